@@ -1,0 +1,56 @@
+const js = require('@eslint/js');
+const { defineConfig } = require('eslint/config');
+const globals = require('globals');
+const typescript = require('typescript-eslint');
+
+/** A folder of lib/ may import only from the folders before it. */
+const layers = [
+  'vb2',
+  'format',
+  'kernel',
+  'image',
+  'virtual',
+  'device',
+  'stream',
+  'record',
+  'lab',
+  'testing',
+  'cli',
+];
+
+const refuseImports = (files, regex) => ({
+  files,
+  rules: {
+    'no-restricted-imports': [
+      'error',
+      { patterns: [{ regex, message: 'Imports point one way: see docs/architecture.md.' }] },
+    ],
+  },
+});
+
+module.exports = defineConfig(
+  { ignores: ['dist/', 'build/', 'build-*/', 'prebuilds/'] },
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node }, rules: { eqeqeq: 'error' } },
+  { files: ['**/*.js'], languageOptions: { sourceType: 'commonjs' } },
+  { files: ['test/**', '**/*.test.js'], languageOptions: { globals: globals.jest } },
+  {
+    files: ['**/*.ts'],
+    extends: [typescript.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      // An async function turns a failed argument check into a rejection, with or without an await.
+      '@typescript-eslint/require-await': 'off',
+    },
+  },
+  { ...refuseImports(['lib/*.ts'], '^\\./.+/'), ignores: ['lib/index.ts'] },
+  layers.map((layer, position) =>
+    refuseImports(
+      [`lib/${layer}/**`],
+      `^(\\.\\./)+(${['index', ...layers.slice(position + 1)].join('|')})(/|$)`,
+    ),
+  ),
+);

@@ -1,0 +1,107 @@
+import { isJpeg } from './fourcc';
+import { isRgb } from './layout';
+
+/** How sample values map to colours, in WebCodecs' field names. `null` is unknown. */
+export interface ColorSpace {
+  readonly primaries: 'bt709' | 'bt470m' | 'bt470bg' | 'smpte170m' | 'bt2020' | 'smpte431' | null;
+  readonly transfer: 'bt709' | 'smpte240m' | 'iec61966-2-1' | 'linear' | 'pq' | null;
+  readonly matrix: 'rgb' | 'smpte170m' | 'bt709' | 'bt2020-ncl' | 'bt2020-cl' | 'smpte240m';
+  readonly fullRange: boolean;
+}
+
+/** The four colour fields of a V4L2 format. In each, 0 means "default". */
+export interface Colorimetry {
+  readonly colorspace: number;
+  readonly xfer_func: number;
+  readonly ycbcr_enc: number;
+  readonly quantization: number;
+}
+
+type Defaults = readonly [ColorSpace['primaries'], ColorSpace['transfer'], ColorSpace['matrix']];
+
+const COLORSPACE_SMPTE170M = 1;
+const COLORSPACE_REC709 = 3;
+const COLORSPACE_JPEG = 7;
+const COLORSPACE_SRGB = 8;
+const QUANTIZATION_FULL = 1;
+const QUANTIZATION_LIMITED = 2;
+const SRGB: Defaults = ['bt709', 'iec61966-2-1', 'smpte170m'];
+
+/** What each `v4l2_colorspace` implies for the fields left at their default. */
+const colorspaces = new Map<number, Defaults>([
+  [COLORSPACE_SMPTE170M, ['smpte170m', 'bt709', 'smpte170m']],
+  [2, ['smpte170m', 'smpte240m', 'smpte240m']],
+  [COLORSPACE_REC709, ['bt709', 'bt709', 'bt709']],
+  [5, ['bt470m', 'bt709', 'smpte170m']],
+  [6, ['bt470bg', 'bt709', 'smpte170m']],
+  [COLORSPACE_SRGB, SRGB],
+  [COLORSPACE_JPEG, SRGB],
+  [9, [null, null, 'smpte170m']],
+  [10, ['bt2020', 'bt709', 'bt2020-ncl']],
+  [11, [null, 'linear', 'smpte170m']],
+  [12, ['smpte431', null, 'bt709']],
+]);
+
+/** By `v4l2_xfer_func`. */
+const transfers: readonly (ColorSpace['transfer'] | undefined)[] = [
+  undefined,
+  'bt709',
+  'iec61966-2-1',
+  null,
+  'smpte240m',
+  'linear',
+  null,
+  'pq',
+];
+
+/** By `v4l2_ycbcr_encoding`. The extended-gamut encodings share the plain ones' coefficients. */
+const matrices: readonly (ColorSpace['matrix'] | undefined)[] = [
+  undefined,
+  'smpte170m',
+  'bt709',
+  'smpte170m',
+  'bt709',
+  'smpte170m',
+  'bt2020-ncl',
+  'bt2020-cl',
+  'smpte240m',
+];
+
+/** The colour space of a format, with V4L2's rules applied to whatever the driver left at default. */
+export function resolveColorSpace(
+  fourcc: string,
+  fields: Partial<Colorimetry> = {},
+): Readonly<ColorSpace> {
+  const { xfer_func = 0, ycbcr_enc = 0, quantization = 0 } = fields;
+  // A source that names no colour space is not known to be television, for which V4L2 says sRGB.
+  const colorspace = fields.colorspace ?? COLORSPACE_SRGB;
+  const [primaries, defaultTransfer, defaultMatrix] = colorspaces.get(colorspace) ?? SRGB;
+  const stated = transfers[xfer_func];
+  const transfer = stated === undefined ? defaultTransfer : stated;
+  // JPEG fixes its own matrix and range, whatever a webcam's descriptors say.
+  if (isJpeg(fourcc)) {
+    return Object.freeze({ primaries, transfer, matrix: 'smpte170m', fullRange: true });
+  }
+  const rgb = isRgb(fourcc);
+  return Object.freeze({
+    primaries,
+    transfer,
+    matrix: rgb ? 'rgb' : (matrices[ycbcr_enc] ?? defaultMatrix),
+    fullRange:
+      quantization === 0
+        ? rgb || colorspace === COLORSPACE_JPEG
+        : quantization === QUANTIZATION_FULL,
+  });
+}
+
+/** The V4L2 fields that tell an output device or an encoder about a colour space. */
+export function toColorimetry({ primaries, transfer, matrix, fullRange }: ColorSpace): Colorimetry {
+  const candidates = [...colorspaces].filter(([, implied]) => implied[0] === primaries);
+  const best = candidates.find(([, implied]) => implied[1] === transfer) ?? candidates[0];
+  return {
+    colorspace: best?.[0] ?? COLORSPACE_SRGB,
+    xfer_func: transfer === null ? 0 : transfers.indexOf(transfer),
+    ycbcr_enc: Math.max(0, matrices.indexOf(matrix)),
+    quantization: fullRange ? QUANTIZATION_FULL : QUANTIZATION_LIMITED,
+  };
+}

@@ -1,0 +1,30 @@
+import type { ColorSpace } from './color-space';
+import type { PlaneLayout } from './layout';
+
+/** One colour plane of a frame. */
+export interface Plane {
+  readonly data: Buffer;
+  /** Bytes from one row to the next; 0 in a compressed frame. */
+  readonly stride: number;
+}
+
+/** Pixels and what they mean: the part of a frame that conversion and encoding need. */
+export interface Picture {
+  readonly fourcc: string;
+  readonly width: number;
+  readonly height: number;
+  readonly colorSpace: ColorSpace;
+  /** The whole payload. */
+  readonly data: Buffer;
+  /** One per colour plane, in the format's own order. They are views of the payload. */
+  readonly planes: readonly Plane[];
+}
+
+/** Cuts a payload, its memory planes joined, into colour planes. A short payload gives short ones. */
+export function splitPlanes(data: Buffer, layout: readonly PlaneLayout[]): Plane[] {
+  let start = 0;
+  return layout.map(({ stride, size }) => ({
+    data: data.subarray(start, (start += size)),
+    stride,
+  }));
+}

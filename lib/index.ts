@@ -1,0 +1,1 @@
+export { V4l2Error } from './errors';

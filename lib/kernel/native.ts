@@ -1,0 +1,2 @@
+/** Everything that the addon exports. */
+export type Native = Record<string, unknown>;
