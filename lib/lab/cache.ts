@@ -1,0 +1,54 @@
+import { existsSync } from 'node:fs';
+import { mkdir, mkdtemp, readdir, rename, rm, stat } from 'node:fs/promises';
+import { homedir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
+import { hasCode } from '../errors';
+
+const SCRATCH_PREFIX = '.partial-';
+const ABANDONED_AFTER_MS = 6 * 3600 * 1000;
+
+/** Where kernels and modules are kept between runs. */
+export function cacheFolder(): string {
+  const { VIDEOBUF_LAB_CACHE: chosen, XDG_CACHE_HOME: base } = process.env;
+  if (chosen) return resolve(chosen);
+  return join(base?.startsWith('/') ? base : join(homedir(), '.cache'), 'videobuf', 'lab');
+}
+
+export function remove(path: string): Promise<void> {
+  // A cancelled program may still be writing there for a moment.
+  return rm(path, { recursive: true, force: true, maxRetries: 5 });
+}
+
+/** Removes what killed runs left. It goes by age: a process id means nothing across containers. */
+async function sweep(folder: string): Promise<void> {
+  for (const name of await readdir(folder)) {
+    if (!name.startsWith(SCRATCH_PREFIX)) continue;
+    const status = await stat(join(folder, name)).catch(() => undefined);
+    if (status && Date.now() - status.mtimeMs > ABANDONED_AFTER_MS)
+      await remove(join(folder, name));
+  }
+}
+
+/**
+ * Makes `target` unless it exists. It is filled elsewhere and renamed into place, so it is whole or
+ * absent whenever the process ends, and runs that race need no lock: the first to finish wins.
+ */
+export async function cached(
+  target: string,
+  fill: (result: string, scratch: string) => Promise<void>,
+): Promise<void> {
+  if (existsSync(target)) return;
+  await mkdir(dirname(target), { recursive: true });
+  await sweep(dirname(target));
+  const scratch = await mkdtemp(join(dirname(target), SCRATCH_PREFIX));
+  try {
+    const result = join(scratch, 'result');
+    await mkdir(result);
+    await fill(result, scratch);
+    await rename(result, target).catch((error: unknown) => {
+      if (!hasCode(error, 'ENOTEMPTY', 'EEXIST')) throw error;
+    });
+  } finally {
+    await remove(scratch);
+  }
+}

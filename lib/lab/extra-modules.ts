@@ -1,0 +1,85 @@
+import { cp, mkdir, readdir, writeFile } from 'node:fs/promises';
+import { availableParallelism } from 'node:os';
+import { dirname, join } from 'node:path';
+import { cached } from './cache';
+import { describePackage, unpackPackages } from './debian';
+import { type Context, requireHost, runProgram } from './host';
+import type { Kernel } from './kernel';
+
+/** The modules that Debian's kernels leave out, which the lab builds. */
+export const EXTRA_MODULES = ['v4l2-mem2mem', 'vim2m', 'vicodec', 'v4l2loopback'];
+
+/** Their sources, under drivers/media. */
+const SOURCES = ['v4l2-core/v4l2-mem2mem.c', 'test-drivers/vim2m.c', 'test-drivers/vicodec/*.[ch]'];
+
+/** The shipped modules that they depend on, under drivers/media. */
+const DEPENDENCIES = ['mc', 'v4l2-core', 'common/videobuf2'];
+
+// Linux 6.8 removed strlcpy, which Debian 12's v4l2loopback still calls.
+const KBUILD = `obj-m := ${EXTRA_MODULES.map((name) => `${name}.o`).join(' ')}
+vicodec-y := vicodec-core.o codec-fwht.o codec-v4l2-fwht.o
+CFLAGS_v4l2loopback.o := $(if $(filter 1,$(PATCHLEVEL)),,-Dstrlcpy=strscpy)
+`;
+
+/** A module tree of its own, so that the kernel's never changes under a running guest. */
+export function extraModulesFolder(kernel: Kernel): string {
+  return join(dirname(kernel.folder), 'extra');
+}
+
+/** Unpacks the headers, build tools and sources, and gives the folder that holds them all. */
+async function fetchSources(kernel: Kernel, scratch: string, context: Context): Promise<string> {
+  const headers = `linux-headers-${kernel.release}`;
+  const { depends = [] } = (await describePackage(headers, context)) ?? {};
+  const tools = depends.filter((name) => /^linux-(headers|kbuild)-/.test(name));
+  const exact = [headers, ...tools, `linux-source-${kernel.series}`];
+  const names = [...exact.map((name) => `${name}=${kernel.version}`), 'v4l2loopback-dkms'];
+  const remedy =
+    "check the network and run 'sudo apt-get update'; if Debian has dropped this release, " +
+    `delete ${dirname(kernel.folder)} to move to the current one`;
+  const root = join(scratch, 'root');
+  await unpackPackages(names, { root, scratch, remedy }, context);
+  return join(root, 'usr/src');
+}
+
+async function compile(kernel: Kernel, src: string, cwd: string, context: Context): Promise<void> {
+  const unpacked = await readdir(src);
+  const find = (pattern: RegExp): string =>
+    join(src, unpacked.find((name) => pattern.test(name)) ?? pattern.source);
+
+  await cp(find(/^v4l2loopback-/), cwd, { recursive: true });
+  const members = SOURCES.map((source) => `*/drivers/media/${source}`);
+  const flatten = ['--use-compress-program=xz -T0', '--transform=s,.*/,,', '--wildcards'];
+  const archive = find(/^linux-source-.*\.xz$/);
+  await runProgram('tar', ['-xf', archive, ...flatten, ...members], { ...context, cwd });
+  await writeFile(join(cwd, 'Kbuild'), KBUILD);
+
+  // The headers' own Makefile names the common one by the path where it would be installed.
+  const headers = [
+    '-C',
+    find(/^linux-headers-.*-amd64$/),
+    '-f',
+    join(find(/-common$/), 'Makefile'),
+  ];
+  const settings = [`M=${cwd}`, 'CONFIG_DEBUG_INFO_BTF_MODULES=', 'KCFLAGS=-g0'];
+  const jobs = `-j${availableParallelism()}`;
+  await runProgram('make', [jobs, ...headers, ...settings, 'modules'], context);
+}
+
+/** Builds the extra modules for a kernel, unless they are in the cache. Their sources are not kept. */
+export async function buildExtraModules(kernel: Kernel, context: Context): Promise<void> {
+  await cached(extraModulesFolder(kernel), async (result, scratch) => {
+    requireHost('download', 'modules');
+    context.onProgress(`building ${EXTRA_MODULES.join(', ')} for Linux ${kernel.release}`);
+    const build = join(scratch, 'build');
+    await compile(kernel, await fetchSources(kernel, scratch, context), build, context);
+
+    const tree = join(result, 'lib/modules', kernel.release);
+    const media = join(kernel.folder, 'lib/modules', kernel.release, 'kernel/drivers/media');
+    await mkdir(tree, { recursive: true });
+    for (const name of EXTRA_MODULES) await cp(join(build, `${name}.ko`), join(tree, `${name}.ko`));
+    for (const name of DEPENDENCIES) {
+      await cp(join(media, name), join(tree, name), { recursive: true });
+    }
+    await runProgram('depmod', ['--basedir', result, kernel.release], context);
+  });
+}

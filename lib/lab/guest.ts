@@ -1,0 +1,175 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { createInterface } from 'node:readline';
+import type { Duplex, Readable, Writable } from 'node:stream';
+import { abortError, codedError, throwIfAborted, toError, V4l2Error } from '../errors';
+import { buildExtraModules } from './extra-modules';
+import { type Context, lastLines, programPath } from './host';
+import { type Channel, CHANNELS, descriptorOf, type Machine, qemuArguments } from './qemu';
+
+export interface Session extends Context {
+  stdout: Writable;
+  stderr: Writable;
+  timeout: number;
+}
+
+const KERNEL_FAULT = /^\[[ \d.]+\] (BUG: |kernel BUG at |Oops|Kernel panic )/m;
+const LOG_LIMIT = 1 << 20;
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+/** Gathers the end of what a stream says. */
+function record(stream: Readable | null): { text: string } {
+  const log = { text: '' };
+  stream?.setEncoding('utf8').on('data', (text: string) => {
+    log.text = (log.text + text.replaceAll('\r', '')).slice(-LOG_LIMIT);
+  });
+  return log;
+}
+
+/** One QEMU process, from its start until nothing is left of it. */
+class Guest {
+  readonly #qemu: ChildProcess;
+  readonly #console: { text: string };
+  readonly #complaints: { text: string };
+  readonly #ended = new AbortController();
+  readonly #received = { stdout: 0, stderr: 0 };
+  #report: { status: number; stdout: number; stderr: number } | undefined;
+  #failure: Error | undefined;
+  #building: Promise<unknown> | undefined;
+  #up = false;
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly session: Session,
+  ) {
+    this.#qemu = spawn(programPath('qemu-system-x86_64'), qemuArguments(machine), {
+      stdio: ['ignore', 'ignore', 'pipe', ...CHANNELS.map(() => 'pipe' as const)],
+    });
+    this.#qemu.on('error', (error) => this.#fail(error));
+    // Channels are reset when QEMU is killed; how it ended is judged in one place, at its close.
+    for (const name of CHANNELS) this.#channel(name).on('error', () => undefined);
+    this.#console = record(this.#channel('console'));
+    this.#complaints = record(this.#qemu.stderr);
+    this.#qemu.stderr?.on('data', () => {
+      // QEMU answers these by pausing the guest for ever.
+      if (/KVM internal error|KVM: entry failed/.test(this.#complaints.text)) this.#kill();
+    });
+    this.#onLine('control', (line) => this.#hear(line));
+    this.#onLine('build', () => {
+      this.#building = this.#build();
+    });
+  }
+
+  async run(bootTimeout: number): Promise<{ status: number; console: string }> {
+    const { signal, timeout } = this.session;
+    const abort = (): void => signal && this.#fail(abortError(signal));
+    signal?.addEventListener('abort', abort);
+    const timers = [
+      setTimeout(() => this.#fail(this.#timedOut()), Math.min(timeout, LONGEST_TIMER)),
+      setTimeout(() => this.#up || this.#kill(), Math.min(bootTimeout, LONGEST_TIMER)),
+    ];
+    const relays = [this.#relay('stdout'), this.#relay('stderr')];
+
+    await new Promise((resolve) => this.#qemu.once('close', resolve));
+    for (const timer of timers) clearTimeout(timer);
+    for (const detach of relays) detach();
+    signal?.removeEventListener('abort', abort);
+    this.#ended.abort();
+    await this.#building;
+    return { status: this.#verdict(), console: this.#console.text };
+  }
+
+  #channel(name: Channel): Duplex {
+    return this.#qemu.stdio[descriptorOf(name)] as Duplex;
+  }
+
+  #onLine(name: Channel, listener: (line: string) => void): void {
+    createInterface(this.#channel(name))
+      .on('line', listener)
+      .on('error', () => undefined);
+  }
+
+  /** Passes an output on, at the pace of its reader. Returns what lets go of that reader. */
+  #relay(name: 'stdout' | 'stderr'): () => void {
+    const [source, sink] = [this.#channel(name), this.session[name]];
+    const fail = (error: Error): void => this.#fail(error);
+    source.pipe(sink.on('error', fail), { end: false });
+    source.on('data', (chunk: Buffer) => {
+      this.#received[name] += chunk.length;
+      this.#finishIfDrained();
+    });
+    return () => source.unpipe(sink.off('error', fail));
+  }
+
+  #hear(line: string): void {
+    const [kind, ...rest] = line.trim().split(' ');
+    if (kind === 'up') {
+      this.#up = true;
+    } else if (kind === 'exit') {
+      const [status = 0, stdout = 0, stderr = 0] = rest.map(Number);
+      this.#report = { status, stdout, stderr };
+      this.#finishIfDrained();
+    } else {
+      this.#fail(codedError('ERR_LAB_SETUP', `the guest could not be set up: ${rest.join(' ')}`));
+    }
+  }
+
+  /** The report can overtake output that is still in the guest's queues, so it says how much. */
+  #finishIfDrained(): void {
+    const [sent, received] = [this.#report, this.#received];
+    if (sent && received.stdout >= sent.stdout && received.stderr >= sent.stderr) this.#kill();
+  }
+
+  async #build(): Promise<void> {
+    let answer = 'built';
+    try {
+      await buildExtraModules(this.machine.kernel, { ...this.session, signal: this.#ended.signal });
+    } catch (error) {
+      answer = toError(error).message.replaceAll('\n', ' ');
+    }
+    this.#channel('build').write(`${answer}\n`);
+  }
+
+  #kill(): void {
+    this.#qemu.kill('SIGKILL');
+  }
+
+  #fail(error: Error): void {
+    this.#failure ??= error;
+    this.#kill();
+    // A reader that has stalled must not keep a failed run waiting.
+    this.#channel('stdout').destroy();
+    this.#channel('stderr').destroy();
+  }
+
+  #timedOut(): Error {
+    const said = lastLines(this.#console.text, 20);
+    const reason = `the guest did not finish within ${this.session.timeout / 1000} s`;
+    return new V4l2Error('ETIMEDOUT', said ? `${reason}; its console ends:\n${said}` : reason);
+  }
+
+  #verdict(): number {
+    throwIfAborted(this.session.signal);
+    const log = this.#console.text;
+    const fault = this.#up ? KERNEL_FAULT.exec(log) : null;
+    if (fault) {
+      const shown = `${lastLines(log.slice(0, fault.index), 10)}\n${log.slice(fault.index)}`;
+      throw codedError('ERR_LAB_KERNEL_FAULT', `the guest's kernel crashed:\n${shown.trim()}`);
+    }
+    if (this.#failure) throw this.#failure;
+    if (this.#report) return this.#report.status;
+    const said = `${this.#complaints.text}${lastLines(log, 30)}`.trim();
+    throw this.#up
+      ? codedError('ERR_LAB_STOPPED', `the guest stopped before the command ended\n${said}`)
+      : codedError('ERR_LAB_BOOT', `the guest did not boot with ${this.machine.accel}\n${said}`);
+  }
+}
+
+/** Boots a guest and sees its job through. QEMU has ended by the time this settles. */
+export function runGuest(
+  machine: Machine,
+  session: Session,
+  bootTimeout: number,
+): Promise<{ status: number; console: string }> {
+  throwIfAborted(session.signal);
+  return new Guest(machine, session).run(bootTimeout);
+}

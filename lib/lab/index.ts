@@ -1,0 +1,124 @@
+import { mkdtemp, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { hasCode, throwIfAborted } from '../errors';
+import { checkOptions, rangeError } from '../validate';
+import { remove } from './cache';
+import { buildExtraModules, EXTRA_MODULES } from './extra-modules';
+import { runGuest, type Session } from './guest';
+import { type Context, requireHost } from './host';
+import { buildInitramfs } from './initramfs';
+import { fetchKernel, type Kernel, KERNEL_SERIES } from './kernel';
+import {
+  checkCommand,
+  type LabOptions,
+  PREPARE_OPTIONS,
+  type PrepareLabOptions,
+  RUN_OPTIONS,
+} from './options';
+import { type Accelerator, type Machine, mayHaveKvm } from './qemu';
+
+export { KERNEL_SERIES, type KernelSeries } from './kernel';
+export type { LabOptions, PrepareLabOptions } from './options';
+export { ACCELERATORS } from './qemu';
+
+export interface LabResult {
+  /** The command's exit status, as a shell gives it: 128 plus the signal if one ended it. */
+  status: number;
+  /** The kernel that ran, as `uname -r` prints it. */
+  release: string;
+  accel: Accelerator;
+  /** The kernel's warnings and errors. */
+  console: string;
+}
+
+const DEFAULT_TIMEOUT = 600_000;
+/** A KVM that takes longer than this to boot is no better than emulation. */
+const KVM_BOOT_TIMEOUT = 10_000;
+const INHERITED = /^(HOME|CI|LANG|LC_ALL|TZ|TERM|NO_COLOR|FORCE_COLOR)$/;
+
+async function start(options: PrepareLabOptions): Promise<{ kernel: Kernel; context: Context }> {
+  const { kernel = KERNEL_SERIES[0], signal, onProgress = () => undefined } = options;
+  throwIfAborted(signal);
+  requireHost('guest');
+  const context = { signal, onProgress };
+  return { kernel: await fetchKernel(kernel, context), context };
+}
+
+function environment(kernel: Kernel, added: LabOptions['env'] = {}): Record<string, string> {
+  const inherited = Object.entries(process.env).filter(([name]) => INHERITED.test(name));
+  const path = added.PATH ?? process.env.PATH ?? '/usr/bin:/bin';
+  return {
+    ...(Object.fromEntries(inherited) as Record<string, string>),
+    TMPDIR: '/run/tmp',
+    VIDEOBUF_LAB: kernel.series,
+    ...added,
+    // The lab's modprobe must come before the host's, and the command runs as root.
+    PATH: `/run/lab:${path}:/usr/sbin:/sbin`,
+  };
+}
+
+/** KVM can open and still fail to run a kernel, as under some hypervisors: booting is the test. */
+async function runOnBest(
+  machine: Omit<Machine, 'accel'>,
+  session: Session,
+  chosen: Accelerator | undefined,
+): Promise<LabResult> {
+  const attempt = async (accel: Accelerator, bootTimeout = Infinity): Promise<LabResult> => ({
+    ...(await runGuest({ ...machine, accel }, session, bootTimeout)),
+    release: machine.kernel.release,
+    accel,
+  });
+  if (chosen) return attempt(chosen);
+  if (machine.countInstructions || !mayHaveKvm()) return attempt('tcg');
+  try {
+    return await attempt('kvm', KVM_BOOT_TIMEOUT);
+  } catch (error) {
+    if (!hasCode(error, 'ERR_LAB_BOOT')) throw error;
+    session.onProgress('KVM cannot boot the guest here, so it is emulated');
+    return attempt('tcg');
+  }
+}
+
+/** Fetches a kernel and builds its extra modules now, so that later runs need no network. */
+export async function prepareLab(options?: PrepareLabOptions): Promise<void> {
+  const { kernel, context } = await start(checkOptions(options, PREPARE_OPTIONS));
+  await buildExtraModules(kernel, context);
+}
+
+/**
+ * Runs a command as root in a virtual machine that has real V4L2 drivers and sees this system's
+ * files. It resolves whatever the command's exit status. It rejects if the lab cannot run, if the
+ * time limit passes or if the guest's kernel crashes.
+ */
+export async function runInLab(
+  command: readonly string[],
+  options?: LabOptions,
+): Promise<LabResult> {
+  const words = checkCommand(command);
+  const checked = checkOptions(options, RUN_OPTIONS);
+  const { drivers = [], countInstructions = false, accel, cwd = process.cwd() } = checked;
+  if (countInstructions && accel === 'kvm') {
+    throw rangeError('accel', "'tcg' when instructions are counted", accel);
+  }
+  // A folder is mounted before those inside it, which it would otherwise hide.
+  const writable = [...new Set(checked.writable)].sort();
+
+  const { kernel, context } = await start(checked);
+  // The guest would ask for these itself, but on the command's time.
+  if (drivers.some(([name = '']) => EXTRA_MODULES.includes(name.replaceAll('_', '-')))) {
+    await buildExtraModules(kernel, context);
+  }
+
+  const { stdout = process.stdout, stderr = process.stderr, timeout = DEFAULT_TIMEOUT } = checked;
+  const job = { command: words, cwd, env: environment(kernel, checked.env), drivers, writable };
+  const scratch = await mkdtemp(join(tmpdir(), 'videobuf-lab-'));
+  try {
+    const initramfs = join(scratch, 'initramfs');
+    await writeFile(initramfs, await buildInitramfs(kernel, job));
+    const session = { ...context, stdout, stderr, timeout };
+    return await runOnBest({ kernel, initramfs, countInstructions, writable }, session, accel);
+  } finally {
+    await remove(scratch);
+  }
+}

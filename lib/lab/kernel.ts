@@ -1,0 +1,87 @@
+import { mkdir, readdir, readFile, rename, writeFile } from 'node:fs/promises';
+import { join, relative } from 'node:path';
+import { cached, cacheFolder } from './cache';
+import { describePackage, unpackPackages } from './debian';
+import { type Context, requireHost, runProgram, unavailable } from './host';
+
+/** The kernel series that the lab can boot. The first is the default. */
+export const KERNEL_SERIES = ['6.12', '6.1'] as const;
+export type KernelSeries = (typeof KERNEL_SERIES)[number];
+
+/** Point releases come and go, and these packages always depend on the current one. */
+const META_PACKAGES: Record<KernelSeries, string> = {
+  '6.12': 'linux-image-6.12-amd64',
+  '6.1': 'linux-image-amd64',
+};
+
+/** What the guest needs to reach the host's files and its own output ports. */
+const BOOT_MODULES = ['virtio_pci', 'virtio_console', '9pnet_virtio', '9p'];
+
+/** Modules that are loaded often are stored plain: decompressing is slow under emulation. */
+const OFTEN_LOADED = /^(drivers\/(media|usb)|fs\/(9p|netfs)|net\/9p)\/.*\.xz$/;
+
+interface Manifest {
+  /** As `uname -r` prints it. */
+  release: string;
+  /** The Debian package's version. */
+  version: string;
+  /** Relative to the kernel's folder, in loading order. */
+  bootModules: string[];
+}
+
+/** A kernel in the cache. Its folder holds `vmlinuz` and `lib/modules`. */
+export interface Kernel extends Manifest {
+  series: KernelSeries;
+  folder: string;
+}
+
+async function currentRelease(
+  series: KernelSeries,
+  context: Context,
+): Promise<Omit<Manifest, 'bootModules'>> {
+  const meta = await describePackage(META_PACKAGES[series], context);
+  const image = meta?.depends.find((name) => name.startsWith(`linux-image-${series}.`));
+  if (!meta || image === undefined) {
+    throw unavailable(
+      `apt offers no Linux ${series} as ${META_PACKAGES[series]}. The lab takes its kernels from ` +
+        "Debian 12 and its security archive: there, run 'sudo apt-get update'; elsewhere, use a " +
+        'Debian 12 container, or point VIDEOBUF_LAB_CACHE at a cache that was filled in one',
+    );
+  }
+  return { release: image.slice('linux-image-'.length), version: meta.version };
+}
+
+async function indexModules(folder: string, release: string, context: Context): Promise<string[]> {
+  const cwd = join(folder, 'lib/modules', release, 'kernel');
+  const files = await readdir(cwd, { recursive: true });
+  const compressed = files.filter((file) => OFTEN_LOADED.test(file));
+  if (compressed.length > 0) await runProgram('xz', ['-d', ...compressed], { ...context, cwd });
+  await runProgram('depmod', ['--basedir', folder, release], context);
+
+  const where = ['--config', '/dev/null', '--dirname', folder, '--set-version', release];
+  const query = [...where, '--show-depends', '--all', ...BOOT_MODULES];
+  const plan = await runProgram('modprobe', query, context);
+  const paths = Array.from(plan.matchAll(/^insmod (.+?) *$/gm), ([, path = '']) => path);
+  return [...new Set(paths)].map((path) => relative(folder, path));
+}
+
+/** The cached kernel of a series, fetched first if this is its first use. */
+export async function fetchKernel(series: KernelSeries, context: Context): Promise<Kernel> {
+  const folder = join(cacheFolder(), series, 'kernel');
+  await cached(folder, async (result, scratch) => {
+    requireHost('guest', 'download');
+    const { release, version } = await currentRelease(series, context);
+    context.onProgress(`fetching Linux ${release} into ${folder}`);
+    const root = join(scratch, 'root');
+    const remedy = "check the network and run 'sudo apt-get update'";
+    await unpackPackages([`linux-image-${release}`], { root, scratch, remedy }, context);
+    await rename(join(root, `boot/vmlinuz-${release}`), join(result, 'vmlinuz'));
+    await mkdir(join(result, 'lib'));
+    await rename(join(root, 'lib/modules'), join(result, 'lib/modules'));
+    const bootModules = await indexModules(result, release, context);
+    const manifest: Manifest = { release, version, bootModules };
+    await writeFile(join(result, 'manifest.json'), JSON.stringify(manifest));
+  });
+  const manifest = JSON.parse(await readFile(join(folder, 'manifest.json'), 'utf8')) as Manifest;
+  return { ...manifest, series, folder };
+}

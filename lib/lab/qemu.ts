@@ -1,0 +1,74 @@
+import { accessSync, constants, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Kernel } from './kernel';
+
+export const ACCELERATORS = ['kvm', 'tcg'] as const;
+export type Accelerator = (typeof ACCELERATORS)[number];
+
+/** The guest's channels to the host. QEMU inherits each as a socket, from descriptor 3 on. */
+export const CHANNELS = ['console', 'control', 'build', 'stdout', 'stderr'] as const;
+export type Channel = (typeof CHANNELS)[number];
+export const descriptorOf = (channel: Channel): number => 3 + CHANNELS.indexOf(channel);
+
+export interface Machine {
+  kernel: Kernel;
+  initramfs: string;
+  accel: Accelerator;
+  countInstructions: boolean;
+  writable: readonly string[];
+}
+
+const KERNEL_ARGUMENTS = [
+  'console=ttyS0 loglevel=5',
+  // An oops ends the guest at once, where it could otherwise hang on a lock until the time limit.
+  'oops=panic panic=-1',
+  // A busy host starves the guest's clocks, which the kernel would take for broken hardware.
+  'no_timer_check nowatchdog tsc=reliable',
+  'cryptomgr.notests',
+];
+
+/** Whether KVM is worth trying. Without the processor's help it can open and still run nothing. */
+export function mayHaveKvm(): boolean {
+  try {
+    accessSync('/dev/kvm', constants.R_OK | constants.W_OK);
+    return /^flags.*\b(vmx|svm)\b/m.test(readFileSync('/proc/cpuinfo', 'utf8'));
+  } catch {
+    return false;
+  }
+}
+
+function processor({ accel, countInstructions }: Machine): string {
+  // One guest nanosecond is one instruction, and idle time is skipped.
+  if (countInstructions) return '-accel tcg -cpu max -smp 1 -icount shift=0,sleep=off';
+  return accel === 'kvm'
+    ? '-accel kvm -cpu host -smp 2'
+    : '-accel tcg,thread=multi -cpu max -smp 2';
+}
+
+function share(tag: string, folder: string, access: string): string[] {
+  const path = folder.replaceAll(',', ',,');
+  return [
+    ...['-fsdev', `local,id=${tag},path=${path},security_model=none,multidevs=remap,${access}`],
+    ...['-device', `virtio-9p-pci,fsdev=${tag},mount_tag=${tag}`],
+  ];
+}
+
+export function qemuArguments(machine: Machine): string[] {
+  const ports = CHANNELS.filter((channel) => channel !== 'console');
+  const fixed = [
+    '-nodefaults -no-user-config -no-reboot -display none -nic none -m 2048',
+    processor(machine),
+    ...CHANNELS.map((name) => `-chardev socket,id=${name},fd=${descriptorOf(name)}`),
+    '-serial chardev:console -device virtio-serial-pci,max_ports=8',
+    ...ports.map((name) => `-device virtserialport,chardev=${name},name=${name}`),
+  ];
+  // Mitigations only slow emulation down, but a count should include what real kernels run.
+  const mitigations = machine.countInstructions || machine.accel === 'kvm' ? 'auto' : 'off';
+  return [
+    ...fixed.flatMap((line) => line.split(' ')),
+    ...['-kernel', join(machine.kernel.folder, 'vmlinuz'), '-initrd', machine.initramfs],
+    ...['-append', [...KERNEL_ARGUMENTS, `mitigations=${mitigations}`].join(' ')],
+    ...share('host', '/', 'readonly=on'),
+    ...machine.writable.flatMap((folder, index) => share(`share${index}`, folder, 'readonly=off')),
+  ];
+}

@@ -1,0 +1,104 @@
+#!/bin/busybox sh
+# The guest's first process. It mounts the host's files, runs the job in them, and reports on the
+# control port, one line each: "up", then "exit STATUS STDOUT_BYTES STDERR_BYTES" or "failed REASON".
+
+/bin/busybox --install -s /bin
+export PATH=/bin
+. /lab/job
+
+mkdir -p /dev /proc /sys /sbin /host
+mount -t devtmpfs dev /dev
+mount -t proc proc /proc
+mount -t sysfs sys /sys
+mount -t debugfs debug /sys/kernel/debug
+mount -t cgroup2 cgroup /sys/fs/cgroup
+for module in /modules/*; do insmod "$module"; done
+
+# Ports are announced one by one, some time after their driver has loaded.
+port() {
+  until found=$(grep -lsx "$1" /sys/class/virtio-ports/*/name); do usleep 5000; done
+  found=${found%/name}
+  echo "${found##*/}"
+}
+stdout=$(port stdout)
+stderr=$(port stderr)
+ln -s "$(port build)" /dev/lab-build
+exec 3<>"/dev/$(port control)"
+echo up >&3
+
+# The host never writes here, so the read ends only when the host is gone, however it died.
+{ read -r _ <&3; poweroff -f; } &
+watchdog=$!
+
+# The host ends the guest once it has the report and all the output.
+report() {
+  echo "$*" >&3
+  wait $watchdog
+}
+
+must() {
+  complaint=$("$@" 2>&1) || report failed "$(echo "$complaint" | tr '\n' ' ')"
+}
+
+plan9=trans=virtio,version=9p2000.L,msize=512000
+
+share() {
+  mkdir -p "/host$2" && mount -t 9p -o $plan9,cache=mmap "$1" "/host$2"
+}
+
+mount_host() {
+  mount -t 9p -o $plan9,cache=loose,ro host /host &&
+    mkdir /dev/pts /dev/shm &&
+    mount -t devpts pts /dev/pts &&
+    mount -t tmpfs shm /dev/shm &&
+    for folder in dev proc sys; do mount -o rbind /$folder /host/$folder; done &&
+    mount -t tmpfs -o mode=755 run /host/run &&
+    mkdir -m 1777 /host/run/tmp &&
+    cp -r /lab /host/run/lab
+}
+
+check_cwd() {
+  chroot /host /bin/sh -c 'cd "$1"' lab "$job_cwd"
+}
+
+# The kernel loads a module in spite of a misspelt parameter, and only logs it.
+check_parameters() {
+  ! dmesg | grep -o '[^ ]*: unknown parameter .*' | sed 's/ ignored$//' | grep .
+}
+
+ln -s /proc/self/fd /dev/fd
+ln -s fd/0 /dev/stdin
+ln -s fd/1 /dev/stdout
+ln -s fd/2 /dev/stderr
+hostname lab
+ip link set lo up
+must mount_host
+must mount_shares
+must check_cwd
+
+# The kernel runs this one too, when it wants a module.
+printf '#!/bin/sh\nPATH=/usr/bin:/bin exec /bin/chroot /host /run/lab/modprobe "$@"\n' >/sbin/modprobe
+chmod +x /sbin/modprobe
+must load_drivers
+must check_parameters
+
+# A port can be opened only once, and programs expect more of their output than that: give them pipes.
+mkfifo -m 666 /stdout /stderr
+cat /stdout >"/dev/$stdout" &
+relays=$!
+cat /stderr >"/dev/$stderr" &
+relays="$relays $!"
+
+# Whatever the command leaves running would hold the pipes open. Its control group ends all of it.
+group=/sys/fs/cgroup/job
+mkdir $group
+(echo 0 >$group/cgroup.procs && run_command) </dev/null >/stdout 2>/stderr 3>&-
+status=$?
+echo 1 >$group/cgroup.kill
+wait $relays
+sync
+
+sent() {
+  sed -n 's/^bytes_sent: //p' "/sys/kernel/debug/virtio-ports/$1"
+}
+report exit $status "$(sent "$stdout")" "$(sent "$stderr")"

@@ -1,0 +1,74 @@
+// Which Debian packages each job needs, and whether they are here. The lab and the set-up script
+// both read this, and set-up runs before anything is compiled: so it is JavaScript on built-ins.
+const { existsSync, readFileSync } = require('node:fs');
+const path = require('node:path');
+
+/** For each job: its packages, each with the programs or files that show it is installed. */
+const NEEDS = {
+  addon: { 'g++': ['g++'], make: ['make'], python3: ['python3'] },
+  guest: {
+    'qemu-system-x86': ['qemu-system-x86_64'],
+    'busybox-static': ['busybox'],
+    kmod: ['modprobe', 'depmod'],
+  },
+  download: { apt: ['apt-get', 'apt-cache'], dpkg: ['dpkg-deb'], 'xz-utils': ['xz'] },
+  modules: {
+    'gcc-12': ['x86_64-linux-gnu-gcc-12'],
+    make: ['make'],
+    libelf1: ['/usr/lib/x86_64-linux-gnu/libelf.so.1'],
+  },
+  tests: {
+    'v4l-utils': ['v4l2-ctl'],
+    ffmpeg: ['ffmpeg', 'ffprobe'],
+    strace: ['strace'],
+    chromium: ['chromium'],
+    'nginx-light': ['nginx'],
+    'libnginx-mod-rtmp': ['/usr/lib/nginx/modules/ngx_rtmp_module.so'],
+  },
+  lint: { 'clang-format': ['clang-format'] },
+};
+
+/** @typedef {keyof typeof NEEDS} Job */
+
+/**
+ * Where a program or file is. The sbin folders count too: they are not on an ordinary user's PATH.
+ * @param {string} name
+ * @returns {string | undefined}
+ */
+function locate(name) {
+  const folders = [...(process.env.PATH ?? '').split(':').filter(Boolean), '/usr/sbin', '/sbin'];
+  return folders.map((folder) => path.resolve(folder, name)).find((file) => existsSync(file));
+}
+
+/**
+ * Debian's two busybox packages install the same file, and only the static one runs in an initramfs.
+ * @param {string} name
+ */
+function isUsable(name) {
+  const file = locate(name);
+  if (file === undefined) return false;
+  return name !== 'busybox' || !readFileSync(file).subarray(0, 4096).includes('/ld-');
+}
+
+/**
+ * The packages that these jobs need and this system lacks.
+ * @param {readonly Job[]} jobs
+ * @returns {string[]}
+ */
+function missingPackages(jobs) {
+  const missing = jobs
+    .flatMap((job) => Object.entries(NEEDS[job]))
+    .filter(([, evidence]) => !evidence.every(isUsable))
+    .map(([name]) => name);
+  return [...new Set(missing)];
+}
+
+/**
+ * The command that installs packages, for a person to run.
+ * @param {readonly string[]} packages
+ */
+function installLine(packages) {
+  return `sudo apt-get install --no-install-recommends ${packages.join(' ')}`;
+}
+
+module.exports = { installLine, locate, missingPackages };
