@@ -1,0 +1,125 @@
+import { codedError } from '../errors';
+import { standardHuffmanTables } from './huffman-tables';
+
+const MARKER = 0xff;
+const STUFFED = 0x00;
+const TEM = 0x01;
+const SOF0 = 0xc0;
+const DHT = 0xc4;
+const JPG = 0xc8;
+const DAC = 0xcc;
+const SOF15 = 0xcf;
+const RST0 = 0xd0;
+const RST7 = 0xd7;
+const SOI = 0xd8;
+const EOI = 0xd9;
+const SOS = 0xda;
+
+/** The main picture of a JPEG, as far as it is intact. */
+interface Outline {
+  /** Where the first scan's marker is. */
+  readonly firstScan: number | undefined;
+  /** Whether the first scan needs Huffman tables that nothing before it defines. */
+  readonly lacksTables: boolean;
+  /** Where the last coded data ends, less any padding; 0 when there is none. */
+  readonly codedEnd: number;
+  /** Where the end marker is. */
+  readonly endMarker: number | undefined;
+}
+
+function hasStartMarker(data: Buffer): boolean {
+  return data[0] === MARKER && data[1] === SOI;
+}
+
+function isFrameHeader(code: number): boolean {
+  return code >= SOF0 && code <= SOF15 && code !== DHT && code !== JPG && code !== DAC;
+}
+
+/**
+ * Finds the next marker that ends coded data, or gives the data's length. Between segments it steps
+ * over stray bytes, which some cameras send and decoders ignore.
+ */
+function nextMarker(data: Buffer, from: number): number {
+  for (let at = data.indexOf(MARKER, from); at >= 0; at = data.indexOf(MARKER, at + 1)) {
+    const code = data[at + 1] ?? STUFFED;
+    const isRestart = code >= RST0 && code <= RST7;
+    if (code !== STUFFED && code !== MARKER && code !== TEM && !isRestart) return at;
+  }
+  return data.length;
+}
+
+/** Padding after a cut would be decoded as noise, and half a marker would hide the end marker. */
+function endWithoutPadding(data: Buffer, start: number, end: number): number {
+  let last = end - 1;
+  while (last >= start && (data[last] === STUFFED || data[last] === MARKER)) last--;
+  return last + 1;
+}
+
+/** Steps over each segment by its length, so that a thumbnail's markers are never seen. */
+function outline(data: Buffer): Outline {
+  let firstScan: number | undefined;
+  let frameHeader: number | undefined;
+  let hasTables = false;
+  let codedEnd = 0;
+  let at = nextMarker(data, 2);
+  while (at + 4 <= data.length) {
+    const code = data.readUInt8(at + 1);
+    const end = at + 2 + data.readUInt16BE(at + 2);
+    // A second start marker means that this picture's end was lost and the next one follows.
+    if (code < SOF0 || code === SOI || code === EOI) break;
+    if (end < at + 4 || end > data.length || (code === SOS && frameHeader === undefined)) break;
+    const next = nextMarker(data, end);
+    if (code === SOS) {
+      firstScan ??= at;
+      const scanEnd = data[next + 1] === EOI ? next : endWithoutPadding(data, end, next);
+      if (scanEnd > end) codedEnd = scanEnd;
+    } else if (firstScan === undefined) {
+      if (code === DHT) hasTables = true;
+      if (isFrameHeader(code)) frameHeader = code;
+    }
+    at = next;
+  }
+  const isArithmetic = frameHeader !== undefined && frameHeader > JPG;
+  return {
+    firstScan,
+    lacksTables: !hasTables && !isArithmetic,
+    codedEnd,
+    endMarker: data[at + 1] === EOI ? at : undefined,
+  };
+}
+
+/** Whether the bytes start with a JPEG that reaches its end marker. What follows it is ignored. */
+export function isWholeJpeg(data: Buffer): boolean {
+  if (!hasStartMarker(data)) return false;
+  const { codedEnd, endMarker } = outline(data);
+  return codedEnd > 0 && endMarker !== undefined;
+}
+
+/**
+ * A copy of a camera's JPEG that any decoder takes, with its coded data untouched: it has Huffman
+ * tables and ends with its end marker. Throws `ERR_INVALID_JPEG` when there is no picture to save.
+ */
+export function repairJpeg(data: Buffer): Buffer {
+  if (!hasStartMarker(data)) {
+    const found =
+      data.length === 0 ? 'it is empty' : `it starts with ${data.toString('hex', 0, 2)}, not ffd8`;
+    throw codedError('ERR_INVALID_JPEG', `the frame is not a JPEG: ${found}`);
+  }
+  const { firstScan, lacksTables, codedEnd, endMarker } = outline(data);
+  if (firstScan === undefined || codedEnd === 0) {
+    throw codedError(
+      'ERR_INVALID_JPEG',
+      `the JPEG is cut off or damaged before any of its picture (${data.length} bytes came)`,
+    );
+  }
+  const parts = [
+    data.subarray(0, firstScan),
+    ...(lacksTables ? [standardHuffmanTables] : []),
+    data.subarray(firstScan, endMarker ?? codedEnd),
+    Buffer.of(MARKER, EOI),
+  ];
+  // Buffer.concat could give a slice of Node's shared pool, which cannot be transferred.
+  const repaired = Buffer.allocUnsafeSlow(parts.reduce((size, part) => size + part.length, 0));
+  parts.reduce((offset, part) => offset + part.copy(repaired, offset), 0);
+  return repaired;
+}
