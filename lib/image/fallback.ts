@@ -1,0 +1,152 @@
+// The row loops for where the addon is absent. The arithmetic is that of native/pixels/loops.h,
+// step for step, so that both give the same bytes.
+import type { PixelJob, PixelPlanes } from '../kernel/native-pixels';
+import { isRgbPacking } from './packings';
+
+// In a vm context, as under Jest, looking up a global costs more than converting a pixel.
+const { max, min } = Math;
+
+/** The samples of one channel, addressed by pixel. */
+class Channel {
+  constructor(
+    private readonly data: Uint8Array,
+    private readonly stride: number,
+    private readonly even: number,
+    private readonly odd: number,
+    private readonly pairBytes: number,
+    private readonly rowShift: number,
+  ) {}
+
+  private at(x: number, y: number): number {
+    const inPair = x & 1 ? this.odd : this.even;
+    return (y >> this.rowShift) * this.stride + (x >> 1) * this.pairBytes + inPair;
+  }
+
+  get(x: number, y: number): number {
+    return this.data[this.at(x, y)] ?? 0;
+  }
+
+  /** Takes a value in 1/64 of a level. */
+  set(x: number, y: number, value: number): void {
+    this.data[this.at(x, y)] = min(max(value >> 6, 0), 255);
+  }
+}
+
+/** R, G, B and A, or Y, U, V and A. A channel that the picture lacks is one constant sample. */
+type Channels = readonly [Channel, Channel, Channel, Channel];
+
+function channelsOf(picture: PixelPlanes, order: readonly number[]): Channels {
+  const constant = (level: number): Channel => new Channel(Uint8Array.of(level), 0, 0, 0, 0, 0);
+  const channel = (plane: number, pairBytes: number, even: number, odd = even): Channel => {
+    const { data, stride } = picture.planes[plane] ?? { data: new Uint8Array(), stride: 0 };
+    return new Channel(data, stride, even, odd, pairBytes, plane > 0 && picture.halfHeight ? 1 : 0);
+  };
+  const [first = 0, second = 0, third = 0, fourth] = order;
+  const opaque = constant(255);
+  const luma = channel(0, 2, 0, 1);
+  switch (picture.packing) {
+    case 'grey':
+      return [luma, constant(128), constant(128), opaque];
+    case 'planar':
+      return [luma, channel(1, 1, 0), channel(2, 1, 0), opaque];
+    case 'semiPlanar':
+      return [luma, channel(1, 2, first), channel(1, 2, second), opaque];
+    case 'packed':
+      return [
+        channel(0, 4, first, third),
+        channel(0, 4, second),
+        channel(0, 4, fourth ?? 0),
+        opaque,
+      ];
+    default: {
+      const size = picture.packing === 'rgb24' ? 3 : 4;
+      const byte = (index: number): Channel => channel(0, 2 * size, index, size + index);
+      const alpha = size === 4 && fourth !== undefined ? byte(fourth) : opaque;
+      return [byte(first), byte(second), byte(third), alpha];
+    }
+  }
+}
+
+const scale = (level: number, gain: number): number => (level * gain) >> 8;
+const weigh = (sample: number, weight: number): number => (sample * weight + 16384) >> 15;
+
+function toRgb(job: PixelJob, [first, second, third, alpha]: Channels, to: Channels): void {
+  const { width, height, gain, bias } = job;
+  const [vInRed = 0, uInGreen = 0, vInGreen = 0, uInBlue = 0] = job.toRgb;
+  const [red, green, blue, opacity] = to;
+  const fromRgb = isRgbPacking(job.source.packing);
+  for (let y = 0; y < height; y++) {
+    for (let x = 0; x < width; x++) {
+      const level = scale(first.get(x, y), gain) + bias;
+      if (fromRgb) {
+        red.set(x, y, level);
+        green.set(x, y, scale(second.get(x, y), gain) + bias);
+        blue.set(x, y, scale(third.get(x, y), gain) + bias);
+      } else {
+        const u = (second.get(x, y) - 128) * 256;
+        const v = (third.get(x, y) - 128) * 256;
+        red.set(x, y, level + weigh(v, vInRed));
+        green.set(x, y, level + weigh(u, uInGreen) + weigh(v, vInGreen));
+        blue.set(x, y, level + weigh(u, uInBlue));
+      }
+      opacity.set(x, y, alpha.get(x, y) * 64);
+    }
+  }
+}
+
+function toLuma(job: PixelJob, [first, second, third]: Channels, [luma]: Channels): void {
+  const { width, height, target } = job;
+  const fromRgb = isRgbPacking(job.source.packing);
+  const isCopy = !fromRgb && target.packing !== 'grey';
+  const [r = 0, g = 0, b = 0] = fromRgb ? job.toYuv : [isCopy ? 16384 : job.gain];
+  const bias = isCopy ? 0 : job.bias;
+  // A packed row of odd width ends with its last luma twice.
+  const columns = target.packing === 'packed' ? width + (width & 1) : width;
+  for (let y = 0; y < height; y++) {
+    for (let column = 0; column < columns; column++) {
+      const x = min(column, width - 1);
+      const others = fromRgb ? scale(second.get(x, y), g) + scale(third.get(x, y), b) : 0;
+      luma.set(column, y, scale(first.get(x, y), r) + others + bias);
+    }
+  }
+}
+
+function toChroma(job: PixelJob, [first, second, third]: Channels, [, u, v]: Channels): void {
+  const { width, height } = job;
+  const [, , , ur = 0, ug = 0, ub = 0, vr = 0, vg = 0, vb = 0] = job.toYuv;
+  const fromRgb = isRgbPacking(job.source.packing);
+  const rows = job.target.halfHeight ? 2 : 1;
+  const neutral = 128 * 64 + 32;
+  const sum = (channel: Channel, x: number, y: number): number => {
+    const right = min(x + 1, width - 1);
+    const below = min(y + rows, height) - 1;
+    const upper = channel.get(x, y) + channel.get(right, y);
+    return 32 * (upper + channel.get(x, below) + channel.get(right, below));
+  };
+  for (let y = 0; y < height; y += rows) {
+    for (let x = 0; x < width; x += 2) {
+      const g = sum(second, x, y);
+      const b = sum(third, x, y);
+      if (fromRgb) {
+        const r = sum(first, x, y);
+        u.set(x, y, weigh(r, ur) + weigh(g, ug) + weigh(b, ub) + neutral);
+        v.set(x, y, weigh(r, vr) + weigh(g, vg) + weigh(b, vb) + neutral);
+      } else {
+        u.set(x, y, g / 2 + 32);
+        v.set(x, y, b / 2 + 32);
+      }
+    }
+  }
+}
+
+/** Does what the addon's `convertPixels` does. The caller has checked the planes' sizes. */
+export function convertInJavaScript(job: PixelJob): void {
+  const from = channelsOf(job.source, job.order);
+  const to = channelsOf(job.target, [0, 1, 2, 3]);
+  if (isRgbPacking(job.target.packing)) {
+    toRgb(job, from, to);
+  } else {
+    toLuma(job, from, to);
+    if (job.target.packing !== 'grey') toChroma(job, from, to);
+  }
+}

@@ -1,0 +1,18 @@
+import { optionalAddon } from '../kernel/addon';
+import type { NativePixels, PixelJob } from '../kernel/native-pixels';
+import { convertInJavaScript } from './fallback';
+
+const FALLBACK = 'javascript';
+
+/** The row loops that can run here, fastest first. All give the same bytes. */
+export function implementations(): string[] {
+  const native = optionalAddon() as NativePixels | undefined;
+  return [...(native?.pixelImplementations() ?? []), FALLBACK];
+}
+
+/** Runs a conversion on the named implementation, by default the fastest. */
+export function runJob(job: PixelJob, implementation = implementations()[0] ?? FALLBACK): void {
+  const native = optionalAddon() as NativePixels | undefined;
+  if (native && implementation !== FALLBACK) native.convertPixels(job, implementation);
+  else convertInJavaScript(job);
+}

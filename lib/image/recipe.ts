@@ -1,0 +1,86 @@
+import type { ColorSpace } from '../format/color-space';
+import type { PixelJob } from '../kernel/native-pixels';
+import { isRgbPacking, type Samples } from './packings';
+
+/** The part of a job that depends only on the two formats and the source's colour space. */
+export interface Recipe extends Pick<PixelJob, 'order' | 'gain' | 'bias' | 'toRgb' | 'toYuv'> {
+  /** Which of the source's planes to give to the row loops, in turn. */
+  readonly planeOrder: readonly number[];
+  /** The result's. */
+  readonly colorSpace: ColorSpace;
+}
+
+/** The shares of red and blue in luma. Constant luminance is approximated by its linear cousin. */
+const lumaShares: Record<ColorSpace['matrix'], readonly [red: number, blue: number]> = {
+  rgb: [0.299, 0.114],
+  smpte170m: [0.299, 0.114],
+  bt709: [0.2126, 0.0722],
+  'bt2020-ncl': [0.2627, 0.0593],
+  'bt2020-cl': [0.2627, 0.0593],
+  smpte240m: [0.212, 0.087],
+};
+
+function rangeOf({ fullRange }: ColorSpace): { black: number; luma: number; chroma: number } {
+  return fullRange ? { black: 0, luma: 255, chroma: 255 } : { black: 16, luma: 219, chroma: 224 };
+}
+
+function resultColorSpace(from: Samples, to: Samples, source: ColorSpace): ColorSpace {
+  const { primaries, transfer } = source;
+  if (isRgbPacking(to.packing)) return { primaries, transfer, matrix: 'rgb', fullRange: true };
+  const fromRgb = isRgbPacking(from.packing);
+  return {
+    primaries,
+    transfer,
+    matrix: fromRgb || source.matrix === 'rgb' ? 'smpte170m' : source.matrix,
+    fullRange: to.packing === 'grey' || (!fromRgb && source.fullRange),
+  };
+}
+
+function weightsToRgb(source: ColorSpace): number[] {
+  const [red, blue] = lumaShares[source.matrix];
+  const green = 1 - red - blue;
+  const [vInRed, uInBlue] = [2 * (1 - red), 2 * (1 - blue)];
+  const weights = [vInRed, (-uInBlue * blue) / green, (-vInRed * red) / green, uInBlue];
+  return weights.map((weight) => Math.round((8192 * weight * 255) / rangeOf(source).chroma));
+}
+
+function weightsToYuv(source: ColorSpace, result: ColorSpace): number[] {
+  const [red, blue] = lumaShares[result.matrix];
+  const green = 1 - red - blue;
+  const { luma, chroma } = rangeOf(result);
+  return [
+    ...[red, green, blue].map((share) => share * luma),
+    ...[-red, -green, 1 - blue].map((share) => (share * chroma) / (2 * (1 - blue))),
+    ...[1 - red, -green, -blue].map((share) => (share * chroma) / (2 * (1 - red))),
+  ].map((weight) => Math.round((16384 * weight) / rangeOf(source).luma));
+}
+
+/** The source's channels in the order in which the row loops are to take them. */
+function channelsToTake({ packing }: Samples, blueFirst: boolean): string[] {
+  if (isRgbPacking(packing)) return blueFirst ? ['b', 'g', 'r', 'a'] : ['r', 'g', 'b', 'a'];
+  const [u, v] = blueFirst ? ['v', 'u'] : ['u', 'v'];
+  return ['y', u, 'Y', v];
+}
+
+/** Chooses the coefficients and the order of channels for a conversion. */
+export function makeRecipe(from: Samples, to: Samples, source: ColorSpace): Recipe {
+  const colorSpace = Object.freeze(resultColorSpace(from, to, source));
+  // Blue is to U what red is to V, so exchanging the chromas and their weights gives BGR for RGB.
+  const blueFirst = to.channels.startsWith('b');
+  const order = channelsToTake(from, blueFirst)
+    .map((channel) => from.channels.indexOf(channel))
+    .filter((position) => position >= 0);
+  const toRgb = weightsToRgb(source);
+  const gain = rangeOf(colorSpace).luma / rangeOf(source).luma;
+  const offset = rangeOf(colorSpace).black - gain * rangeOf(source).black;
+  return {
+    colorSpace,
+    order,
+    planeOrder: from.packing === 'planar' ? order : from.packing === 'semiPlanar' ? [0, 1] : [0],
+    gain: Math.round(16384 * gain),
+    // The row loops round down, so half a level more rounds to the nearest.
+    bias: Math.round(64 * (offset + 0.5)),
+    toRgb: blueFirst ? toRgb.reverse() : toRgb,
+    toYuv: weightsToYuv(source, colorSpace),
+  };
+}

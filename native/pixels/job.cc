@@ -1,0 +1,86 @@
+// Walks a picture's rows, and keeps ragged edges away from the row loops.
+#include "pixels/job.h"
+
+#include <algorithm>
+#include <cstring>
+
+namespace videobuf::pixels {
+namespace {
+
+Row RowAt(const Picture& picture, size_t y) {
+  Row row{};
+  for (size_t plane = 0; plane < PlaneCount(picture.packing); plane++) {
+    const size_t index = plane > 0 && picture.half_height ? y / 2 : y;
+    row[plane] = picture.planes[plane] + index * picture.strides[plane];
+  }
+  return row;
+}
+
+Row Skip(Packing packing, Row row, size_t pixels) {
+  for (size_t plane = 0; plane < PlaneCount(packing); plane++) {
+    row[plane] += RowBytes(packing, plane, pixels);
+  }
+  return row;
+}
+
+void CopyPixels(Packing packing, const Row& from, const Row& to, size_t pixels) {
+  for (size_t plane = 0; plane < PlaneCount(packing); plane++) {
+    std::memcpy(to[plane], from[plane], RowBytes(packing, plane, pixels));
+  }
+}
+
+// Completes the last pair of an odd row with a copy of its only pixel.
+void RepeatLastPixel(const Job& job, uint8_t* row, size_t pixels) {
+  if (job.source.packing == Packing::kPacked) {
+    uint8_t* pair = row + 2 * (pixels - 1);
+    pair[job.recipe.order[2]] = pair[job.recipe.order[0]];
+  } else {
+    const size_t size = RowBytes(job.source.packing, 0, 1);
+    std::memcpy(row + pixels * size, row + (pixels - 1) * size, size);
+  }
+}
+
+// Room for one block of one row, in any packing.
+class SpareRow {
+ public:
+  Row row() { return {planes_[0].data(), planes_[1].data(), planes_[2].data()}; }
+
+ private:
+  std::array<std::array<uint8_t, 4 * kBlock>, kMaxPlanes> planes_{};
+};
+
+}  // namespace
+
+void Convert(const Job& job, RowLoop loop) {
+  const Packing source = job.source.packing;
+  const Packing target = job.target.packing;
+  const bool in_pairs = PlaneCount(target) > 1;
+  const size_t rest = job.width % kBlock;
+  const size_t whole = job.width - rest;
+  std::array<SpareRow, 4> spare;
+  const Rows spare_from{spare[0].row(), spare[1].row()};
+  Rows spare_to{spare[2].row(), spare[2].row()};
+  spare_to.lower[0] = spare[3].row()[0];
+
+  const auto copy_in = [&](const Row& row, const Row& copy) {
+    CopyPixels(source, Skip(source, row, whole), copy, rest);
+    if (rest % 2 != 0) RepeatLastPixel(job, copy[0], rest);
+  };
+  for (size_t y = 0; y < job.height; y += in_pairs ? 2 : 1) {
+    // The last row of an odd picture is paired with itself.
+    const size_t below = in_pairs ? std::min(y + 1, job.height - 1) : y;
+    const Rows from{RowAt(job.source, y), RowAt(job.source, below)};
+    const Rows to{RowAt(job.target, y), RowAt(job.target, below)};
+    loop(job.recipe, from, to, whole);
+    if (rest == 0) continue;
+
+    // What is left of a row goes through a whole block of spare memory.
+    copy_in(from.upper, spare_from.upper);
+    if (in_pairs) copy_in(from.lower, spare_from.lower);
+    loop(job.recipe, spare_from, spare_to, kBlock);
+    CopyPixels(target, spare_to.upper, Skip(target, to.upper, whole), rest);
+    if (in_pairs) CopyPixels(target, spare_to.lower, Skip(target, to.lower, whole), rest);
+  }
+}
+
+}  // namespace videobuf::pixels

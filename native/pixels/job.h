@@ -1,0 +1,83 @@
+// A conversion, free of JavaScript values. lib/kernel/native-pixels.ts says what each field means.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+
+namespace videobuf::pixels {
+
+enum class Packing : uint8_t { kRgb24, kRgb32, kPacked, kSemiPlanar, kPlanar, kGrey };
+
+constexpr size_t kMaxPlanes = 3;
+
+constexpr bool IsRgb(Packing packing) {
+  return packing == Packing::kRgb24 || packing == Packing::kRgb32;
+}
+
+constexpr size_t PlaneCount(Packing packing) {
+  if (packing == Packing::kPlanar) return 3;
+  return packing == Packing::kSemiPlanar ? 2 : 1;
+}
+
+// The bytes that `width` pixels take in one row of a plane.
+constexpr size_t RowBytes(Packing packing, size_t plane, size_t width) {
+  const size_t pairs = (width + 1) / 2;
+  if (plane > 0) return packing == Packing::kSemiPlanar ? 2 * pairs : pairs;
+  if (packing == Packing::kPacked) return 4 * pairs;
+  if (packing == Packing::kRgb24) return 3 * width;
+  return packing == Packing::kRgb32 ? 4 * width : width;
+}
+
+using Order = std::array<uint8_t, 4>;
+
+struct Recipe {
+  Order order;
+  bool opaque;
+  int16_t gain;
+  int16_t bias;
+  std::array<int16_t, 4> to_rgb;
+  std::array<int16_t, 9> to_yuv;
+};
+
+// The gain and bias that leave every level as it is. The bias of half a level rounds.
+constexpr int16_t kUnitGain = 1 << 14;
+constexpr int16_t kRoundingBias = 32;
+
+// Where one row of the picture starts in each plane.
+using Row = std::array<uint8_t*, kMaxPlanes>;
+
+// Rows go in pairs to a target with chroma planes. For any other, only `upper` counts.
+struct Rows {
+  Row upper;
+  Row lower;
+};
+
+// Converts `width` pixels, a multiple of kBlock, and touches no byte beyond them.
+using RowLoop = void (*)(const Recipe& recipe, const Rows& from, const Rows& to, size_t width);
+constexpr size_t kBlock = 32;
+
+// Each gives null where the processor lacks its instructions.
+RowLoop ScalarLoop(Packing from, Packing to);
+RowLoop Avx2Loop(Packing from, Packing to);
+RowLoop NeonLoop(Packing from, Packing to);
+
+struct Picture {
+  Packing packing;
+  bool half_height;
+  Row planes;
+  std::array<size_t, kMaxPlanes> strides;
+};
+
+struct Job {
+  size_t width;
+  size_t height;
+  Picture source;
+  Picture target;
+  Recipe recipe;
+};
+
+// The caller has checked that every row lies within its plane.
+void Convert(const Job& job, RowLoop loop);
+
+}  // namespace videobuf::pixels

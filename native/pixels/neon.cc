@@ -1,0 +1,142 @@
+// The row loops for 64-bit ARM, where every processor has NEON.
+#include "pixels/job.h"
+
+#if defined(__AARCH64EL__)
+#include <arm_neon.h>
+
+#define PIXELS_TARGET
+#include "pixels/loops.h"
+
+namespace videobuf::pixels {
+namespace {
+
+struct Neon {
+  static constexpr size_t kPixels = 16;
+  using Bytes = uint8x16_t;
+  using Words = int16x8_t;
+  using Shuffle = uint8x16_t;
+  struct Yuv {
+    Bytes y, uv;
+  };
+  struct Rgb {
+    Bytes r, g, b, a;
+  };
+
+  static Bytes Fill(uint8_t byte) { return vdupq_n_u8(byte); }
+  static Words Splat(int16_t word) { return vdupq_n_s16(word); }
+  static Words RaiseEven(Bytes bytes) { return vreinterpretq_s16_u8(vtrn1q_u8(Fill(0), bytes)); }
+  static Words RaiseOdd(Bytes bytes) { return vreinterpretq_s16_u8(vtrn2q_u8(Fill(0), bytes)); }
+
+  // The multiplication is signed and doubles its result, so the bytes go in halved.
+  static Words Scale(Words raised, Words gain) {
+    return vqdmulhq_s16(vreinterpretq_s16_u16(vshrq_n_u16(vreinterpretq_u16_s16(raised), 1)), gain);
+  }
+  static Words ScaleEven(Bytes bytes, Words gain) { return Scale(RaiseEven(bytes), gain); }
+  static Words ScaleOdd(Bytes bytes, Words gain) { return Scale(RaiseOdd(bytes), gain); }
+  static Words CentreEven(Bytes bytes) { return RaiseEven(veorq_u8(bytes, Fill(128))); }
+  static Words CentreOdd(Bytes bytes) { return RaiseOdd(veorq_u8(bytes, Fill(128))); }
+  static Words SumPairs(Bytes a, Bytes b) {
+    return vreinterpretq_s16_u16(vshlq_n_u16(vpadalq_u8(vpaddlq_u8(a), b), 5));
+  }
+  static Words Multiply(Words a, Words b) { return vqrdmulhq_s16(a, b); }
+  static Words Add(Words a, Words b) { return vqaddq_s16(a, b); }
+  static Bytes Average(Bytes a, Bytes b) { return vrhaddq_u8(a, b); }
+
+  static Bytes Interleave(uint8x8_t even, uint8x8_t odd) {
+    return vzip1q_u8(vcombine_u8(even, vdup_n_u8(0)), vcombine_u8(odd, vdup_n_u8(0)));
+  }
+  static Bytes Narrow(Words even, Words odd) {
+    return Interleave(vqshrun_n_s16(even, 6), vqshrun_n_s16(odd, 6));
+  }
+
+  template <Packing kFrom>
+  static Shuffle MakeShuffle(const Order& order) {
+    return vld1q_u8(ShuffleIndices<kFrom>(order).data());
+  }
+
+  static Bytes LoadShuffled(const uint8_t* from, Shuffle shuffle) {
+    return vqtbl1q_u8(vld1q_u8(from), shuffle);
+  }
+  static Bytes LowHalves(Bytes a, Bytes b) { return vcombine_u8(vget_low_u8(a), vget_low_u8(b)); }
+  static Bytes HighHalves(Bytes a, Bytes b) {
+    return vreinterpretq_u8_u64(vzip2q_u64(vreinterpretq_u64_u8(a), vreinterpretq_u64_u8(b)));
+  }
+  static uint8x16x2_t InterleaveQuarters(Bytes a, Bytes b) {
+    const uint32x4x2_t both = vzipq_u32(vreinterpretq_u32_u8(a), vreinterpretq_u32_u8(b));
+    return {{vreinterpretq_u8_u32(both.val[0]), vreinterpretq_u8_u32(both.val[1])}};
+  }
+
+  template <Packing kFrom>
+  static Yuv LoadYuv(const Row& row, size_t x, Shuffle shuffle) {
+    if constexpr (kFrom == Packing::kPacked) {
+      const Bytes first = LoadShuffled(row[0] + 2 * x, shuffle);
+      const Bytes second = LoadShuffled(row[0] + 2 * x + 16, shuffle);
+      return {LowHalves(first, second), HighHalves(first, second)};
+    } else if constexpr (kFrom == Packing::kSemiPlanar) {
+      return {vld1q_u8(row[0] + x), LoadShuffled(row[1] + x, shuffle)};
+    } else if constexpr (kFrom == Packing::kPlanar) {
+      return {vld1q_u8(row[0] + x), Interleave(vld1_u8(row[1] + x / 2), vld1_u8(row[2] + x / 2))};
+    } else {
+      return {vld1q_u8(row[0] + x), Fill(128)};
+    }
+  }
+
+  template <Packing kFrom>
+  static Rgb LoadRgb(const Row& row, size_t x, Shuffle shuffle) {
+    constexpr size_t kFour = RowBytes(kFrom, 0, 4);
+    // The last load starts early enough to end with the block.
+    constexpr size_t kEarly = 16 - kFour;
+    const uint8_t* from = row[0] + RowBytes(kFrom, 0, x);
+    const uint8x16x2_t first =
+        InterleaveQuarters(LoadShuffled(from, shuffle), LoadShuffled(from + kFour, shuffle));
+    const uint8x16x2_t second = InterleaveQuarters(
+        LoadShuffled(from + 2 * kFour, shuffle),
+        LoadShuffled(from + 3 * kFour - kEarly, vaddq_u8(shuffle, Fill(kEarly))));
+    return {LowHalves(first.val[0], second.val[0]), HighHalves(first.val[0], second.val[0]),
+            LowHalves(first.val[1], second.val[1]), HighHalves(first.val[1], second.val[1])};
+  }
+
+  static void StoreLuma(const Row& row, size_t x, Bytes y) { vst1q_u8(row[0] + x, y); }
+
+  template <Packing kTo>
+  static void StoreChroma(const Row& row, size_t x, Bytes uv) {
+    if constexpr (kTo == Packing::kSemiPlanar) {
+      vst1q_u8(row[1] + x, uv);
+    } else {
+      vst1_u8(row[1] + x / 2, vmovn_u16(vreinterpretq_u16_u8(uv)));
+      vst1_u8(row[2] + x / 2, vshrn_n_u16(vreinterpretq_u16_u8(uv), 8));
+    }
+  }
+
+  static void StorePacked(const Row& row, size_t x, const Yuv& pixels) {
+    const uint8x16x2_t channels{{pixels.y, pixels.uv}};
+    vst2q_u8(row[0] + 2 * x, channels);
+  }
+
+  template <Packing kTo>
+  static void StoreRgb(const Row& row, size_t x, const Rgb& pixels) {
+    if constexpr (kTo == Packing::kRgb24) {
+      const uint8x16x3_t channels{{pixels.r, pixels.g, pixels.b}};
+      vst3q_u8(row[0] + 3 * x, channels);
+    } else {
+      const uint8x16x4_t channels{{pixels.r, pixels.g, pixels.b, pixels.a}};
+      vst4q_u8(row[0] + 4 * x, channels);
+    }
+  }
+};
+
+}  // namespace
+
+RowLoop NeonLoop(Packing from, Packing to) { return Loops<Neon>::Find(from, to); }
+
+}  // namespace videobuf::pixels
+
+#else
+
+namespace videobuf::pixels {
+
+RowLoop NeonLoop(Packing /*from*/, Packing /*to*/) { return nullptr; }
+
+}  // namespace videobuf::pixels
+
+#endif

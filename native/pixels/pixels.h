@@ -1,0 +1,10 @@
+#pragma once
+
+#include <napi.h>
+
+namespace videobuf {
+
+// Exports what NativePixels in lib/kernel/native-pixels.ts declares.
+void InitPixels(Napi::Env env, Napi::Object exports);
+
+}  // namespace videobuf
