@@ -8,5 +8,5 @@ const project = (name, folders) => ({
 
 module.exports = {
   testTimeout: 120_000,
-  projects: [project('host', ['unit']), project('kernel', ['kernel'])],
+  projects: [project('host', ['unit']), project('kernel', ['kernel']), project('lab', ['lab'])],
 };

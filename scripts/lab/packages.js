@@ -21,6 +21,7 @@ const NEEDS = {
     'v4l-utils': ['v4l2-ctl'],
     ffmpeg: ['ffmpeg', 'ffprobe'],
     strace: ['strace'],
+    procps: ['pgrep'],
     chromium: ['chromium'],
     'nginx-light': ['nginx'],
     'libnginx-mod-rtmp': ['/usr/lib/nginx/modules/ngx_rtmp_module.so'],

@@ -1,0 +1,112 @@
+// Takes a fresh clone to a built one. It runs before `npm ci`, so it may use only Node's built-ins.
+const { spawnSync } = require('node:child_process');
+const { existsSync, readFileSync } = require('node:fs');
+const path = require('node:path');
+const { installLine, missingPackages } = require('./lab/packages');
+
+/** @typedef {import('./lab/packages').Job} Job */
+
+const ROOT = path.join(__dirname, '..');
+
+/** @param {string} message */
+const say = (message) => console.error(`setup: ${message}`);
+
+/**
+ * Runs a program in the checkout, and shows its output only if it fails.
+ * @param {string[]} command
+ * @param {Record<string, string>} [env]
+ */
+function succeeds([program, ...args], env = {}) {
+  const { status, error, stdout, stderr } = spawnSync(program, args, {
+    cwd: ROOT,
+    env: { ...process.env, ...env },
+    stdio: ['ignore', 'pipe', 'pipe'],
+    encoding: 'utf8',
+    maxBuffer: Infinity,
+    // npm is a batch file there.
+    shell: process.platform === 'win32',
+  });
+  if (status !== 0) console.error(error?.message ?? stdout + stderr);
+  return status === 0;
+}
+
+const mayUseApt = () => process.getuid?.() === 0 && existsSync('/etc/debian_version');
+
+/** Refreshes apt's lists, as root on Debian, and says whether it did. */
+function updatePackageLists() {
+  return mayUseApt() && succeeds(['apt-get', 'update']);
+}
+
+/**
+ * As root on Debian, installs what these jobs lack. Otherwise prints the line that would.
+ * @param {readonly Job[]} jobs
+ * @returns {string[]} the packages that are still missing
+ */
+function installSystemPackages(jobs) {
+  if (process.platform !== 'linux') return [];
+  let missing = missingPackages(jobs);
+  if (missing.length > 0 && mayUseApt()) {
+    say(`installing ${missing.join(' ')}`);
+    updatePackageLists();
+    const install = ['apt-get', 'install', '--yes', '--no-install-recommends', ...missing];
+    succeeds(install, { DEBIAN_FRONTEND: 'noninteractive' });
+    missing = missingPackages(jobs);
+  }
+  if (missing.length > 0)
+    say(`system packages are missing; to get them:\n  ${installLine(missing)}`);
+  return missing;
+}
+
+/**
+ * @param {string} file
+ * @returns {Record<string, { version?: string, optional?: boolean }>}
+ */
+function lockedPackages(file) {
+  const location = path.join(ROOT, file);
+  return existsSync(location) ? JSON.parse(readFileSync(location, 'utf8')).packages : {};
+}
+
+/** npm records what it installed. Optional packages are mostly for other platforms. */
+function dependenciesAreCurrent() {
+  const installed = lockedPackages('node_modules/.package-lock.json');
+  return Object.entries(lockedPackages('package-lock.json')).every(
+    ([place, { version, optional }]) =>
+      place === '' || (place in installed ? installed[place].version === version : optional),
+  );
+}
+
+function installDependencies() {
+  if (dependenciesAreCurrent()) return;
+  say('installing npm dependencies');
+  // Without scripts, so that an addon that cannot be built does not fail the whole installation.
+  const install = ['npm', 'ci', '--ignore-scripts', '--include=dev', '--no-audit', '--no-fund'];
+  if (!succeeds(install)) throw new Error('npm ci failed');
+}
+
+function buildAddon() {
+  if (process.platform !== 'linux' || missingPackages(['addon']).length > 0) return false;
+  say('building the addon');
+  // node-gyp downloads Node's headers unless it is shown the ones that came with Node.
+  const prefix = path.resolve(process.execPath, '../..');
+  const hasHeaders = existsSync(path.join(prefix, 'include/node/node_api.h'));
+  const nodedir = process.env.npm_config_nodedir ?? (hasHeaders ? prefix : undefined);
+  return succeeds(['npm', 'run', 'build:native'], nodedir ? { npm_config_nodedir: nodedir } : {});
+}
+
+/**
+ * Installs and builds whatever is missing or stale. It throws if the TypeScript layer cannot be
+ * built. The addon may fail, since the virtual camera works without it.
+ * @param {{ jobs?: readonly Job[] }} [options] jobs whose system packages are wanted as well
+ * @returns {{ addon: boolean, missingPackages: string[] }}
+ */
+function setup({ jobs = [] } = {}) {
+  const missing = installSystemPackages(['addon', ...jobs]);
+  installDependencies();
+  say('compiling TypeScript');
+  if (!succeeds(['npm', 'run', 'build:ts'])) throw new Error('the TypeScript does not compile');
+  const addon = buildAddon();
+  if (!addon) say('the addon could not be built, so real devices are out of reach');
+  return { addon, missingPackages: missing };
+}
+
+module.exports = { ROOT, installSystemPackages, setup, updatePackageLists };
