@@ -1,0 +1,5 @@
+// USB's integers are little-endian.
+const integer = (size) => (value) =>
+  Array.from({ length: size }, (_, at) => (value >> (8 * at)) & 255);
+
+module.exports = { integer, u16: integer(2), u32: integer(4) };
