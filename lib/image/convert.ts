@@ -1,11 +1,11 @@
 import { codedError } from '../errors';
 import { checkFormat, isJpeg } from '../format/fourcc';
-import { layOutPlanes, totalSize } from '../format/layout';
+import type { RawPlaneLayout } from '../format/layout';
 import { type Picture, type Plane, splitPlanes } from '../format/picture';
-import { bytes, checkOptions, integer, rangeError } from '../validate';
+import { bytes, checkOptions, rangeError } from '../validate';
 import { runJob } from './implementations';
-import { type Samples, sourceFormats, targetNames } from './packings';
-import { makeRecipe } from './recipe';
+import { sourceFormats, targetNames } from './packings';
+import { type Plan, planFor, targetSamples } from './plan';
 import { decodeJpeg } from './sharp';
 
 /** Options of a conversion. */
@@ -14,41 +14,16 @@ export interface ConvertOptions {
   into?: Uint8Array;
 }
 
-const side = integer(1, 65536);
-
-function sourceSamples(fourcc: string): Samples {
-  const samples = sourceFormats.get(fourcc);
-  if (samples) return samples;
-  if (isJpeg(fourcc)) {
-    throw codedError(
-      'ERR_UNSUPPORTED_FORMAT',
-      `${fourcc} must be decoded first, with "await frame.convert(format)"`,
-    );
-  }
-  const supported = [...sourceFormats.keys(), 'MJPG', 'JPEG'].join(', ');
-  throw codedError(
-    'ERR_UNSUPPORTED_FORMAT',
-    `cannot convert from ${fourcc.trim()}; the formats that can be converted are ${supported}`,
-  );
-}
-
-function targetSamples(fourcc: string): Samples {
-  const samples = sourceFormats.get(fourcc);
-  if (samples && targetNames.has(fourcc)) return samples;
-  const supported = [...targetNames.values()].join(', ');
-  const hint = isJpeg(fourcc) ? `; for a JPEG use encode('jpeg')` : '';
-  throw codedError(
-    'ERR_UNSUPPORTED_FORMAT',
-    `cannot convert to ${fourcc.trim()}; the formats to convert to are ${supported}${hint}`,
-  );
-}
-
-/** The source's planes, each known to hold all its rows. The last row needs no padding. */
-function wholePlanes({ fourcc, width, height, planes }: Picture): Plane[] {
-  const layout = layOutPlanes(fourcc, side(width, 'width'), side(height, 'height')) ?? [];
-  return layout.map(({ rows, rowBytes }, index) => {
-    const { data, stride } = planes[index] ?? { data: Buffer.alloc(0), stride: rowBytes };
-    integer(rowBytes, 0x7fffffff)(stride, `the stride of plane ${index}`);
+/** The source's planes in the order of the recipe, each known to hold all its rows. */
+function wholePlanes({ fourcc, width, height, planes }: Picture, plan: Plan): Plane[] {
+  return plan.recipe.planeOrder.map((index) => {
+    const { rows, rowBytes } = plan.sourceLayout[index] as RawPlaneLayout;
+    const plane = planes[index] ?? { data: Buffer.alloc(0), stride: rowBytes };
+    const { data, stride } = plane;
+    if (!Number.isInteger(stride) || stride < rowBytes) {
+      throw rangeError(`the stride of plane ${index}`, `an integer from ${rowBytes} up`, stride);
+    }
+    // The last row needs no padding.
     const needed = (rows - 1) * stride + rowBytes;
     if (data.length < needed) {
       throw codedError(
@@ -56,7 +31,7 @@ function wholePlanes({ fourcc, width, height, planes }: Picture): Plane[] {
         `the frame is too short for ${width}x${height} ${fourcc}: plane ${index} has ${data.length} of ${needed} bytes`,
       );
     }
-    return { data, stride };
+    return plane;
   });
 }
 
@@ -96,20 +71,21 @@ export function convertRaw(
   implementation?: string,
 ): Picture {
   const { width, height } = source;
-  const from = sourceSamples(source.fourcc);
-  const to = targetSamples(fourcc);
-  const { colorSpace, planeOrder, ...recipe } = makeRecipe(from, to, source.colorSpace);
-  const sourcePlanes = wholePlanes(source);
-  const layout = layOutPlanes(fourcc, width, height) ?? [];
-  const size = totalSize(layout);
-  const data = into ? borrowMemory(into, size, sourcePlanes) : Buffer.allocUnsafeSlow(size);
-  const planes = splitPlanes(data, layout);
+  const plan = planFor(source, fourcc);
+  const { from, to, targetSize } = plan;
+  const { order, gain, bias, weights, colorSpace } = plan.recipe;
+  const input = wholePlanes(source, plan);
+  const data = into ? borrowMemory(into, targetSize, input) : Buffer.allocUnsafeSlow(targetSize);
+  const planes = splitPlanes(data, plan.targetLayout);
   const job = {
     width,
     height,
-    source: { ...from, planes: planeOrder.flatMap((index) => sourcePlanes[index] ?? []) },
-    target: { ...to, planes },
-    ...recipe,
+    source: { packing: from.packing, halfHeight: from.halfHeight, planes: input },
+    target: { packing: to.packing, halfHeight: to.halfHeight, planes },
+    order,
+    gain,
+    bias,
+    weights,
   };
   runJob(job, implementation);
   return { fourcc, width, height, colorSpace, data, planes };
@@ -126,6 +102,8 @@ export async function convertPicture(
 ): Promise<Picture> {
   const fourcc = checkFormat(format, 'format');
   const { into } = checkOptions(options, { into: bytes });
+  if (!isJpeg(source.fourcc)) return convertRaw(source, fourcc, into);
+  // A wrong target is refused before the work of decoding.
   targetSamples(fourcc);
-  return convertRaw(isJpeg(source.fourcc) ? await decodeJpeg(source) : source, fourcc, into);
+  return convertRaw(await decodeJpeg(source), fourcc, into);
 }

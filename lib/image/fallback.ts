@@ -26,9 +26,9 @@ class Channel {
     return this.data[this.at(x, y)] ?? 0;
   }
 
-  /** Takes a value in 1/64 of a level. */
+  /** Takes a value in 1/32 of a level. */
   set(x: number, y: number, value: number): void {
-    this.data[this.at(x, y)] = min(max(value >> 6, 0), 255);
+    this.data[this.at(x, y)] = min(max(value >> 5, 0), 255);
   }
 }
 
@@ -72,7 +72,7 @@ const weigh = (sample: number, weight: number): number => (sample * weight + 163
 
 function toRgb(job: PixelJob, [first, second, third, alpha]: Channels, to: Channels): void {
   const { width, height, gain, bias } = job;
-  const [vInRed = 0, uInGreen = 0, vInGreen = 0, uInBlue = 0] = job.toRgb;
+  const [vInRed = 0, uInGreen = 0, vInGreen = 0, uInBlue = 0] = job.weights;
   const [red, green, blue, opacity] = to;
   const fromRgb = isRgbPacking(job.source.packing);
   for (let y = 0; y < height; y++) {
@@ -89,7 +89,7 @@ function toRgb(job: PixelJob, [first, second, third, alpha]: Channels, to: Chann
         green.set(x, y, level + weigh(u, uInGreen) + weigh(v, vInGreen));
         blue.set(x, y, level + weigh(u, uInBlue));
       }
-      opacity.set(x, y, alpha.get(x, y) * 64);
+      opacity.set(x, y, alpha.get(x, y) * 32);
     }
   }
 }
@@ -98,7 +98,7 @@ function toLuma(job: PixelJob, [first, second, third]: Channels, [luma]: Channel
   const { width, height, target } = job;
   const fromRgb = isRgbPacking(job.source.packing);
   const isCopy = !fromRgb && target.packing !== 'grey';
-  const [r = 0, g = 0, b = 0] = fromRgb ? job.toYuv : [isCopy ? 16384 : job.gain];
+  const [r = 0, g = 0, b = 0] = fromRgb ? job.weights : [isCopy ? 8192 : job.gain];
   const bias = isCopy ? 0 : job.bias;
   // A packed row of odd width ends with its last luma twice.
   const columns = target.packing === 'packed' ? width + (width & 1) : width;
@@ -113,10 +113,10 @@ function toLuma(job: PixelJob, [first, second, third]: Channels, [luma]: Channel
 
 function toChroma(job: PixelJob, [first, second, third]: Channels, [, u, v]: Channels): void {
   const { width, height } = job;
-  const [, , , ur = 0, ug = 0, ub = 0, vr = 0, vg = 0, vb = 0] = job.toYuv;
+  const [, , , ur = 0, ug = 0, ub = 0, vr = 0, vg = 0, vb = 0] = job.weights;
   const fromRgb = isRgbPacking(job.source.packing);
   const rows = job.target.halfHeight ? 2 : 1;
-  const neutral = 128 * 64 + 32;
+  const neutral = 128 * 32 + 16;
   const sum = (channel: Channel, x: number, y: number): number => {
     const right = min(x + 1, width - 1);
     const below = min(y + rows, height) - 1;
@@ -132,8 +132,8 @@ function toChroma(job: PixelJob, [first, second, third]: Channels, [, u, v]: Cha
         u.set(x, y, weigh(r, ur) + weigh(g, ug) + weigh(b, ub) + neutral);
         v.set(x, y, weigh(r, vr) + weigh(g, vg) + weigh(b, vb) + neutral);
       } else {
-        u.set(x, y, g / 2 + 32);
-        v.set(x, y, b / 2 + 32);
+        u.set(x, y, g / 4 + 16);
+        v.set(x, y, b / 4 + 16);
       }
     }
   }

@@ -3,11 +3,12 @@ import type { NativePixels, PixelJob } from '../kernel/native-pixels';
 import { convertInJavaScript } from './fallback';
 
 const FALLBACK = 'javascript';
+let available: readonly string[] | undefined;
 
 /** The row loops that can run here, fastest first. All give the same bytes. */
-export function implementations(): string[] {
+export function implementations(): readonly string[] {
   const native = optionalAddon() as NativePixels | undefined;
-  return [...(native?.pixelImplementations() ?? []), FALLBACK];
+  return (available ??= [...(native?.pixelImplementations() ?? []), FALLBACK]);
 }
 
 /** Runs a conversion on the named implementation, by default the fastest. */

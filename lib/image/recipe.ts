@@ -1,9 +1,10 @@
 import type { ColorSpace } from '../format/color-space';
 import type { PixelJob } from '../kernel/native-pixels';
+import { oneOf } from '../validate';
 import { isRgbPacking, type Samples } from './packings';
 
 /** The part of a job that depends only on the two formats and the source's colour space. */
-export interface Recipe extends Pick<PixelJob, 'order' | 'gain' | 'bias' | 'toRgb' | 'toYuv'> {
+export interface Recipe extends Pick<PixelJob, 'order' | 'gain' | 'bias' | 'weights'> {
   /** Which of the source's planes to give to the row loops, in turn. */
   readonly planeOrder: readonly number[];
   /** The result's. */
@@ -19,6 +20,8 @@ const lumaShares: Record<ColorSpace['matrix'], readonly [red: number, blue: numb
   'bt2020-cl': [0.2627, 0.0593],
   smpte240m: [0.212, 0.087],
 };
+
+const knownMatrix = oneOf(Object.keys(lumaShares));
 
 function rangeOf({ fullRange }: ColorSpace): { black: number; luma: number; chroma: number } {
   return fullRange ? { black: 0, luma: 255, chroma: 255 } : { black: 16, luma: 219, chroma: 224 };
@@ -41,7 +44,7 @@ function weightsToRgb(source: ColorSpace): number[] {
   const green = 1 - red - blue;
   const [vInRed, uInBlue] = [2 * (1 - red), 2 * (1 - blue)];
   const weights = [vInRed, (-uInBlue * blue) / green, (-vInRed * red) / green, uInBlue];
-  return weights.map((weight) => Math.round((8192 * weight * 255) / rangeOf(source).chroma));
+  return weights.map((weight) => Math.round((4096 * weight * 255) / rangeOf(source).chroma));
 }
 
 function weightsToYuv(source: ColorSpace, result: ColorSpace): number[] {
@@ -52,7 +55,7 @@ function weightsToYuv(source: ColorSpace, result: ColorSpace): number[] {
     ...[red, green, blue].map((share) => share * luma),
     ...[-red, -green, 1 - blue].map((share) => (share * chroma) / (2 * (1 - blue))),
     ...[1 - red, -green, -blue].map((share) => (share * chroma) / (2 * (1 - red))),
-  ].map((weight) => Math.round((16384 * weight) / rangeOf(source).luma));
+  ].map((weight) => Math.round((8192 * weight) / rangeOf(source).luma));
 }
 
 /** The source's channels in the order in which the row loops are to take them. */
@@ -64,23 +67,27 @@ function channelsToTake({ packing }: Samples, blueFirst: boolean): string[] {
 
 /** Chooses the coefficients and the order of channels for a conversion. */
 export function makeRecipe(from: Samples, to: Samples, source: ColorSpace): Recipe {
-  const colorSpace = Object.freeze(resultColorSpace(from, to, source));
+  knownMatrix(source.matrix, 'colorSpace.matrix');
+  const result = resultColorSpace(from, to, source);
   // Blue is to U what red is to V, so exchanging the chromas and their weights gives BGR for RGB.
   const blueFirst = to.channels.startsWith('b');
   const order = channelsToTake(from, blueFirst)
     .map((channel) => from.channels.indexOf(channel))
     .filter((position) => position >= 0);
-  const toRgb = weightsToRgb(source);
-  const gain = rangeOf(colorSpace).luma / rangeOf(source).luma;
-  const offset = rangeOf(colorSpace).black - gain * rangeOf(source).black;
+  const fromRgb = isRgbPacking(from.packing);
+  let weights: number[] = [];
+  if (fromRgb !== isRgbPacking(to.packing)) {
+    weights = fromRgb ? weightsToYuv(source, result) : weightsToRgb(source);
+  }
+  const gain = rangeOf(result).luma / rangeOf(source).luma;
+  const offset = rangeOf(result).black - gain * rangeOf(source).black;
   return {
-    colorSpace,
+    colorSpace: Object.freeze(result),
     order,
     planeOrder: from.packing === 'planar' ? order : from.packing === 'semiPlanar' ? [0, 1] : [0],
-    gain: Math.round(16384 * gain),
+    gain: Math.round(8192 * gain),
     // The row loops round down, so half a level more rounds to the nearest.
-    bias: Math.round(64 * (offset + 0.5)),
-    toRgb: blueFirst ? toRgb.reverse() : toRgb,
-    toYuv: weightsToYuv(source, colorSpace),
+    bias: Math.round(32 * (offset + 0.5)),
+    weights: blueFirst ? weights.reverse() : weights,
   };
 }

@@ -23,14 +23,15 @@ export interface PixelJob {
   readonly target: PixelPlanes;
   /** Which byte of the source's pixel or pair holds each channel. RGB without a fourth is opaque. */
   readonly order: readonly number[];
-  /** Scales luma or RGB on its way to RGB or grey, in 1/16384. */
+  /** Scales luma or RGB on its way to RGB or grey, in 1/8192. */
   readonly gain: number;
-  /** Added to scaled luma or RGB, in 1/64 of a level. */
+  /** Added to scaled luma or RGB, in 1/32 of a level. */
   readonly bias: number;
-  /** From YUV to RGB: V's part in R, U's and V's in G, and U's in B, in 1/8192. */
-  readonly toRgb: readonly number[];
-  /** From RGB to YUV or grey: the parts of R, G and B in Y, then U, then V, in 1/16384. */
-  readonly toYuv: readonly number[];
+  /**
+   * From YUV to RGB: V's part in R, U's and V's in G, and U's in B, in 1/4096.
+   * From RGB to YUV or grey: the parts of R, G and B in Y, then in U, then in V, in 1/8192.
+   */
+  readonly weights: readonly number[];
 }
 
 /** The addon's pixel conversion. */

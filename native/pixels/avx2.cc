@@ -1,7 +1,8 @@
 // The row loops for AVX2. Only these functions use it, so the addon loads on any x86 processor.
 //
-// Shuffles work within each half of a register. So the low half always has the first 16 pixels of
-// a block and the high half the other 16, and halves are crossed only when loading and storing.
+// Shuffles work within each half of a register, and crossing halves is dear. So pixels are put in
+// the half where the target needs them as they are loaded: for 32-bit RGB in turns of four, and
+// otherwise the first 16 of a block in the low half and the rest in the high half.
 #include "pixels/job.h"
 
 #if defined(__x86_64__) || defined(__i386__)
@@ -15,15 +16,22 @@ namespace {
 
 using Indices = std::array<uint8_t, 16>;
 
-// Moves one channel of 16 pixels to its places in one third of their 48 bytes, and clears the rest.
-constexpr Indices SpreadIndices(size_t third, size_t channel) {
+// Sixteen pixels of 24-bit RGB fill three half registers. As 3 and 16 have no common factor, no two
+// samples of a channel have the same place in theirs, and one shuffle puts them all there.
+constexpr Indices PlacesOfChannel(size_t channel) {
   Indices indices{};
-  for (size_t i = 0; i < indices.size(); i++) {
-    const size_t byte = 16 * third + i;
-    indices[i] = byte % 3 == channel ? byte / 3 : 0x80;
-  }
+  for (size_t pixel = 0; pixel < indices.size(); pixel++)
+    indices[(3 * pixel + channel) % 16] = pixel;
   return indices;
 }
+
+constexpr Indices EveryThirdByte(size_t first) {
+  Indices mask{};
+  for (size_t byte = first; byte < mask.size(); byte += 3) mask[byte] = 0xff;
+  return mask;
+}
+
+constexpr bool TakesTurns(Packing to) { return to == Packing::kRgb32; }
 
 struct Avx2 {
   static constexpr size_t kPixels = 32;
@@ -80,12 +88,12 @@ struct Avx2 {
     return Add(_mm256_maddubs_epi16(a, Fill(32)), _mm256_maddubs_epi16(b, Fill(32)));
   }
   PIXELS_INLINE static Words Multiply(Words a, Words b) { return _mm256_mulhrs_epi16(a, b); }
-  PIXELS_INLINE static Words Add(Words a, Words b) { return _mm256_adds_epi16(a, b); }
+  PIXELS_INLINE static Words Add(Words a, Words b) { return _mm256_add_epi16(a, b); }
   PIXELS_INLINE static Bytes Average(Bytes a, Bytes b) { return _mm256_avg_epu8(a, b); }
 
   PIXELS_INLINE static Bytes Narrow(Words even, Words odd) {
     static constexpr Indices kInterleave{0, 8, 1, 9, 2, 10, 3, 11, 4, 12, 5, 13, 6, 14, 7, 15};
-    const Bytes apart = _mm256_packus_epi16(_mm256_srai_epi16(even, 6), _mm256_srai_epi16(odd, 6));
+    const Bytes apart = _mm256_packus_epi16(_mm256_srai_epi16(even, 5), _mm256_srai_epi16(odd, 5));
     return _mm256_shuffle_epi8(apart, LoadTwice(kInterleave));
   }
 
@@ -94,33 +102,50 @@ struct Avx2 {
     return LoadTwice(ShuffleIndices<kFrom>(order));
   }
 
-  template <Packing kFrom>
+  // Takes bytes that are in the order of their pixels.
+  template <Packing kTo>
+  PIXELS_INLINE static Bytes Arrange(Bytes bytes) {
+    if constexpr (!TakesTurns(kTo)) return bytes;
+    return _mm256_permutevar8x32_epi32(bytes, _mm256_setr_epi32(0, 2, 4, 6, 1, 3, 5, 7));
+  }
+
+  // Gives the first or the second eight pixels of each half.
+  template <Packing kTo>
+  PIXELS_INLINE static Bytes LoadPacked(const uint8_t* block, size_t part) {
+    if constexpr (!TakesTurns(kTo)) return LoadHalves(block + 16 * part, 32);
+    return _mm256_permute4x64_epi64(Load(block + 32 * part), _MM_SHUFFLE(3, 1, 2, 0));
+  }
+
+  template <Packing kFrom, Packing kTo>
   PIXELS_INLINE static Yuv LoadYuv(const Row& row, size_t x, Shuffle shuffle) {
     if constexpr (kFrom == Packing::kPacked) {
-      const Bytes first = _mm256_shuffle_epi8(LoadHalves(row[0] + 2 * x, 32), shuffle);
-      const Bytes second = _mm256_shuffle_epi8(LoadHalves(row[0] + 2 * x + 16, 32), shuffle);
+      const Bytes first = _mm256_shuffle_epi8(LoadPacked<kTo>(row[0] + 2 * x, 0), shuffle);
+      const Bytes second = _mm256_shuffle_epi8(LoadPacked<kTo>(row[0] + 2 * x, 1), shuffle);
       return {_mm256_unpacklo_epi64(first, second), _mm256_unpackhi_epi64(first, second)};
-    } else if constexpr (kFrom == Packing::kSemiPlanar) {
-      return {Load(row[0] + x), _mm256_shuffle_epi8(Load(row[1] + x), shuffle)};
-    } else if constexpr (kFrom == Packing::kPlanar) {
-      const Words u = _mm256_cvtepu8_epi16(LoadHalf(row[1] + x / 2));
-      const Words v = _mm256_cvtepu8_epi16(LoadHalf(row[2] + x / 2));
-      return {Load(row[0] + x), u | RaiseEven(v)};
     } else {
-      return {Load(row[0] + x), Fill(128)};
+      Bytes uv = Fill(128);
+      if constexpr (kFrom == Packing::kSemiPlanar) {
+        uv = _mm256_shuffle_epi8(Load(row[1] + x), shuffle);
+      } else if constexpr (kFrom == Packing::kPlanar) {
+        uv = _mm256_cvtepu8_epi16(LoadHalf(row[1] + x / 2)) |
+             RaiseEven(_mm256_cvtepu8_epi16(LoadHalf(row[2] + x / 2)));
+      }
+      return {Arrange<kTo>(Load(row[0] + x)), Arrange<kTo>(uv)};
     }
   }
 
-  template <Packing kFrom>
+  template <Packing kFrom, Packing kTo>
   PIXELS_INLINE static Rgb LoadRgb(const Row& row, size_t x, Shuffle shuffle) {
     constexpr size_t kFour = RowBytes(kFrom, 0, 4);
+    constexpr size_t kStep = TakesTurns(kTo) ? 2 * kFour : kFour;
+    constexpr size_t kApart = TakesTurns(kTo) ? kFour : 4 * kFour;
     // The last load starts early enough to end with the block.
     constexpr size_t kEarly = 16 - kFour;
     const uint8_t* from = row[0] + RowBytes(kFrom, 0, x);
-    const Bytes a = _mm256_shuffle_epi8(LoadHalves(from, 4 * kFour), shuffle);
-    const Bytes b = _mm256_shuffle_epi8(LoadHalves(from + kFour, 4 * kFour), shuffle);
-    const Bytes c = _mm256_shuffle_epi8(LoadHalves(from + 2 * kFour, 4 * kFour), shuffle);
-    const Bytes d = _mm256_shuffle_epi8(LoadHalves(from + 3 * kFour - kEarly, 4 * kFour),
+    const Bytes a = _mm256_shuffle_epi8(LoadHalves(from, kApart), shuffle);
+    const Bytes b = _mm256_shuffle_epi8(LoadHalves(from + kStep, kApart), shuffle);
+    const Bytes c = _mm256_shuffle_epi8(LoadHalves(from + 2 * kStep, kApart), shuffle);
+    const Bytes d = _mm256_shuffle_epi8(LoadHalves(from + 3 * kStep - kEarly, kApart),
                                         _mm256_add_epi8(shuffle, Fill(kEarly)));
     const Bytes rg_first = _mm256_unpacklo_epi32(a, b);
     const Bytes ba_first = _mm256_unpackhi_epi32(a, b);
@@ -152,38 +177,42 @@ struct Avx2 {
     Store(row[0] + 2 * x + 32, HighHalves(first, second));
   }
 
-  template <size_t kThird>
-  PIXELS_INLINE static Bytes Spread(const Rgb& pixels) {
-    static constexpr std::array kIndices{SpreadIndices(kThird, 0), SpreadIndices(kThird, 1),
-                                         SpreadIndices(kThird, 2)};
-    return _mm256_shuffle_epi8(pixels.r, LoadTwice(kIndices[0])) |
-           _mm256_shuffle_epi8(pixels.g, LoadTwice(kIndices[1])) |
-           _mm256_shuffle_epi8(pixels.b, LoadTwice(kIndices[2]));
+  template <size_t kChannel>
+  PIXELS_INLINE static Bytes Place(Bytes samples) {
+    static constexpr Indices kPlaces = PlacesOfChannel(kChannel);
+    return _mm256_shuffle_epi8(samples, LoadTwice(kPlaces));
+  }
+
+  // Takes each byte from the next of three registers in turn.
+  PIXELS_INLINE static Bytes Weave(Bytes first, Bytes second, Bytes third) {
+    static constexpr Indices kSecond = EveryThirdByte(1);
+    static constexpr Indices kThird = EveryThirdByte(2);
+    return _mm256_blendv_epi8(_mm256_blendv_epi8(first, second, LoadTwice(kSecond)), third,
+                              LoadTwice(kThird));
   }
 
   template <Packing kTo>
   PIXELS_INLINE static void StoreRgb(const Row& row, size_t x, const Rgb& pixels) {
     uint8_t* to = row[0] + RowBytes(kTo, 0, x);
     if constexpr (kTo == Packing::kRgb24) {
-      const Bytes a = Spread<0>(pixels);
-      const Bytes b = Spread<1>(pixels);
-      const Bytes c = Spread<2>(pixels);
-      Store(to, LowHalves(a, b));
-      Store(to + 32, _mm256_blend_epi32(c, a, 0xf0));
-      Store(to + 64, HighHalves(b, c));
+      const Bytes r = Place<0>(pixels.r);
+      const Bytes g = Place<1>(pixels.g);
+      const Bytes b = Place<2>(pixels.b);
+      const Bytes first = Weave(r, g, b);
+      const Bytes second = Weave(g, b, r);
+      const Bytes third = Weave(b, r, g);
+      Store(to, LowHalves(first, second));
+      Store(to + 32, _mm256_blend_epi32(third, first, 0xf0));
+      Store(to + 64, HighHalves(second, third));
     } else {
       const Bytes rg_first = _mm256_unpacklo_epi8(pixels.r, pixels.g);
       const Bytes ba_first = _mm256_unpacklo_epi8(pixels.b, pixels.a);
       const Bytes rg_second = _mm256_unpackhi_epi8(pixels.r, pixels.g);
       const Bytes ba_second = _mm256_unpackhi_epi8(pixels.b, pixels.a);
-      const Bytes a = _mm256_unpacklo_epi16(rg_first, ba_first);
-      const Bytes b = _mm256_unpackhi_epi16(rg_first, ba_first);
-      const Bytes c = _mm256_unpacklo_epi16(rg_second, ba_second);
-      const Bytes d = _mm256_unpackhi_epi16(rg_second, ba_second);
-      Store(to, LowHalves(a, b));
-      Store(to + 32, LowHalves(c, d));
-      Store(to + 64, HighHalves(a, b));
-      Store(to + 96, HighHalves(c, d));
+      Store(to, _mm256_unpacklo_epi16(rg_first, ba_first));
+      Store(to + 32, _mm256_unpackhi_epi16(rg_first, ba_first));
+      Store(to + 64, _mm256_unpacklo_epi16(rg_second, ba_second));
+      Store(to + 96, _mm256_unpackhi_epi16(rg_second, ba_second));
     }
   }
 };

@@ -49,9 +49,7 @@ class SpareRow {
   std::array<std::array<uint8_t, 4 * kBlock>, kMaxPlanes> planes_{};
 };
 
-}  // namespace
-
-void Convert(const Job& job, RowLoop loop) {
+void ConvertRows(const Job& job, RowLoop loop) {
   const Packing source = job.source.packing;
   const Packing target = job.target.packing;
   const bool in_pairs = PlaneCount(target) > 1;
@@ -81,6 +79,22 @@ void Convert(const Job& job, RowLoop loop) {
     CopyPixels(target, spare_to.upper, Skip(target, to.upper, whole), rest);
     if (in_pairs) CopyPixels(target, spare_to.lower, Skip(target, to.lower, whole), rest);
   }
+}
+
+bool IsOneRun(const Picture& picture, size_t width) {
+  return PlaneCount(picture.packing) == 1 && width % 2 == 0 &&
+         picture.strides[0] == RowBytes(picture.packing, 0, width);
+}
+
+}  // namespace
+
+void Convert(Job job, RowLoop loop) {
+  // Rows that follow each other without a gap are one long row, which spares the work per row.
+  if (IsOneRun(job.source, job.width) && IsOneRun(job.target, job.width)) {
+    job.width *= job.height;
+    job.height = 1;
+  }
+  ConvertRows(job, loop);
 }
 
 }  // namespace videobuf::pixels

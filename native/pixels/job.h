@@ -21,6 +21,7 @@ constexpr size_t PlaneCount(Packing packing) {
 }
 
 // The bytes that `width` pixels take in one row of a plane.
+// NOLINTNEXTLINE(bugprone-easily-swappable-parameters)
 constexpr size_t RowBytes(Packing packing, size_t plane, size_t width) {
   const size_t pairs = (width + 1) / 2;
   if (plane > 0) return packing == Packing::kSemiPlanar ? 2 * pairs : pairs;
@@ -36,13 +37,12 @@ struct Recipe {
   bool opaque;
   int16_t gain;
   int16_t bias;
-  std::array<int16_t, 4> to_rgb;
-  std::array<int16_t, 9> to_yuv;
+  std::array<int16_t, 9> weights;
 };
 
 // The gain and bias that leave every level as it is. The bias of half a level rounds.
-constexpr int16_t kUnitGain = 1 << 14;
-constexpr int16_t kRoundingBias = 32;
+constexpr int16_t kUnitGain = 1 << 13;
+constexpr int16_t kRoundingBias = 16;
 
 // Where one row of the picture starts in each plane.
 using Row = std::array<uint8_t*, kMaxPlanes>;
@@ -78,6 +78,6 @@ struct Job {
 };
 
 // The caller has checked that every row lies within its plane.
-void Convert(const Job& job, RowLoop loop);
+void Convert(Job job, RowLoop loop);
 
 }  // namespace videobuf::pixels

@@ -1,21 +1,23 @@
 // The arithmetic of every conversion, written once for all instruction sets.
 //
+// Sums are in 1/32 of a level, which leaves room in 16 bits for the most that any matrix gives.
+//
 // The includer defines PIXELS_TARGET, the attribute that enables its instructions, and gives
 // Loops a class with these members. lib/image/fallback.ts repeats the arithmetic in TypeScript.
 //
 //   Bytes, Words                kPixels bytes; half as many signed 16-bit numbers
 //   Yuv, Rgb                    {y, uv}, with U in the even bytes; {r, g, b, a}
 //   Shuffle, MakeShuffle        an Order, prepared for the loads
-//   LoadYuv, LoadRgb            from pixel x of a row
+//   LoadYuv, LoadRgb            from pixel x of a row, in whatever order the target's store takes
 //   StoreLuma, StoreChroma, StorePacked, StoreRgb
 //   Fill(byte), Splat(word)
 //   ScaleEven, ScaleOdd         byte * gain >> 8
 //   CentreEven, CentreOdd       (byte - 128) * 256
 //   SumPairs(a, b)              (even a + odd a + even b + odd b) * 32
 //   Multiply                    (a * b + 16384) >> 15
-//   Add                         may saturate
+//   Add
 //   Average                     (a + b + 1) >> 1
-//   Narrow(even, odd)           each >> 6 and clamped to a byte
+//   Narrow(even, odd)           each >> 5 and clamped to a byte
 #pragma once
 
 #include "pixels/job.h"
@@ -65,9 +67,9 @@ class Loops {
     const Words odd = Set::Add(Set::ScaleOdd(pixels.y, gain), bias);
     const Words u = Set::CentreEven(pixels.uv);
     const Words v = Set::CentreOdd(pixels.uv);
-    const Words r = Weigh(v, recipe.to_rgb[0]);
-    const Words g = Set::Add(Weigh(u, recipe.to_rgb[1]), Weigh(v, recipe.to_rgb[2]));
-    const Words b = Weigh(u, recipe.to_rgb[3]);
+    const Words r = Weigh(v, recipe.weights[0]);
+    const Words g = Set::Add(Weigh(u, recipe.weights[1]), Weigh(v, recipe.weights[2]));
+    const Words b = Weigh(u, recipe.weights[3]);
     return {Set::Narrow(Set::Add(even, r), Set::Add(odd, r)),
             Set::Narrow(Set::Add(even, g), Set::Add(odd, g)),
             Set::Narrow(Set::Add(even, b), Set::Add(odd, b)), Set::Fill(255)};
@@ -78,9 +80,9 @@ class Loops {
   }
 
   PIXELS_INLINE static Bytes ToLuma(const Recipe& recipe, const Rgb& pixels) {
-    const Words r = Set::Splat(recipe.to_yuv[0]);
-    const Words g = Set::Splat(recipe.to_yuv[1]);
-    const Words b = Set::Splat(recipe.to_yuv[2]);
+    const Words r = Set::Splat(recipe.weights[0]);
+    const Words g = Set::Splat(recipe.weights[1]);
+    const Words b = Set::Splat(recipe.weights[2]);
     return Set::Narrow(Sum(Set::ScaleEven(pixels.r, r), Set::ScaleEven(pixels.g, g),
                            Set::ScaleEven(pixels.b, b), recipe.bias),
                        Sum(Set::ScaleOdd(pixels.r, r), Set::ScaleOdd(pixels.g, g),
@@ -88,11 +90,11 @@ class Loops {
   }
 
   PIXELS_INLINE static Bytes ToChroma(const Recipe& recipe, const Rgb& upper, const Rgb& lower) {
-    constexpr int16_t kNeutral = 128 * 64 + kRoundingBias;
+    constexpr int16_t kNeutral = 128 * 32 + kRoundingBias;
     const Words r = Set::SumPairs(upper.r, lower.r);
     const Words g = Set::SumPairs(upper.g, lower.g);
     const Words b = Set::SumPairs(upper.b, lower.b);
-    const auto& k = recipe.to_yuv;
+    const auto& k = recipe.weights;
     return Set::Narrow(Sum(Weigh(r, k[3]), Weigh(g, k[4]), Weigh(b, k[5]), kNeutral),
                        Sum(Weigh(r, k[6]), Weigh(g, k[7]), Weigh(b, k[8]), kNeutral));
   }
@@ -107,7 +109,7 @@ class Loops {
   template <Packing kFrom, Packing kTo>
   PIXELS_INLINE static void FromRgb(const Recipe& recipe, const typename Set::Shuffle& shuffle,
                                     const Rows& from, const Rows& to, size_t x) {
-    Rgb upper = Set::template LoadRgb<kFrom>(from.upper, x, shuffle);
+    Rgb upper = Set::template LoadRgb<kFrom, kTo>(from.upper, x, shuffle);
     if constexpr (IsRgb(kTo)) {
       if (recipe.gain != kUnitGain || recipe.bias != kRoundingBias) {
         upper.r = Stretch(recipe, upper.r);
@@ -121,7 +123,7 @@ class Loops {
     } else if constexpr (kTo == Packing::kPacked) {
       Set::StorePacked(to.upper, x, {ToLuma(recipe, upper), ToChroma(recipe, upper, upper)});
     } else {
-      const Rgb lower = Set::template LoadRgb<kFrom>(from.lower, x, shuffle);
+      const Rgb lower = Set::template LoadRgb<kFrom, kTo>(from.lower, x, shuffle);
       StorePlanes<kTo>(to, x, {ToLuma(recipe, upper), ToChroma(recipe, upper, lower)},
                        ToLuma(recipe, lower));
     }
@@ -130,7 +132,7 @@ class Loops {
   template <Packing kFrom, Packing kTo>
   PIXELS_INLINE static void FromYuv(const Recipe& recipe, const typename Set::Shuffle& shuffle,
                                     const Rows& from, const Rows& to, size_t x) {
-    const Yuv upper = Set::template LoadYuv<kFrom>(from.upper, x, shuffle);
+    const Yuv upper = Set::template LoadYuv<kFrom, kTo>(from.upper, x, shuffle);
     if constexpr (IsRgb(kTo)) {
       Set::template StoreRgb<kTo>(to.upper, x, ToRgb(recipe, upper));
     } else if constexpr (kTo == Packing::kGrey) {
@@ -138,12 +140,13 @@ class Loops {
     } else if constexpr (kTo == Packing::kPacked) {
       Set::StorePacked(to.upper, x, upper);
     } else {
-      const Yuv lower = Set::template LoadYuv<kFrom>(from.lower, x, shuffle);
+      const Yuv lower = Set::template LoadYuv<kFrom, kTo>(from.lower, x, shuffle);
       StorePlanes<kTo>(to, x, {upper.y, Set::Average(upper.uv, lower.uv)}, lower.y);
     }
   }
 
   template <Packing kFrom, Packing kTo>
+  // NOLINTNEXTLINE(bugprone-easily-swappable-parameters)
   PIXELS_TARGET static void Run(const Recipe& shared_recipe, const Rows& shared_from,
                                 const Rows& shared_to, size_t width) {
     // A store of bytes may alias anything that is not local, which would force reloads.

@@ -28,25 +28,30 @@ struct Neon {
   static Words RaiseOdd(Bytes bytes) { return vreinterpretq_s16_u8(vtrn2q_u8(Fill(0), bytes)); }
 
   // The multiplication is signed and doubles its result, so the bytes go in halved.
-  static Words Scale(Words raised, Words gain) {
-    return vqdmulhq_s16(vreinterpretq_s16_u16(vshrq_n_u16(vreinterpretq_u16_s16(raised), 1)), gain);
+  static Words Halve(Words raised) {
+    return vreinterpretq_s16_u16(vshrq_n_u16(vreinterpretq_u16_s16(raised), 1));
   }
-  static Words ScaleEven(Bytes bytes, Words gain) { return Scale(RaiseEven(bytes), gain); }
-  static Words ScaleOdd(Bytes bytes, Words gain) { return Scale(RaiseOdd(bytes), gain); }
+  static Words ScaleEven(Bytes bytes, Words gain) {
+    return vqdmulhq_s16(Halve(RaiseEven(bytes)), gain);
+  }
+  static Words ScaleOdd(Bytes bytes, Words gain) {
+    return vqdmulhq_s16(Halve(RaiseOdd(bytes)), gain);
+  }
   static Words CentreEven(Bytes bytes) { return RaiseEven(veorq_u8(bytes, Fill(128))); }
   static Words CentreOdd(Bytes bytes) { return RaiseOdd(veorq_u8(bytes, Fill(128))); }
   static Words SumPairs(Bytes a, Bytes b) {
     return vreinterpretq_s16_u16(vshlq_n_u16(vpadalq_u8(vpaddlq_u8(a), b), 5));
   }
   static Words Multiply(Words a, Words b) { return vqrdmulhq_s16(a, b); }
-  static Words Add(Words a, Words b) { return vqaddq_s16(a, b); }
+  static Words Add(Words a, Words b) { return vaddq_s16(a, b); }
   static Bytes Average(Bytes a, Bytes b) { return vrhaddq_u8(a, b); }
 
   static Bytes Interleave(uint8x8_t even, uint8x8_t odd) {
     return vzip1q_u8(vcombine_u8(even, vdup_n_u8(0)), vcombine_u8(odd, vdup_n_u8(0)));
   }
+  // NOLINTNEXTLINE(bugprone-easily-swappable-parameters)
   static Bytes Narrow(Words even, Words odd) {
-    return Interleave(vqshrun_n_s16(even, 6), vqshrun_n_s16(odd, 6));
+    return Interleave(vqshrun_n_s16(even, 5), vqshrun_n_s16(odd, 5));
   }
 
   template <Packing kFrom>
@@ -66,7 +71,7 @@ struct Neon {
     return {{vreinterpretq_u8_u32(both.val[0]), vreinterpretq_u8_u32(both.val[1])}};
   }
 
-  template <Packing kFrom>
+  template <Packing kFrom, Packing kTo>
   static Yuv LoadYuv(const Row& row, size_t x, Shuffle shuffle) {
     if constexpr (kFrom == Packing::kPacked) {
       const Bytes first = LoadShuffled(row[0] + 2 * x, shuffle);
@@ -81,7 +86,7 @@ struct Neon {
     }
   }
 
-  template <Packing kFrom>
+  template <Packing kFrom, Packing kTo>
   static Rgb LoadRgb(const Row& row, size_t x, Shuffle shuffle) {
     constexpr size_t kFour = RowBytes(kFrom, 0, 4);
     // The last load starts early enough to end with the block.

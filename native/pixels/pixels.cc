@@ -76,16 +76,6 @@ int16_t ReadCoefficient(Napi::Value value, const char* name) {
   return static_cast<int16_t>(IntegerArg(value, name, -INT16_MAX, INT16_MAX));
 }
 
-template <size_t kCount>
-std::array<int16_t, kCount> ReadCoefficients(Napi::Object object, const char* name) {
-  const Napi::Array values = ArrayArg(object.Get(name), name, kCount);
-  std::array<int16_t, kCount> coefficients{};
-  for (uint32_t index = 0; index < kCount; index++) {
-    coefficients[index] = ReadCoefficient(values.Get(index), name);
-  }
-  return coefficients;
-}
-
 // The last byte of a pixel or pair that an order may name.
 int64_t LastByte(Packing packing) {
   if (packing == Packing::kRgb24) return 2;
@@ -95,15 +85,17 @@ int64_t LastByte(Packing packing) {
 Recipe ReadRecipe(Napi::Object object, Packing source) {
   Recipe recipe{};
   const Napi::Array order = ArrayArg(object.Get("order"), "order", recipe.order.size());
-  const size_t channels = order.Length();
-  for (uint32_t index = 0; index < std::min(channels, recipe.order.size()); index++) {
-    recipe.order[index] = IntegerArg(order.Get(index), "order", 0, LastByte(source));
+  const uint32_t channels = order.Length();
+  for (uint32_t index = 0; index < channels; index++) {
+    recipe.order.at(index) = IntegerArg(order.Get(index), "order", 0, LastByte(source));
   }
   recipe.opaque = channels < recipe.order.size();
   recipe.gain = static_cast<int16_t>(IntegerArg(object.Get("gain"), "gain", 0, INT16_MAX));
   recipe.bias = ReadCoefficient(object.Get("bias"), "bias");
-  recipe.to_rgb = ReadCoefficients<4>(object, "toRgb");
-  recipe.to_yuv = ReadCoefficients<9>(object, "toYuv");
+  const Napi::Array weights = ArrayArg(object.Get("weights"), "weights", recipe.weights.size());
+  for (uint32_t index = 0, count = weights.Length(); index < count; index++) {
+    recipe.weights.at(index) = ReadCoefficient(weights.Get(index), "a weight");
+  }
   return recipe;
 }
 

@@ -37,8 +37,8 @@ struct Scalar {
   }
 
   static Bytes Narrow(Words even, Words odd) {
-    return {static_cast<uint8_t>(std::min(std::max(even >> 6, 0), 255)),
-            static_cast<uint8_t>(std::min(std::max(odd >> 6, 0), 255))};
+    return {static_cast<uint8_t>(std::min(std::max(even >> 5, 0), 255)),
+            static_cast<uint8_t>(std::min(std::max(odd >> 5, 0), 255))};
   }
 
   template <Packing kFrom>
@@ -46,7 +46,7 @@ struct Scalar {
     return order;
   }
 
-  template <Packing kFrom>
+  template <Packing kFrom, Packing kTo>
   static Yuv LoadYuv(const Row& row, size_t x, const Shuffle& order) {
     if constexpr (kFrom == Packing::kPacked) {
       const uint8_t* pair = row[0] + 2 * x;
@@ -60,7 +60,7 @@ struct Scalar {
     }
   }
 
-  template <Packing kFrom>
+  template <Packing kFrom, Packing kTo>
   static Rgb LoadRgb(const Row& row, size_t x, const Shuffle& order) {
     const uint8_t* even = row[0] + RowBytes(kFrom, 0, x);
     const uint8_t* odd = even + RowBytes(kFrom, 0, 1);

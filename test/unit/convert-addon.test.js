@@ -12,10 +12,9 @@ function job(changes = {}) {
     source: { packing: 'semiPlanar', halfHeight: true, planes: [plane(128, 64), plane(64, 64)] },
     target: { packing: 'rgb24', halfHeight: false, planes: [plane(384, 192)] },
     order: [0, 1],
-    gain: 16384,
-    bias: 32,
-    toRgb: [0, 0, 0, 0],
-    toYuv: [0, 0, 0, 0, 0, 0, 0, 0, 0],
+    gain: 8192,
+    bias: 16,
+    weights: [0, 0, 0, 0],
     ...changes,
   };
 }
@@ -30,7 +29,8 @@ test.each([
   [{ source: null }, /source must be an object/],
   [{ order: [0, 2] }, /order must be an integer from 0 to 1/],
   [{ gain: NaN }, /gain must be an integer/],
-  [{ toRgb: [0, 0, 0] }, /toRgb must be a number/],
+  [{ weights: [0, '1'] }, /a weight must be a number/],
+  [{ weights: Array(10).fill(0) }, /weights may have at most 9/],
   [source({ packing: 'tiled' }), /unknown packing tiled/],
   [source({ halfHeight: 1 }), /halfHeight must be a boolean/],
   [source({ halfHeight: false }), /plane 1 of the source is too small/],
@@ -52,7 +52,7 @@ test('missing arguments and unknown implementations are refused', () => {
 
 test.each(['source', 'target'])('a getter that detaches the %s is noticed', (side) => {
   const request = job();
-  Object.defineProperty(request.toYuv, 8, {
+  Object.defineProperty(request.weights, 3, {
     get() {
       detach(request[side].planes[0].data);
       return 0;
@@ -77,8 +77,7 @@ test('any job is refused or stays within its planes', () => {
     order: fc.array(fc.nat(3), { maxLength: 4 }),
     gain: fc.nat(32767),
     bias: word,
-    toRgb: exactly(4, word),
-    toYuv: exactly(9, word),
+    weights: exactly(9, word),
   });
   const guarded = ({ size, stride }) => ({
     data: Buffer.alloc(size + 256, 0xa5).subarray(128, 128 + size),

@@ -34,7 +34,7 @@ function checkEverywhere(source, target) {
   });
   const wrong = results.filter(
     ({ data, overran }) =>
-      overran || !(worstError(data, expected) < 0.6) || !data.equals(results[0].data),
+      overran || !(worstError(data, expected) < 0.7) || !data.equals(results[0].data),
   );
   expect(wrong.map(({ implementation }) => `${implementation} to ${target}`)).toEqual([]);
 }
@@ -64,7 +64,7 @@ test.each(sources)('%s converts to every target, in every matrix and range', (fo
 test.each(['UYVY', 'NV21', 'YU12', 'GREY', 'BGR3', 'BA24'])(
   '%s converts at the widths around a block of the row loops',
   (fourcc) => {
-    for (const width of [1, 2, 3, 31, 32, 33, 64]) {
+    for (const width of [1, 2, 3, 31, 32, 33, 34, 64]) {
       for (const target of targets) checkEverywhere(randomPicture(fourcc, width, 3), target);
     }
   },
@@ -110,6 +110,22 @@ describe('the result', () => {
       expect(colorSpace).toEqual({ primaries: 'bt709', transfer: 'bt709', matrix, fullRange });
     },
   );
+
+  test('follows each change from one picture to the next', () => {
+    const base = randomPicture('NV12', 8, 4);
+    const recoloured = (change) => ({ ...base, colorSpace: { ...base.colorSpace, ...change } });
+    const changed = [
+      { ...base, fourcc: 'NV21' },
+      { ...base, width: 6 },
+      { ...base, height: 2 },
+      recoloured({ matrix: 'bt709' }),
+      recoloured({ fullRange: true }),
+    ];
+    for (const source of [base, ...changed]) checkEverywhere(source, 'RGB3');
+    for (const change of [{ primaries: 'bt2020' }, { transfer: 'pq' }]) {
+      expect(convertRaw(recoloured(change), 'RGB3').colorSpace).toMatchObject(change);
+    }
+  });
 
   test("takes the start of the caller's memory", async () => {
     const source = randomPicture('GREY', 4, 4, { fullRange: true });
@@ -166,6 +182,11 @@ describe('refusals', () => {
       'a stride shorter than a row',
       withPlanes(([y, uv]) => [{ ...y, stride: 7 }, uv]),
       failure('ERR_OUT_OF_RANGE', /stride of plane 0 must be an integer from 8/),
+    ],
+    [
+      'an unknown matrix',
+      randomPicture('NV12', 8, 4, { matrix: 'ycgco' }),
+      failure('ERR_OUT_OF_RANGE', /^colorSpace.matrix must be one of/),
     ],
     ['no width', { ...nv12(), width: 0 }, failure('ERR_OUT_OF_RANGE', /^width/)],
   ])('a source with %s', async (_, source, error) => {

@@ -1,0 +1,88 @@
+import { codedError } from '../errors';
+import type { ColorSpace } from '../format/color-space';
+import { isJpeg } from '../format/fourcc';
+import { layOutPlanes, type RawPlaneLayout, totalSize } from '../format/layout';
+import type { Picture } from '../format/picture';
+import { integer } from '../validate';
+import { type Samples, sourceFormats, targetNames } from './packings';
+import { makeRecipe, type Recipe } from './recipe';
+
+/** All of a conversion that is the same for every frame of a stream. */
+export interface Plan {
+  readonly from: Samples;
+  readonly to: Samples;
+  readonly recipe: Recipe;
+  /** Both are tight. The source's own strides come with each frame. */
+  readonly sourceLayout: readonly RawPlaneLayout[];
+  readonly targetLayout: readonly RawPlaneLayout[];
+  readonly targetSize: number;
+}
+
+interface Request extends Pick<Picture, 'fourcc' | 'width' | 'height'>, ColorSpace {
+  readonly target: string;
+}
+
+const REMEMBERED_PLANS = 8;
+const side = integer(1, 65536);
+
+function sourceSamples(fourcc: string): Samples {
+  const samples = sourceFormats.get(fourcc);
+  if (samples) return samples;
+  if (isJpeg(fourcc)) {
+    throw codedError(
+      'ERR_UNSUPPORTED_FORMAT',
+      `${fourcc} must be decoded first, with "await frame.convert(format)"`,
+    );
+  }
+  const supported = [...sourceFormats.keys(), 'MJPG', 'JPEG'].join(', ');
+  throw codedError(
+    'ERR_UNSUPPORTED_FORMAT',
+    `cannot convert from ${fourcc.trim()}; the formats that can be converted are ${supported}`,
+  );
+}
+
+/** Throws unless pictures can be converted to this format. */
+export function targetSamples(fourcc: string): Samples {
+  const samples = sourceFormats.get(fourcc);
+  if (samples && targetNames.has(fourcc)) return samples;
+  const supported = [...targetNames.values()].join(', ');
+  const hint = isJpeg(fourcc) ? `; for a JPEG use encode('jpeg')` : '';
+  throw codedError(
+    'ERR_UNSUPPORTED_FORMAT',
+    `cannot convert to ${fourcc.trim()}; the formats to convert to are ${supported}${hint}`,
+  );
+}
+
+function makePlan(request: Request): Plan {
+  const from = sourceSamples(request.fourcc);
+  const to = targetSamples(request.target);
+  const width = side(request.width, 'width');
+  const height = side(request.height, 'height');
+  const targetLayout = layOutPlanes(request.target, width, height) ?? [];
+  return {
+    from,
+    to,
+    recipe: makeRecipe(from, to, request),
+    sourceLayout: layOutPlanes(request.fourcc, width, height) ?? [],
+    targetLayout,
+    targetSize: totalSize(targetLayout),
+  };
+}
+
+const recent: { readonly request: Request; readonly plan: Plan }[] = [];
+
+/** Plans a conversion, or throws why there is none. Planning costs as much as a small picture. */
+export function planFor({ fourcc, width, height, colorSpace }: Picture, target: string): Plan {
+  const { primaries, transfer, matrix, fullRange } = colorSpace;
+  for (const { request: known, plan } of recent) {
+    const sameFormats = known.fourcc === fourcc && known.target === target;
+    const sameSize = known.width === width && known.height === height;
+    const sameCoding = known.matrix === matrix && known.fullRange === fullRange;
+    const sameLight = known.primaries === primaries && known.transfer === transfer;
+    if (sameFormats && sameSize && sameCoding && sameLight) return plan;
+  }
+  const request = { fourcc, target, width, height, primaries, transfer, matrix, fullRange };
+  const plan = makePlan(request);
+  if (recent.unshift({ request, plan }) > REMEMBERED_PLANS) recent.pop();
+  return plan;
+}
