@@ -69,7 +69,7 @@ void ConvertRows(const Job& job, RowLoop loop) {
     const size_t below = in_pairs ? std::min(y + 1, job.height - 1) : y;
     const Rows from{RowAt(job.source, y), RowAt(job.source, below)};
     const Rows to{RowAt(job.target, y), RowAt(job.target, below)};
-    loop(job.recipe, from, to, whole);
+    if (whole > 0) loop(job.recipe, from, to, whole);
     if (rest == 0) continue;
 
     // What is left of a row goes through a whole block of spare memory.

@@ -53,7 +53,7 @@ struct Rows {
   Row lower;
 };
 
-// Converts `width` pixels, a multiple of kBlock, and touches no byte beyond them.
+// Converts `width` pixels, a multiple of kBlock above 0, and touches no byte beyond them.
 using RowLoop = void (*)(const Recipe& recipe, const Rows& from, const Rows& to, size_t width);
 constexpr size_t kBlock = 32;
 

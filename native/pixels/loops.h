@@ -130,12 +130,10 @@ class Loops {
   }
 
   template <Packing kFrom, Packing kTo>
-  PIXELS_INLINE static void FromYuv(const Recipe& recipe, const typename Set::Shuffle& shuffle,
-                                    const Rows& from, const Rows& to, size_t x) {
+  PIXELS_INLINE static void YuvToYuv(const Recipe& recipe, const typename Set::Shuffle& shuffle,
+                                     const Rows& from, const Rows& to, size_t x) {
     const Yuv upper = Set::template LoadYuv<kFrom, kTo>(from.upper, x, shuffle);
-    if constexpr (IsRgb(kTo)) {
-      Set::template StoreRgb<kTo>(to.upper, x, ToRgb(recipe, upper));
-    } else if constexpr (kTo == Packing::kGrey) {
+    if constexpr (kTo == Packing::kGrey) {
       Set::StoreLuma(to.upper, x, Stretch(recipe, upper.y));
     } else if constexpr (kTo == Packing::kPacked) {
       Set::StorePacked(to.upper, x, upper);
@@ -143,6 +141,21 @@ class Loops {
       const Yuv lower = Set::template LoadYuv<kFrom, kTo>(from.lower, x, shuffle);
       StorePlanes<kTo>(to, x, {upper.y, Set::Average(upper.uv, lower.uv)}, lower.y);
     }
+  }
+
+  // The way from load to store is long, so each block is loaded a turn early. Otherwise the
+  // processor waits for it.
+  template <Packing kFrom, Packing kTo>
+  PIXELS_INLINE static void YuvRowToRgb(const Recipe& recipe, const typename Set::Shuffle& shuffle,
+                                        const Rows& from, const Row& to, size_t width) {
+    const size_t last = width - Set::kPixels;
+    Yuv pixels = Set::template LoadYuv<kFrom, kTo>(from.upper, 0, shuffle);
+    for (size_t x = 0; x < last; x += Set::kPixels) {
+      const Yuv next = Set::template LoadYuv<kFrom, kTo>(from.upper, x + Set::kPixels, shuffle);
+      Set::template StoreRgb<kTo>(to, x, ToRgb(recipe, pixels));
+      pixels = next;
+    }
+    Set::template StoreRgb<kTo>(to, last, ToRgb(recipe, pixels));
   }
 
   template <Packing kFrom, Packing kTo>
@@ -154,12 +167,14 @@ class Loops {
     const Rows from = shared_from;
     const Rows to = shared_to;
     const auto shuffle = Set::template MakeShuffle<kFrom>(recipe.order);
-    for (size_t x = 0; x < width; x += Set::kPixels) {
-      if constexpr (IsRgb(kFrom)) {
+    if constexpr (IsRgb(kFrom)) {
+      for (size_t x = 0; x < width; x += Set::kPixels)
         FromRgb<kFrom, kTo>(recipe, shuffle, from, to, x);
-      } else {
-        FromYuv<kFrom, kTo>(recipe, shuffle, from, to, x);
-      }
+    } else if constexpr (IsRgb(kTo)) {
+      YuvRowToRgb<kFrom, kTo>(recipe, shuffle, from, to.upper, width);
+    } else {
+      for (size_t x = 0; x < width; x += Set::kPixels)
+        YuvToYuv<kFrom, kTo>(recipe, shuffle, from, to, x);
     }
   }
 };
