@@ -1,0 +1,159 @@
+import { toError } from '../errors';
+import { arrayOf, integer } from '../validate';
+import { BufferPlane, VideoBuffer } from './buffer';
+import { clockFlagsOf, type QueueConfig } from './config';
+import type { SetupRequest } from './driver';
+import type { Lifecycle } from './lifecycle';
+import type { Queue } from './queue';
+import type { Refuse } from './submission';
+import { MAX_BUFFERS, MAX_PLANE_SIZE, MAX_PLANES, type MemoryType } from './types';
+
+/** Buffers with consecutive indices. */
+export interface BufferRange {
+  index: number;
+  count: number;
+}
+
+export const checkSizes = arrayOf(integer(1, MAX_PLANE_SIZE), 1, MAX_PLANES);
+
+type Allocation = Omit<SetupRequest, 'confirming'>;
+
+/** A queue's buffers by index: agreeing on them with the driver, making them and freeing them. */
+export class BufferTable {
+  /** Removed buffers leave holes. */
+  #slots: (VideoBuffer | undefined)[] = [];
+  size = 0;
+  memory: MemoryType | undefined;
+  nonCoherent = false;
+  /** From the first allocation until all are freed at once; removing them does not end it. */
+  busy = false;
+
+  constructor(
+    private readonly queue: Queue,
+    private readonly config: QueueConfig,
+    private readonly lifecycle: Lifecycle,
+    private readonly refuse: Refuse,
+  ) {}
+
+  find(index: number): VideoBuffer | undefined {
+    return this.#slots[index];
+  }
+
+  get(index: number): VideoBuffer {
+    const buffer = typeof index === 'number' ? this.#slots[index] : undefined;
+    if (buffer) return buffer;
+    integer(0, 0xffffffff)(index, 'index');
+    throw this.refuse('EINVAL', `there is no buffer ${index}; the queue has ${this.size}`);
+  }
+
+  all(): VideoBuffer[] {
+    return this.#slots.filter((buffer) => buffer !== undefined);
+  }
+
+  /** Adds buffers. Fewer than were agreed will do if the driver, asked again, says so. */
+  async allocate(allocation: Allocation): Promise<BufferRange> {
+    const { ops } = this.config;
+    const agreed = await ops.queueSetup({ ...allocation, confirming: false }, this.queue);
+    const made: VideoBuffer[] = [];
+    let range: BufferRange | undefined;
+    try {
+      const sizes = checkSizes(agreed.sizes, "queueSetup's sizes");
+      const count = integer(1, MAX_BUFFERS)(agreed.count ?? allocation.count, "queueSetup's count");
+      range = agreed.index === undefined ? this.#findRoom(count) : { index: agreed.index, count };
+      const shortage = await this.#make(made, range, sizes, allocation.memory);
+      const least = allocation.kind === 'request' ? this.config.minAllocation : 1;
+      if (made.length < count) {
+        const again = { ...allocation, count: made.length, confirming: true };
+        const needed =
+          made.length < least ? least : (await ops.queueSetup(again, this.queue)).count;
+        if (made.length < (needed ?? 0)) {
+          const reason = `only ${made.length} of the ${needed ?? 0} buffers needed could be made`;
+          throw shortage ?? this.refuse('ENOMEM', reason);
+        }
+      }
+    } catch (error) {
+      for (const buffer of made) this.lifecycle.discard(buffer);
+      await this.#withdraw(range);
+      throw error;
+    }
+    for (const buffer of made) this.#slots[buffer.index] = buffer;
+    this.size += made.length;
+    this.memory = allocation.memory;
+    this.nonCoherent = allocation.nonCoherent;
+    this.busy = true;
+    return { index: range.index, count: made.length };
+  }
+
+  async remove(index: number, count: number): Promise<void> {
+    if (index + count > this.config.maxBuffers) {
+      throw this.refuse('EINVAL', `buffer indices end at ${this.config.maxBuffers - 1}`);
+    }
+    const buffers = Array.from({ length: count }, (_, offset) => {
+      const buffer = this.get(index + offset);
+      if (buffer.state === 'dequeued') return buffer;
+      throw this.refuse('EBUSY', `buffer ${buffer.index} is ${buffer.state}, not dequeued`);
+    });
+    // They are out of reach meanwhile, so that none can be queued.
+    this.#slots.fill(undefined, index, index + count);
+    try {
+      await this.config.ops.forwardRemove?.(index, count);
+    } catch (error) {
+      for (const buffer of buffers) this.#slots[buffer.index] = buffer;
+      throw error;
+    }
+    for (const buffer of buffers) this.lifecycle.discard(buffer);
+    this.size -= count;
+    if (this.size === 0) this.memory = undefined;
+  }
+
+  /** Frees every buffer. Memory that is mapped or exported lives on for those who hold it. */
+  async clear(): Promise<void> {
+    const wasBusy = this.busy;
+    for (const buffer of this.all()) this.lifecycle.discard(buffer);
+    this.#slots = [];
+    this.size = 0;
+    this.memory = undefined;
+    this.nonCoherent = this.busy = false;
+    if (wasBusy) await this.config.ops.forwardFree?.();
+  }
+
+  /** Gives what stopped it, if anything did. */
+  async #make(
+    made: VideoBuffer[],
+    range: BufferRange,
+    sizes: number[],
+    memory: MemoryType,
+  ): Promise<Error | undefined> {
+    try {
+      while (made.length < range.count) {
+        const planes = sizes.map((size) => new BufferPlane(size, this.config.allocator));
+        const index = range.index + made.length;
+        const buffer = new VideoBuffer(index, memory, planes, clockFlagsOf(this.config));
+        if (memory === 'mmap') await this.lifecycle.allocate(buffer);
+        made.push(buffer);
+      }
+      return undefined;
+    } catch (error) {
+      return toError(error);
+    }
+  }
+
+  /** The first hole that takes them all; failing that, the first of the largest. */
+  #findRoom(count: number): BufferRange {
+    let best = { index: 0, count: 0 };
+    for (let index = 0, start = 0; index < this.config.maxBuffers && best.count < count; index++) {
+      if (this.#slots[index]) start = index + 1;
+      else if (index + 1 - start > best.count) best = { index: start, count: index + 1 - start };
+    }
+    return best;
+  }
+
+  async #withdraw(range: BufferRange | undefined): Promise<void> {
+    try {
+      if (!this.busy) await this.config.ops.forwardFree?.();
+      else if (range) await this.config.ops.forwardRemove?.(range.index, range.count);
+    } catch {
+      // The failure that led here is the one to report; the next `clear` frees what is left.
+    }
+  }
+}

@@ -1,0 +1,56 @@
+import { integer } from '../validate';
+import { Memory } from './memory';
+import { MAX_PLANE_SIZE } from './types';
+
+/**
+ * Stores that have been lent, by size. Emptying a view does not stop zlib or sharp from reading it
+ * on the thread pool, so such a store is reused and never left to the garbage collector.
+ */
+const retired = new Map<number, ArrayBuffer[]>();
+
+/** One of four sizes for each doubling, so that the retired stores stay few. */
+function storeSize(length: number): number {
+  const step = 2 ** Math.max(12, Math.floor(Math.log2(length)) - 2);
+  return Math.ceil(length / step) * step;
+}
+
+/** Memory from the JavaScript heap, which needs no addon. It starts as zeros. */
+export class HeapMemory extends Memory {
+  #store: ArrayBuffer;
+  #exposed: boolean;
+
+  constructor(length: number) {
+    super(integer(1, MAX_PLANE_SIZE)(length, 'length'));
+    const reused = retired.get(storeSize(length))?.pop();
+    if (reused) new Uint8Array(reused).fill(0);
+    this.#store = reused ?? new ArrayBuffer(storeSize(length));
+    this.#exposed = reused !== undefined;
+  }
+
+  override lend(offset: number, length: number): Buffer {
+    this.#exposed = true;
+    return this.data.subarray(offset, offset + length);
+  }
+
+  override reclaim(): void {
+    const store = this.#liveStore();
+    this.#store = structuredClone(store, { transfer: [store] });
+  }
+
+  protected whole(): Buffer {
+    return Buffer.from(this.#liveStore(), 0, this.length);
+  }
+
+  protected free(): void {
+    if (!this.#exposed) return;
+    this.reclaim();
+    const size = this.#store.byteLength;
+    retired.set(size, [...(retired.get(size) ?? []), this.#store]);
+  }
+
+  /** A borrower may have transferred the store to a worker. */
+  #liveStore(): ArrayBuffer {
+    if (this.#store.byteLength === 0) this.#store = new ArrayBuffer(storeSize(this.length));
+    return this.#store;
+  }
+}

@@ -1,0 +1,41 @@
+import { hasCode, throwIfAborted } from '../errors';
+import { abortSignal, callable, checkOptions, integer } from '../validate';
+import type { VideoBuffer } from './buffer';
+import type { Queue } from './queue';
+import { MAX_BUFFERS, type MaybePromise } from './types';
+
+/** Reads a captured buffer, or fills an output one and sets its `bytesUsed`. `false` ends the pump. */
+export type PumpCallback = (buffer: VideoBuffer) => MaybePromise<unknown>;
+
+/**
+ * Runs a queue with MMAP buffers, calling back for each one that is good and queueing it again,
+ * until the callback gives `false`, the last buffer has come, something fails or the signal
+ * aborts. The queue is released in every case.
+ */
+export async function pump(
+  queue: Queue,
+  callback: PumpCallback,
+  options?: { buffers?: number; signal?: AbortSignal },
+): Promise<void> {
+  callable()(callback, 'callback');
+  const schema = { buffers: integer(1, MAX_BUFFERS), signal: abortSignal };
+  const { buffers = 4, signal } = checkOptions(options, schema);
+  await queue.requestBuffers(buffers);
+  try {
+    const unused = queue.isOutput ? queue.buffers : [];
+    if (!queue.isOutput) for (const { index } of queue.buffers) queue.queueBuffer(index);
+    await queue.streamOn();
+    for (;;) {
+      throwIfAborted(signal);
+      const buffer = unused.shift() ?? (await queue.dequeueBuffer({ signal }));
+      if ((queue.isOutput || !buffer.failed) && (await callback(buffer)) === false) return;
+      const { timestamp, field } = buffer;
+      const planes = buffer.planes.map(({ bytesUsed }) => ({ bytesUsed }));
+      queue.queueBuffer(buffer.index, queue.isOutput ? { planes, timestamp, field } : undefined);
+    }
+  } catch (error) {
+    if (!hasCode(error, 'EPIPE') || queue.poll() !== 'ready') throw error;
+  } finally {
+    await queue.release();
+  }
+}

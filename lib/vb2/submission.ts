@@ -1,0 +1,154 @@
+import { arrayOf, type Check, checkOptions, integer, matching, oneOf, uint32 } from '../validate';
+import type { VideoBuffer } from './buffer';
+import type { QueueConfig } from './config';
+import { Memory } from './memory';
+import { Request } from './request';
+import {
+  BufferFlag,
+  CLOCK_FLAGS,
+  type Field,
+  fields,
+  MAX_PLANES,
+  STATE_FLAGS,
+  type Timecode,
+} from './types';
+
+/** What the user says about one plane when queueing a buffer. */
+export interface PlaneInput {
+  /** For USERPTR and DMABUF. Left out, the plane keeps the memory that it had. */
+  memory?: Memory;
+  /** Output only. Left out, the plane is full. */
+  bytesUsed?: number;
+  /** Multi-planar output only. */
+  dataOffset?: number;
+}
+
+/** What the user says when queueing or preparing a buffer. An MMAP capture buffer needs none. */
+export interface BufferInput {
+  planes?: readonly PlaneInput[];
+  /** `BufferFlag` bits: cache hints, and for output the frame type. */
+  flags?: number;
+  field?: Field;
+  /** Output only; microseconds. */
+  timestamp?: number;
+  timecode?: Timecode;
+  /** Binds the buffer to this request; it is queued when the request is. */
+  request?: Request;
+}
+
+export type Refuse = (code: string, reason: string) => Error;
+
+const byte = integer(0, 255);
+
+const checkTimecode: Check<Timecode> = (value, name) => ({
+  ...{ type: 0, flags: 0, frames: 0, seconds: 0, minutes: 0, hours: 0, userBits: [0, 0, 0, 0] },
+  ...checkOptions(
+    value,
+    {
+      type: uint32,
+      flags: uint32,
+      frames: byte,
+      seconds: byte,
+      minutes: byte,
+      hours: byte,
+      userBits: arrayOf(byte, 4, 4),
+    },
+    name,
+  ),
+});
+
+const planeSchema = {
+  memory: matching<Memory>('a Memory', (value) => value instanceof Memory),
+  bytesUsed: uint32,
+  dataOffset: uint32,
+};
+
+const schema = {
+  planes: arrayOf((value, name) => checkOptions(value, planeSchema, name), 1, MAX_PLANES),
+  flags: uint32,
+  field: oneOf(fields),
+  timestamp: integer(0, Number.MAX_SAFE_INTEGER),
+  timecode: checkTimecode,
+  request: matching<Request>('a Request', (value) => value instanceof Request),
+};
+
+const NO_INPUT: BufferInput = Object.freeze({});
+
+export function checkInput(input: BufferInput | undefined): BufferInput {
+  return input === undefined ? NO_INPUT : checkOptions(input, schema);
+}
+
+const CACHE_HINTS = BufferFlag.NO_CACHE_CLEAN | BufferFlag.NO_CACHE_INVALIDATE;
+const FRAME_TYPES = BufferFlag.KEYFRAME | BufferFlag.PFRAME | BufferFlag.BFRAME;
+
+/** The flags that a user may set on this buffer. Others are dropped, as the kernel drops them. */
+function acceptedFlags(buffer: VideoBuffer, config: QueueConfig, output: boolean): number {
+  const hints = config.allowCacheHints && buffer.memoryType === 'mmap' ? CACHE_HINTS : 0;
+  if (!output) return hints;
+  const hold = config.allowHoldCapture ? BufferFlag.M2M_HOLD_CAPTURE_BUF : 0;
+  return (hints | hold | FRAME_TYPES | BufferFlag.LAST) & ~(STATE_FLAGS | CLOCK_FLAGS);
+}
+
+function payloadsOf(
+  buffer: VideoBuffer,
+  input: BufferInput,
+  config: QueueConfig,
+  refuse: Refuse,
+): [bytesUsed: number, dataOffset: number][] {
+  return buffer.planes.map((plane, index) => {
+    const given = input.planes?.[index] ?? {};
+    const length = buffer.memoryType === 'mmap' ? plane.length : (given.memory ?? plane).length;
+    const stated = given.bytesUsed ?? length;
+    const bytesUsed = stated === 0 && !config.allowZeroBytesUsed ? length : stated;
+    const dataOffset = given.dataOffset ?? 0;
+    if (bytesUsed > length) {
+      throw refuse('EINVAL', `bytesUsed is ${bytesUsed}, but plane ${index} has ${length} bytes`);
+    }
+    if (dataOffset > 0 && !config.type.endsWith('mplane')) {
+      throw refuse('EINVAL', 'only a multi-planar queue takes a dataOffset');
+    }
+    if (dataOffset > 0 && dataOffset >= bytesUsed) {
+      throw refuse('EINVAL', `dataOffset ${dataOffset} leaves none of the ${bytesUsed} bytes used`);
+    }
+    return [bytesUsed, dataOffset];
+  });
+}
+
+/** Checks what the user said against the buffer, and only then writes it there. */
+export function applyInput(
+  buffer: VideoBuffer,
+  input: BufferInput,
+  config: QueueConfig,
+  output: boolean,
+  refuse: Refuse,
+): void {
+  const { planes } = buffer;
+  if (input.planes) {
+    if (input.planes.length < planes.length) {
+      throw refuse('EINVAL', `the buffer has ${planes.length} planes, not ${input.planes.length}`);
+    }
+    if (buffer.memoryType === 'mmap' && input.planes.some((plane) => plane.memory)) {
+      throw refuse('EINVAL', "memory was given, but the queue's memory type is 'mmap'");
+    }
+  }
+  if (output) {
+    if (input.field === 'alternate') {
+      throw refuse('EINVAL', "a buffer holds the 'top' or the 'bottom' field, never 'alternate'");
+    }
+    const payloads = payloadsOf(buffer, input, config, refuse);
+    planes.forEach(
+      (plane, index) => ([plane.bytesUsed, plane.dataOffset] = payloads[index] ?? [0, 0]),
+    );
+    buffer.field = input.field ?? 'any';
+  } else {
+    for (const plane of planes) plane.bytesUsed = plane.dataOffset = 0;
+  }
+  buffer.flags = (input.flags ?? 0) & acceptedFlags(buffer, config, output);
+  buffer.timecode = undefined;
+}
+
+/** An output buffer takes its time when it is queued, even if it was prepared earlier. */
+export function applyTime(buffer: VideoBuffer, input: BufferInput, config: QueueConfig): void {
+  if (config.timestamps === 'copy') buffer.timestamp = input.timestamp ?? 0;
+  buffer.timecode = input.timecode;
+}
