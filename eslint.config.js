@@ -7,6 +7,7 @@ const typescript = require('typescript-eslint');
 const layers = [
   'vb2',
   'format',
+  'port',
   'kernel',
   'image',
   'virtual',
@@ -40,7 +41,10 @@ module.exports = defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
-      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+      '@typescript-eslint/no-confusing-void-expression': [
+        'error',
+        { ignoreArrowShorthand: true, ignoreVoidReturningFunctions: true },
+      ],
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
       // An async function turns a failed argument check into a rejection, with or without an await.
       '@typescript-eslint/require-await': 'off',

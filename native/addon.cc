@@ -1,8 +1,21 @@
 #include <napi.h>
 
+#include "descriptor.h"
+#include "ioctl/call.h"
+#include "ioctl/streaming.h"
+#include "pixels/pixels.h"
+#include "region.h"
+
 namespace {
 
-Napi::Object Init(Napi::Env /*env*/, Napi::Object exports) { return exports; }
+Napi::Object Init(Napi::Env env, Napi::Object exports) {
+  videobuf::InitDescriptors(env, exports);
+  videobuf::InitRegions(env, exports);
+  videobuf::InitIoctls(env, exports);
+  videobuf::InitStreaming(env, exports);
+  videobuf::InitPixels(env, exports);
+  return exports;
+}
 
 }  // namespace
 

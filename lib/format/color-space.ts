@@ -1,3 +1,4 @@
+import { boolean, type Check, checkOptions, oneOf } from '../validate';
 import { isJpeg } from './fourcc';
 import { isRgb } from './layout';
 
@@ -105,3 +106,20 @@ export function toColorimetry({ primaries, transfer, matrix, fullRange }: ColorS
     quantization: fullRange ? QUANTIZATION_FULL : QUANTIZATION_LIMITED,
   };
 }
+
+function orNull<T>(check: Check<T>): Check<T | null> {
+  return (value, name) => (value === null ? null : check(value, name));
+}
+
+const schema = {
+  primaries: orNull(oneOf(['bt709', 'bt470m', 'bt470bg', 'smpte170m', 'bt2020', 'smpte431'])),
+  transfer: orNull(oneOf(['bt709', 'smpte240m', 'iec61966-2-1', 'linear', 'pq'])),
+  matrix: oneOf(['rgb', 'smpte170m', 'bt709', 'bt2020-ncl', 'bt2020-cl', 'smpte240m']),
+  fullRange: boolean,
+};
+
+/** What is left out is as in sRGB with limited-range BT.601. */
+export const checkColorSpace: Check<ColorSpace> = (value, name) => ({
+  ...resolveColorSpace('YUYV'),
+  ...checkOptions(value, schema, name),
+});

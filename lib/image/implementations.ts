@@ -1,5 +1,5 @@
 import { optionalAddon } from '../kernel/addon';
-import type { NativePixels, PixelJob } from '../kernel/native-pixels';
+import type { PixelJob } from '../kernel/native-pixels';
 import { convertInJavaScript } from './fallback';
 
 const FALLBACK = 'javascript';
@@ -7,13 +7,13 @@ let available: readonly string[] | undefined;
 
 /** The row loops that can run here, fastest first. All give the same bytes. */
 export function implementations(): readonly string[] {
-  const native = optionalAddon() as NativePixels | undefined;
+  const native = optionalAddon();
   return (available ??= [...(native?.pixelImplementations() ?? []), FALLBACK]);
 }
 
 /** Runs a conversion on the named implementation, by default the fastest. */
 export function runJob(job: PixelJob, implementation = implementations()[0] ?? FALLBACK): void {
-  const native = optionalAddon() as NativePixels | undefined;
+  const native = optionalAddon();
   if (native && implementation !== FALLBACK) native.convertPixels(job, implementation);
   else convertInJavaScript(job);
 }

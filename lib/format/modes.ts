@@ -1,0 +1,101 @@
+import { integer, numberWhere } from '../validate';
+
+export const checkSide = integer(1, 65535);
+export const checkRate = numberWhere(
+  'a rate from 0.001 to 10000',
+  (fps) => fps >= 0.001 && fps <= 10000,
+);
+
+/** Every value from `min` to `max`; with a `step`, only those that many apart. */
+export interface Range {
+  readonly min: number;
+  readonly max: number;
+  readonly step?: number;
+}
+
+/** A format and size that a device offers, with the rates that it offers them at. */
+export interface Mode {
+  readonly fourcc: string;
+  readonly width: number | Range;
+  readonly height: number | Range;
+  /** Empty where the device does not say. */
+  readonly fps: readonly number[] | Range;
+}
+
+/** One point of a mode. */
+export interface Choice {
+  readonly fourcc: string;
+  readonly width: number;
+  readonly height: number;
+  readonly fps: number | undefined;
+}
+
+/** What to get near to. With one side left out, the shape of `current` decides the other. */
+export interface Target {
+  readonly width?: number;
+  readonly height?: number;
+  readonly fps?: number;
+}
+
+function nearestIn(range: number | Range, wanted: number): number {
+  if (typeof range === 'number') return range;
+  const { min, max, step } = range;
+  const inside = Math.min(Math.max(wanted, min), max);
+  if (!step) return inside;
+  return min + Math.min(Math.round((inside - min) / step), Math.floor((max - min) / step)) * step;
+}
+
+/** Twice as much and half as much are equally far off. */
+const distance = (a: number, b: number): number => Math.abs(Math.log(a / b)) || 0;
+
+export function nearestRate(offered: Mode['fps'], wanted: number | undefined): number | undefined {
+  if (wanted === undefined) return undefined;
+  if ('min' in offered) return nearestIn(offered, wanted);
+  const ranked = [...offered].sort((a, b) => distance(a, wanted) - distance(b, wanted) || b - a);
+  return ranked[0] ?? wanted;
+}
+
+/** Rates that differ by less than their rounding, though not 29.97 and 30. */
+export const sameRate = (a: number, b: number): boolean => distance(a, b) < 0.0005;
+
+/** The nearest mode: by size, then by rate, then in the order given. */
+export function chooseMode(
+  modes: readonly Mode[],
+  target: Target,
+  current: Choice,
+): Choice | undefined {
+  const aspect = current.width / current.height || 4 / 3;
+  const { fps = current.fps } = target;
+  const width =
+    target.width ?? (target.height ? Math.round(target.height * aspect) : current.width);
+  const height = target.height ?? (target.width ? Math.round(width / aspect) : current.height);
+  let best: { choice: Choice; misses: number[] } | undefined;
+  for (const mode of modes) {
+    const choice = {
+      fourcc: mode.fourcc,
+      width: nearestIn(mode.width, width),
+      height: nearestIn(mode.height, height),
+      fps: nearestRate(mode.fps, fps),
+    };
+    const across = distance(choice.width, width);
+    const down = distance(choice.height, height);
+    const misses = [
+      (target.width ? across : 0) + (target.height ? down : 0),
+      across + down,
+      target.fps && choice.fps ? distance(choice.fps, target.fps) : 0,
+    ];
+    const difference = misses.map((miss, rank) => miss - (best?.misses[rank] ?? Infinity));
+    if ((difference.find((by) => Math.abs(by) > 1e-9) ?? 0) < 0) best = { choice, misses };
+  }
+  return best?.choice;
+}
+
+const describeSide = (side: number | Range): string =>
+  typeof side === 'number' ? String(side) : `${side.min}..${side.max}`;
+
+/** Such as `1280x720 at 30, 15 fps`. */
+export function describeMode({ width, height, fps }: Mode): string {
+  const round = (rate: number): number => Number(rate.toFixed(3));
+  const rates = 'min' in fps ? `${round(fps.min)}..${round(fps.max)}` : fps.map(round).join(', ');
+  return `${describeSide(width)}x${describeSide(height)}${rates ? ` at ${rates} fps` : ''}`;
+}

@@ -1,0 +1,104 @@
+import { V4l2Error } from '../errors';
+import type { DeviceInfo } from '../port/info';
+import type { Port } from '../port/port';
+import type { Memory } from '../vb2/memory';
+import type { Queue } from '../vb2/queue';
+import { type BufferType, bufferTypeNames, type IoMode } from '../vb2/types';
+import { KernelControls } from './controls';
+import { createQueue } from './create-queue';
+import { DmaBuf } from './dma-buf';
+import { KernelEvents } from './events';
+import { KernelFormats } from './formats';
+import type { Handle } from './handle';
+import { Inputs } from './inputs';
+import { LOOPBACK_DRIVER } from './loopback';
+import { describeNode, openNode } from './node-info';
+import { allocateUserMemory } from './region-memory';
+import { awaitReturn } from './reopen';
+
+/** An open V4L2 node, with what its queues share. */
+export class KernelNode {
+  readonly controls: KernelControls;
+  readonly events: KernelEvents;
+  readonly inputs: Inputs;
+
+  private constructor(
+    readonly handle: Handle,
+    readonly info: DeviceInfo,
+  ) {
+    this.controls = new KernelControls(handle);
+    this.events = new KernelEvents(handle);
+    this.inputs = new Inputs(handle);
+  }
+
+  static async open(path: string): Promise<KernelNode> {
+    const handle = await openNode(path);
+    try {
+      return new KernelNode(handle, await describeNode(handle));
+    } catch (error) {
+      await handle.close();
+      throw error;
+    }
+  }
+
+  /** Its queues, capture before output. */
+  get types(): BufferType[] {
+    const { capabilities } = this.info;
+    const bothWays = (type: string): string => type.replace(/^video-(capture|output)/, 'video-m2m');
+    return bufferTypeNames.filter(
+      (type) => capabilities.includes(type) || capabilities.includes(bothWays(type)),
+    );
+  }
+
+  /** Its video queue in one direction, under whichever API it has. */
+  videoPort(direction: 'capture' | 'output'): KernelPort {
+    const type = this.types.find((name) => name.startsWith(`video-${direction}`));
+    if (type) return new KernelPort(this, type);
+    throw new V4l2Error('EINVAL', `this node has no video ${direction}`, { path: this.info.path });
+  }
+
+  close(error?: Error): Promise<void> {
+    const closing = this.handle.close();
+    this.events.end(error);
+    return closing;
+  }
+}
+
+/** One queue of a real device, and its format. */
+export class KernelPort extends KernelFormats implements Port {
+  readonly info: DeviceInfo;
+  readonly controls: KernelControls;
+  readonly events: KernelEvents;
+  readonly kind: Port['kind'];
+
+  constructor(
+    readonly node: KernelNode,
+    type: BufferType,
+  ) {
+    super(node.handle, type);
+    ({ info: this.info, controls: this.controls, events: this.events } = node);
+    this.kind = node.info.driver === LOOPBACK_DRIVER ? 'loopback' : 'kernel';
+  }
+
+  followSignal(): Promise<boolean> {
+    return this.node.inputs.follow();
+  }
+
+  createQueue(io?: IoMode): Promise<Queue> {
+    return createQueue(this.handle, this.info, this.type, io);
+  }
+
+  async allocate(type: 'userptr' | 'dmabuf', size: number): Promise<Memory> {
+    return type === 'dmabuf' ? DmaBuf.allocate(size) : allocateUserMemory(size);
+  }
+
+  async reopen(signal: AbortSignal): Promise<Port> {
+    const open = (path: string): Promise<KernelNode | undefined> =>
+      KernelNode.open(path).catch(() => undefined);
+    return new KernelPort(await awaitReturn(this.info, open, signal), this.type);
+  }
+
+  close(error?: Error): Promise<void> {
+    return this.node.close(error);
+  }
+}

@@ -1,0 +1,117 @@
+import type { Request } from '../vb2/request';
+
+/** The type of a control's value, or of each element if it has `dimensions`. */
+export type ControlType =
+  | 'integer'
+  | 'integer64'
+  | 'boolean'
+  | 'menu'
+  | 'integer-menu'
+  | 'bitmask'
+  | 'button'
+  | 'string'
+  | 'u8'
+  | 'u16'
+  | 'u32'
+  | 'compound';
+
+/** In the order of the `V4L2_CTRL_FLAG_*` bits. */
+export const controlFlags = [
+  'disabled',
+  'grabbed',
+  'read-only',
+  'update',
+  'inactive',
+  'slider',
+  'write-only',
+  'volatile',
+  'has-payload',
+  'execute-on-write',
+  'modify-layout',
+  'dynamic-array',
+] as const;
+
+export type ControlFlag = (typeof controlFlags)[number];
+
+/** A menu gives its index, 64-bit controls bigints, arrays typed arrays and compound types bytes. */
+export type ControlValue =
+  | number
+  | bigint
+  | boolean
+  | string
+  | string[]
+  | Uint8Array
+  | Uint16Array
+  | Uint32Array
+  | Int32Array
+  | BigInt64Array;
+
+/** One choice of a menu. The values may have gaps. */
+export interface MenuItem {
+  readonly value: number;
+  /** In an integer menu, the integer as text. */
+  readonly label: string;
+}
+
+/** What a control is. */
+export interface ControlDescription {
+  /** As `v4l2-ctl` prints it, such as `white_balance_automatic`. */
+  readonly name: string;
+  /** As the driver spells it, such as `White Balance, Automatic`. */
+  readonly label: string;
+  readonly id: number;
+  readonly type: ControlType;
+  /** Bigints for `'integer64'`; for a string, its length. */
+  readonly min: number | bigint;
+  readonly max: number | bigint;
+  readonly step: number | bigint;
+  /** For an array, that of each element. */
+  readonly default: number | bigint | boolean;
+  readonly flags: readonly ControlFlag[];
+  readonly menu?: readonly MenuItem[];
+  /** The size of an array in each dimension; for a dynamic array, the most that it takes. */
+  readonly dimensions?: readonly number[];
+  /** Bytes in one element of an array, string or compound value. */
+  readonly elementSize: number;
+}
+
+export type Assignment = readonly [control: ControlDescription, value: ControlValue];
+
+/** A refusal by the driver, with the control at fault if it said which. */
+export type ControlFailure = Error & { code: string; control?: ControlDescription };
+
+/** A device's controls, with values already checked and typed. */
+export interface ControlSource {
+  describeAll(): Promise<ControlDescription[]>;
+  /** As it is now: ranges and flags change with other controls and with the format. */
+  describe(control: ControlDescription): Promise<ControlDescription>;
+  read(control: ControlDescription, from?: Request | 'default'): Promise<ControlValue>;
+  /** Sets them together, and gives what was granted. Rejects with a `ControlFailure`. */
+  write(assignments: readonly Assignment[], request?: Request): Promise<ControlValue[]>;
+}
+
+/** The name that `v4l2-ctl` makes of a label. */
+export function nameOf(label: string): string {
+  return (label.toLowerCase().match(/[a-z0-9]+/g) ?? []).join('_');
+}
+
+type ElementArray = new (
+  buffer: ArrayBuffer,
+) => Exclude<ControlValue, number | bigint | boolean | string | string[]>;
+
+/** The typed array that holds an array of each type. Strings and compound values have none. */
+export const elementArrays: Readonly<Partial<Record<ControlType, ElementArray>>> = {
+  integer: Int32Array,
+  integer64: BigInt64Array,
+  boolean: Int32Array,
+  menu: Int32Array,
+  'integer-menu': Int32Array,
+  bitmask: Uint32Array,
+  u8: Uint8Array,
+  u16: Uint16Array,
+  u32: Uint32Array,
+};
+
+export function elementCount({ dimensions = [] }: ControlDescription): number {
+  return dimensions.reduce((product, size) => product * size, 1);
+}

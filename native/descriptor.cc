@@ -1,0 +1,111 @@
+#include "descriptor.h"
+
+#include <fcntl.h>
+#include <poll.h>
+
+#include <climits>
+
+#include "args.h"
+#include "handle.h"
+#include "task.h"
+
+namespace videobuf {
+namespace {
+
+Descriptor& DescriptorArg(Napi::Value value) {
+  return Handle<Descriptor>::Unwrap(value, "descriptor");
+}
+
+Napi::Value Open(const Napi::CallbackInfo& info) {
+  const int flags = (info[1].ToBoolean() ? O_RDWR : O_RDONLY) | O_NONBLOCK | O_CLOEXEC | O_NOCTTY;
+  return OffLoop(
+      info.Env(),
+      [path = StringArg(info[0], "path"), flags] {
+        return Opened::From(Retry([&] { return open(path.c_str(), flags); }));
+      },
+      ToDescriptor);
+}
+
+Napi::Value Duplicate(const Napi::CallbackInfo& info) {
+  const auto fd = static_cast<int>(IntegerArg(info[0], "fd", 0, INT_MAX));
+  return ToDescriptor(info.Env(),
+                      Opened::From(Retry([&] { return fcntl(fd, F_DUPFD_CLOEXEC, 0); })));
+}
+
+Napi::Value Number(const Napi::CallbackInfo& info) {
+  return ToNumber(info.Env(), FileArg(info[0])->fd());
+}
+
+std::shared_ptr<File> TakeFile(Napi::Value value) {
+  Descriptor& descriptor = DescriptorArg(value);
+  if (descriptor.poller) descriptor.poller->Close();
+  return std::move(descriptor.file);
+}
+
+Napi::Value Close(const Napi::CallbackInfo& info) {
+  return OffLoop(
+      info.Env(),
+      [file = TakeFile(info[0])]() mutable {
+        file.reset();
+        return 0;
+      },
+      ToNumber);
+}
+
+void CloseSync(const Napi::CallbackInfo& info) { TakeFile(info[0]); }
+
+Napi::Value Watch(const Napi::CallbackInfo& info) {
+  Descriptor& descriptor = DescriptorArg(info[0]);
+  const auto events = static_cast<int>(IntegerArg(info[1], "events", 0, INT_MAX));
+  if ((events & ~(UV_READABLE | UV_WRITABLE | UV_PRIORITIZED)) != 0) {
+    throw Napi::RangeError::New(info.Env(), "events has an unknown bit");
+  }
+  if (!info[2].IsFunction()) throw Napi::TypeError::New(info.Env(), "listener must be a function");
+  int result = 0;
+  if (events == 0) {
+    if (descriptor.poller) descriptor.poller->Stop();
+  } else {
+    const int fd = FileArg(info[0])->fd();
+    if (!descriptor.poller) descriptor.poller = Poller::Create(info.Env(), fd, result);
+    if (descriptor.poller) result = descriptor.poller->Watch(events, info[2]);
+  }
+  return ToNumber(info.Env(), result);
+}
+
+// poll(2) without waiting.
+Napi::Value PollNow(const Napi::CallbackInfo& info) {
+  const auto events = static_cast<short>(IntegerArg(info[1], "events", 0, SHRT_MAX));
+  pollfd entry{FileArg(info[0])->fd(), events, 0};
+  const ssize_t result = Retry([&] { return poll(&entry, 1, 0); });
+  return ToNumber(info.Env(), result < 0 ? result : entry.revents);
+}
+
+}  // namespace
+
+Opened Opened::From(ssize_t fd_or_error) {
+  const auto number = static_cast<int>(fd_or_error);
+  return number < 0 ? Opened{nullptr, number} : Opened{std::make_shared<File>(number), 0};
+}
+
+Napi::Value ToDescriptor(Napi::Env env, Opened opened) {
+  if (!opened.file) return ToNumber(env, opened.error);
+  return Handle<Descriptor>::Wrap(env, std::make_unique<Descriptor>(std::move(opened.file)));
+}
+
+const std::shared_ptr<File>& FileArg(Napi::Value value) {
+  const std::shared_ptr<File>& file = DescriptorArg(value).file;
+  if (!file) throw Napi::TypeError::New(value.Env(), "the descriptor is closed");
+  return file;
+}
+
+void InitDescriptors(Napi::Env env, Napi::Object exports) {
+  exports.Set("open", Napi::Function::New(env, Open));
+  exports.Set("duplicate", Napi::Function::New(env, Duplicate));
+  exports.Set("descriptorNumber", Napi::Function::New(env, Number));
+  exports.Set("close", Napi::Function::New(env, Close));
+  exports.Set("closeSync", Napi::Function::New(env, CloseSync));
+  exports.Set("watch", Napi::Function::New(env, Watch));
+  exports.Set("pollNow", Napi::Function::New(env, PollNow));
+}
+
+}  // namespace videobuf

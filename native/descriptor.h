@@ -1,0 +1,41 @@
+#pragma once
+
+#include <napi.h>
+
+#include <memory>
+
+#include "file.h"
+#include "poller.h"
+
+namespace videobuf {
+
+// An open file as JavaScript holds it. `file` is null once it has been closed.
+struct Descriptor {
+  explicit Descriptor(std::shared_ptr<File> opened) : file(std::move(opened)) {}
+  ~Descriptor() {
+    if (poller) poller->Close();
+  }
+  Descriptor(const Descriptor&) = delete;
+  Descriptor& operator=(const Descriptor&) = delete;
+
+  std::shared_ptr<File> file;
+  std::shared_ptr<Poller> poller;
+};
+
+// A file, or the negated errno that opening it gave.
+struct Opened {
+  std::shared_ptr<File> file;
+  int error = 0;
+  static Opened From(ssize_t fd_or_error);
+};
+
+// A descriptor for JavaScript, or the negated errno.
+Napi::Value ToDescriptor(Napi::Env env, Opened opened);
+
+// Throws if the value is no descriptor or has been closed. JavaScript can close it, so take it
+// after every argument whose reading could run a getter.
+const std::shared_ptr<File>& FileArg(Napi::Value value);
+
+void InitDescriptors(Napi::Env env, Napi::Object exports);
+
+}  // namespace videobuf

@@ -1,0 +1,66 @@
+// Allocating, exporting and removing buffers; starting and stopping a queue.
+#include <fcntl.h>
+
+#include "compat.h"
+#include "ioctl/call.h"
+#include "ioctl/formats.h"
+
+namespace videobuf {
+namespace {
+
+template <class Allocation>
+void DescribeAllocation(Fields& f, Allocation& allocation) {
+  NUMBER(f, allocation, count);
+  NUMBER(f, allocation, memory);
+  NUMBER(f, allocation, capabilities);
+  NUMBER(f, allocation, flags);
+}
+
+void DescribeRequest(Fields& f, compat::RequestBuffers& request) {
+  DescribeAllocation(f, request);
+  NUMBER(f, request, type);
+}
+
+void DescribeCreation(Fields& f, compat::CreateBuffers& creation) {
+  DescribeAllocation(f, creation);
+  NUMBER(f, creation, index);
+  NUMBER(f, creation, max_num_buffers);
+  f.Nested("format", [&](Fields& format) { DescribeFormat(format, creation.format); });
+}
+
+void DescribeRemoval(Fields& f, compat::RemoveBuffers& removal) {
+  NUMBER(f, removal, index);
+  NUMBER(f, removal, count);
+  NUMBER(f, removal, type);
+}
+
+class Export : public OpeningCall {
+  void DescribeArgument(Fields& f) override {
+    NUMBER(f, argument_, type);
+    NUMBER(f, argument_, index);
+    NUMBER(f, argument_, plane);
+  }
+
+  int Open(const File& file) override {
+    argument_.flags = O_RDWR | O_CLOEXEC;
+    const int result = file.Ioctl(VIDIOC_EXPBUF, &argument_);
+    if (result < 0) return result;
+    // Some drivers report success without making a descriptor, and 0 is not ours to close.
+    return argument_.fd > 0 ? argument_.fd : -ENOTTY;
+  }
+
+  v4l2_exportbuffer argument_{};
+};
+
+}  // namespace
+
+void AddBufferIoctls(IoctlTable& table) {
+  PLAIN_IOCTL(table, VIDIOC_REQBUFS, DescribeRequest);
+  PLAIN_IOCTL(table, VIDIOC_CREATE_BUFS, DescribeCreation);
+  table.AddPlain("VIDIOC_REMOVE_BUFS", compat::kRemoveBuffers, DescribeRemoval);
+  table.Add<Export>("VIDIOC_EXPBUF");
+  PLAIN_IOCTL(table, VIDIOC_STREAMON, DescribeValue<uint32_t>);
+  PLAIN_IOCTL(table, VIDIOC_STREAMOFF, DescribeValue<uint32_t>);
+}
+
+}  // namespace videobuf

@@ -1,0 +1,12 @@
+#pragma once
+
+#include <linux/videodev2.h>
+
+#include "ioctl/fields.h"
+
+namespace videobuf {
+
+// Every kind of format has `planes` in JavaScript, however the kernel states its buffer size.
+void DescribeFormat(Fields& fields, v4l2_format& format);
+
+}  // namespace videobuf

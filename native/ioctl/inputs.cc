@@ -1,0 +1,65 @@
+// What a capture card listens to: inputs, television standards and digital video timings.
+#include <linux/videodev2.h>
+
+#include "ioctl/call.h"
+
+namespace videobuf {
+namespace {
+
+void DescribeInput(Fields& f, v4l2_input& input) {
+  NUMBER(f, input, index);
+  TEXT(f, input, name);
+  NUMBER(f, input, type);
+  NUMBER(f, input, status);
+  NUMBER(f, input, capabilities);
+}
+
+void DescribeStandard(Fields& f, v4l2_standard& standard) {
+  NUMBER(f, standard, index);
+  NUMBER(f, standard, id);
+  TEXT(f, standard, name);
+  FRACTION(f, standard, frameperiod);
+  NUMBER(f, standard, framelines);
+}
+
+void DescribeTimings(Fields& f, v4l2_dv_timings& timings) {
+  NUMBER(f, timings.bt, width);
+  NUMBER(f, timings.bt, height);
+  NUMBER(f, timings.bt, interlaced);
+  NUMBER(f, timings.bt, polarities);
+  NUMBER(f, timings.bt, pixelclock);
+  NUMBER(f, timings.bt, hfrontporch);
+  NUMBER(f, timings.bt, hsync);
+  NUMBER(f, timings.bt, hbackporch);
+  NUMBER(f, timings.bt, vfrontporch);
+  NUMBER(f, timings.bt, vsync);
+  NUMBER(f, timings.bt, vbackporch);
+  NUMBER(f, timings.bt, il_vfrontporch);
+  NUMBER(f, timings.bt, il_vsync);
+  NUMBER(f, timings.bt, il_vbackporch);
+  NUMBER(f, timings.bt, standards);
+  NUMBER(f, timings.bt, flags);
+}
+
+void DescribeTimingsEntry(Fields& f, v4l2_enum_dv_timings& entry) {
+  NUMBER(f, entry, index);
+  DescribeTimings(f, entry.timings);
+}
+
+}  // namespace
+
+void AddInputIoctls(IoctlTable& table) {
+  PLAIN_IOCTL(table, VIDIOC_ENUMINPUT, DescribeInput);
+  PLAIN_IOCTL(table, VIDIOC_G_INPUT, DescribeValue<uint32_t>);
+  PLAIN_IOCTL(table, VIDIOC_S_INPUT, DescribeValue<uint32_t>);
+  PLAIN_IOCTL(table, VIDIOC_ENUMSTD, DescribeStandard);
+  PLAIN_IOCTL(table, VIDIOC_G_STD, DescribeValue<v4l2_std_id>);
+  PLAIN_IOCTL(table, VIDIOC_S_STD, DescribeValue<v4l2_std_id>);
+  PLAIN_IOCTL(table, VIDIOC_QUERYSTD, DescribeValue<v4l2_std_id>);
+  PLAIN_IOCTL(table, VIDIOC_ENUM_DV_TIMINGS, DescribeTimingsEntry);
+  PLAIN_IOCTL(table, VIDIOC_G_DV_TIMINGS, DescribeTimings);
+  PLAIN_IOCTL(table, VIDIOC_S_DV_TIMINGS, DescribeTimings);
+  PLAIN_IOCTL(table, VIDIOC_QUERY_DV_TIMINGS, DescribeTimings);
+}
+
+}  // namespace videobuf
