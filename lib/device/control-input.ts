@@ -1,0 +1,109 @@
+// Turns what a user writes for a control into a value of the control's type.
+import { types } from 'node:util';
+import {
+  type ControlDescription,
+  type ControlValue,
+  elementArrays,
+  elementCount,
+  nameOf,
+} from '../port/controls';
+import { bytes, integer, rangeError, suggest, typeError } from '../validate';
+
+const bounds: Partial<Record<ControlDescription['type'], [number, number]>> = {
+  u8: [0, 0xff],
+  u16: [0, 0xffff],
+  u32: [0, 0xffffffff],
+  bitmask: [0, 0xffffffff],
+};
+
+function checkMenu({ name, type, menu = [] }: ControlDescription, value: unknown): number {
+  const labelled =
+    typeof value === 'string' || (typeof value === 'bigint' && type === 'integer-menu');
+  const expected = `one of ${menu.map((item) => `${item.value} ('${item.label}')`).join(', ')}`;
+  if (!labelled && typeof value !== 'number') throw typeError(name, expected, value);
+  const text = labelled ? String(value) : '';
+  // 'manual' is enough for 'Manual Mode', as long as no other label starts that way.
+  const begun = menu.filter(({ label }) => `${nameOf(label)}_`.startsWith(`${nameOf(text)}_`));
+  const found = labelled
+    ? (menu.find(({ label }) => label === text) ??
+      (type === 'menu'
+        ? (menu.find(({ label }) => nameOf(label) === nameOf(text)) ??
+          (begun.length === 1 ? begun[0] : undefined))
+        : undefined))
+    : menu.find((item) => item.value === value);
+  if (found) return found.value;
+  const labels = menu.map((item) => item.label);
+  throw rangeError(name, expected + (labelled ? suggest(text, labels) : ''), value);
+}
+
+function checkBigInt(name: string, value: unknown): bigint {
+  // Digits are how a saved value comes back from JSON.
+  const whole =
+    Number.isSafeInteger(value) || (typeof value === 'string' && /^-?\d{1,19}$/.test(value));
+  const number = whole ? BigInt(value as number | string) : value;
+  if (typeof number !== 'bigint') throw typeError(name, 'a bigint or an integer', value);
+  if (BigInt.asIntN(64, number) !== number) throw rangeError(name, 'a 64-bit integer', value);
+  return number;
+}
+
+function checkString({ name, min, max }: ControlDescription, value: unknown): string {
+  const expected = `a string of ${min} to ${max} bytes, without NUL`;
+  if (typeof value !== 'string') throw typeError(name, expected, value);
+  const length = Buffer.byteLength(value);
+  if (length < min || length > max || value.includes('\0')) throw rangeError(name, expected, value);
+  return value;
+}
+
+/** A number beyond the control's own range passes: the driver moves it to the nearest that it has. */
+function checkElement(
+  control: ControlDescription,
+  value: unknown,
+): number | bigint | boolean | string {
+  const { name, type } = control;
+  switch (type) {
+    case 'button':
+      return 0;
+    case 'boolean':
+      if (typeof value === 'boolean' || value === 0 || value === 1) return Boolean(value);
+      throw typeError(name, 'true or false', value);
+    case 'menu':
+    case 'integer-menu':
+      return checkMenu(control, value);
+    case 'integer64':
+      return checkBigInt(name, value);
+    case 'string':
+      return checkString(control, value);
+    default:
+      return integer(...(bounds[type] ?? [-0x80000000, 0x7fffffff]))(value, name);
+  }
+}
+
+export function checkValue(control: ControlDescription, value: unknown): ControlValue {
+  const { name, type, dimensions, elementSize } = control;
+  if (type !== 'compound' && !dimensions) return checkElement(control, value);
+
+  const unit = type === 'compound' ? elementSize : 1;
+  const most = elementCount(control) * unit;
+  const least = control.flags.includes('dynamic-array') ? unit : most;
+  const expected = `${least === most ? '' : `${least} to `}${most} ${type === 'compound' ? 'bytes' : 'elements'}`;
+  if (!Array.isArray(value) && !types.isTypedArray(value))
+    throw typeError(name, `an array of ${expected}`, value);
+  const given = (
+    Array.isArray(value) && value.length <= most ? value.flat(3) : value
+  ) as ArrayLike<unknown>;
+  if (given.length < least || given.length > most || given.length % unit !== 0) {
+    throw rangeError(name, `an array of ${expected}`, value);
+  }
+  if (type === 'compound') {
+    const byte = (item: unknown): number => integer(0, 255)(item, name);
+    return Buffer.from(Array.isArray(given) ? given.map(byte) : bytes(given, name));
+  }
+  const checked = Array.from(given, (item) => checkElement(control, item));
+  const Elements = elementArrays[type];
+  if (!Elements) return checked.map(String);
+  const elements = new Elements(new ArrayBuffer(checked.length * elementSize));
+  checked.forEach(
+    (item, index) => (elements[index] = typeof item === 'bigint' ? item : Number(item)),
+  );
+  return elements;
+}

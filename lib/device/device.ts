@@ -1,0 +1,244 @@
+import { V4l2Error } from '../errors';
+import { type Format, interpretFormat } from '../format/format';
+import type { Mode } from '../format/modes';
+import { Handle } from '../kernel/handle';
+import type { Inputs } from '../kernel/inputs';
+import { KernelNode, KernelPort } from '../kernel/kernel-port';
+import { KernelRequest } from '../kernel/kernel-request';
+import { type MediaGraph, openMediaFor, readGraph } from '../kernel/media';
+import type { DeviceEvent } from '../port/events';
+import type { DeviceInfo } from '../port/info';
+import { bytes, checkOptions, integer, oneOf, typeError } from '../validate';
+import type { Queue } from '../vb2/queue';
+import type { Request } from '../vb2/request';
+import { type BufferType, bufferTypes } from '../vb2/types';
+import { ignore } from '../waiting';
+import { Controls } from './controls';
+import { checkDevicePath } from './device-path';
+import { type EventOptions, watchEvents } from './events';
+import { type FormatOptions, formatSchema, listModes, negotiate } from './negotiate';
+
+/** A part of a picture, in pixels. */
+export interface Rectangle {
+  left: number;
+  top: number;
+  width: number;
+  height: number;
+}
+
+const targets = {
+  crop: 0,
+  'crop-default': 1,
+  'crop-bounds': 2,
+  'native-size': 3,
+  compose: 0x100,
+  'compose-default': 0x101,
+  'compose-bounds': 0x102,
+  'compose-padded': 0x103,
+} as const;
+
+/** `crop` is the part of the source that is taken, `compose` the part of the result that it fills. */
+export type SelectionTarget = keyof typeof targets;
+
+const queries = {
+  set: 0x01,
+  get: 0x81,
+  min: 0x82,
+  max: 0x83,
+  step: 0x84,
+  length: 0x85,
+  info: 0x86,
+  default: 0x87,
+} as const;
+
+/** A request to a UVC camera's extension unit. */
+export interface ExtensionQuery {
+  unit: number;
+  selector: number;
+  /** Default: `'set'` with `data`, `'get'` without. */
+  query?: keyof typeof queries;
+  data?: Uint8Array;
+}
+
+const keys = <T extends object>(table: T): (keyof T & string)[] =>
+  Object.keys(table) as (keyof T & string)[];
+const position = integer(-0x80000000, 0x7fffffff);
+const extent = integer(1, 0x7fffffff);
+
+/** Any V4L2 node, driven step by step. Where a `type` is left out, it is the first of `types`. */
+export class Device {
+  readonly info: DeviceInfo;
+  /** Its queues. */
+  readonly types: readonly BufferType[];
+  readonly controls: Controls;
+  readonly inputs: Inputs;
+  readonly #node: KernelNode;
+  readonly #queues = new Map<BufferType, Promise<Queue>>();
+  readonly #requests = new Set<Request>();
+  #media: Promise<Handle> | undefined;
+  #closing: Promise<void> | undefined;
+
+  /** @internal */
+  constructor(node: KernelNode, controls = new Controls(() => node.controls)) {
+    this.#node = node;
+    this.info = node.info;
+    this.types = Object.freeze(node.types);
+    this.controls = controls;
+    this.inputs = node.inputs;
+  }
+
+  /** The fourccs that a queue offers. */
+  async formats(type?: BufferType): Promise<string[]> {
+    return this.#port(type).fourccs();
+  }
+
+  async modes(type?: BufferType): Promise<Mode[]> {
+    return listModes(this.#port(type));
+  }
+
+  async getFormat(type?: BufferType): Promise<Format> {
+    return interpretFormat(await this.#port(type).getFormat());
+  }
+
+  /** Chooses a mode as `openCamera` does, and gives what was granted. */
+  async setFormat(options: FormatOptions, type?: BufferType): Promise<Format> {
+    const port = this.#port(type);
+    const wishes = checkOptions(options, formatSchema);
+    // Sliced VBI has no fourcc or size to choose, but is silent until its services are switched on.
+    if (port.type.startsWith('sliced')) await port.setFormat({ fourcc: '', width: 0, height: 0 });
+    return negotiate(port, wishes);
+  }
+
+  /** The queue of this type: the same one each time. It is released when the device is closed. */
+  async queue(type?: BufferType): Promise<Queue> {
+    const port = this.#port(type);
+    const queue = this.#queues.get(port.type) ?? port.createQueue();
+    this.#queues.set(port.type, queue);
+    return queue;
+  }
+
+  events(options?: EventOptions): AsyncIterableIterator<DeviceEvent> {
+    return watchEvents(this.#node.events, this.controls, this.info.path, options);
+  }
+
+  async getSelection(target: SelectionTarget, type?: BufferType): Promise<Rectangle> {
+    const selection = {
+      type: this.#selectionType(type),
+      target: targets[oneOf(keys(targets))(target, 'target')],
+    };
+    return (await this.#node.handle.ioctl('VIDIOC_G_SELECTION', selection)).r;
+  }
+
+  /** Gives the rectangle that was granted. The format may change with it. */
+  async setSelection(
+    target: 'crop' | 'compose',
+    rectangle: Rectangle,
+    type?: BufferType,
+  ): Promise<Rectangle> {
+    const schema = { left: position, top: position, width: extent, height: extent };
+    const { left = 0, top = 0, width, height } = checkOptions(rectangle, schema, 'rectangle');
+    const reply = await this.#node.handle.ioctl('VIDIOC_S_SELECTION', {
+      type: this.#selectionType(type),
+      target: targets[oneOf(['crop', 'compose'])(target, 'target')],
+      r: {
+        left,
+        top,
+        width: extent(width, 'rectangle.width'),
+        height: extent(height, 'rectangle.height'),
+      },
+    });
+    return reply.r;
+  }
+
+  /** Asks a UVC camera's extension unit, and gives its answer. The length comes from the camera. */
+  async queryExtension(request: ExtensionQuery): Promise<Buffer> {
+    const byte = integer(0, 255);
+    const given = checkOptions(request, {
+      unit: byte,
+      selector: byte,
+      query: oneOf(keys(queries)),
+      data: bytes,
+    });
+    const control = { unit: byte(given.unit, 'unit'), selector: byte(given.selector, 'selector') };
+    const { data, query = data ? 'set' : 'get' } = given;
+    const { handle } = this.#node;
+    const ask = async (name: keyof typeof queries, payload: Uint8Array): Promise<Buffer> => {
+      const reply = await handle.attempt('UVCIOC_CTRL_QUERY', {
+        ...control,
+        query: queries[name],
+        data: payload,
+      });
+      if (reply.errno === 0) return Buffer.from(reply.data);
+      const reason = `unit ${control.unit} has no selector ${control.selector} that answers '${name}'`;
+      throw handle.error(reply.errno, 'UVCIOC_CTRL_QUERY', reason);
+    };
+    if (query === 'length' || query === 'info')
+      return ask(query, Buffer.alloc(query === 'info' ? 1 : 2));
+    const length = (await ask('length', Buffer.alloc(2))).readUInt16LE();
+    if (query !== 'set') return ask(query, Buffer.alloc(length));
+    if (data?.length !== length) throw typeError('data', `${length} bytes for this selector`, data);
+    return ask(query, data);
+  }
+
+  /** The graph of the media controller that this node belongs to. */
+  async mediaGraph(): Promise<MediaGraph> {
+    return readGraph(await this.#openMedia());
+  }
+
+  /** A request, to which `queueBuffer` and `controls.set` can bind. It is closed with the device. */
+  async createRequest(): Promise<Request> {
+    const media = await this.#openMedia();
+    const { descriptor } = media.ioctlSync('MEDIA_IOC_REQUEST_ALLOC');
+    const request = new KernelRequest(new Handle(descriptor, media.path), () =>
+      this.#requests.delete(request),
+    );
+    this.#requests.add(request);
+    return request;
+  }
+
+  /** Stops and frees its queues and requests. Safe at any moment, and twice. */
+  close(): Promise<void> {
+    return (this.#closing ??= this.#close());
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async #close(): Promise<void> {
+    try {
+      for (const queue of this.#queues.values()) await (await queue.catch(ignore))?.release();
+    } finally {
+      for (const request of this.#requests) request.close();
+      await Promise.all([this.#node.close(), this.#media?.then((media) => media.close(), ignore)]);
+    }
+  }
+
+  #assertOpen(): void {
+    if (this.#closing)
+      throw new V4l2Error('EBADF', 'the device is closed', { path: this.info.path });
+  }
+
+  #port(type = this.types[0]): KernelPort {
+    this.#assertOpen();
+    if (this.types.length > 0) return new KernelPort(this.#node, oneOf(this.types)(type, 'type'));
+    throw new V4l2Error('EINVAL', 'this node has no queue', { path: this.info.path });
+  }
+
+  #selectionType(type: BufferType | undefined): number {
+    return bufferTypes[this.#port(type).type];
+  }
+
+  #openMedia(): Promise<Handle> {
+    this.#assertOpen();
+    return (this.#media ??= openMediaFor(this.info.path).catch((error: unknown) => {
+      this.#media = undefined;
+      throw error;
+    }));
+  }
+}
+
+/** Opens any V4L2 node: by path, or by the number of its /dev/videoN. */
+export async function openDevice(path: string | number): Promise<Device> {
+  return new Device(await KernelNode.open(checkDevicePath(path, 'path')));
+}

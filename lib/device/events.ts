@@ -1,0 +1,54 @@
+import { hasCode, toError, V4l2Error } from '../errors';
+import { Inbox } from '../inbox';
+import {
+  type DeviceEvent,
+  type DeviceEventType,
+  type EventSource,
+  eventTypes,
+  type Unsubscribe,
+} from '../port/events';
+import { abortSignal, arrayOf, checkOptions, oneOf } from '../validate';
+import type { Controls } from './controls';
+
+/** Which events to report, and when to stop. */
+export interface EventOptions {
+  /** Default: all but `'frame-sync'`, as far as the device has them. */
+  types?: readonly DeviceEventType[];
+  signal?: AbortSignal;
+}
+
+const schema = { types: arrayOf(oneOf(eventTypes), 1, eventTypes.length), signal: abortSignal };
+
+/** Subscribes at once, and before any later call to the controls, so that no change is missed. */
+export function watchEvents(
+  source: EventSource,
+  controls: Controls,
+  path: string,
+  options: EventOptions | undefined,
+): AsyncIterableIterator<DeviceEvent> {
+  const { types, signal } = checkOptions(options, schema);
+  const subscriptions: Unsubscribe[] = [];
+  const inbox = new Inbox<DeviceEvent>(signal, async () => {
+    await subscribing;
+    for (const unsubscribe of subscriptions) await unsubscribe();
+  });
+  const listener = { event: inbox.push.bind(inbox), end: inbox.end.bind(inbox) };
+  const subscribing = controls
+    .inTurn(async (describe) => {
+      for (const type of new Set(types ?? eventTypes.filter((name) => name !== 'frame-sync'))) {
+        const before = subscriptions.length;
+        for (const control of type === 'control' ? await describe() : [undefined]) {
+          if (inbox.ended) return;
+          const unsubscribe = await source.subscribe(type, listener, control);
+          if (unsubscribe) subscriptions.push(unsubscribe);
+        }
+        if (types && subscriptions.length === before) {
+          throw new V4l2Error('EINVAL', `the device has no '${type}' events`, { path });
+        }
+      }
+      if (subscriptions.length === 0)
+        throw new V4l2Error('ENOTTY', 'the device has no events', { path });
+    })
+    .catch((error: unknown) => inbox.end(hasCode(error, 'EBADF') ? undefined : toError(error)));
+  return inbox;
+}

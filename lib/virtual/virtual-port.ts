@@ -1,0 +1,129 @@
+import { V4l2Error } from '../errors';
+import { toColorimetry } from '../format/color-space';
+import { interpretFormat, type StatedFormat } from '../format/format';
+import { layOutPlanes, totalSize } from '../format/layout';
+import { type Choice, chooseMode, type Mode, type Range } from '../format/modes';
+import type { DeviceInfo } from '../port/info';
+import type { FormatRequest, Port } from '../port/port';
+import { HeapMemory } from '../vb2/heap-memory';
+import type { Memory } from '../vb2/memory';
+import { Queue } from '../vb2/queue';
+import { memoryTypes } from '../vb2/types';
+import { VirtualControls } from './virtual-controls';
+import { inspectVirtualDevice, type VirtualDevice } from './virtual-device';
+import { VirtualDriver } from './virtual-driver';
+
+const PATH = 'virtual';
+
+const usual = (side: number | Range, size: number): number =>
+  typeof side === 'number' ? side : Math.min(Math.max(size, side.min), side.max);
+
+/** A virtual device, opened. */
+export class VirtualPort implements Port {
+  readonly kind = 'virtual';
+  readonly info: DeviceInfo;
+  readonly controls: VirtualControls;
+  readonly events: VirtualControls;
+  readonly #modes: Mode[];
+  #choice: Choice;
+  #request: Partial<FormatRequest> = {};
+  #closed = false;
+
+  constructor(
+    private readonly device: VirtualDevice,
+    private readonly direction: 'capture' | 'output',
+  ) {
+    const { modes, controls } = inspectVirtualDevice(device);
+    const [{ fourcc, width, height, fps }] = modes as [Mode & { fps: number[] }];
+    this.#modes = modes;
+    this.#choice = { fourcc, width: usual(width, 640), height: usual(height, 480), fps: fps[0] };
+    this.controls = this.events = new VirtualControls(controls, () => this.#assertOpen());
+    this.info = Object.freeze({
+      path: PATH,
+      name: device.name ?? 'Virtual device',
+      driver: 'videobuf',
+      bus: 'virtual',
+      kind: direction === 'capture' ? 'camera' : 'output',
+      capabilities: [`video-${direction}`, 'streaming'],
+      index: 0,
+    });
+  }
+
+  async fourccs(): Promise<string[]> {
+    return [...new Set(this.#modes.map((mode) => mode.fourcc))];
+  }
+
+  async modes(fourcc: string): Promise<Mode[]> {
+    return structuredClone(this.#modes.filter((mode) => mode.fourcc === fourcc));
+  }
+
+  async getFormat(): Promise<StatedFormat> {
+    this.#assertOpen();
+    const { fourcc, width, height } = this.#choice;
+    const { stride = 0, colorSpace = this.device.colorSpace } = this.#request;
+    const planes = layOutPlanes(fourcc, width, height, [stride]);
+    const groups = [...new Set(planes?.map((plane) => plane.memoryPlane))].map((index) => {
+      const group = planes?.filter((plane) => plane.memoryPlane === index) ?? [];
+      return { stride: group[0]?.stride ?? 0, size: totalSize(group) };
+    });
+    // No compressed picture is much larger than the raw one, plus its headers.
+    const memoryPlanes = planes ? groups : [{ stride: 0, size: width * height * 4 + 0x20000 }];
+    return {
+      ...this.#choice,
+      field: 'none',
+      memoryPlanes,
+      colorimetry: colorSpace && toColorimetry(colorSpace),
+    };
+  }
+
+  async setFormat(request: FormatRequest): Promise<void> {
+    this.#request = request;
+    this.#choose(request, this.#choice.fps);
+  }
+
+  async setRate(fps: number): Promise<void> {
+    this.#choose(this.#choice, fps);
+  }
+
+  async followSignal(): Promise<boolean> {
+    return true;
+  }
+
+  async createQueue(): Promise<Queue> {
+    const format = interpretFormat(await this.getFormat());
+    const copied = this.direction === 'output' || this.device.clock === 'own';
+    return new Queue({
+      type: `video-${this.direction}`,
+      name: PATH,
+      ops: new VirtualDriver(this.device, format, this.controls.values),
+      ioModes: memoryTypes,
+      maxBuffers: 1024,
+      timestamps: copied ? 'copy' : 'monotonic',
+    });
+  }
+
+  async allocate(_type: 'userptr' | 'dmabuf', size: number): Promise<Memory> {
+    return new HeapMemory(size);
+  }
+
+  async reopen(signal: AbortSignal): Promise<Port> {
+    if (!this.device.reconnect)
+      throw new V4l2Error('ENODEV', 'the device is gone for good', { path: PATH });
+    await this.device.reconnect(signal);
+    return new VirtualPort(this.device, this.direction);
+  }
+
+  async close(error?: Error): Promise<void> {
+    this.#closed = true;
+    this.controls.end(error);
+  }
+
+  #choose({ fourcc, width, height }: Omit<Choice, 'fps'>, fps: number | undefined): void {
+    const modes = this.#modes.filter((mode) => mode.fourcc === fourcc);
+    this.#choice = chooseMode(modes, { width, height, fps }, this.#choice) ?? this.#choice;
+  }
+
+  #assertOpen(): void {
+    if (this.#closed) throw new V4l2Error('EBADF', 'the device is closed', { path: PATH });
+  }
+}
