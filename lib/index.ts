@@ -1,1 +1,42 @@
-export { V4l2Error } from './errors';
+export type { Control, Controls, ControlValues, SavedControls } from './device/controls';
+export {
+  type Device,
+  type ExtensionQuery,
+  openDevice,
+  type Rectangle,
+  type SelectionTarget,
+} from './device/device';
+export type { EventOptions } from './device/events';
+export type { FormatOptions } from './device/negotiate';
+export { V4l2Error, type V4l2ErrorContext } from './errors';
+export type { ColorSpace } from './format/color-space';
+export type { Format } from './format/format';
+export type { PlaneLayout } from './format/layout';
+export type { Mode, Range } from './format/modes';
+export type { Plane } from './format/picture';
+export type { ConvertOptions } from './image/convert';
+export type { EncodeOptions } from './image/encode';
+export { type DeviceChange, listCameras, listDevices, watchDevices } from './kernel/discovery';
+export { DmaBuf } from './kernel/dma-buf';
+export type { Input, Inputs, Standard, Timings } from './kernel/inputs';
+export type { MediaEntity, MediaGraph, MediaLink } from './kernel/media';
+export { allocateUserMemory } from './kernel/region-memory';
+export type { ControlFlag, ControlType, ControlValue, MenuItem } from './port/controls';
+export type { DeviceEvent, DeviceEventType } from './port/events';
+export type { DeviceInfo, DeviceKind } from './port/info';
+export { type Camera, type CameraOptions, openCamera } from './stream/camera';
+export { type Codec, type CodecInput, type CodecOptions, openCodec } from './stream/codec';
+export { Frame } from './stream/frame';
+export type { PipeOptions, StreamOptions } from './stream/frame-streams';
+export type { CameraStats } from './stream/meter';
+export type { DeviceChoice } from './stream/open-port';
+export { openOutput, type Output, type OutputOptions } from './stream/output';
+export type { FramesOptions } from './stream/reader';
+export type { SnapshotOptions } from './stream/snapshot';
+export type {
+  VirtualControl,
+  VirtualDevice,
+  VirtualMode,
+  VirtualResult,
+  VirtualStream,
+} from './virtual/virtual-device';

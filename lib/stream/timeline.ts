@@ -1,0 +1,78 @@
+import type { VideoBuffer } from '../vb2/buffer';
+
+/** How far a believable timestamp may lie before the start, or after the frame came. */
+const SLACK = 1_100_000;
+/** The gaps remembered, to tell a slow camera from a lossy one. */
+const GAPS = 8;
+
+/** Makes increasing timestamps and true counts of whatever a driver reports. Times are microseconds. */
+export class Timeline {
+  sequence = -1;
+  timestamp = 0;
+  /** Whether `timestamp` is the driver's own, and on the monotonic clock. */
+  trusted = false;
+
+  #period = 0;
+  #ownClock = false;
+  #startedAt = 0;
+  #first = true;
+  #driverSequence = 0;
+  #driverTimestamp = 0;
+  #gaps: number[] = [];
+
+  /** A stream begins. With `ownClock` its timestamps mean what the driver wants them to. */
+  start(now: number, fps: number | undefined, ownClock: boolean): void {
+    this.#startedAt = now;
+    this.#period = fps ? 1e6 / fps : 0;
+    this.#ownClock = ownClock;
+    this.forget();
+  }
+
+  /** The next frame does not follow on from the last. */
+  forget(): void {
+    this.#first = true;
+    this.#gaps = [];
+  }
+
+  advance({ sequence, timestamp, field }: VideoBuffer, arrival: number): void {
+    const first = this.#first;
+    const step = timestamp - this.#driverTimestamp;
+    const previous = this.timestamp;
+    const moved = first || step > 0;
+    this.trusted = moved && timestamp > this.#startedAt - SLACK && timestamp < arrival + SLACK;
+    // Another clock still gives the spacing of frames better than the time they were fetched.
+    const carried = previous + step;
+    const spaced = !first && moved && carried < arrival + SLACK && carried > arrival - SLACK;
+    const time = this.trusted || this.#ownClock ? timestamp : spaced ? carried : arrival;
+    this.timestamp = time > previous || (this.#ownClock && this.sequence < 0) ? time : previous + 1;
+
+    if (first) {
+      this.sequence = this.sequence < 0 ? sequence : this.sequence + 1;
+    } else {
+      const gap = this.timestamp - previous;
+      const counted = (sequence - this.#driverSequence) >>> 0;
+      // No camera makes a frame in 10 microseconds, so a larger jump is a counter gone wrong.
+      const sound =
+        counted > 0 && (counted <= 16 + gap / 10 || (this.#ownClock && counted < 2 ** 31));
+      const secondField = counted === 0 && (field === 'top' || field === 'bottom');
+      this.sequence += sound
+        ? counted
+        : secondField
+          ? 1
+          : this.#estimate(gap, this.trusted || spaced);
+    }
+    this.#first = false;
+    this.#driverSequence = sequence;
+    this.#driverTimestamp = timestamp;
+  }
+
+  /** How many frames a gap stands for. Times of arrival jitter, so only a long one counts then. */
+  #estimate(gap: number, precise: boolean): number {
+    this.#gaps = [...this.#gaps.slice(1 - GAPS), gap];
+    const usual = precise
+      ? Math.min(...this.#gaps)
+      : ([...this.#gaps].sort((a, b) => a - b)[this.#gaps.length >> 1] ?? gap);
+    const frames = Math.round(gap / Math.max(this.#period, usual));
+    return frames > (precise ? 1 : 2) ? frames : 1;
+  }
+}
