@@ -1,0 +1,4 @@
+export type { Canvas, FrameSource } from './frame-source';
+export { feedLoopback, findLoopback, type LoopbackFeed } from './loopback';
+export { VirtualCamera, type VirtualCameraOptions } from './virtual-camera';
+export { findVivid, injectVividFault, type VividFault, type VividRole } from './vivid';
