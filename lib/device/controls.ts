@@ -152,6 +152,11 @@ export class Controls {
     });
   }
 
+  /** @internal The control that `get` and `set` would take a name for. */
+  describe(name: string): Promise<ControlDescription> {
+    return this.#serial.run(() => this.#find(name));
+  }
+
   /** @internal Runs a task in turn with the other calls. */
   inTurn<T>(task: (describe: () => Promise<ControlDescription[]>) => Promise<T>): Promise<T> {
     return this.#serial.run(() => task(() => this.#describe(false)));
