@@ -9,7 +9,7 @@ const { Writable } = require('node:stream');
 const { runInLab } = require('../../dist/lab');
 const { waitFor } = require('../support/wait-for');
 
-const LAB = join(__dirname, '../../scripts/lab.js');
+const LAB = [join(__dirname, '../../dist/cli/main.js'), 'lab'];
 
 /** It takes a turn of the loop over each chunk, so that the guest meets back-pressure. */
 function collector() {
@@ -130,9 +130,9 @@ describe('a run fails', () => {
   });
 });
 
-describe('npm run lab', () => {
+describe('videobuf lab', () => {
   const lab = (args, env) =>
-    spawnSync(process.execPath, [LAB, ...args], {
+    spawnSync(process.execPath, [...LAB, ...args], {
       encoding: 'utf8',
       env: { ...process.env, ...env },
     });
@@ -171,7 +171,7 @@ describe('npm run lab', () => {
     ['SIGINT', 130],
     ['SIGKILL', null],
   ])('prints output as it comes, and leaves no guest behind after %s', async (signal, status) => {
-    const child = spawn(process.execPath, [LAB, 'sh', '-c', 'echo ready; sleep 1000'], {
+    const child = spawn(process.execPath, [...LAB, 'sh', '-c', 'echo ready; sleep 1000'], {
       env: { ...process.env, TMPDIR: scratch() },
     });
     const exited = once(child, 'exit');

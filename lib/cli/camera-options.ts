@@ -1,0 +1,87 @@
+// The options that choose a camera and its mode, which most commands share.
+import type { Command } from 'commander';
+import { codedError } from '../errors';
+import { describeFormat } from '../format/format';
+import { type Camera, openCamera } from '../stream/camera';
+import { setFromText } from './control-text';
+import { say } from './terminal';
+import { collectPair, parseRate, parseSize, type Size } from './values';
+
+export interface DeviceFlags {
+  device?: string;
+}
+
+export interface CameraFlags extends DeviceFlags {
+  size?: Size;
+  fps?: number;
+  format?: string[];
+  exact?: boolean;
+  control?: Record<string, string>;
+}
+
+export const DEVICE_HELP = "0, video0, a path, or 'virtual' (default: the first camera)";
+
+/** Whether an argument that could be something else names a device. */
+export function looksLikeDevice(word: string): boolean {
+  return /^(\d{1,5}|virtual|(video|vbi|radio|swradio|v4l-touch|v4l-subdev)\d+|\/dev\/(video\d+|v4l\/.+))$/.test(
+    word,
+  );
+}
+
+export function withDeviceOption(command: Command): Command {
+  return command.option('-d, --device <device>', DEVICE_HELP);
+}
+
+export function withCameraOptions(command: Command): Command {
+  return withDeviceOption(command)
+    .option('-s, --size <size>', '1280x720, 720p, 4k; the nearest is taken', parseSize)
+    .option('-r, --fps <rate>', '30, 29.97, 30000/1001; the nearest is taken', parseRate)
+    .option('-f, --format <names>', 'mjpeg, yuyv, or several by preference: nv12,yuyv', (names) =>
+      names.split(','),
+    )
+    .option('--exact', 'fail if the camera lacks that size or rate')
+    .option('-c, --control <name=value>', 'set a control first (repeatable)', collectPair);
+}
+
+export function withExamples(command: Command, ...examples: string[]): Command {
+  return command.addHelpText('after', ['\nExamples:', ...examples].join('\n  videobuf '));
+}
+
+/** The device, whether it came as an argument or as an option. */
+export function chooseDevice(argument: string | undefined, flags: DeviceFlags): string | undefined {
+  const { device = argument } = flags;
+  if (argument === undefined || argument === device) return device;
+  throw codedError('ERR_USAGE', `two devices were named: '${argument}' and '${device ?? ''}'`);
+}
+
+/** Reads `[device] <target>`. */
+export function splitTarget(
+  words: readonly string[],
+  what: string,
+): { device: string | undefined; target: string } {
+  const target = words.at(-1);
+  if (target === undefined || looksLikeDevice(target))
+    throw codedError('ERR_USAGE', `the last argument must be ${what}`);
+  return { device: words.length > 1 ? words[0] : undefined, target };
+}
+
+/** Opens the camera as the flags have it, and closes it when `use` is done. */
+export async function useCamera<T>(
+  argument: string | undefined,
+  flags: CameraFlags,
+  use: (camera: Camera) => Promise<T>,
+): Promise<T> {
+  const { size, fps, format, exact, control } = flags;
+  const device = chooseDevice(argument, flags);
+  const camera = await openCamera({ device, ...size, fps, format, exact });
+  try {
+    const granted = camera.format;
+    const otherSize = size && (size.width !== granted.width || size.height !== granted.height);
+    const otherRate = fps && granted.fps && Math.abs(granted.fps / fps - 1) > 0.01;
+    if (otherSize || otherRate) say(`The nearest mode is ${describeFormat(granted)}.`);
+    if (control) await setFromText(camera.controls, control);
+    return await use(camera);
+  } finally {
+    await camera.close();
+  }
+}

@@ -1,0 +1,87 @@
+import type { Command } from 'commander';
+import { V4l2Error } from '../../errors';
+import { describeFormat, type Format } from '../../format/format';
+import { describeMode, type Mode } from '../../format/modes';
+import type { Input } from '../../kernel/inputs';
+import type { DeviceInfo } from '../../port/info';
+import {
+  chooseDevice,
+  DEVICE_HELP,
+  type DeviceFlags,
+  withDeviceOption,
+  withExamples,
+} from '../camera-options';
+import { inspect, type Inspected } from '../inspect';
+import { print, printJson, table } from '../terminal';
+
+interface QueueReport {
+  type: string;
+  format: Format | undefined;
+  modes: Mode[];
+}
+
+type Report = DeviceInfo & { inputs: Input[]; queues: QueueReport[] };
+
+/** A node that will not answer one question, as an idle v4l2loopback will not, answers the rest. */
+function unanswered(error: unknown): undefined {
+  if (error instanceof V4l2Error && error.code !== 'ENODEV') return undefined;
+  throw error;
+}
+
+async function gather({ opened, node }: Inspected): Promise<Report> {
+  const queues: QueueReport[] = [];
+  if (node) {
+    for (const type of node.types) {
+      const format = await node.getFormat(type).catch(unanswered);
+      queues.push({ type, format, modes: (await node.modes(type).catch(unanswered)) ?? [] });
+    }
+  } else if ('format' in opened) {
+    queues.push({ type: 'video-capture', format: opened.format, modes: await opened.modes() });
+  }
+  return { ...opened.info, inputs: (await node?.inputs.list().catch(unanswered)) ?? [], queues };
+}
+
+function describeQueue({ type, format, modes }: QueueReport): string[] {
+  const rows = modes.map((mode, index) => [
+    mode.fourcc === modes[index - 1]?.fourcc ? '' : mode.fourcc,
+    describeMode(mode),
+  ]);
+  return ['', `${type}: ${format ? describeFormat(format) : 'no format'}`, ...table(rows, '  ')];
+}
+
+function describe(report: Report): string[] {
+  const inputs = report.inputs.map(({ index, name, current, signal }) => {
+    const state = signal === false ? ' (current, no signal)' : ' (current)';
+    return `${index}: ${name}${current ? state : ''}`;
+  });
+  const facts = Object.entries({
+    Name: report.name,
+    Path: report.path,
+    'Stable path': report.stablePath,
+    Kind: report.kind,
+    Driver: report.driver,
+    Bus: report.bus,
+    'USB id': report.usbId,
+    Serial: report.serial,
+    Capabilities: report.capabilities.join(', '),
+    Inputs: inputs.join(', '),
+  }).flatMap(([label, fact]) => (fact ? [[label, fact]] : []));
+  return [...table(facts), ...report.queues.flatMap(describeQueue)];
+}
+
+export function addInfo(program: Command): void {
+  const command = program
+    .command('info')
+    .description("show a device's identity, present format and modes")
+    .argument('[device]', DEVICE_HELP);
+  withDeviceOption(command)
+    .option('--json', 'print JSON')
+    .action((device: string | undefined, flags: DeviceFlags & { json?: boolean }) =>
+      inspect(chooseDevice(device, flags), async (inspected) => {
+        const report = await gather(inspected);
+        if (flags.json) printJson(report);
+        else print(describe(report));
+      }),
+    );
+  withExamples(command, 'info', 'info video2 --json');
+}

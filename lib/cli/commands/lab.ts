@@ -1,0 +1,60 @@
+import { type Command, Option } from 'commander';
+import { hasCode, toError } from '../../errors';
+import { ACCELERATORS, KERNEL_SERIES, type LabOptions, runInLab } from '../../lab';
+import { withExamples } from '../camera-options';
+import { type Context, Exit } from '../exit';
+import { say } from '../terminal';
+import { collect, collectPair, parseDuration } from '../values';
+
+type Flags = LabOptions & { driver?: string[] | false };
+
+/** A kernel's oops, or a compiler's complaint, is of use only with its lines. */
+function tell(message: string): void {
+  for (const line of `lab: ${message}`.split(/\r?\n/)) say(line.replaceAll('\t', '  '));
+}
+
+async function lab(command: string[], flags: Flags, { signal }: Context): Promise<number> {
+  const { driver = ['vivid'], ...options } = flags;
+  try {
+    const drivers = driver || [];
+    return (await runInLab(command, { ...options, drivers, signal, onProgress: tell })).status;
+  } catch (error) {
+    if (signal.aborted) throw error;
+    tell(toError(error).message);
+    return hasCode(error, 'ETIMEDOUT') ? Exit.LAB_TIMED_OUT : Exit.LAB_FAILED;
+  }
+}
+
+export function addLab(program: Command, context: Context): void {
+  const command = program
+    .command('lab')
+    .description('run a command in a virtual machine that has real V4L2 drivers')
+    .usage('[options] -- <command...>')
+    .argument('<command...>', 'the program and its arguments, which no shell expands')
+    .addOption(new Option('--kernel <series>', 'the kernel to boot').choices(KERNEL_SERIES))
+    .option(
+      '--driver <module>',
+      "load a module, like 'vivid n_devs=2' (repeatable; default: vivid)",
+      (module, earlier?: string[] | false) => collect(module, earlier || []),
+    )
+    .option('--no-driver', 'load no module')
+    .option('--writable <folder>', 'let the guest write to a folder (repeatable)', collect)
+    .option('--env <NAME=value>', 'set a variable in the guest (repeatable)', collectPair)
+    .option('--timeout <time>', 'the time limit (default: 10m)', parseDuration)
+    .addOption(new Option('--accel <kind>', 'default: kvm where it works').choices(ACCELERATORS))
+    .option('--count-instructions', 'make one guest nanosecond one instruction')
+    .passThroughOptions()
+    // Any lower status could be taken for the command's own.
+    .exitOverride((error) => {
+      throw Object.assign(error, { status: Exit.LAB_FAILED });
+    })
+    .action(async (words: string[], flags: Flags) => {
+      context.status = await lab(words, flags, context);
+    });
+  withExamples(
+    command,
+    'lab -- npm test',
+    "lab --driver 'vivid n_devs=2' --driver v4l2loopback -- v4l2-ctl --list-devices",
+    'lab --writable . -- npx videobuf snap vivid.jpg',
+  );
+}

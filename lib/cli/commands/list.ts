@@ -1,0 +1,37 @@
+import type { Command } from 'commander';
+import { listDevices } from '../../kernel/discovery';
+import { withExamples } from '../camera-options';
+import { print, printJson, say, table } from '../terminal';
+
+async function list({ all, json }: { all?: boolean; json?: boolean }): Promise<void> {
+  const nodes = await listDevices();
+  const devices = all ? nodes : nodes.filter(({ kind }) => kind === 'camera');
+  const closed = nodes.filter((node) => node.error && !devices.includes(node));
+  if (json) {
+    printJson(devices);
+  } else if (devices.length > 0) {
+    const rows = devices.map(({ path, kind, error, name, driver, bus, stablePath }) => [
+      path,
+      ...(all ? [error ?? kind] : []),
+      name,
+      driver,
+      stablePath ?? bus,
+    ]);
+    print(table([['DEVICE', ...(all ? ['KIND'] : []), 'NAME', 'DRIVER', 'WHERE'], ...rows]));
+  } else {
+    say(`No ${all ? 'device' : 'camera'} was found. '--device virtual' gives a test picture.`);
+  }
+  for (const { path, error = '' } of closed)
+    say(`${path} could not be opened (${error}); 'videobuf info ${path}' says why.`);
+}
+
+export function addList(program: Command): void {
+  const command = program
+    .command('list')
+    .alias('ls')
+    .description('list the cameras')
+    .option('-a, --all', 'every V4L2 node: outputs, codecs and metadata too')
+    .option('--json', 'print JSON')
+    .action(list);
+  withExamples(command, 'list', 'list --all --json');
+}

@@ -1,0 +1,71 @@
+// Controls' values to and from what is typed and printed.
+import { types } from 'node:util';
+import type { Control, Controls, ControlValues } from '../device/controls';
+import type { ControlDescription, ControlValue } from '../port/controls';
+
+const switchWords = new Map<string, boolean>([
+  ...['1', 'true', 'on', 'yes'].map((word) => [word, true] as const),
+  ...['0', 'false', 'off', 'no'].map((word) => [word, false] as const),
+]);
+const SHOWN_ELEMENTS = 8;
+
+/** What does not fit the type stays text, for `controls.set` to say what it should have been. */
+function parseElement({ type, menu }: ControlDescription, typed: string): ControlValue {
+  if (type === 'string') return typed;
+  const word = typed.trim().toLowerCase();
+  if (type === 'boolean') return switchWords.get(word) ?? typed;
+  if (!/^([-+]?\d+|0x[\da-f]+)$/.test(word)) return typed;
+  if (type === 'integer64') return BigInt(word);
+  // An integer menu is printed by its labels, so that is what a number means first.
+  const labelled = type === 'integer-menu' && menu?.some(({ label }) => label === word);
+  const indexed = menu?.some(({ value }) => value === Number(word)) ?? true;
+  return labelled || !indexed ? word : Number(word);
+}
+
+function parseValue(control: ControlDescription, typed: string): ControlValues[string] {
+  const { type, dimensions } = control;
+  if (dimensions || type === 'compound')
+    return typed.split(',').map((element) => parseElement(control, element));
+  return typed === 'default' && type !== 'string' ? control.default : parseElement(control, typed);
+}
+
+/** Sets controls from text. Nothing is set unless every name and value is right. */
+export async function setFromText(
+  controls: Controls,
+  typed: Readonly<Record<string, string>>,
+): Promise<void> {
+  const values: Record<string, ControlValues[string]> = {};
+  for (const [name, text] of Object.entries(typed))
+    values[name] = parseValue(await controls.describe(name), text);
+  await controls.set(values);
+}
+
+export function showValue({ type, menu }: Control, value: ControlValue | undefined): string {
+  if (value === undefined) return '-';
+  if (Array.isArray(value) || types.isTypedArray(value)) {
+    const first = Array.from(value.slice(0, SHOWN_ELEMENTS) as ArrayLike<unknown>).join(',');
+    return value.length > SHOWN_ELEMENTS ? `${first},... (${value.length})` : first;
+  }
+  if (typeof value === 'boolean') return value ? 'on' : 'off';
+  if (typeof value === 'string') return `"${value}"`;
+  if (type === 'bitmask') return `0x${value.toString(16)}`;
+  return menu?.find((item) => item.value === value)?.label ?? String(value);
+}
+
+/** What a control takes, and what state it is in. */
+export function showChoices(control: Control): string {
+  const { type, min, max, step, menu, dimensions, flags } = control;
+  const range = `${min}..${max}${Number(step) > 1 ? ` step ${step}` : ''}`;
+  const choices: Partial<Record<Control['type'], string>> = {
+    boolean: 'on, off',
+    button: 'button',
+    string: `text of ${range} bytes`,
+    bitmask: `bits of ${showValue(control, max)}`,
+    compound: `${control.elementSize} bytes`,
+    'integer-menu': menu?.map(({ label }) => label).join(', '),
+    menu: menu?.map(({ value, label }) => `${value}: ${label}`).join(', '),
+  };
+  const notes = flags.filter((flag) => ['read-only', 'inactive', 'grabbed'].includes(flag));
+  const shape = dimensions ? `array ${dimensions.join('x')} of ` : '';
+  return shape + (choices[type] ?? range) + notes.map((note) => ` (${note})`).join('');
+}

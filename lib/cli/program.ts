@@ -1,0 +1,72 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Command, CommanderError } from 'commander';
+import { hasCode, toError } from '../errors';
+import { ignore } from '../waiting';
+import { withExamples } from './camera-options';
+import { addControls } from './commands/controls';
+import { addInfo } from './commands/info';
+import { addLab } from './commands/lab';
+import { addList } from './commands/list';
+import { addSnap } from './commands/snap';
+import { type Context, Exit, statusFor, trapSignals } from './exit';
+import { say } from './terminal';
+
+/** The library's remedies name its functions and options. These are the command's words for them. */
+const remedies = [
+  ["pass device: 'virtual'", 'use --device virtual'],
+  ['listCameras()', "'videobuf list'"],
+  ['that list() gives', "that 'videobuf controls' shows"],
+  ['overwrite: true', '--overwrite'],
+  ["the 'ffmpeg' option", '--ffmpeg'],
+] as const;
+
+function complain(message: string): void {
+  const line = message.trim().replace(/\s*\n\s*/g, ' ');
+  say(`videobuf: ${remedies.reduce((text, [from, to]) => text.replace(from, to), line)}`);
+}
+
+function createProgram(context: Context): Command {
+  const manifest = readFileSync(join(__dirname, '../../package.json'), 'utf8');
+  const program = new Command('videobuf')
+    .description('Look at, capture from and share Linux video devices.')
+    .version((JSON.parse(manifest) as { version: string }).version)
+    .enablePositionalOptions()
+    .configureOutput({ outputError: (message) => complain(message.replace(/^error: /, '')) })
+    .exitOverride();
+  for (const add of [addList, addInfo, addControls, addSnap, addLab]) add(program, context);
+  return withExamples(
+    program,
+    'snap photo.jpg',
+    'record clip.mp4 --size 720p --duration 10s',
+    'serve --device virtual',
+  );
+}
+
+/** A reader that has had enough, as `head` soon has, is no failure. */
+function watchOutput(): void {
+  process.stderr.on('error', ignore);
+  process.stdout.on('error', (error: Error) => {
+    if (hasCode(error, 'EPIPE')) return;
+    complain(`standard output failed: ${error.message}`);
+    process.once('exit', () => (process.exitCode = Exit.FAILED));
+  });
+}
+
+/** Runs the command, and gives its exit status. */
+export async function run(words: readonly string[]): Promise<number> {
+  const context: Context = { signal: trapSignals(), status: Exit.OK };
+  watchOutput();
+  try {
+    await createProgram(context).parseAsync(words, { from: 'user' });
+    return context.status;
+  } catch (thrown) {
+    if (thrown instanceof CommanderError)
+      return thrown.exitCode && ('status' in thrown ? Number(thrown.status) : Exit.USAGE);
+    if (hasCode(thrown, 'ABORT_ERR')) return Number(context.signal.reason);
+    const error = toError(thrown);
+    complain(error.message);
+    if (process.env.VIDEOBUF_DEBUG) console.error(error);
+    return statusFor(error);
+  }
+}

@@ -1,0 +1,60 @@
+// Everything that the command prints, bar video, goes through here.
+import { types } from 'node:util';
+import { codedError } from '../errors';
+
+/** Control characters, and the marks that reorder or break the text around them. */
+const UNPRINTABLE = /[\p{Cc}\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/gu;
+
+const escape = (character: string): string =>
+  `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+
+/** One line that a terminal shows and does not obey. A device chooses its own name and labels. */
+export function printable(text: string): string {
+  return text.replace(UNPRINTABLE, escape);
+}
+
+export function print(lines: readonly string[]): void {
+  process.stdout.write(lines.map((line) => `${printable(line)}\n`).join(''));
+}
+
+/** For the person at the terminal, never for the program that reads the output. */
+export function say(line: string): void {
+  process.stderr.write(`${printable(line)}\n`);
+}
+
+/** Lines whose cells are aligned. The last column is not padded. */
+export function table(rows: readonly (readonly string[])[], indent = ''): string[] {
+  const cells = rows.map((row) => row.map(printable));
+  const width = (column: number): number =>
+    cells.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0);
+  const widths = cells[0]?.map((_, column) => width(column)) ?? [];
+  return cells.map((row) =>
+    (indent + row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join('  ')).trimEnd(),
+  );
+}
+
+/** JSON in which bigints are strings of digits, and typed arrays and Buffers are arrays. */
+export function toJson(value: unknown, indent?: number): string {
+  // A Buffer has made an object of itself by the time it comes here, so the holder is asked.
+  function replace(this: Record<string, unknown>, key: string, item: unknown): unknown {
+    const original = this[key];
+    if (types.isTypedArray(original)) return Array.from(original as ArrayLike<unknown>);
+    return typeof item === 'bigint' ? String(item) : item;
+  }
+  return JSON.stringify(value, replace, indent);
+}
+
+/** JSON reads the escapes that `print` adds as the characters that they stand for. */
+export function printJson(value: unknown): void {
+  print(toJson(value, 2).split('\n'));
+}
+
+export function plural(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+/** Binary data would leave a terminal in a mess. */
+export function refuseTerminal(what: string): void {
+  if (!process.stdout.isTTY) return;
+  throw codedError('ERR_USAGE', `a terminal cannot show ${what}; redirect or pipe the output`);
+}
