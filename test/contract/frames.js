@@ -1,0 +1,269 @@
+// What every camera does with its frames, whether it is virtual or real.
+const { setTimeout: delay } = require('node:timers/promises');
+const { Frame } = require('videobuf');
+const { failureOf, increases, microseconds, sum, take } = require('../support/cameras');
+const { waitFor } = require('../support/wait-for');
+
+const SIZE = 320 * 180 * 2;
+
+module.exports = function framesContract({ open }) {
+  test('grants the nearest mode, and leaves alone what is not asked for', async () => {
+    const camera = await open({ width: 600, height: 350, fps: 29, format: 'yuy2' });
+    expect(camera.format).toMatchObject({
+      fourcc: 'YUYV',
+      width: 640,
+      height: 360,
+      fps: 30,
+      planes: [{ stride: 1280 }],
+    });
+    expect(await camera.configure({ format: ['H264', 'rgb24'] })).toMatchObject({
+      fourcc: 'RGB3',
+      width: 640,
+      height: 360,
+      fps: 30,
+    });
+    expect(await camera.configure({ width: 320 })).toMatchObject({
+      fourcc: 'RGB3',
+      width: 320,
+      height: 180,
+    });
+  });
+
+  test('refuses a miss when it is to be exact, and keeps its mode', async () => {
+    const camera = await open();
+    await expect(camera.configure({ width: 641, height: 360, exact: true })).rejects.toThrow(
+      /exactly YUYV 641x360.*640x360/,
+    );
+    await expect(camera.configure({ fps: 31, exact: true })).rejects.toThrow(
+      /exactly .* at 31 fps/,
+    );
+    const [frame] = await take(camera.frames(), 1);
+    expect([frame.width, camera.format.fps]).toEqual([320, 30]);
+  });
+
+  test('lists the formats it has when asked for another', async () => {
+    const camera = await open();
+    await expect(camera.configure({ format: 'mjpeg' })).rejects.toMatchObject({
+      code: 'EINVAL',
+      message: expect.stringMatching(/not offer MJPG; it offers YUYV.*NV12/),
+    });
+  });
+
+  test('gives owned frames that outlive the loop, each in an ArrayBuffer of its own size', async () => {
+    const camera = await open();
+    const before = microseconds();
+    const frames = await take(camera.frames(), 8);
+    await camera.close();
+    for (const frame of frames) {
+      expect(frame).toBeInstanceOf(Frame);
+      expect(frame).toMatchObject({
+        fourcc: 'YUYV',
+        width: 320,
+        height: 180,
+        borrowed: false,
+        damaged: false,
+        keyframe: true,
+        field: 'none',
+        driverClock: 'monotonic',
+      });
+      expect([frame.data.length, frame.data.buffer.byteLength, frame.planes[0].stride]).toEqual([
+        SIZE,
+        SIZE,
+        640,
+      ]);
+      // The first bar is 75% white.
+      expect(Math.abs(frame.data[0] - 180)).toBeLessThanOrEqual(1);
+    }
+    expect(
+      increases([before, ...frames.map((frame) => frame.timestamp), microseconds() + 1e6]),
+    ).toBe(true);
+    const moved = structuredClone(frames[0].data.buffer, { transfer: [frames[0].data.buffer] });
+    expect([moved.byteLength, frames[0].data.length]).toEqual([SIZE, 0]);
+  });
+
+  test('has a plane for each colour plane', async () => {
+    const camera = await open({ format: 'nv12' });
+    const [frame] = await take(camera.frames(), 1);
+    expect(frame.planes.map(({ data, stride }) => [data.length, stride])).toEqual([
+      [57600, 320],
+      [28800, 320],
+    ]);
+    expect(frame.planes[1].data.equals(frame.data.subarray(57600))).toBe(true);
+  });
+
+  test('counts what a slow consumer loses', async () => {
+    const camera = await open({ fps: 60 });
+    const frames = [];
+    for await (const frame of camera.frames()) {
+      if (frames.push(frame) === 2) await delay(300);
+      if (frames.length === 10) break;
+    }
+    const lost = frames.at(-1).sequence - frames[0].sequence + 1 - frames.length;
+    expect(lost).toBeGreaterThan(5);
+    expect(sum(frames.map((frame) => frame.dropped))).toBe(lost);
+    const span = frames.at(-1).timestamp - frames[0].timestamp;
+    expect(camera.stats).toEqual({
+      delivered: 10,
+      dropped: lost,
+      damaged: 0,
+      fps: expect.closeTo(9e6 / span, 3),
+    });
+  });
+
+  test.each([
+    ['waits', () => delay(400)],
+    [
+      'blocks the event loop',
+      () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 400),
+    ],
+  ])('with latest, a consumer that %s gets a frame from the end of its pause', async (_, pause) => {
+    const camera = await open();
+    const frames = camera.frames({ latest: true });
+    await frames.next();
+    const paused = microseconds();
+    await pause();
+    const { value } = await frames.next();
+    // The four buffers hold only the first 133 ms.
+    expect(value.timestamp - paused).toBeGreaterThan(200_000);
+    expect(value.dropped).toBeGreaterThan(4);
+  });
+
+  test('empties a borrowed frame when the loop goes on', async () => {
+    const camera = await open({ format: 'nv12' });
+    const frames = camera.frames({ zeroCopy: true });
+    const { value: frame } = await frames.next();
+    const views = [frame.data, frame.data.subarray(8), ...frame.planes.map((plane) => plane.data)];
+    const copy = frame.clone();
+    expect([frame.borrowed, copy.borrowed, copy.data.equals(frame.data)]).toEqual([
+      true,
+      false,
+      true,
+    ]);
+    await frames.next();
+    expect(views.map((view) => view.length)).toEqual([0, 0, 0, 0]);
+    for (const use of [
+      () => frame.data,
+      () => frame.planes,
+      () => frame.clone(),
+      () => frame.retain(),
+    ]) {
+      expect(use).toThrow(expect.objectContaining({ code: 'ERR_FRAME_RELEASED' }));
+    }
+    await expect(frame.convert('rgb24')).rejects.toMatchObject({ code: 'ERR_FRAME_RELEASED' });
+    expect(copy.data.length).toBe(86400);
+  });
+
+  test('keeps a retained frame, past the end of the loop, until it is released', async () => {
+    const camera = await open();
+    let kept, view, bytes;
+    for await (const frame of camera.frames({ zeroCopy: true })) {
+      kept ??= frame.retain();
+      view ??= kept.data;
+      bytes ??= Buffer.from(view);
+      if (camera.stats.delivered === 8) break;
+    }
+    await camera.configure({ format: 'rgb24' });
+    await take(camera.frames({ zeroCopy: true }), 5);
+    expect(view.equals(bytes)).toBe(true);
+    kept[Symbol.dispose]();
+    kept.release();
+    expect(view.length).toBe(0);
+  });
+
+  test('says so when every buffer is retained, and releases them at close', async () => {
+    const camera = await open();
+    const kept = [];
+    const error = await failureOf(
+      (async () => {
+        for await (const frame of camera.frames({ zeroCopy: true, buffers: 3 }))
+          kept.push(frame.retain().data);
+      })(),
+    );
+    expect(error).toMatchObject({
+      code: 'ERR_BUFFERS_RETAINED',
+      message: expect.stringContaining('all 3 buffers'),
+    });
+    await camera.close();
+    expect(kept.map((view) => view.length)).toEqual([0, 0, 0]);
+  });
+
+  test('converts and encodes a borrowed frame that is released meanwhile', async () => {
+    const camera = await open();
+    const { value: frame } = await camera.frames({ zeroCopy: true }).next();
+    const converting = frame.convert('rgba');
+    frame.release();
+    const rgba = await converting;
+    expect(rgba).toMatchObject({ fourcc: 'AB24', borrowed: false, timestamp: frame.timestamp });
+    // The second bar is yellow.
+    const pixel = [...rgba.data.subarray(60 * 4, 61 * 4)];
+    pixel.forEach((level, channel) =>
+      expect(Math.abs(level - [191, 191, 0, 255][channel])).toBeLessThanOrEqual(3),
+    );
+  });
+
+  test('takes a snapshot of the present, from inside a loop that has fallen behind', async () => {
+    const camera = await open();
+    const frames = camera.frames({ zeroCopy: true });
+    const { value: first } = await frames.next();
+    await delay(300);
+    const asked = microseconds();
+    const snapshot = await camera.snapshot();
+    expect([snapshot.borrowed, snapshot.timestamp > asked, first.data.length]).toEqual([
+      false,
+      true,
+      SIZE,
+    ]);
+    expect((await frames.next()).done).toBe(false);
+  });
+
+  test('lets warm-up frames pass before a snapshot', async () => {
+    const camera = await open();
+    expect((await camera.snapshot({ skip: 5 })).sequence).toBeGreaterThanOrEqual(5);
+  });
+
+  test('serves several consumers, of whom stalled ones hold up nobody', async () => {
+    const camera = await open();
+    const stalled = [camera.frames(), ...[1, 2, 3].map(() => camera.frames({ zeroCopy: true }))];
+    const held = [];
+    for (const frames of stalled) held.push((await frames.next()).value);
+    expect((await take(camera.frames({ zeroCopy: true }), 15)).length).toBe(15);
+    expect(held.map((frame) => frame.data.length)).toEqual([SIZE, SIZE, SIZE, SIZE]);
+    expect((await stalled[0].next()).value.dropped).toBeGreaterThan(8);
+  });
+
+  test('goes on in the new mode when it is configured under a running loop', async () => {
+    const camera = await open();
+    const frames = [];
+    for await (const frame of camera.frames({ zeroCopy: true })) {
+      if (frames.length === 2) await camera.configure({ width: 640, height: 360 });
+      if (frames.push(frame.clone()) === 5) break;
+    }
+    expect(frames.map((frame) => frame.data.length / SIZE)).toEqual([1, 1, 1, 4, 4]);
+    expect(increases(frames.map((frame) => frame.timestamp))).toBe(true);
+    expect(increases(frames.map((frame) => frame.sequence))).toBe(true);
+  });
+
+  test('answers calls of next() that overlap, in order', async () => {
+    const frames = (await open()).frames();
+    const results = await Promise.all([1, 2, 3, 4, 5, 6].map(() => frames.next()));
+    expect(increases(results.map(({ value }) => value.sequence))).toBe(true);
+  });
+
+  test('sets a control, reports the change and shows it in the picture', async () => {
+    const camera = await open();
+    const events = camera.events({ types: ['control'] });
+    const normal = await camera.snapshot();
+    expect(await camera.controls.set({ brightness: 300 })).toEqual({ brightness: 255 });
+    expect((await events.next()).value).toMatchObject({
+      type: 'control',
+      name: 'brightness',
+      value: 255,
+      changes: ['value'],
+    });
+    const bright = await camera.snapshot();
+    await camera.controls.set({ brightness: 128 });
+    expect(bright.data[0]).toBeGreaterThan(normal.data[0] + 30);
+    await camera.close();
+    await waitFor('the events to end', async () => (await events.next()).done);
+  });
+};

@@ -1,0 +1,90 @@
+// Cameras as Node streams, virtual and real alike.
+const { spawn } = require('node:child_process');
+const { once } = require('node:events');
+const { createWriteStream, readFileSync } = require('node:fs');
+const { Readable, Writable } = require('node:stream');
+const { pipeline } = require('node:stream/promises');
+const { failureOf, scratchFolder, take } = require('../support/cameras');
+const { waitFor } = require('../support/wait-for');
+
+const SIZE = 320 * 180 * 2;
+
+module.exports = function streamsContract({ open }) {
+  const scratch = scratchFolder();
+
+  test('stream() works with pipeline and Readable.toWeb', async () => {
+    const camera = await open();
+    await pipeline(camera.stream({ count: 3 }), createWriteStream(scratch('piped')));
+    expect(readFileSync(scratch('piped')).length).toBe(3 * SIZE);
+    const chunks = await take(Readable.toWeb(camera.stream()), 2);
+    expect(chunks.map((chunk) => chunk.length)).toEqual([SIZE, SIZE]);
+    expect((await take(camera.stream({ objectMode: true }), 1))[0].width).toBe(320);
+  });
+
+  test('a stream that nobody reads counts drops and buffers one frame', async () => {
+    const camera = await open({ fps: 60 });
+    const stream = camera.stream();
+    await once(stream, 'readable');
+    await waitFor('drops', () => camera.stats.dropped > 10);
+    expect(stream.readableLength).toBe(1);
+    await camera.close();
+    expect((await stream.toArray()).length).toBe(1);
+  });
+
+  test('pipeTo() lends to a file until each write has ended', async () => {
+    const camera = await open();
+    const file = createWriteStream(scratch('lent'));
+    const write = jest.spyOn(file, 'write');
+    await camera.pipeTo(file, { count: 4 });
+    expect(write.mock.calls.map(([chunk]) => chunk.length)).toEqual([0, 0, 0, 0]);
+    const saved = readFileSync(scratch('lent'));
+    const firstRow = (await camera.snapshot()).data.subarray(0, 640);
+    expect(
+      [0, 1, 2, 3].map((frame) =>
+        saved.subarray(frame * SIZE, frame * SIZE + 640).equals(firstRow),
+      ),
+    ).toEqual([true, true, true, true]);
+    expect(saved.length).toBe(4 * SIZE);
+  });
+
+  test('pipeTo() gives any other sink copies that it may keep', async () => {
+    const camera = await open();
+    const chunks = [];
+    const sink = new Writable({ write: (chunk, _, done) => done(null, chunks.push(chunk)) });
+    await camera.pipeTo(sink, { count: 3 });
+    expect([sink.writableFinished, ...chunks.map((chunk) => chunk.length)]).toEqual([
+      true,
+      SIZE,
+      SIZE,
+      SIZE,
+    ]);
+  });
+
+  test('a stalled pipe costs drops, holds up nobody, and gets its last frame whole after close()', async () => {
+    const camera = await open({ fps: 60, width: 640, height: 360, format: 'rgb24' });
+    const child = spawn('cat');
+    const piping = camera.pipeTo(child.stdin);
+    await waitFor('drops', () => camera.stats.dropped > 10);
+    expect(child.stdin.writableLength).toBe(640 * 360 * 3);
+    const [frame] = await take(camera.frames(), 5);
+    await camera.close();
+    const received = Buffer.concat(await child.stdout.toArray());
+    await piping;
+    expect(received.length % frame.data.length).toBe(0);
+    // A row of the bars that lies beyond what the pipe had taken before the close.
+    const row = (data) => data.subarray(data.length - 100 * 1920, data.length - 99 * 1920);
+    expect(row(received).equals(row(frame.data))).toBe(true);
+  });
+
+  test('pipeTo() rejects with the error of a sink that fails, or on abort, and lets go', async () => {
+    const camera = await open();
+    const failing = new Writable({ write: (_chunk, _, done) => done(new Error('disk full')) });
+    await expect(camera.pipeTo(failing)).rejects.toThrow('disk full');
+    const controller = new AbortController();
+    const stalled = new Writable({ write: () => controller.abort() });
+    expect((await failureOf(camera.pipeTo(stalled, { signal: controller.signal }))).name).toBe(
+      'AbortError',
+    );
+    expect(await take((await open()).frames(), 1)).toHaveLength(1);
+  });
+};
