@@ -1,5 +1,5 @@
 import type { ColorSpace } from './color-space';
-import type { PlaneLayout } from './layout';
+import { layOutPlanes, type PlaneLayout, totalSize } from './layout';
 
 /** One colour plane of a frame. */
 export interface Plane {
@@ -27,4 +27,18 @@ export function splitPlanes(data: Buffer, layout: readonly PlaneLayout[]): Plane
     data: data.subarray(start, (start += size)),
     stride,
   }));
+}
+
+/** The payload with its rows end to end: `data` itself if they already are, or if it has none. */
+export function withoutPadding({ fourcc, width, height, data, planes }: Picture): Buffer {
+  const layout = layOutPlanes(fourcc, width, height);
+  if (!layout || totalSize(layout) === data.length) return data;
+  const tight = Buffer.alloc(totalSize(layout));
+  let end = 0;
+  planes.forEach(({ data: plane, stride }, index) => {
+    const { rows = 0, rowBytes = 0 } = layout[index] ?? {};
+    for (let row = 0; row < rows; row++)
+      end += plane.copy(tight, end, row * stride, row * stride + rowBytes);
+  });
+  return tight;
 }

@@ -5,7 +5,8 @@ import { type Picture, type Plane, splitPlanes } from '../format/picture';
 import { bytes, checkOptions, rangeError } from '../validate';
 import { runJob } from './implementations';
 import { sourceFormats, targetNames } from './packings';
-import { type Plan, planFor, targetSamples } from './plan';
+import { makePlan, type Plan, planFor, targetSamples } from './plan';
+import type { Coding } from './recipe';
 import { decodeJpeg } from './sharp';
 
 /** Options of a conversion. */
@@ -70,8 +71,24 @@ export function convertRaw(
   into?: Uint8Array,
   implementation?: string,
 ): Picture {
+  return carryOut(planFor(source, fourcc), source, fourcc, into, implementation);
+}
+
+/** Converts RGB to I420 in a matrix and range other than the usual ones. */
+export function rgbToI420(source: Picture, { matrix, fullRange }: Coding): Picture {
+  const { fourcc, width, height, colorSpace } = source;
+  const request = { ...colorSpace, fourcc, width, height, target: 'YU12' };
+  return carryOut(makePlan(request, { matrix, fullRange }), source, 'YU12');
+}
+
+function carryOut(
+  plan: Plan,
+  source: Picture,
+  fourcc: string,
+  into?: Uint8Array,
+  implementation?: string,
+): Picture {
   const { width, height } = source;
-  const plan = planFor(source, fourcc);
   const { from, to, targetSize } = plan;
   const { order, gain, bias, weights, colorSpace } = plan.recipe;
   const input = wholePlanes(source, plan);

@@ -5,7 +5,7 @@ import { layOutPlanes, type RawPlaneLayout, totalSize } from '../format/layout';
 import type { Picture } from '../format/picture';
 import { integer } from '../validate';
 import { type Samples, sourceFormats, targetNames } from './packings';
-import { makeRecipe, type Recipe } from './recipe';
+import { type Coding, makeRecipe, type Recipe } from './recipe';
 
 /** All of a conversion that is the same for every frame of a stream. */
 export interface Plan {
@@ -53,7 +53,8 @@ export function targetSamples(fourcc: string): Samples {
   );
 }
 
-function makePlan(request: Request): Plan {
+/** Plans afresh. `coding` is for a conversion from RGB to YUV only. */
+export function makePlan(request: Request, coding?: Coding): Plan {
   const from = sourceSamples(request.fourcc);
   const to = targetSamples(request.target);
   const width = side(request.width, 'width');
@@ -62,7 +63,7 @@ function makePlan(request: Request): Plan {
   return {
     from,
     to,
-    recipe: makeRecipe(from, to, request),
+    recipe: makeRecipe(from, to, request, coding),
     sourceLayout: layOutPlanes(request.fourcc, width, height) ?? [],
     targetLayout,
     targetSize: totalSize(targetLayout),

@@ -11,6 +11,9 @@ export interface Recipe extends Pick<PixelJob, 'order' | 'gain' | 'bias' | 'weig
   readonly colorSpace: ColorSpace;
 }
 
+/** How RGB is to become YUV. */
+export type Coding = Pick<ColorSpace, 'matrix' | 'fullRange'>;
+
 /** The shares of red and blue in luma. Constant luminance is approximated by its linear cousin. */
 const lumaShares: Record<ColorSpace['matrix'], readonly [red: number, blue: number]> = {
   rgb: [0.299, 0.114],
@@ -66,9 +69,14 @@ function channelsToTake({ packing }: Samples, blueFirst: boolean): string[] {
 }
 
 /** Chooses the coefficients and the order of channels for a conversion. */
-export function makeRecipe(from: Samples, to: Samples, source: ColorSpace): Recipe {
+export function makeRecipe(
+  from: Samples,
+  to: Samples,
+  source: ColorSpace,
+  coding?: Coding,
+): Recipe {
   knownMatrix(source.matrix, 'colorSpace.matrix');
-  const result = resultColorSpace(from, to, source);
+  const result = { ...resultColorSpace(from, to, source), ...coding };
   // Blue is to U what red is to V, so exchanging the chromas and their weights gives BGR for RGB.
   const blueFirst = to.channels.startsWith('b');
   const order = channelsToTake(from, blueFirst)

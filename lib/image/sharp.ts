@@ -63,3 +63,14 @@ export async function compress(
     throw codedError('ERR_ENCODING_FAILED', message, { cause });
   }
 }
+
+/** Scales a tightly packed RGB24 picture to fit a size, with black bars where the shapes differ. */
+export async function letterbox(picture: Picture, width: number, height: number): Promise<Picture> {
+  const raw = { width: picture.width, height: picture.height, channels: 3 } as const;
+  const data = await loadSharp('scaling a picture')(picture.data, { raw })
+    .resize(width, height, { fit: 'contain', kernel: 'linear' })
+    .raw()
+    .toBuffer();
+  const { fourcc, colorSpace } = picture;
+  return { fourcc, width, height, colorSpace, data, planes: [{ data, stride: width * 3 }] };
+}
