@@ -24,6 +24,8 @@ export { allocateUserMemory } from './kernel/region-memory';
 export type { ControlFlag, ControlType, ControlValue, MenuItem } from './port/controls';
 export type { DeviceEvent, DeviceEventType } from './port/events';
 export type { DeviceInfo, DeviceKind } from './port/info';
+export type { Recording, RecordOptions } from './record/options';
+export { record } from './record/record';
 export { type Camera, type CameraOptions, openCamera } from './stream/camera';
 export { type Codec, type CodecInput, type CodecOptions, openCodec } from './stream/codec';
 export { Frame } from './stream/frame';

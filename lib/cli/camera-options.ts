@@ -5,7 +5,7 @@ import { describeFormat } from '../format/format';
 import { type Camera, openCamera } from '../stream/camera';
 import { setFromText } from './control-text';
 import { say } from './terminal';
-import { collectPair, parseRate, parseSize, type Size } from './values';
+import { collectPair, parseDuration, parseRate, parseSize, type Size } from './values';
 
 export interface DeviceFlags {
   device?: string;
@@ -41,6 +41,14 @@ export function withCameraOptions(command: Command): Command {
     )
     .option('--exact', 'fail if the camera lacks that size or rate')
     .option('-c, --control <name=value>', 'set a control first (repeatable)', collectPair);
+}
+
+/** For the commands that go on capturing. */
+export function withRunOptions(command: Command): Command {
+  return command
+    .option('-t, --duration <time>', '10s, 1m30s, 1:30 (default: until Ctrl-C)', parseDuration)
+    .option('--timeout <time>', 'how long to wait for a frame (default: 10s)', parseDuration)
+    .option('--reconnect', 'wait for a camera that is unplugged or has no signal');
 }
 
 export function withExamples(command: Command, ...examples: string[]): Command {

@@ -8,7 +8,9 @@ import { addControls } from './commands/controls';
 import { addInfo } from './commands/info';
 import { addLab } from './commands/lab';
 import { addList } from './commands/list';
+import { addRecord } from './commands/record';
 import { addSnap } from './commands/snap';
+import { addStream } from './commands/stream';
 import { type Context, Exit, statusFor, trapSignals } from './exit';
 import { say } from './terminal';
 
@@ -34,7 +36,8 @@ function createProgram(context: Context): Command {
     .enablePositionalOptions()
     .configureOutput({ outputError: (message) => complain(message.replace(/^error: /, '')) })
     .exitOverride();
-  for (const add of [addList, addInfo, addControls, addSnap, addLab]) add(program, context);
+  for (const add of [addList, addInfo, addControls, addSnap, addRecord, addStream, addLab])
+    add(program, context);
   return withExamples(
     program,
     'snap photo.jpg',

@@ -1,9 +1,9 @@
-import { randomBytes } from 'node:crypto';
-import { lstat, open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
-import { dirname, extname, join } from 'node:path';
+import { writeFile } from 'node:fs/promises';
+import { extname } from 'node:path';
 import { type Command, Option } from 'commander';
-import { codedError, hasCode } from '../../errors';
-import { ignore } from '../../waiting';
+import { codedError } from '../../errors';
+import { withoutPadding } from '../../format/picture';
+import { OutputFile } from '../../record/output-file';
 import {
   type CameraFlags,
   DEVICE_HELP,
@@ -35,45 +35,29 @@ function typeOf(file: string): Type {
   throw codedError('ERR_USAGE', `'${file}' must end in .jpg, .png, .webp or .raw, or use --type`);
 }
 
-const exists = (file: string): Error =>
-  codedError('ERR_FILE_EXISTS', `'${file}' exists; --overwrite replaces it`);
-
-/** Leaves no part of a file behind. */
-async function create(file: string, bytes: Buffer, mode?: number): Promise<void> {
-  const handle = await open(file, 'wx', mode).catch((error: unknown) => {
-    throw hasCode(error, 'EEXIST') ? exists(file) : error;
-  });
-  try {
-    await handle.writeFile(bytes).finally(() => handle.close());
-  } catch (error) {
-    await rm(file, { force: true });
-    throw error;
-  }
-}
-
 /** Whoever reads the file meanwhile, as a web server may, gets the old picture or the new. */
-async function replace(file: string, bytes: Buffer): Promise<void> {
-  const old = await stat(file).catch(ignore);
-  if (!old) return create(file, bytes);
-  if (!old.isFile()) return writeFile(file, bytes);
-  const real = await realpath(file);
-  const temporary = join(dirname(real), `.videobuf-${randomBytes(6).toString('hex')}`);
-  await create(temporary, bytes, old.mode);
-  await rename(temporary, real).finally(() => rm(temporary, { force: true }));
+async function save(path: string, bytes: Buffer, overwrite?: boolean): Promise<void> {
+  const file = await OutputFile.create(path, overwrite);
+  try {
+    await writeFile(file.path, bytes);
+    await file.keep();
+  } finally {
+    await file.discard();
+  }
 }
 
 async function snap(words: string[], flags: Flags, { signal }: Context): Promise<void> {
   const { device, target } = splitTarget(words, 'the file to write, such as photo.jpg');
   const { type = typeOf(target), quality, skip, timeout, overwrite } = flags;
   if (target === '-') refuseTerminal('a picture');
-  else if (!overwrite && (await lstat(target).catch(ignore))) throw exists(target);
+  else await OutputFile.check(target, overwrite);
 
   const frame = await useCamera(device, flags, (camera) =>
     camera.snapshot({ skip, timeout, signal }),
   );
-  const bytes = type === 'raw' ? frame.data : await frame.encode(type, { quality });
+  const bytes = type === 'raw' ? withoutPadding(frame) : await frame.encode(type, { quality });
   if (target === '-') return void process.stdout.write(bytes);
-  await (overwrite ? replace : create)(target, bytes);
+  await save(target, bytes, overwrite);
   say(`Saved ${target}: ${frame.width}x${frame.height} ${type === 'raw' ? frame.fourcc : type}`);
 }
 

@@ -1,0 +1,103 @@
+import type { Command } from 'commander';
+import { hasCode } from '../../errors';
+import type { Recording, RecordOptions } from '../../record/options';
+import { record } from '../../record/record';
+import { checkTarget } from '../../record/target';
+import {
+  type CameraFlags,
+  DEVICE_HELP,
+  splitTarget,
+  useCamera,
+  withCameraOptions,
+  withExamples,
+  withRunOptions,
+} from '../camera-options';
+import type { Context } from '../exit';
+import { plural, say } from '../terminal';
+import { parseBitrate } from '../values';
+
+type Flags = CameraFlags & RecordOptions & { quiet?: boolean };
+
+const CLEAR_LINE = '\r\x1b[K';
+/** A log gets a line this often. A terminal has one line, which is written over. */
+const LOG_MS = 10_000;
+/** More than usual, so that a busy machine loses fewer frames. */
+const BUFFERS = 8;
+
+function clock(milliseconds: number): string {
+  const tenths = Math.round(milliseconds / 100);
+  const [hours, minutes] = [Math.floor(tenths / 36_000), Math.floor(tenths / 600) % 60];
+  const seconds = ((tenths % 600) / 10).toFixed(1).padStart(4, '0');
+  return `${hours ? `${hours}:${String(minutes).padStart(2, '0')}` : minutes}:${seconds}`;
+}
+
+function describe({ duration, frames, dropped, bytes }: Recording): string {
+  const size = bytes < 1e6 ? `${Math.ceil(bytes / 1e3)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
+  const facts = [clock(duration), plural(frames, 'frame'), `${dropped} dropped`];
+  return [...facts, ...(bytes > 0 ? [size] : [])].join(', ');
+}
+
+function progressLine(): { show(recording: Recording): void; clear(): void } {
+  const { stderr } = process;
+  let logged = -Infinity;
+  return {
+    show(recording) {
+      const line = `Recording: ${describe(recording)}`;
+      if (stderr.isTTY) {
+        stderr.write(CLEAR_LINE + line.slice(0, (stderr.columns || Infinity) - 1));
+      } else if (recording.duration - logged >= LOG_MS) {
+        logged = recording.duration;
+        say(line);
+      }
+    },
+    clear() {
+      if (stderr.isTTY) stderr.write(CLEAR_LINE);
+    },
+  };
+}
+
+async function run(words: string[], flags: Flags, { signal }: Context): Promise<void> {
+  const { device, target } = splitTarget(words, 'the file or URL to record to, such as clip.mp4');
+  const { isFile, label } = checkTarget(target);
+  const { duration, overwrite, codec, bitrate, ffmpeg, timeout, reconnect, quiet } = flags;
+  const options = { duration, overwrite, codec, bitrate, ffmpeg, timeout, reconnect, signal };
+  const progress = quiet ? undefined : progressLine();
+  let latest: Recording | undefined;
+  const onProgress = (recording: Recording): void => {
+    latest = recording;
+    progress?.show(recording);
+  };
+  try {
+    await useCamera(device, flags, (camera) =>
+      record(camera, target, { ...options, buffers: BUFFERS, onProgress }),
+    );
+  } catch (error) {
+    // Ctrl-C is how a recording without a duration is meant to end.
+    if (!hasCode(error, 'ABORT_ERR') || !latest) throw error;
+  } finally {
+    progress?.clear();
+    if (latest && !quiet) say(`${isFile ? 'Saved' : 'Sent to'} ${label}: ${describe(latest)}`);
+  }
+}
+
+export function addRecord(program: Command, context: Context): void {
+  const command = program
+    .command('record')
+    .description('record to a file or a media server, through FFmpeg')
+    .usage('[options] [device] <target>')
+    .argument('[device]', DEVICE_HELP)
+    .argument('[target]', 'an .mp4, .mkv or .webm file, or an rtmp, rtsp or srt URL');
+  withRunOptions(withCameraOptions(command))
+    .option('--codec <name>', "copy, h264, hevc, vp8, vp9, or one of FFmpeg's encoders")
+    .option('-b, --bitrate <rate>', '800k, 2.5M (default: a constant quality)', parseBitrate)
+    .option('--ffmpeg <path>', 'the FFmpeg to run (default: the one on PATH)')
+    .option('-y, --overwrite', 'replace the file if it exists')
+    .option('--quiet', 'print nothing but errors')
+    .action(() => run(command.args, command.opts(), context));
+  withExamples(
+    command,
+    'record clip.mp4 --duration 10s',
+    'record video2 day.mkv --format mjpeg --size 1080p --reconnect',
+    'record rtmp://localhost/live/door --bitrate 2.5M',
+  );
+}

@@ -1,0 +1,94 @@
+import type { Command } from 'commander';
+import { abortError, hasCode } from '../../errors';
+import { describeFormat } from '../../format/format';
+import { isJpeg } from '../../format/fourcc';
+import { withoutPadding } from '../../format/picture';
+import type { Camera } from '../../stream/camera';
+import type { Frame } from '../../stream/frame';
+import { MAX_DELAY } from '../../waiting';
+import {
+  type CameraFlags,
+  DEVICE_HELP,
+  useCamera,
+  withCameraOptions,
+  withExamples,
+  withRunOptions,
+} from '../camera-options';
+import type { Context } from '../exit';
+import { plural, refuseTerminal, say } from '../terminal';
+import { wholeNumber } from '../values';
+
+interface Flags extends CameraFlags {
+  count?: number;
+  duration?: number;
+  timeout?: number;
+  reconnect?: boolean;
+  quiet?: boolean;
+}
+
+/** What a reader expects of a pipe: whole JPEGs, and rows with no padding between them. */
+async function bytesOf(frame: Frame): Promise<Buffer> {
+  return isJpeg(frame.fourcc) ? frame.encode('jpeg') : withoutPadding(frame);
+}
+
+/** Resolves with whether the output took it. The program's own listener reports a failure. */
+function write(bytes: Buffer, signal: AbortSignal): Promise<boolean> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(abortError(signal));
+    signal.addEventListener('abort', abort);
+    process.stdout.write(bytes, (error) => {
+      signal.removeEventListener('abort', abort);
+      resolve(!error);
+    });
+  });
+}
+
+async function stream(camera: Camera, flags: Flags, interrupt: AbortSignal): Promise<void> {
+  const { count = Infinity, duration = Infinity, timeout, reconnect, quiet } = flags;
+  const stop = new AbortController();
+  const { signal } = stop;
+  if (interrupt.aborted) throw abortError(interrupt);
+  interrupt.addEventListener('abort', () => stop.abort());
+  let mode: string | undefined;
+  let start: number | undefined;
+  let written = 0;
+  try {
+    for await (const frame of camera.frames({ signal, timeout, reconnect })) {
+      // Timestamps decide the end. The timer is for a camera that is away by then.
+      if (start === undefined && duration + 1000 <= MAX_DELAY)
+        setTimeout(() => stop.abort(), duration + 1000).unref();
+      start ??= frame.timestamp;
+      if (frame.timestamp - start >= duration * 1000) break;
+      const { fourcc, width, height } = frame;
+      const present = describeFormat({ fourcc, width, height, fps: camera.format.fps });
+      if (present !== mode && !quiet) say(`Streaming ${present}`);
+      mode = present;
+      if (!(await write(await bytesOf(frame), interrupt))) return;
+      if (++written === count) break;
+    }
+  } catch (error) {
+    if (!hasCode(error, 'ABORT_ERR')) throw error;
+  }
+  if (!quiet) say(`Wrote ${plural(written, 'frame')}, ${camera.stats.dropped} dropped`);
+}
+
+export function addStream(program: Command, context: Context): void {
+  const command = program
+    .command('stream')
+    .description('write frames to standard output, in the format that the camera gives')
+    .argument('[device]', DEVICE_HELP);
+  withRunOptions(withCameraOptions(command))
+    .option('-n, --count <frames>', 'stop after this many', wholeNumber(1, Number.MAX_SAFE_INTEGER))
+    .option('--quiet', 'print nothing but errors')
+    .action(async (device: string | undefined, flags: Flags) => {
+      refuseTerminal('video');
+      await useCamera(device, flags, (camera) => stream(camera, flags, context.signal));
+      // A write to a reader that has stopped reading would keep the process for ever.
+      if (context.signal.aborted && process.stdout.writableLength > 0) process.exit();
+    });
+  withExamples(
+    command,
+    'stream --format mjpeg | ffplay -f mjpeg -',
+    'stream video2 --format yuyv --size 640x480 --exact --count 100 > frames.yuyv',
+  );
+}

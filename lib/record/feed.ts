@@ -1,0 +1,51 @@
+import type { Ffmpeg } from './ffmpeg';
+import { cluster, streamHeader } from './matroska';
+import type { Packet, Track } from './track';
+
+/** The most that may wait for FFmpeg: enough to cover its start, and a hiccup of the disk. */
+const BACKLOG_BYTES = 48 * 2 ** 20;
+const BACKLOG_MS = 5000;
+
+/** Writes a track's packets to FFmpeg. Times are milliseconds from the first. */
+export class Feed {
+  #last: (Packet & { time: number }) | undefined;
+
+  constructor(
+    private readonly ffmpeg: Ffmpeg,
+    private readonly track: Track,
+    private readonly period: number,
+  ) {
+    ffmpeg.write(streamHeader(track, period));
+  }
+
+  /** FFmpeg is so far behind that frames must be dropped. */
+  get full(): boolean {
+    const { backlog, backlogBytes } = this.ffmpeg;
+    return backlogBytes > BACKLOG_BYTES || (backlog - 1) * this.period > BACKLOG_MS;
+  }
+
+  add(packet: Packet, at: number): void {
+    const last = this.#last;
+    const time = Math.max(Math.round(at), last ? last.time + 1 : 0);
+    this.#last = { ...packet, time };
+    if (!this.track.gate) this.#write(packet, time, this.period);
+    else if (last) this.#write(last, last.time, time - last.time);
+  }
+
+  /**
+   * Makes the last frame last until `end`. Encoders forget a frame's duration, so it is sent again
+   * just before then. One that depends on others cannot be; those are written a frame late instead,
+   * when their duration is known.
+   */
+  finish(end: number): void {
+    const last = this.#last;
+    if (!last) return;
+    const again = Math.round(end - this.period);
+    if (this.track.gate) this.#write(last, last.time, end - last.time);
+    else if (again - last.time > this.period / 2) this.#write(last, again, this.period);
+  }
+
+  #write({ data, key }: Packet, time: number, duration: number): void {
+    this.ffmpeg.write(cluster(data, time, Math.max(duration, 1), key));
+  }
+}

@@ -1,0 +1,164 @@
+import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
+import { createInterface } from 'node:readline';
+import { clearInterval, setInterval } from 'node:timers';
+import { codedError, V4l2Error } from '../errors';
+import { ignore } from '../waiting';
+import type { Target } from './target';
+
+/** How far FFmpeg has got with its output. */
+export interface Written {
+  bytes: number;
+  milliseconds: number;
+}
+
+export interface Launch {
+  program: string;
+  arguments: readonly string[];
+  target: Target;
+  stallTimeout: number;
+  onReport(written: Readonly<Written>): void;
+}
+
+const KEPT_LINES = 4;
+const LONGEST_LINE = 300;
+const CHECK_MS = 250;
+/** FFmpeg 5 reports these and then exits with 0. */
+const FATAL = /Error (writing trailer|closing file)/;
+const DISK_FULL = /No space left on device|Disk quota exceeded/;
+
+const remedies: readonly (readonly [RegExp, string])[] = [
+  [/Unrecognized option 'fps_mode'/, 'FFmpeg 5.1 or newer is needed'],
+  [
+    /Unknown encoder|Encoder not found|Unrecognized option '(preset|tune|crf|deadline)'/,
+    "choose another codec from 'ffmpeg -encoders'",
+  ],
+];
+
+/** A running FFmpeg. */
+export class Ffmpeg {
+  /** Resolves once it has exited: with the reason, if it failed or went before `end`. */
+  readonly exited: Promise<Error | undefined>;
+  readonly written: Written = { bytes: 0, milliseconds: 0 };
+  /** Writes that it has not yet taken. */
+  backlog = 0;
+  readonly #child: ChildProcessWithoutNullStreams;
+  readonly #complaints: string[] = [];
+  #failure: Error | undefined;
+  #idleChecks = 0;
+  #ended = false;
+
+  constructor(private readonly launch: Launch) {
+    // In a process group of its own, it does not get the terminal's Ctrl-C. Whatever becomes of
+    // this process, it then sees its input end, finishes the file and exits.
+    const child = (this.#child = spawn(launch.program, launch.arguments, { detached: true }));
+    this.exited = new Promise((resolve) => {
+      const watchdog = setInterval(() => this.#check(), CHECK_MS);
+      // Node's error is not passed on, because it lists the arguments and so a stream's key.
+      child.on(
+        'error',
+        ({ code }: NodeJS.ErrnoException) => (this.#failure ??= this.#absent(code)),
+      );
+      child.on('close', (status, signal) => {
+        clearInterval(watchdog);
+        resolve(this.#verdict(status, signal));
+      });
+    });
+    if (child.pid === undefined) return;
+    // A broken pipe means that it has exited, which says more.
+    child.stdin.on('error', ignore);
+    createInterface(child.stdout).on('line', (line) => this.#readReport(line));
+    createInterface(child.stderr).on('line', (line) => this.#readComplaint(line));
+  }
+
+  get backlogBytes(): number {
+    return this.#child.pid === undefined ? 0 : this.#child.stdin.writableLength;
+  }
+
+  write(parts: readonly Buffer[]): void {
+    const { stdin, pid } = this.#child;
+    if (pid === undefined) return;
+    const taken = (): void => {
+      this.backlog--;
+      this.#idleChecks = 0;
+    };
+    this.backlog++;
+    stdin.cork();
+    parts.forEach((part, index) =>
+      stdin.write(part, index === parts.length - 1 ? taken : undefined),
+    );
+    stdin.uncork();
+  }
+
+  /** It goes on until it has written all that it was given. */
+  end(): void {
+    this.#ended = true;
+    if (this.#child.pid !== undefined) this.#child.stdin.end();
+  }
+
+  #readReport(line: string): void {
+    const [key, text] = line.split('=');
+    const { written } = this;
+    const advance = (field: keyof Written, value: number): void => {
+      if (!(value > written[field])) return;
+      written[field] = value;
+      this.#idleChecks = 0;
+    };
+    if (key === 'total_size') advance('bytes', Number(text));
+    else if (key === 'out_time_us') advance('milliseconds', Number(text) / 1000);
+    else if (key === 'progress' && text === 'continue') this.launch.onReport(written);
+  }
+
+  #readComplaint(raw: string): void {
+    const line = this.launch.target
+      .redact(raw)
+      .replace(/\[[^\]]* @ 0x[\da-f]+\] /g, '')
+      .trim()
+      .slice(0, LONGEST_LINE);
+    const lines = this.#complaints;
+    if (line === '' || line.startsWith('Last message repeated') || lines.includes(line)) return;
+    if (lines.push(line) > KEPT_LINES) lines.shift();
+  }
+
+  /** Checks are counted, not timed, so that a blocked event loop is not held against FFmpeg. */
+  #check(): void {
+    const { stallTimeout, target } = this.launch;
+    const owesWork = this.backlog > 0 || this.#ended;
+    this.#idleChecks = owesWork ? this.#idleChecks + 1 : 0;
+    if (this.#idleChecks * CHECK_MS <= stallTimeout || this.#child.pid === undefined) return;
+    const message = `FFmpeg wrote nothing to '${target.label}' for ${stallTimeout / 1000} s, and was stopped`;
+    this.#failure ??= codedError('ERR_FFMPEG_STALLED', message);
+    try {
+      // The whole group, in case the program is a script that started the real one.
+      process.kill(-this.#child.pid, 'SIGKILL');
+    } catch {
+      // It has just exited.
+    }
+  }
+
+  #absent(code = 'unknown error'): Error {
+    const why = code === 'ENOENT' ? 'was not found' : `could not be started (${code})`;
+    return codedError(
+      'ERR_FFMPEG_UNAVAILABLE',
+      `recording needs FFmpeg, and '${this.launch.program}' ${why}; install it, as with "sudo apt-get install ffmpeg", or give its path in the 'ffmpeg' option`,
+    );
+  }
+
+  #verdict(status: number | null, signal: string | null): Error | undefined {
+    if (this.#failure) return this.#failure;
+    const { label } = this.launch.target;
+    const said = this.#complaints.join('; ');
+    const full = DISK_FULL.exec(said)?.[0];
+    if (full) return new V4l2Error('ENOSPC', full.toLowerCase(), { syscall: 'write', path: label });
+    if (status === 0 && this.#ended && !FATAL.test(said)) return undefined;
+    const how = signal
+      ? `was killed by ${signal}`
+      : said
+        ? 'failed'
+        : `exited with status ${status ?? 0}`;
+    const remedy = remedies.find(([pattern]) => pattern.test(said))?.[1];
+    return codedError(
+      'ERR_FFMPEG_FAILED',
+      `FFmpeg ${how} while recording to '${label}'${said && `: ${said}`}${remedy ? ` (${remedy})` : ''}`,
+    );
+  }
+}

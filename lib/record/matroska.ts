@@ -1,0 +1,95 @@
+// Just enough of Matroska (RFC 9559) to take frames with their times through a pipe to FFmpeg.
+
+/** What the one track holds. */
+export interface TrackHeader {
+  readonly codecId: string;
+  /** For uncompressed video, the four bytes by which FFmpeg knows its layout. */
+  readonly layoutTag?: string;
+  readonly width: number;
+  readonly height: number;
+}
+
+const ID = {
+  ebml: '1a45dfa3',
+  docType: '4282',
+  segment: '18538067',
+  info: '1549a966',
+  timestampScale: '2ad7b1',
+  tracks: '1654ae6b',
+  trackEntry: 'ae',
+  trackNumber: 'd7',
+  trackType: '83',
+  defaultDuration: '23e383',
+  codecId: '86',
+  video: 'e0',
+  pixelWidth: 'b0',
+  pixelHeight: 'ba',
+  uncompressedFourcc: '2eb524',
+  cluster: '1f43b675',
+  timestamp: 'e7',
+  blockGroup: 'a0',
+  block: 'a1',
+  blockDuration: '9b',
+  referenceBlock: 'fb',
+} as const;
+
+type Name = keyof typeof ID;
+
+const UNKNOWN_SIZE = '01ffffffffffffff';
+const VIDEO_TRACK = 1;
+/** Track 1, at its cluster's own time, with no flags. */
+const BLOCK_START = Buffer.of(0x81, 0, 0, 0);
+
+function uint64(value: number): Buffer {
+  const bytes = Buffer.alloc(8);
+  bytes.writeBigUInt64BE(BigInt(Math.round(value)));
+  return bytes;
+}
+
+/** An element as a list of parts, so that a frame's bytes are not copied. */
+function element(name: Name, ...content: (Buffer | Buffer[])[]): Buffer[] {
+  const parts = content.flat();
+  const size = uint64(parts.reduce((sum, part) => sum + part.length, 0));
+  // The first byte says that the size takes eight.
+  size[0] = 1;
+  return [Buffer.from(ID[name], 'hex'), size, ...parts];
+}
+
+const number = (name: Name, value: number): Buffer[] => element(name, uint64(value));
+const string = (name: Name, value: string): Buffer[] => element(name, Buffer.from(value, 'latin1'));
+
+/** The start of a stream of unknown length. Here and below, times are in milliseconds. */
+export function streamHeader(track: TrackHeader, period: number): Buffer[] {
+  const video = element(
+    'video',
+    number('pixelWidth', track.width),
+    number('pixelHeight', track.height),
+    track.layoutTag ? string('uncompressedFourcc', track.layoutTag) : [],
+  );
+  const entry = element(
+    'trackEntry',
+    number('trackNumber', 1),
+    number('trackType', VIDEO_TRACK),
+    number('defaultDuration', period * 1e6),
+    string('codecId', track.codecId),
+    video,
+  );
+  return [
+    ...element('ebml', string('docType', 'matroska')),
+    Buffer.from(ID.segment + UNKNOWN_SIZE, 'hex'),
+    ...element('info', number('timestampScale', 1e6)),
+    ...element('tracks', entry),
+  ];
+}
+
+/** One frame, in a cluster of its own: a block's offset in its cluster could not span a long gap. */
+export function cluster(data: Buffer, time: number, duration: number, key: boolean): Buffer[] {
+  const group = element(
+    'blockGroup',
+    number('blockDuration', duration),
+    // Having a reference is what marks a frame as not a key frame. Which one does not matter.
+    key ? [] : element('referenceBlock', Buffer.of(0xff)),
+    element('block', BLOCK_START, data),
+  );
+  return element('cluster', number('timestamp', time), group);
+}

@@ -1,0 +1,170 @@
+import { clearTimeout, setTimeout } from 'node:timers';
+import { abortError, codedError, throwIfAborted, toError, V4l2Error } from '../errors';
+import type { Camera } from '../stream/camera';
+import type { Frame } from '../stream/frame';
+import { DEFAULT_TIMEOUT } from '../stream/reader';
+import { ignore, MAX_DELAY, now } from '../waiting';
+import { chooseEncoder } from './arguments';
+import type { Recording, RecordOptions } from './options';
+import { OutputFile } from './output-file';
+import { Take } from './take';
+import { checkTarget, type Target } from './target';
+import { type Track, trackFor } from './track';
+
+/** For a camera that does not state its rate. */
+const USUAL_FPS = 30;
+/** How long after the end a frame that was captured before it may still come. */
+const LATE_MS = 1000;
+
+/** Decides which of a camera's frames are recorded, at what times, and when that ends. */
+export class Recorder {
+  readonly #target: Target;
+  readonly #duration: number;
+  readonly #stop = new AbortController();
+  #track: Track | undefined;
+  #take: Take | undefined;
+  #encoder = '';
+  #period = 0;
+  #frames = 0;
+  #dropped = 0;
+  #sequence: number | undefined;
+  /** The timestamp of the first frame recorded. */
+  #origin: number | undefined;
+  /** The latest frame's milliseconds from the origin, and the clock's microseconds as it came. */
+  #position = 0;
+  #arrival = 0;
+  /** When the wait for a key frame began. */
+  #waitingSince: number | undefined;
+  #deadline: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly camera: Camera,
+    target: unknown,
+    private readonly options: RecordOptions,
+  ) {
+    this.#target = checkTarget(target);
+    this.#duration = options.duration ?? Infinity;
+  }
+
+  async run(): Promise<Recording> {
+    const { signal, overwrite, onProgress } = this.options;
+    throwIfAborted(signal);
+    if (this.#target.isFile) await OutputFile.check(this.#target.location, overwrite);
+    const interruption = await this.#capture().then(ignore, toError);
+    const take = this.#take;
+    if (!take)
+      throw interruption ?? codedError('ERR_NO_FRAMES', 'the camera gave no frame to record');
+    const failure = await take.finish(this.#position);
+    const recording = this.#summarize();
+    if (take.playable) onProgress?.(recording);
+    // A file that could not be finished matters more than why it was ending.
+    const error = failure ?? interruption;
+    if (error) throw error;
+    return recording;
+  }
+
+  async #capture(): Promise<void> {
+    const { signal, timeout, reconnect, buffers } = this.options;
+    const stop = (): void => this.#stop.abort();
+    throwIfAborted(signal);
+    signal?.addEventListener('abort', stop);
+    try {
+      const reading = { zeroCopy: true, signal: this.#stop.signal, timeout, reconnect, buffers };
+      for await (const frame of this.camera.frames(reading)) {
+        if (!(await this.#add(frame))) break;
+      }
+    } catch (error) {
+      if (!this.#stop.signal.aborted) throw error;
+      if (signal?.aborted) throw abortError(signal);
+    } finally {
+      signal?.removeEventListener('abort', stop);
+      clearTimeout(this.#deadline);
+      const since = Math.max((now() - this.#arrival) / 1000, this.#period);
+      this.#position = Math.min(this.#position + since, this.#duration);
+    }
+  }
+
+  /** Gives false for the first frame after the end. */
+  async #add(frame: Frame): Promise<boolean> {
+    const track = (this.#track ??= this.#begin(frame));
+    // Unlike `frame.dropped`, this counts the damaged frames that were skipped.
+    const missing = frame.sequence - (this.#sequence ?? frame.sequence - 1) - 1;
+    this.#sequence = frame.sequence;
+    if (missing > 0) this.#drop(missing);
+    this.#advance(frame);
+    if (this.#position >= this.#duration) return false;
+    if (this.#take?.feed.full) {
+      this.#drop(1);
+      return true;
+    }
+    const packet = await track.pack(frame);
+    if (!packet) {
+      if (track.gate?.waiting) this.#awaitKeyFrame();
+      return true;
+    }
+    this.#waitingSince = undefined;
+    this.#take ??= await this.#start(track, frame);
+    this.#take.feed.add(packet, this.#position);
+    this.#frames++;
+    return true;
+  }
+
+  #begin(frame: Frame): Track {
+    this.#encoder = chooseEncoder(frame.fourcc, this.#target.container, this.options);
+    this.#period = 1000 / (this.camera.format.fps ?? USUAL_FPS);
+    return trackFor(frame);
+  }
+
+  #start(track: Track, first: Frame): Promise<Take> {
+    this.#origin = first.timestamp;
+    this.#advance(first);
+    return Take.start({
+      target: this.#target,
+      track,
+      encoder: this.#encoder,
+      period: this.#period,
+      options: this.options,
+      onProgress: () => this.options.onProgress?.(this.#summarize()),
+      onFailure: () => this.#stop.abort(),
+    });
+  }
+
+  #advance({ timestamp }: Frame): void {
+    if (this.#origin === undefined) return;
+    this.#position = (timestamp - this.#origin) / 1000;
+    this.#arrival = now();
+    // The end must come even if no frame does, as when the camera is away.
+    clearTimeout(this.#deadline);
+    const left = this.#duration - this.#position + LATE_MS;
+    if (left <= MAX_DELAY) this.#deadline = setTimeout(() => this.#stop.abort(), Math.max(left, 0));
+  }
+
+  #drop(count: number): void {
+    if (this.#take) this.#dropped += count;
+    this.#track?.gate?.interrupt();
+  }
+
+  #awaitKeyFrame(): void {
+    this.#drop(1);
+    if (this.#waitingSince === undefined) {
+      this.#waitingSince = now();
+      // Most cameras lack this control, and send a key frame in their own time.
+      this.camera.controls.set({ force_key_frame: 1 }).catch(ignore);
+    }
+    const { timeout = DEFAULT_TIMEOUT } = this.options;
+    // While FFmpeg is behind, key frames may have come and been dropped here.
+    if (this.#take || now() - this.#waitingSince < timeout * 1000) return;
+    const reason = `frames came for ${timeout / 1000} s, but no key frame to begin with`;
+    throw new V4l2Error('ETIMEDOUT', reason, { path: this.camera.info.path });
+  }
+
+  #summarize(): Recording {
+    return {
+      frames: this.#frames,
+      dropped: this.#dropped,
+      duration: Math.round(this.#position),
+      bytes: this.#take?.bytes ?? 0,
+      copied: this.#encoder === 'copy',
+    };
+  }
+}
