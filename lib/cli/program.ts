@@ -9,6 +9,7 @@ import { addInfo } from './commands/info';
 import { addLab } from './commands/lab';
 import { addList } from './commands/list';
 import { addRecord } from './commands/record';
+import { addServe } from './commands/serve';
 import { addSnap } from './commands/snap';
 import { addStream } from './commands/stream';
 import { type Context, Exit, statusFor, trapSignals } from './exit';
@@ -36,7 +37,16 @@ function createProgram(context: Context): Command {
     .enablePositionalOptions()
     .configureOutput({ outputError: (message) => complain(message.replace(/^error: /, '')) })
     .exitOverride();
-  for (const add of [addList, addInfo, addControls, addSnap, addRecord, addStream, addLab])
+  for (const add of [
+    addList,
+    addInfo,
+    addControls,
+    addSnap,
+    addRecord,
+    addStream,
+    addServe,
+    addLab,
+  ])
     add(program, context);
   return withExamples(
     program,

@@ -1,0 +1,93 @@
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { codedError } from '../../errors';
+import { describeFormat } from '../../format/format';
+import { isJpeg } from '../../format/fourcc';
+import { layOutPlanes, totalSize } from '../../format/layout';
+import { splitPlanes } from '../../format/picture';
+import { encodePicture } from '../../image/encode';
+import { sourceFormats } from '../../image/packings';
+import type { Camera } from '../../stream/camera';
+import { Condition, ignore } from '../../waiting';
+import {
+  type CameraFlags,
+  DEVICE_HELP,
+  useCamera,
+  withCameraOptions,
+  withExamples,
+} from '../camera-options';
+import type { Context } from '../exit';
+import { DEFAULT_MAX_CLIENTS, serve, type ServeOptions } from '../serve/server';
+import { print, say, table } from '../terminal';
+import { collect, wholeNumber } from '../values';
+
+type Flags = CameraFlags & ServeOptions;
+
+/** A camera's own JPEGs cost no encoding, and over USB they come at higher rates. */
+const FORMATS = ['MJPG', 'JPEG', ...sourceFormats.keys()];
+
+function parseHost(typed: string): string {
+  const host = typed.replace(/^\[(.*)\]$/, '$1');
+  if (/^([\w.-]+|[\da-f.]*:[\da-f.]*:[\da-f:.]*)$/i.test(host)) return host;
+  throw new InvalidArgumentError('It must be a name or an address, without a port.');
+}
+
+/** Fails now, in the terminal, rather than later for each viewer: without sharp, say. */
+async function tryEncoding({ format: { fourcc, colorSpace } }: Camera): Promise<void> {
+  if (isJpeg(fourcc)) return;
+  const layout = layOutPlanes(fourcc, 2, 2) ?? [];
+  const data = Buffer.alloc(totalSize(layout));
+  const planes = splitPlanes(data, layout);
+  await encodePicture({ fourcc, colorSpace, width: 2, height: 2, data, planes }, 'jpeg');
+}
+
+async function share(camera: Camera, flags: Flags, signal: AbortSignal): Promise<void> {
+  await tryEncoding(camera);
+  const serving = await serve(camera, { ...flags, onProblem: (text) => say(`videobuf: ${text}`) });
+  const links = Object.entries({ Page: '/', Stream: '/stream.mjpg', Snapshot: '/snapshot.jpg' });
+  say(`Serving ${camera.info.name}, ${describeFormat(camera.format)}. Ctrl-C stops.`);
+  if (serving.exposed)
+    say('Anyone with these addresses can watch, and the traffic is not encrypted.');
+  print(table(links.map(([label, path]) => [label, serving.url(path)])));
+  await new Condition().wait(signal).catch(ignore);
+  await serving.close();
+}
+
+export function addServe(program: Command, context: Context): void {
+  const command = program
+    .command('serve')
+    .description('show the camera in a browser, and as MJPEG and snapshot URLs')
+    .argument('[device]', DEVICE_HELP);
+  withCameraOptions(command)
+    .option('-p, --port <port>', '0 takes any that is free', wholeNumber(0, 65535), 8080)
+    .option('--host <address>', 'any but loopback needs a token', parseHost, '127.0.0.1')
+    .addOption(
+      new Option('--token <secret>', 'default: a random one where one is needed').env(
+        'VIDEOBUF_TOKEN',
+      ),
+    )
+    .option(
+      '--allow-host <name>',
+      'another name that it is reached by; needs a token (repeatable)',
+      (name, earlier?: string[]) => collect(parseHost(name), earlier),
+    )
+    .option('--max-clients <count>', 'viewers at once', wholeNumber(1, 1000), DEFAULT_MAX_CLIENTS)
+    .option('--read-only', 'do not let viewers change controls')
+    .option('-q, --quality <1-100>', 'of JPEGs that are encoded here', wholeNumber(1, 100), 80)
+    .action(async (device: string | undefined, flags: Flags) => {
+      // This is not left to commander, which would print the token that it refuses.
+      if (flags.token !== undefined && !/^[!-~]{12,256}$/.test(flags.token))
+        throw codedError(
+          'ERR_USAGE',
+          'the token must be 12 to 256 ASCII characters, with no blank',
+        );
+      await useCamera(device, { format: FORMATS, ...flags }, (camera) =>
+        share(camera, flags, context.signal),
+      );
+    });
+  withExamples(
+    command,
+    'serve',
+    'serve virtual --port 0',
+    'serve -s 720p --host 0.0.0.0 --read-only',
+  );
+}

@@ -1,0 +1,61 @@
+// The two ways to get pictures over HTTP.
+import type { ServerResponse } from 'node:http';
+import type { Broadcast } from './broadcast';
+import { Refusal } from './guard';
+
+const BOUNDARY = 'videobuf-frame';
+
+/** Sends pictures until the client leaves, or has taken none for `patience` milliseconds. */
+export function sendStream(response: ServerResponse, broadcast: Broadcast, patience: number): void {
+  let stalled: NodeJS.Timeout | undefined;
+  const viewer = {
+    busy: false,
+    show(jpeg: Buffer): void {
+      viewer.busy = true;
+      stalled = setTimeout(() => response.destroy(), patience);
+      response.cork();
+      response.write(`Content-Type: image/jpeg\r\nContent-Length: ${jpeg.length}\r\n\r\n`);
+      response.write(jpeg);
+      // A browser shows a picture when it sees the boundary after it, so that goes out now.
+      response.write(`\r\n--${BOUNDARY}\r\n`, () => {
+        clearTimeout(stalled);
+        viewer.busy = false;
+      });
+      response.uncork();
+    },
+  };
+  // Nothing is sent while the camera is away, and that is not the client's fault.
+  response.setTimeout(0);
+  // Simple MJPEG clients do not know chunks. The end of the connection is the end of the body.
+  response.removeHeader('Transfer-Encoding');
+  response.writeHead(200, {
+    'Content-Type': `multipart/x-mixed-replace; boundary=${BOUNDARY}`,
+    Connection: 'close',
+  });
+  response.write(`--${BOUNDARY}\r\n`);
+  response.on('close', () => {
+    clearTimeout(stalled);
+    broadcast.remove(viewer);
+  });
+  broadcast.add(viewer);
+}
+
+/** The next picture, unless none comes in `patience` milliseconds or the client leaves. */
+export function nextPicture(
+  response: ServerResponse,
+  broadcast: Broadcast,
+  patience: number,
+): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    const viewer = { busy: false, show: (jpeg?: Buffer) => settle(jpeg) };
+    const timer = setTimeout(viewer.show, patience);
+    function settle(jpeg?: Buffer): void {
+      clearTimeout(timer);
+      broadcast.remove(viewer);
+      if (jpeg) resolve(jpeg);
+      else reject(new Refusal(503, broadcast.status.problem ?? 'The camera gives no picture.'));
+    }
+    response.on('close', () => settle());
+    broadcast.add(viewer);
+  });
+}

@@ -1,0 +1,31 @@
+// node scripts/preview.js: makes docs/preview.png, a screenshot of the page of `videobuf serve`.
+const { join } = require('node:path');
+const sharp = require('sharp');
+const { openCamera } = require('../dist');
+const { serve } = require('../dist/cli/serve/server');
+const { launchBrowser } = require('../test/support/browser');
+
+const FILE = join(__dirname, '../docs/preview.png');
+/** The measured rate settles over this many frames. */
+const FRAMES = 75;
+
+async function main() {
+  const browser = await launchBrowser();
+  const camera = await openCamera({ device: 'virtual', width: 640, height: 360 });
+  const serving = await serve(camera, { port: 0, quality: 95 });
+  try {
+    const viewport = { width: 1100, height: 596 };
+    const page = await browser.newPage({ viewport, colorScheme: 'dark' });
+    await page.goto(serving.url('/'), { waitUntil: 'domcontentloaded' });
+    while (camera.stats.delivered < FRAMES) await page.waitForResponse('**/status');
+    await sharp(await page.screenshot())
+      .png({ palette: true, dither: 0 })
+      .toFile(FILE);
+    console.log(`Saved ${FILE}`);
+  } finally {
+    await Promise.all([browser.close(), serving.close()]);
+    await camera.close();
+  }
+}
+
+main();
