@@ -1,3 +1,5 @@
+/// <reference types="node" preserve="true" />
+/// <reference lib="esnext.disposable" preserve="true" />
 export type { Control, Controls, ControlValues, SavedControls } from './device/controls';
 export {
   type Device,

@@ -9,12 +9,12 @@ import { isCompressed, isJpeg } from '../format/fourcc';
 import type { Memory } from '../vb2/memory';
 import { BufferFlag, type Field, type Timecode } from '../vb2/types';
 
-/** @internal What a frame's bytes mean. */
+/** What a frame's bytes mean. */
 export type Shape = Pick<Format, 'fourcc' | 'width' | 'height' | 'colorSpace'> & {
   readonly planes: readonly PlaneLayout[];
 };
 
-/** @internal When and how a frame was captured. */
+/** When and how a frame was captured. */
 export type Stamp = Pick<
   Frame,
   | 'sequence'
@@ -27,7 +27,7 @@ export type Stamp = Pick<
   | 'driverTimestamp'
 >;
 
-/** @internal A buffer that a frame has borrowed. */
+/** A buffer that a frame has borrowed. */
 export interface Loan {
   /** A view of each memory plane's payload. Called once at most. */
   views(): Buffer[];

@@ -1,3 +1,5 @@
+/// <reference types="node" preserve="true" />
+/// <reference lib="esnext.disposable" preserve="true" />
 export { type AllocatorOps, heapAllocator } from './allocator';
 export type { BufferInfo, BufferPlane, VideoBuffer } from './buffer';
 export type { BufferRange } from './buffer-table';
