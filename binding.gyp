@@ -1,10 +1,21 @@
+# The release build. CMakeLists.txt is the developer's build of the same sources.
 {
+  "variables": {
+    # Set by scripts/prebuilds.js.
+    "prebuild%": 0
+  },
   "targets": [
     {
       "target_name": "videobuf",
       "conditions": [
         ["OS=='linux'", {
-          "sources": ["<!@(find native -name '*.cc')"],
+          "sources": [
+            "native/UnifiedSource.cc",
+            "native/pixels/avx2.cc",
+            "native/pixels/job.cc",
+            "native/pixels/neon.cc",
+            "native/pixels/scalar.cc"
+          ],
           "include_dirs": ["native", "<!(node -p \"require('node-addon-api').include_dir\")"],
           "defines": [
             "NAPI_VERSION=8",
@@ -14,10 +25,12 @@
             "NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS"
           ],
           "cflags!": ["-fno-exceptions"],
-          "cflags_cc!": ["-fno-exceptions"],
-          "cflags_cc": ["-std=c++17", "-fvisibility=hidden", "-Wall", "-Wextra"],
+          # Without RTTI, std::make_shared needs a newer libstdc++ than Node does.
+          "cflags_cc!": ["-fno-exceptions", "-fno-rtti"],
+          "cflags_cc": ["-std=c++17", "-fvisibility=hidden", "-Wall", "-Wextra", "-Wno-psabi"],
           # Retired address ranges belong to the process, so the addon outlives any one worker.
-          "ldflags": ["-Wl,-z,nodelete"]
+          "ldflags": ["-Wl,-z,nodelete"],
+          "conditions": [["prebuild==1", { "sources": ["native/old-systems.cc"] }]]
         }, {
           "type": "none"
         }]

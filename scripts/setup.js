@@ -3,6 +3,7 @@ const { spawnSync } = require('node:child_process');
 const { existsSync, readFileSync } = require('node:fs');
 const path = require('node:path');
 const { installLine, missingPackages } = require('./lab/packages');
+const { gypVariables } = require('./node-headers');
 
 /** @typedef {import('./lab/packages').Job} Job */
 
@@ -86,11 +87,7 @@ function installDependencies() {
 function buildAddon() {
   if (process.platform !== 'linux' || missingPackages(['addon']).length > 0) return false;
   say('building the addon');
-  // node-gyp downloads Node's headers unless it is shown the ones that came with Node.
-  const prefix = path.resolve(process.execPath, '../..');
-  const hasHeaders = existsSync(path.join(prefix, 'include/node/node_api.h'));
-  const nodedir = process.env.npm_config_nodedir ?? (hasHeaders ? prefix : undefined);
-  return succeeds(['npm', 'run', 'build:native'], nodedir ? { npm_config_nodedir: nodedir } : {});
+  return succeeds(['npm', 'run', 'build:native'], gypVariables());
 }
 
 /**

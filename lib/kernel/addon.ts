@@ -1,8 +1,30 @@
-import { join } from 'node:path';
+import { existsSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import { codedError, toError } from '../errors';
 import type { Native } from './native';
 
+/* eslint-disable @typescript-eslint/no-require-imports -- the addon is loaded on first use */
+
+const REBUILD = 'Build it with "npm rebuild videobuf", which needs g++, make and python3';
+
 let loaded: Native | Error | undefined;
+
+/** The source build if there is one, and otherwise the prebuilt binary for this system. */
+function findBinary(): string {
+  const finder = require('node-gyp-build/node-gyp-build.js') as { resolve(root: string): string };
+  return finder.resolve(join(__dirname, '..', '..'));
+}
+
+function explain(file: string | undefined, cause: unknown): string {
+  const said = toError(cause).message.split('\n')[0] ?? '';
+  if (file === undefined) return said;
+  if (!existsSync(file)) return `${file} does not exist`;
+  // glibc passes over a binary for another processor as if it were not there.
+  if (said.startsWith(`${file}: cannot open shared object file: No such file`)) {
+    return `${file} was built for another processor than this ${process.arch}`;
+  }
+  return said;
+}
 
 function load(): Native | Error {
   if (process.platform !== 'linux') {
@@ -11,15 +33,16 @@ function load(): Native | Error {
       `real video devices need Linux, and this is ${process.platform}; device: 'virtual' works here`,
     );
   }
+  const chosen = process.env.VIDEOBUF_ADDON;
+  let file: string | undefined;
   try {
-    // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded on first use
-    const loadFrom = require('node-gyp-build') as (root: string) => Native;
-    return loadFrom(join(__dirname, '..', '..'));
+    file = chosen ? resolve(chosen) : findBinary();
+    return require(file) as Native;
   } catch (cause) {
-    const reason = toError(cause).message.split('\n')[0] ?? '';
+    const remedy = chosen ? 'VIDEOBUF_ADDON names it: correct or unset that' : REBUILD;
     return codedError(
       'ERR_ADDON_LOAD_FAILED',
-      `videobuf's native addon did not load (${reason}). Build it with "npm rebuild videobuf", which needs g++, make and python3`,
+      `videobuf's native addon did not load (${explain(file, cause)}). ${remedy}`,
       { cause },
     );
   }

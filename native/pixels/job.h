@@ -21,7 +21,6 @@ constexpr size_t PlaneCount(Packing packing) {
 }
 
 // The bytes that `width` pixels take in one row of a plane.
-// NOLINTNEXTLINE(bugprone-easily-swappable-parameters)
 constexpr size_t RowBytes(Packing packing, size_t plane, size_t width) {
   const size_t pairs = (width + 1) / 2;
   if (plane > 0) return packing == Packing::kSemiPlanar ? 2 * pairs : pairs;

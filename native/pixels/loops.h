@@ -159,7 +159,6 @@ class Loops {
   }
 
   template <Packing kFrom, Packing kTo>
-  // NOLINTNEXTLINE(bugprone-easily-swappable-parameters)
   PIXELS_TARGET static void Run(const Recipe& shared_recipe, const Rows& shared_from,
                                 const Rows& shared_to, size_t width) {
     // A store of bytes may alias anything that is not local, which would force reloads.

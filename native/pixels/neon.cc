@@ -49,7 +49,6 @@ struct Neon {
   static Bytes Interleave(uint8x8_t even, uint8x8_t odd) {
     return vzip1q_u8(vcombine_u8(even, vdup_n_u8(0)), vcombine_u8(odd, vdup_n_u8(0)));
   }
-  // NOLINTNEXTLINE(bugprone-easily-swappable-parameters)
   static Bytes Narrow(Words even, Words odd) {
     return Interleave(vqshrun_n_s16(even, 5), vqshrun_n_s16(odd, 5));
   }

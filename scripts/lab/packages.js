@@ -27,9 +27,16 @@ const NEEDS = {
     'libnginx-mod-rtmp': ['/usr/lib/nginx/modules/ngx_rtmp_module.so'],
   },
   lint: { 'clang-format': ['clang-format'] },
+  cmake: { cmake: ['cmake'] },
+  tidy: { 'clang-tidy': ['clang-tidy'] },
+  arm32: { 'g++-arm-linux-gnueabihf': ['arm-linux-gnueabihf-g++'] },
+  arm64: { 'g++-aarch64-linux-gnu': ['aarch64-linux-gnu-g++'] },
+  package: { git: ['git'], binutils: ['readelf'], 'qemu-user': ['qemu-aarch64'] },
 };
 
 /** @typedef {keyof typeof NEEDS} Job */
+
+const JOBS = /** @type {Job[]} */ (Object.keys(NEEDS));
 
 /**
  * Where a program or file is. The sbin folders count too: they are not on an ordinary user's PATH.
@@ -72,4 +79,4 @@ function installLine(packages) {
   return `sudo apt-get install --no-install-recommends ${packages.join(' ')}`;
 }
 
-module.exports = { installLine, locate, missingPackages };
+module.exports = { JOBS, installLine, locate, missingPackages };
