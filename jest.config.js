@@ -1,12 +1,22 @@
 // Tests are plain JavaScript against dist/, so nothing is compiled inside the slow guest.
-const project = (name, folders) => ({
+const project = (name, globs, settings) => ({
   displayName: name,
   roots: ['<rootDir>/test'],
-  testMatch: folders.map((folder) => `<rootDir>/test/${folder}/**/*.test.js`),
+  testMatch: globs.map((glob) => `<rootDir>/test/${glob}.test.js`),
   transform: {},
+  ...settings,
 });
 
 module.exports = {
   testTimeout: 120_000,
-  projects: [project('host', ['unit']), project('kernel', ['kernel']), project('lab', ['lab'])],
+  projects: [
+    project('host', ['unit/**/*']),
+    project('kernel', ['kernel/**/*']),
+    project('sanitizers', ['sanitizers/*', 'kernel/*{storm,addon}*']),
+    project('lab', ['lab/**/*']),
+    project('package', ['package/*'], {
+      globalSetup: '<rootDir>/test/package/support/setup.js',
+      globalTeardown: '<rootDir>/test/package/support/teardown.js',
+    }),
+  ],
 };

@@ -1,4 +1,5 @@
 // npm test: sets the checkout up, runs the steps of scripts/test/steps.js and sums them up.
+const { availableParallelism } = require('node:os');
 const { parseArgs } = require('node:util');
 const { setup } = require('./setup');
 const { STEPS } = require('./test/steps');
@@ -8,19 +9,22 @@ const { STEPS } = require('./test/steps');
 
 const USAGE = `Usage: npm test -- [options] [pattern...]
 
-Runs the suites whose paths match a pattern, or all of them.
+Runs the suites whose paths match a pattern, or every step.
 
   --host             only the suites that need no driver
   --kernel <series>  only the kernel suites, in the lab, on this kernel
   --local            only the kernel suites, on the drivers that this machine has loaded
-  --only <step>      only this step: ${STEPS.map(({ name }) => name).join(', ')}
+  --only <step>      only this step
+  --lint             lint and typecheck as well
   -t, --name <text>  only the tests whose names match
-  --serial           one guest at a time
+  --serial           one step at a time
   -h, --help
 
-The first four add up.`;
+The first five add up. The steps are:
+  ${STEPS.map(({ name }) => name).join(' ')}`;
 
-const GUESTS_AT_ONCE = 2;
+// A guest takes 2 GiB.
+const MOST_AT_ONCE = 4;
 
 function readArguments() {
   const { values, positionals } = parseArgs({
@@ -30,6 +34,7 @@ function readArguments() {
       kernel: { type: 'string', multiple: true, default: [] },
       local: { type: 'boolean' },
       only: { type: 'string', multiple: true, default: [] },
+      lint: { type: 'boolean' },
       name: { type: 'string', short: 't' },
       serial: { type: 'boolean' },
       help: { type: 'boolean', short: 'h' },
@@ -46,24 +51,29 @@ function readArguments() {
   if (unknown !== undefined) {
     throw new Error(`there is no step '${unknown}'; the steps are ${known.join(', ')}`);
   }
-  const steps = STEPS.filter((step) =>
-    names.length ? names.includes(step.name) : !step.onRequest,
+  const added = values.lint ? ['lint', 'typecheck'] : [];
+  // Patterns select tests, and a step that is only a command has none.
+  const wantsTests = positionals.length > 0 || values.name !== undefined;
+  const isUsual = (/** @type {Step} */ step) => !step.onRequest && (step.project || !wantsTests);
+  const steps = STEPS.filter(
+    (step) => [...names, ...added].includes(step.name) || (names.length === 0 && isUsual(step)),
   );
   return { ...values, steps, patterns: positionals };
 }
 
 /**
- * Steps on the host use every core, so each runs alone. A guest keeps about one core busy.
+ * Runs the steps in their order, so many at a time.
  * @param {Step[]} steps
  * @param {import('./test/run-step').Request} request
- * @param {number} guestsAtOnce
+ * @param {number} atOnce
  */
-async function runSteps(steps, request, guestsAtOnce) {
+async function runSteps(steps, request, atOnce) {
   // It needs dist/, which set-up has only now built.
   const { runStep } = require('./test/run-step');
   /** @type {Result[]} */
   const results = [];
-  const work = async (/** @type {Step[]} */ queue) => {
+  const queue = [...steps];
+  const work = async () => {
     for (let step; !request.signal.aborted && (step = queue.shift());) {
       const start = Date.now();
       const outcome = await runStep(step, request);
@@ -71,9 +81,7 @@ async function runSteps(steps, request, guestsAtOnce) {
       results[steps.indexOf(step)] = { ...outcome, name: step.name, seconds };
     }
   };
-  await work(steps.filter((step) => !step.kernel));
-  const guests = steps.filter((step) => step.kernel);
-  await Promise.all(Array.from({ length: guestsAtOnce }, () => work(guests)));
+  await Promise.all(Array.from({ length: atOnce }, work));
   return results;
 }
 
@@ -90,7 +98,8 @@ function summarise(results) {
     const { name, notRun, seconds } = result;
     const count = result.passed + result.failed;
     const verdict = result.failed > 0 ? 'FAILED' : count > 0 ? 'ok' : 'nothing selected';
-    const line = notRun ? `DID NOT RUN: ${notRun}` : `${verdict} (${count} tests, ${seconds} s)`;
+    const tests = count === 1 ? '1 test' : `${count} tests`;
+    const line = notRun ? `DID NOT RUN: ${notRun}` : `${verdict} (${tests}, ${seconds} s)`;
     console.log(`  ${name.padEnd(width)}  ${line}`);
     for (const failure of result.failures) console.log(`    ${failure}`);
     passed += result.passed;
@@ -109,19 +118,17 @@ async function main() {
   if (help) return console.log(USAGE);
 
   const usesLab = process.arch === 'x64' && steps.some((step) => step.kernel || step.bootsGuests);
-  const { addon } = setup({
-    jobs: usesLab ? ['tests', 'guest', 'download', 'modules'] : ['tests'],
-  });
+  /** @type {import('./lab/packages').Job[]} */
+  const jobs = steps.flatMap(({ needs = [] }) => needs);
+  if (usesLab) jobs.push('guest', 'download', 'modules');
+  const { addon } = setup({ jobs });
   if (!addon && process.platform === 'linux') throw new Error('the tests need the addon');
 
   const interrupt = new AbortController();
   for (const name of ['SIGINT', 'SIGTERM']) process.once(name, () => interrupt.abort());
   const { signal } = interrupt;
-  const results = await runSteps(
-    steps,
-    { patterns, testName, signal },
-    serial ? 1 : GUESTS_AT_ONCE,
-  );
+  const atOnce = serial ? 1 : Math.min(availableParallelism(), MOST_AT_ONCE);
+  const results = await runSteps(steps, { patterns, testName, signal }, atOnce);
   if (signal.aborted) throw new Error('interrupted');
   process.exitCode = summarise(results) ? 0 : 1;
 }

@@ -1,30 +1,98 @@
+const { execFileSync } = require('node:child_process');
+const path = require('node:path');
+const { ROOT } = require('../setup');
+const { fetchNode } = require('./downloads');
+
 /**
- * One run of Jest.
+ * A command, one run of Jest, or the first and then the second.
  * @typedef {object} Step
  * @property {string} name what `--only` selects and the summary shows
- * @property {string} project a project of jest.config.js
- * @property {import('../../dist/lab').KernelSeries} [kernel] run in the lab, on this kernel
+ * @property {string[]} [command] runs on the host, and must exit with 0
+ * @property {string} [project] a project of jest.config.js
+ * @property {import('../lab/packages').Job[]} [needs] system packages, beyond those of the lab
+ * @property {import('../../dist/lab').KernelSeries} [kernel] run Jest in the lab, on this kernel
  * @property {boolean} [bootsGuests] runs on the host, but its tests use the lab
- * @property {boolean} [oneAtATime] its suites share devices; always so in the lab
+ * @property {boolean} [oneAtATime] its suites share devices or files; always so in the lab
  * @property {boolean} [onRequest] runs only when it is selected
  * @property {string} [pattern] only the suites whose paths match this regular expression
- * @property {() => Launch | Promise<Launch>} [prepare] work on the host that must come first
+ * @property {() => Launch | Promise<Launch>} [prepare] says how Jest is started
  */
 
 /**
- * How a step's Jest is started.
  * @typedef {object} Launch
  * @property {string} [node] another Node than the running one
  * @property {Record<string, string>} [env]
  */
 
-/** @type {Step[]} */
+const npmRun = (/** @type {string[]} */ ...words) => ['npm', 'run', '--silent', ...words];
+
+/**
+ * @param {20 | 22 | 24} major
+ * @returns {Step}
+ */
+function captureOnNode(major) {
+  return {
+    name: `node-${major}`,
+    project: 'kernel',
+    pattern: '/capture\\.test\\.js$',
+    kernel: '6.12',
+    needs: ['tests'],
+    // The kernel steps cover the running Node.
+    onRequest: process.versions.node.startsWith(`${major}.`),
+    prepare: async () => ({ node: await fetchNode(major, 'x64') }),
+  };
+}
+
+/** @returns {Launch} */
+function withSanitizers() {
+  const runtime = execFileSync('g++', ['-print-file-name=libasan.so'], { encoding: 'utf8' });
+  return {
+    env: {
+      VIDEOBUF_ADDON: path.join(ROOT, 'build-sanitize/Debug/videobuf.node'),
+      // The runtime must come before the C library, and Node is not linked with it.
+      LD_PRELOAD: runtime.trim(),
+      // Node, and each program that a test starts, leave memory for the kernel to free at exit.
+      // A stack trace for every allocation would make Node many times slower under emulation.
+      ASAN_OPTIONS: 'detect_leaks=0:malloc_context_size=0',
+      UBSAN_OPTIONS: 'print_stacktrace=1',
+    },
+  };
+}
+
+/**
+ * Each keeps about one core busy. They start in this order, which is the longest first, so that
+ * all cores finish together.
+ * @type {Step[]}
+ */
 const STEPS = [
-  { name: 'host', project: 'host' },
-  { name: 'lab', project: 'lab', bootsGuests: true },
-  { name: 'kernel-6.12', project: 'kernel', kernel: '6.12' },
-  { name: 'kernel-6.1', project: 'kernel', kernel: '6.1' },
-  { name: 'local', project: 'kernel', oneAtATime: true, onRequest: true },
+  { name: 'kernel-6.12', project: 'kernel', kernel: '6.12', needs: ['tests'] },
+  { name: 'kernel-6.1', project: 'kernel', kernel: '6.1', needs: ['tests'] },
+  {
+    name: 'package',
+    project: 'package',
+    needs: ['package', 'arm64'],
+    bootsGuests: true,
+    oneAtATime: true,
+  },
+  { name: 'host', project: 'host', needs: ['tests'] },
+  {
+    name: 'sanitizers',
+    command: npmRun('build:sanitize'),
+    project: 'sanitizers',
+    needs: ['tests', 'cmake'],
+    kernel: '6.12',
+    prepare: withSanitizers,
+  },
+  { name: 'lint', command: npmRun('lint'), needs: ['lint'], onRequest: true },
+  captureOnNode(20),
+  captureOnNode(22),
+  captureOnNode(24),
+  { name: 'tidy', command: npmRun('tidy'), needs: ['cmake', 'tidy'] },
+  { name: 'lab', project: 'lab', needs: ['tests'], bootsGuests: true },
+  { name: 'arm32', command: npmRun('build:arm32'), needs: ['cmake', 'arm32'] },
+  { name: 'api', command: npmRun('api', '--', '--check') },
+  { name: 'typecheck', command: npmRun('typecheck'), onRequest: true },
+  { name: 'local', project: 'kernel', needs: ['tests'], oneAtATime: true, onRequest: true },
 ];
 
 module.exports = { STEPS };

@@ -1,0 +1,33 @@
+// The tarball's arm64 binary, in Node for arm64 under qemu-user.
+const { fetchNode, fetchPackage } = require('../../scripts/test/downloads');
+const { prebuild, withoutSharp } = require('./support/fixtures');
+const { ROOT, run } = require('./support/run');
+
+let node;
+beforeAll(async () => {
+  node = ['qemu-aarch64', '-L', '/usr/aarch64-linux-gnu', await fetchNode(20, 'arm64')];
+});
+
+test('it is found and loaded', () => {
+  expect(JSON.parse(run([...node, 'capture.js', 'virtual'], withoutSharp()))).toMatchObject({
+    rgbBytes: 640 * 360 * 3,
+    addon: prebuild(withoutSharp(), 'arm64'),
+  });
+});
+
+test('it passes the conversion tests, with NEON', async () => {
+  // Jest's resolver is native, and npm installed only this machine's.
+  const { version } = require('unrs-resolver/package.json');
+  const env = {
+    NODE_PATH: await fetchPackage('@unrs/resolver-binding-linux-arm64-gnu', version),
+    VIDEOBUF_ADDON: prebuild(withoutSharp(), 'arm64'),
+  };
+  const jest = ['node_modules/jest/bin/jest.js', 'unit/convert.test', '--runInBand', '--json'];
+  const report = JSON.parse(run([...node, ...jest, '--no-watchman'], ROOT, env));
+  expect(report.testResults[0].assertionResults).toContainEqual(
+    expect.objectContaining({
+      title: "the processor's vector instructions are used",
+      status: 'passed',
+    }),
+  );
+});

@@ -1,0 +1,83 @@
+const fs = require('node:fs');
+const { join } = require('node:path');
+const { fromTarball, prebuild, tarball } = require('./support/fixtures');
+const { ROOT, run } = require('./support/run');
+
+const ENTRY_POINTS = ['videobuf', 'videobuf/vb2', 'videobuf/testing'];
+const read = (file) => fs.readFileSync(join(ROOT, file), 'utf8');
+
+test('the tarball has nothing stale, and nothing that only developers need', () => {
+  const listed = run(['tar', '-tf', tarball()]).trim().split('\n');
+  const files = listed.map((file) => file.replace('package/', ''));
+  expect(files).toEqual(expect.arrayContaining(['LICENSE', 'docs/installing.md']));
+  expect(files.filter((file) => file.endsWith('.node')).sort()).toEqual([
+    'prebuilds/linux-arm64/videobuf.glibc.node',
+    'prebuilds/linux-x64/videobuf.glibc.node',
+  ]);
+  const needless = /^(lib|test|api|build[^/]*|scripts\/(test|bench))\/|stale\.|tsbuildinfo/;
+  expect(files.filter((file) => needless.test(file))).toEqual([]);
+});
+
+test('publint has nothing to say', () => {
+  const publint = join(ROOT, 'node_modules/.bin/publint');
+  expect(run([publint, 'run', '--strict', tarball()], ROOT)).toMatch('All good');
+});
+
+test('the lockfile ties nobody to a registry', () => {
+  expect(read('package-lock.json')).not.toMatch('"resolved"');
+});
+
+describe.each(['x64', 'arm64'])('the %s prebuild', (arch) => {
+  const inspect = (option) => run(['readelf', '--wide', option, prebuild(fromTarball(), arch)]);
+
+  test.each(['GLIBC', 'GLIBCXX', 'CXXABI'])(
+    'needs the %s version that the manual states',
+    (set) => {
+      const needed = inspect('--version-info').match(new RegExp(`\\b${set}_[\\d.]+`, 'g'));
+      const newest = needed.sort(new Intl.Collator('en', { numeric: true }).compare).at(-1);
+      expect(read('docs/installing.md')).toContain(`\`${newest}\``);
+    },
+  );
+
+  test('is stripped', () => {
+    expect(inspect('--sections')).not.toMatch(/\.symtab|\.debug_/);
+  });
+});
+
+test.each(ENTRY_POINTS)('import and require of %s give the same things', (entry) => {
+  const { names, same } = JSON.parse(run(['node', 'compare-exports.mjs', entry], fromTarball()));
+  expect(names).not.toEqual([]);
+  expect(same).toEqual(names);
+});
+
+// With no `lib` and no `types`. The expected errors show that the imports are not just `any`.
+const CONSUMER = `
+  import { openCamera } from 'videobuf';
+  import { VirtualCamera } from 'videobuf/testing';
+  import { Queue } from 'videobuf/vb2';
+
+  export async function widths(): Promise<void> {
+    await using camera = await openCamera({ device: new VirtualCamera() });
+    for await (using frame of camera.frames()) frame.data.readUInt8(frame.width);
+    // @ts-expect-error
+    await openCamera({ width: 'wide' });
+    // @ts-expect-error
+    new VirtualCamera(1);
+    // @ts-expect-error
+    new Queue(1);
+  }`;
+
+test.each([
+  ['node16', 'node16', ['use.mts', 'use.cts']],
+  ['bundler', 'esnext', ['use.ts']],
+  ['node10', 'commonjs', ['use.ts']],
+])('the declarations resolve and hold together under %s', (resolution, module, files) => {
+  for (const file of files) fs.writeFileSync(join(fromTarball(), file), CONSUMER);
+  const tsc = [
+    ...[join(ROOT, 'node_modules/.bin/tsc'), '--noEmit', '--strict', '--target', 'es2022'],
+    ...['--module', module, '--moduleResolution', resolution, '--ignoreDeprecations', '6.0'],
+    ...['--skipLibCheck', 'false', '--skipDefaultLibCheck'],
+    ...['--typeRoots', join(ROOT, 'node_modules/@types')],
+  ];
+  expect(run([...tsc, ...files], fromTarball())).toBe('');
+});
