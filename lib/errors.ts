@@ -8,7 +8,12 @@ export interface V4l2ErrorContext {
   cause?: unknown;
 }
 
-const errnoByCode: Readonly<Record<string, number>> = { ...constants.errno };
+const errnoByCode: Readonly<Record<string, number>> = {
+  ...constants.errno,
+  // Linux's numbers for the codes that Node has no constant for.
+  EBADR: 53,
+  ESHUTDOWN: 108,
+};
 
 /** A failure of the system, a device or a queue, shaped like Node's own system errors. */
 export class V4l2Error extends Error {
