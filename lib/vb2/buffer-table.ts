@@ -62,14 +62,12 @@ export class BufferTable {
       range = agreed.index === undefined ? this.#findRoom(count) : { index: agreed.index, count };
       const shortage = await this.#make(made, range, sizes, allocation.memory);
       const least = allocation.kind === 'request' ? this.config.minAllocation : 1;
-      if (made.length < count) {
-        const again = { ...allocation, count: made.length, confirming: true };
-        const needed =
-          made.length < least ? least : (await ops.queueSetup(again, this.queue)).count;
-        if (made.length < (needed ?? 0)) {
-          const reason = `only ${made.length} of the ${needed ?? 0} buffers needed could be made`;
-          throw shortage ?? this.refuse('ENOMEM', reason);
-        }
+      const again = { ...allocation, count: made.length, confirming: true };
+      const confirm = made.length >= least && made.length < count;
+      const needed = confirm ? ((await ops.queueSetup(again, this.queue)).count ?? 0) : least;
+      if (made.length < needed) {
+        const reason = `only ${made.length} of the ${needed} buffers needed could be made`;
+        throw shortage ?? this.refuse('ENOMEM', reason);
       }
     } catch (error) {
       for (const buffer of made) this.lifecycle.discard(buffer);
@@ -85,6 +83,7 @@ export class BufferTable {
   }
 
   async remove(index: number, count: number): Promise<void> {
+    if (count > this.size) throw this.refuse('EINVAL', `the queue has only ${this.size} buffers`);
     if (index + count > this.config.maxBuffers) {
       throw this.refuse('EINVAL', `buffer indices end at ${this.config.maxBuffers - 1}`);
     }

@@ -6,6 +6,7 @@ import {
   BufferFlag,
   type BufferState,
   type Field,
+  FRAME_TYPES,
   type MemoryType,
   STATE_FLAGS,
   type Timecode,
@@ -69,8 +70,8 @@ export class VideoBuffer {
   initialized = false;
   /** @internal The driver's `bufferPrepare` has run. */
   prepared = false;
-  /** @internal The allocator's `prepare` has run. */
-  synced = false;
+  /** @internal For how many planes the allocator's `prepare` has run. */
+  syncedPlanes = 0;
   /** @internal */
   timestampCopied = false;
 
@@ -84,7 +85,7 @@ export class VideoBuffer {
 
   /** Takes the time, field and frame type of the buffer that this one was made from, as codecs do. */
   copyMetadata(source: VideoBuffer): void {
-    const copied = BufferFlag.KEYFRAME | BufferFlag.PFRAME | BufferFlag.BFRAME;
+    const copied = FRAME_TYPES | BufferFlag.TSTAMP_SRC_MASK;
     this.flags = (this.flags & ~copied) | (source.flags & copied);
     this.field = source.field;
     this.timecode = source.timecode;

@@ -6,6 +6,7 @@ import {
   isObject,
   matching,
   oneOf,
+  rangeError,
   text,
   typeError,
 } from '../validate';
@@ -49,8 +50,10 @@ export interface QueueOptions {
   allowZeroBytesUsed?: boolean;
   /** Output buffers may carry `M2M_HOLD_CAPTURE_BUF`. */
   allowHoldCapture?: boolean;
-  /** Default: true. */
+  /** `removeBuffers` works. Default: true. */
   allowRemove?: boolean;
+  /** `requestBuffers` may free buffers that are mapped or exported. Default: true. */
+  allowOrphans?: boolean;
   /** `read` gives end of file after one buffer. */
   readOnce?: boolean;
   /** Each `write` queues a buffer, full or not. */
@@ -89,6 +92,7 @@ const schema = {
   allowZeroBytesUsed: boolean,
   allowHoldCapture: boolean,
   allowRemove: boolean,
+  allowOrphans: boolean,
   readOnce: boolean,
   writeImmediately: boolean,
 };
@@ -116,6 +120,7 @@ export function resolveConfig(options: QueueOptions): QueueConfig {
     allowZeroBytesUsed: false,
     allowHoldCapture: false,
     allowRemove: true,
+    allowOrphans: true,
     readOnce: false,
     writeImmediately: false,
     ...given,
@@ -133,8 +138,9 @@ export function resolveConfig(options: QueueOptions): QueueConfig {
     const validation = isOutputType(config.type) ? (['bufferOutValidate'] as const) : [];
     requireOps(config.ops, 'ops', ['bufferRequestComplete', ...validation], ', for requests');
     // Queueing a request cannot fail half way, as a start that it set off could.
-    if (minQueuedBuffers > 0)
-      throw typeError('minQueuedBuffers', '0 with requests', minQueuedBuffers);
+    if (minQueuedBuffers > 0) {
+      throw rangeError('minQueuedBuffers', '0 with requests', minQueuedBuffers);
+    }
   }
   return config;
 }
@@ -146,7 +152,7 @@ export function capabilitiesOf(config: QueueConfig): QueueCapabilities {
     userptr: config.ioModes.includes('userptr'),
     dmabuf: config.ioModes.includes('dmabuf'),
     requests: config.requests !== 'unsupported',
-    orphanedBuffers: true,
+    orphanedBuffers: config.allowOrphans,
     holdCapture: config.allowHoldCapture,
     cacheHints: mmap && config.allowCacheHints,
     removeBuffers: config.allowRemove,

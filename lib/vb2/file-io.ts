@@ -1,4 +1,5 @@
 import { hasCode, V4l2Error } from '../errors';
+import { now } from '../waiting';
 import type { VideoBuffer } from './buffer';
 import type { Queue } from './queue';
 
@@ -6,6 +7,8 @@ import type { Queue } from './queue';
 export interface TransferOptions {
   /** Rejects with `EAGAIN` instead of waiting for a buffer. */
   nonBlocking?: boolean;
+  /** Goes on across buffers until every byte is moved. A failure after the first gives the count. */
+  whole?: boolean;
   signal?: AbortSignal;
 }
 
@@ -53,13 +56,29 @@ export class FileIo {
     return this.#current !== undefined || this.#unused.length > 0;
   }
 
-  /** Never crosses from one buffer into the next, so a read with room for a frame gives one frame. */
-  async read(target: Uint8Array, options: TransferOptions): Promise<number> {
+  /** Without `whole` it stays in one buffer, so a read with room for a frame gives one frame. */
+  async transfer(data: Uint8Array, options: TransferOptions): Promise<number> {
+    const move = (part: Uint8Array): Promise<number> =>
+      this.queue.isOutput ? this.#write(part, options) : this.#read(part, options);
+    let total = await move(data);
+    while (options.whole && total < data.length && !this.finished) {
+      if (this.queue.drained && !this.#current) break;
+      try {
+        total += await move(data.subarray(total));
+      } catch {
+        // The bytes so far must be reported. A lasting failure meets the next call too.
+        break;
+      }
+    }
+    return total;
+  }
+
+  async #read(target: Uint8Array, options: TransferOptions): Promise<number> {
     let buffer: VideoBuffer;
     try {
       buffer = await this.#buffer(options);
     } catch (error) {
-      if (hasCode(error, 'EPIPE')) return 0;
+      if (hasCode(error, 'EPIPE') && this.queue.drained) return 0;
       throw error;
     }
     const [plane] = buffer.planes;
@@ -72,7 +91,7 @@ export class FileIo {
     return count;
   }
 
-  async write(source: Uint8Array, options: TransferOptions): Promise<number> {
+  async #write(source: Uint8Array, options: TransferOptions): Promise<number> {
     const buffer = await this.#buffer(options);
     const room = buffer.planes[0].data.subarray(this.#position);
     const part = source.subarray(0, room.length);
@@ -92,8 +111,12 @@ export class FileIo {
   }
 
   #giveBack({ index }: VideoBuffer): void {
-    const input = this.queue.isOutput ? { planes: [{ bytesUsed: this.#position }] } : undefined;
-    this.queue.queueBuffer(index, input);
+    const { queue } = this;
+    const bytesUsed = this.#position;
+    queue.queueBuffer(
+      index,
+      queue.isOutput ? { planes: [{ bytesUsed }], timestamp: now() } : undefined,
+    );
     this.#current = undefined;
     this.#position = 0;
   }

@@ -8,7 +8,7 @@ import type { Ledger } from './ledger';
 import type { Lifecycle } from './lifecycle';
 import type { Queue } from './queue';
 import type { Request } from './request';
-import { applyInput, applyTime, type BufferInput, type Refuse } from './submission';
+import { applyInput, applyTime, type BufferInput, checkPlanes, type Refuse } from './submission';
 import { BufferFlag, type BufferState } from './types';
 
 /** The state machine: how buffers move between user, queue and driver. */
@@ -30,6 +30,8 @@ export class Flow {
   readonly done: VideoBuffer[] = [];
   readonly changed = new Condition();
   listener: (() => void) | undefined;
+  /** The call under way during which no buffer may move. */
+  transition: string | undefined;
 
   /** Queued, in order, and not yet given to the driver. */
   #pending: VideoBuffer[] = [];
@@ -49,10 +51,16 @@ export class Flow {
     private readonly refuse: Refuse,
   ) {}
 
+  assertSettled(): void {
+    if (this.transition === undefined) return;
+    throw this.refuse('EBUSY', `${this.transition}() has not finished; await it first`);
+  }
+
   prepareAhead(buffer: VideoBuffer, input: BufferInput): void {
     if (input.request) throw this.refuse('EINVAL', 'a buffer joins a request when it is queued');
     this.#assertDequeued(buffer);
     if (buffer.prepared) throw this.refuse('EINVAL', `buffer ${buffer.index} is already prepared`);
+    checkPlanes(buffer, input, this.refuse);
     applyInput(buffer, input, this.config, this.queue.isOutput, this.refuse);
     this.#prepare(buffer, input);
     try {
@@ -65,17 +73,18 @@ export class Flow {
 
   submit(buffer: VideoBuffer, input: BufferInput): void {
     const { isOutput } = this.queue;
+    checkPlanes(buffer, input, this.refuse);
     if (input.request) this.#assertDequeued(buffer);
     if (buffer.state === 'dequeued' && !buffer.prepared) {
       applyInput(buffer, input, this.config, isOutput, this.refuse);
     }
     this.#assertRoute(input.request);
     if (this.error) throw this.error;
-    this.#route = input.request ? 'requests' : 'direct';
-    this.#assertDequeued(buffer);
-    if (isOutput) applyTime(buffer, input, this.config);
     if (input.request) return this.#bind(buffer, input, input.request);
+    this.#route = 'direct';
+    this.#assertDequeued(buffer);
     this.#prepare(buffer, input);
+    if (isOutput) applyTime(buffer, input, this.config);
     this.#enqueue(buffer);
     if (this.streaming && !this.started && this.queuedCount >= this.config.minQueuedBuffers) {
       this.#startDeferred(buffer);
@@ -240,22 +249,27 @@ export class Flow {
 
   #bind(buffer: VideoBuffer, input: BufferInput, request: Request): void {
     const { ops } = this.config;
-    if (this.queue.isOutput && !buffer.prepared) ops.bufferOutValidate?.(buffer, this.queue);
+    const { isOutput } = this.queue;
     // The queue behind a forwarding driver needs the memory now, not when the request is queued.
     const early = ops.forwardBind !== undefined && !buffer.prepared;
     if (early) this.#prepare(buffer, input);
+    else if (isOutput && !buffer.prepared) ops.bufferOutValidate?.(buffer, this.queue);
+    if (isOutput) applyTime(buffer, input, this.config);
     try {
       ops.forwardBind?.(buffer, request);
     } catch (error) {
       if (early) this.lifecycle.finish(buffer);
       throw error;
     }
+    this.#route = 'requests';
     this.#move(buffer, 'in-request');
     buffer.request = request;
     request.bind({
       buffer,
-      prepare: () => this.#prepare(buffer, input),
-      unprepare: () => this.lifecycle.finish(buffer),
+      prepare: () => {
+        this.assertSettled();
+        this.#prepare(buffer, input);
+      },
       enqueue: () => {
         try {
           this.#enqueue(buffer);

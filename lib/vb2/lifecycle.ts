@@ -2,7 +2,7 @@ import type { AllocatorOps } from './allocator';
 import type { VideoBuffer } from './buffer';
 import type { DriverOps } from './driver';
 import type { Ledger } from './ledger';
-import type { Memory } from './memory';
+import { checkMemory, type Memory } from './memory';
 import type { Queue } from './queue';
 import type { PlaneInput, Refuse } from './submission';
 import { BufferFlag } from './types';
@@ -21,7 +21,8 @@ export class Lifecycle {
   async allocate(buffer: VideoBuffer): Promise<void> {
     try {
       for (const [index, plane] of buffer.planes.entries()) {
-        plane.memory = await this.allocator.allocate?.(plane.minLength, buffer, index);
+        const memory = await this.allocator.allocate?.(plane.minLength, buffer, index);
+        plane.memory = checkMemory(memory, "allocate's result");
         this.ledger.open.allocate++;
       }
       this.#init(buffer);
@@ -44,29 +45,32 @@ export class Lifecycle {
     }
     buffer.prepared = true;
     this.ledger.open.bufferPrepare++;
+    const skip = (buffer.flags & BufferFlag.NO_CACHE_CLEAN) !== 0;
     try {
-      if ((buffer.flags & BufferFlag.NO_CACHE_CLEAN) === 0) {
-        for (const { memory } of buffer.planes) if (memory) this.allocator.prepare?.(memory);
+      for (const { memory } of buffer.planes) {
+        if (memory && !skip) this.allocator.prepare?.(memory);
+        buffer.syncedPlanes++;
+        this.ledger.open.prepare++;
       }
     } catch (error) {
       this.finish(buffer);
       throw error;
     }
-    buffer.synced = true;
-    this.ledger.open.prepare++;
   }
 
   /** Returns a buffer's memory to the CPU. */
   unsync(buffer: VideoBuffer): void {
-    if (!buffer.synced) return;
-    buffer.synced = false;
-    try {
-      if (this.allocator.finish && (buffer.flags & BufferFlag.NO_CACHE_INVALIDATE) === 0) {
-        for (const { memory } of buffer.planes) if (memory) this.allocator.finish(memory);
+    const count = buffer.syncedPlanes;
+    const skip = (buffer.flags & BufferFlag.NO_CACHE_INVALIDATE) !== 0;
+    buffer.syncedPlanes = 0;
+    for (let index = 0; index < count; index++) {
+      const memory = buffer.planes[index]?.memory;
+      try {
+        if (memory && !skip) this.allocator.finish?.(memory);
+        this.ledger.open.prepare--;
+      } catch (error) {
+        this.ledger.note(error);
       }
-      this.ledger.open.prepare--;
-    } catch (error) {
-      this.ledger.note(error);
     }
   }
 

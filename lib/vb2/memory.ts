@@ -1,4 +1,5 @@
 import { codedError } from '../errors';
+import { matching } from '../validate';
 
 /**
  * The bytes of one plane. Its users are counted: whoever made it is the first, and it is freed
@@ -74,6 +75,8 @@ export abstract class Memory {
   protected orphan?(): void;
 }
 
+export const checkMemory = matching<Memory>('a Memory', (value) => value instanceof Memory);
+
 /** Another user's name for some memory, to be closed on its own. */
 export class MemoryAlias extends Memory {
   readonly #target: Memory;
@@ -82,6 +85,22 @@ export class MemoryAlias extends Memory {
     super(target.length);
     target.hold();
     this.#target = target;
+  }
+
+  // The target may have a way to these that needs no view.
+  override read(offset: number, length: number, target: Uint8Array, start?: number): void {
+    this.assertLive();
+    this.#target.read(offset, length, target, start);
+  }
+
+  override write(offset: number, source: Uint8Array): void {
+    this.assertLive();
+    this.#target.write(offset, source);
+  }
+
+  override peek(offset: number, length: number): Buffer {
+    this.assertLive();
+    return this.#target.peek(offset, length);
   }
 
   protected whole(): Buffer {

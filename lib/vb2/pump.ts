@@ -1,7 +1,8 @@
 import { hasCode, throwIfAborted } from '../errors';
 import { abortSignal, callable, checkOptions, integer } from '../validate';
 import type { VideoBuffer } from './buffer';
-import type { Queue } from './queue';
+import { checkQueue, type Queue } from './queue';
+import type { BufferInput } from './submission';
 import { MAX_BUFFERS, type MaybePromise } from './types';
 
 /** Reads a captured buffer, or fills an output one and sets its `bytesUsed`. `false` ends the pump. */
@@ -17,6 +18,7 @@ export async function pump(
   callback: PumpCallback,
   options?: { buffers?: number; signal?: AbortSignal },
 ): Promise<void> {
+  checkQueue(queue, 'queue');
   callable()(callback, 'callback');
   const schema = { buffers: integer(1, MAX_BUFFERS), signal: abortSignal };
   const { buffers = 4, signal } = checkOptions(options, schema);
@@ -27,15 +29,26 @@ export async function pump(
     await queue.streamOn();
     for (;;) {
       throwIfAborted(signal);
-      const buffer = unused.shift() ?? (await queue.dequeueBuffer({ signal }));
+      const buffer = unused.shift() ?? (await next(queue, signal));
+      if (!buffer) return;
       if ((queue.isOutput || !buffer.failed) && (await callback(buffer)) === false) return;
-      const { timestamp, field } = buffer;
-      const planes = buffer.planes.map(({ bytesUsed }) => ({ bytesUsed }));
-      queue.queueBuffer(buffer.index, queue.isOutput ? { planes, timestamp, field } : undefined);
+      queue.queueBuffer(buffer.index, queue.isOutput ? inputOf(buffer) : undefined);
     }
-  } catch (error) {
-    if (!hasCode(error, 'EPIPE') || queue.poll() !== 'ready') throw error;
   } finally {
     await queue.release();
   }
+}
+
+async function next(queue: Queue, signal?: AbortSignal): Promise<VideoBuffer | undefined> {
+  try {
+    return await queue.dequeueBuffer({ signal });
+  } catch (error) {
+    if (hasCode(error, 'EPIPE') && queue.drained) return undefined;
+    throw error;
+  }
+}
+
+function inputOf({ planes, flags, field, timestamp, timecode }: VideoBuffer): BufferInput {
+  const payloads = planes.map(({ bytesUsed, dataOffset }) => ({ bytesUsed, dataOffset }));
+  return { planes: payloads, flags, field, timestamp, timecode };
 }

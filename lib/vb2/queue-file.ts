@@ -1,15 +1,15 @@
 import { V4l2Error } from '../errors';
-import { abortSignal, boolean, bytes, checkOptions, matching } from '../validate';
+import { abortSignal, boolean, bytes, checkOptions } from '../validate';
 import { Serial } from '../waiting';
 import type { VideoBuffer } from './buffer';
 import type { BufferRange } from './buffer-table';
 import { FileIo, type TransferOptions } from './file-io';
 import type { Memory } from './memory';
-import { type AllocationOptions, Queue, type Readiness } from './queue';
+import { type AllocationOptions, checkQueue, type Queue, type Readiness } from './queue';
 import type { BufferInput } from './submission';
 
 const owners = new WeakMap<Queue, QueueFile>();
-const transferSchema = { nonBlocking: boolean, signal: abortSignal };
+const transferSchema = { nonBlocking: boolean, whole: boolean, signal: abortSignal };
 
 /**
  * One user's way to a queue that several share, as an open file is in the kernel. The first to
@@ -18,11 +18,15 @@ const transferSchema = { nonBlocking: boolean, signal: abortSignal };
 export class QueueFile {
   readonly queue: Queue;
   readonly #serial = new Serial();
-  readonly #closing = new AbortController();
+  #closed = false;
+  /** Allocations under way. */
+  #claims = 0;
+  /** Whether it owns the queue once they have ended. */
+  #owns = false;
   #io: FileIo | undefined;
 
   constructor(queue: Queue) {
-    this.queue = matching<Queue>('a Queue', (value) => value instanceof Queue)(queue, 'queue');
+    this.queue = checkQueue(queue, 'queue');
   }
 
   /** Whether another file owns the queue. */
@@ -36,12 +40,14 @@ export class QueueFile {
   }
 
   async createBuffers(...request: Parameters<Queue['createBuffers']>): Promise<BufferRange> {
+    this.#assertOpen();
     if (request[0] === 0) return this.queue.createBuffers(...request);
     this.#assertStreamingIo();
     return this.#claiming(() => this.queue.createBuffers(...request));
   }
 
   async removeBuffers(index: number, count = 1): Promise<void> {
+    this.#assertOpen();
     if (count > 0 && this.queue.capabilities.removeBuffers) this.#assertStreamingIo();
     await this.queue.removeBuffers(index, count);
   }
@@ -92,14 +98,16 @@ export class QueueFile {
 
   /** Releases the queue if this file owns it. Safe to call twice. */
   async close(): Promise<void> {
-    this.#closing.abort();
+    this.#closed = true;
+    // This wakes a transfer that is waiting for a buffer.
+    if (this.#io) await this.queue.streamOff();
     await this.#serial.run(async () => {
       if (owners.get(this.queue) !== this) return;
       try {
         await this.queue.release();
       } finally {
         this.#io = undefined;
-        this.queue.fileIoActive = false;
+        this.#owns = this.queue.fileIoActive = false;
         owners.delete(this.queue);
       }
     });
@@ -113,8 +121,12 @@ export class QueueFile {
     return new V4l2Error(code, reason, { path: this.queue.config.name });
   }
 
+  #assertOpen(): void {
+    if (this.#closed) throw this.#refuse('EBADF', 'this file is closed');
+  }
+
   #assertAccess(): void {
-    if (this.#closing.signal.aborted) throw this.#refuse('EBADF', 'this file is closed');
+    this.#assertOpen();
     if (this.busy) throw this.#refuse('EBUSY', 'another file owns the queue');
   }
 
@@ -124,18 +136,22 @@ export class QueueFile {
     return this.queue;
   }
 
-  /** Owns the queue during an allocation, and afterwards if that left it with buffers. */
+  /** Owns the queue during an allocation. As in the kernel, one that fails changes no owner. */
   async #claiming<T>(allocate: () => Promise<T>): Promise<T> {
     owners.set(this.queue, this);
+    this.#claims++;
     try {
-      return await allocate();
+      const result = await allocate();
+      this.#owns = this.queue.busy;
+      return result;
     } finally {
-      if (!this.queue.busy && !this.busy) owners.delete(this.queue);
+      // A file that is closing keeps the queue until it has released it.
+      if (--this.#claims === 0 && !this.#owns && !this.#closed) owners.delete(this.queue);
     }
   }
 
   #transfer(way: 'read' | 'write', data: Uint8Array, options: unknown): Promise<number> {
-    const { nonBlocking, signal } = checkOptions(options, transferSchema);
+    const given = checkOptions(options, transferSchema);
     const { queue } = this;
     if (!queue.config.ioModes.includes(way) || queue.isOutput !== (way === 'write')) {
       throw this.#refuse('EINVAL', `this queue does not offer ${way}`);
@@ -150,8 +166,11 @@ export class QueueFile {
       }
       if (!this.#io && queue.busy) throw this.#refuse('EBUSY', 'the queue has streaming buffers');
       this.#io ??= await this.#claiming(() => FileIo.start(queue));
-      const signals = [this.#closing.signal, ...(signal ? [signal] : [])];
-      return this.#io[way](data, { nonBlocking, signal: AbortSignal.any(signals) });
+      this.#assertOpen();
+      return this.#io.transfer(data, given).catch((error: unknown) => {
+        this.#assertOpen();
+        throw error;
+      });
     });
   }
 }

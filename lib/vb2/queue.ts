@@ -1,5 +1,5 @@
-import { V4l2Error } from '../errors';
-import { abortSignal, boolean, checkOptions, matching, oneOf, uint32 } from '../validate';
+import { throwIfAborted, toError, V4l2Error } from '../errors';
+import { abortSignal, boolean, callable, checkOptions, matching, oneOf, uint32 } from '../validate';
 import { Serial } from '../waiting';
 import { type BufferInfo, describeBuffer, VideoBuffer } from './buffer';
 import { type BufferRange, BufferTable, checkSizes } from './buffer-table';
@@ -36,6 +36,7 @@ export type Readiness = 'ready' | 'error' | 'waiting';
 
 const allocationSchema = { memory: oneOf(memoryTypes), nonCoherent: boolean };
 const checkBuffer = matching<VideoBuffer>('a VideoBuffer', (value) => value instanceof VideoBuffer);
+const checkListener = callable<() => void>();
 const checkOutcome = oneOf(['done', 'error', 'queued']);
 
 /**
@@ -55,8 +56,6 @@ export class Queue {
   readonly #refuse: Refuse;
   #type: BufferType;
   #isOutput: boolean;
-  /** The call under way during which no buffer may move. */
-  #transition: string | undefined;
   #waiting = false;
 
   constructor(options: QueueOptions) {
@@ -122,6 +121,9 @@ export class Queue {
     const allocation = this.#allocation(checkOptions(options, allocationSchema));
     return this.#exclusively('requestBuffers', async () => {
       if (this.streaming) throw this.#refuse('EBUSY', 'buffers cannot be replaced while streaming');
+      if (!this.config.allowOrphans && this.buffers.some((buffer) => this.#inUse(buffer))) {
+        throw this.#refuse('EBUSY', 'a buffer is still mapped or exported; close that first');
+      }
       await this.#free();
       if (count === 0) return 0;
       const { minAllocation, maxBuffers } = this.config;
@@ -182,10 +184,7 @@ export class Queue {
 
   queryBuffer(index: number): BufferInfo {
     const buffer = this.#table.get(index);
-    const { allocator } = this.config;
-    const shared = ({ memory }: { memory?: Memory }): boolean =>
-      memory !== undefined && (allocator.users?.(memory) ?? 1) > 1;
-    return describeBuffer(buffer, buffer.memoryType === 'mmap' && buffer.planes.some(shared));
+    return describeBuffer(buffer, this.#inUse(buffer));
   }
 
   /** A plane of an MMAP buffer. It outlives the buffer, until it is closed. */
@@ -205,25 +204,26 @@ export class Queue {
 
   /** Does the costly part of `queueBuffer` ahead of time. */
   prepareBuffer(index: number, input?: BufferInput): void {
-    this.#assertSettled();
+    this.#flow.assertSettled();
     this.#flow.prepareAhead(this.#table.get(index), checkInput(input));
   }
 
   /** Hands a buffer over: to be filled, or for output to be sent. */
   queueBuffer(index: number, input?: BufferInput): void {
-    this.#assertSettled();
+    this.#flow.assertSettled();
     this.#flow.submit(this.#table.get(index), checkInput(input));
   }
 
   /** The oldest finished buffer, or `undefined` where the kernel would say `EAGAIN`. */
   tryDequeueBuffer(): VideoBuffer | undefined {
-    return this.#transition === undefined ? this.#flow.take() : undefined;
+    return this.#flow.transition === undefined ? this.#flow.take() : undefined;
   }
 
   /** Waits for the oldest finished buffer. */
   async dequeueBuffer(options?: { signal?: AbortSignal }): Promise<VideoBuffer> {
     const { signal } = checkOptions(options, { signal: abortSignal });
     if (this.#waiting) throw this.#refuse('EBUSY', 'another call is already waiting for a buffer');
+    throwIfAborted(signal);
     for (;;) {
       const buffer = this.tryDequeueBuffer();
       if (buffer) return buffer;
@@ -234,14 +234,14 @@ export class Queue {
 
   poll(): Readiness {
     const flow = this.#flow;
-    if (flow.started && this.#transition === undefined) this.config.ops.forwardCollect?.();
+    if (flow.started && this.#flow.transition === undefined) this.config.ops.forwardCollect?.();
     if (!flow.streaming || flow.error || flow.starved) return 'error';
     return flow.done.length > 0 || flow.drained ? 'ready' : 'waiting';
   }
 
   /** Sets the one function to call when a buffer is done or the queue fails. */
   onReady(listener: (() => void) | undefined): void {
-    this.#flow.listener = listener;
+    this.#flow.listener = listener === undefined ? listener : checkListener(listener, 'listener');
   }
 
   /** Starts the driver, as soon as `minQueuedBuffers` are queued. */
@@ -266,7 +266,7 @@ export class Queue {
   changeType(type: BufferType): void {
     const sameWay = bufferTypeNames.filter((name) => isOutputType(name) === this.#isOutput);
     if (oneOf(sameWay)(type, 'type') === this.#type) return;
-    this.#assertSettled();
+    this.#flow.assertSettled();
     if (this.busy) throw this.#refuse('EBUSY', 'the type cannot change while there are buffers');
     this.#type = type;
   }
@@ -289,7 +289,7 @@ export class Queue {
 
   /** For drivers: a fatal error, which queueing and dequeueing throw until `streamOff`. */
   fail(error?: Error): void {
-    this.#flow.fail(error ?? this.#refuse('EIO', 'the driver reported a fatal error'));
+    this.#flow.fail(toError(error ?? this.#refuse('EIO', 'the driver reported a fatal error')));
   }
 
   /** For drivers: the buffers that are done now are the last, though none is flagged `LAST`. */
@@ -311,7 +311,15 @@ export class Queue {
     return { memory, nonCoherent: nonCoherent === true && allowCacheHints && memory === 'mmap' };
   }
 
+  #inUse({ memoryType, planes }: VideoBuffer): boolean {
+    const { allocator } = this.config;
+    const shared = ({ memory }: { memory?: Memory }): boolean =>
+      memory !== undefined && (allocator.users?.(memory) ?? 1) > 1;
+    return memoryType === 'mmap' && planes.some(shared);
+  }
+
   #ownMemory(index: number, plane: number): Memory {
+    if (this.fileIoActive) throw this.#refuse('EBUSY', 'the queue is in use by read or write');
     const buffer = this.#table.get(index);
     if (buffer.memoryType !== 'mmap') {
       throw this.#refuse('EINVAL', `only 'mmap' buffers have memory of the queue's own`);
@@ -321,11 +329,6 @@ export class Queue {
     return memory;
   }
 
-  #assertSettled(): void {
-    if (this.#transition === undefined) return;
-    throw this.#refuse('EBUSY', `${this.#transition}() has not finished; await it first`);
-  }
-
   async #free(): Promise<void> {
     await this.#flow.cancel();
     await this.#table.clear();
@@ -333,14 +336,16 @@ export class Queue {
 
   #exclusively<T>(name: string, step: () => Promise<T>): Promise<T> {
     return this.#serial.run(async () => {
-      this.#transition = name;
+      this.#flow.transition = name;
       try {
         return await this.#flow.quietly(step);
       } finally {
-        this.#transition = undefined;
-        if (this.#flow.done.length > 0 || this.error) this.#flow.announceLater();
+        this.#flow.transition = undefined;
+        if (this.#flow.done.length > 0 || this.error || this.drained) this.#flow.announceLater();
         this.#flow.changed.notify();
       }
     });
   }
 }
+
+export const checkQueue = matching<Queue>('a Queue', (value) => value instanceof Queue);

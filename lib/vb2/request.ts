@@ -1,5 +1,5 @@
 import { V4l2Error } from '../errors';
-import { abortSignal, checkOptions } from '../validate';
+import { abortSignal, checkOptions, isObject, matching } from '../validate';
 import { Condition } from '../waiting';
 import type { VideoBuffer } from './buffer';
 
@@ -18,10 +18,11 @@ export interface RequestOps {
 export interface Binding {
   readonly buffer: VideoBuffer;
   prepare(): void;
-  unprepare(): void;
   enqueue(): void;
   unbind(): void;
 }
+
+const checkOps = matching<RequestOps>('an object', isObject);
 
 /** Buffers and control values that take effect together, for exactly one frame. */
 export class Request {
@@ -31,9 +32,10 @@ export class Request {
   readonly #changed = new Condition();
   #state: RequestState = 'idle';
   #bindings: Binding[] = [];
+  #completions = 0;
 
   constructor(ops: RequestOps = {}) {
-    this.#ops = ops;
+    this.#ops = checkOps(ops, 'ops');
   }
 
   get state(): RequestState {
@@ -45,18 +47,13 @@ export class Request {
     return this.#bindings.map((binding) => binding.buffer);
   }
 
-  /** Prepares its buffers and queues them: all, or none. */
+  /** Prepares its buffers and queues them: all, or none. Refused, it can be queued again. */
   queue(): void {
     this.assertIdle();
     const bindings = [...this.#bindings];
     if (bindings.length === 0) throw new V4l2Error('ENOENT', 'the request has no buffer');
-    try {
-      for (const binding of bindings) binding.prepare();
-      this.#ops.validate?.(this);
-    } catch (error) {
-      for (const binding of bindings) binding.unprepare();
-      throw error;
-    }
+    for (const binding of bindings) binding.prepare();
+    this.#ops.validate?.(this);
     this.#state = 'queued';
     for (const binding of bindings) binding.enqueue();
   }
@@ -64,7 +61,10 @@ export class Request {
   /** Resolves once its buffers are done or cancelled. */
   async completed(options?: { signal?: AbortSignal }): Promise<void> {
     const { signal } = checkOptions(options, { signal: abortSignal });
-    await this.#changed.until(() => this.#state !== 'queued', signal);
+    // By the time that this wakes, the request may have been reused or closed.
+    const before = this.#completions;
+    await this.#changed.until(() => this.#completions > before || this.#state !== 'queued', signal);
+    if (this.#completions > before) return;
     if (this.#state === 'idle') throw new V4l2Error('EINVAL', 'the request has not been queued');
     if (this.#state === 'closed') throw new V4l2Error('EBADF', 'the request is closed');
   }
@@ -108,6 +108,7 @@ export class Request {
     this.#bindings = this.#bindings.filter((binding) => binding.buffer !== buffer);
     if (this.#state !== 'queued' || this.#bindings.length > 0) return;
     this.#state = 'complete';
+    this.#completions++;
     this.#changed.notify();
   }
 

@@ -1,23 +1,15 @@
 import { arrayOf, type Check, checkOptions, integer, matching, oneOf, uint32 } from '../validate';
 import type { VideoBuffer } from './buffer';
 import type { QueueConfig } from './config';
-import { Memory } from './memory';
+import { checkMemory, type Memory } from './memory';
 import { Request } from './request';
-import {
-  BufferFlag,
-  CLOCK_FLAGS,
-  type Field,
-  fields,
-  MAX_PLANES,
-  STATE_FLAGS,
-  type Timecode,
-} from './types';
+import { BufferFlag, type Field, fields, FRAME_TYPES, MAX_PLANES, type Timecode } from './types';
 
 /** What the user says about one plane when queueing a buffer. */
 export interface PlaneInput {
   /** For USERPTR and DMABUF. Left out, the plane keeps the memory that it had. */
   memory?: Memory;
-  /** Output only. Left out, the plane is full. */
+  /** Output only. Left out, the size that the buffer was allocated for. */
   bytesUsed?: number;
   /** Multi-planar output only. */
   dataOffset?: number;
@@ -58,7 +50,7 @@ const checkTimecode: Check<Timecode> = (value, name) => ({
 });
 
 const planeSchema = {
-  memory: matching<Memory>('a Memory', (value) => value instanceof Memory),
+  memory: checkMemory,
   bytesUsed: uint32,
   dataOffset: uint32,
 };
@@ -79,14 +71,14 @@ export function checkInput(input: BufferInput | undefined): BufferInput {
 }
 
 const CACHE_HINTS = BufferFlag.NO_CACHE_CLEAN | BufferFlag.NO_CACHE_INVALIDATE;
-const FRAME_TYPES = BufferFlag.KEYFRAME | BufferFlag.PFRAME | BufferFlag.BFRAME;
 
-/** The flags that a user may set on this buffer. Others are dropped, as the kernel drops them. */
+/** The flags that a user may set on this buffer. Others are dropped. */
 function acceptedFlags(buffer: VideoBuffer, config: QueueConfig, output: boolean): number {
   const hints = config.allowCacheHints && buffer.memoryType === 'mmap' ? CACHE_HINTS : 0;
   if (!output) return hints;
   const hold = config.allowHoldCapture ? BufferFlag.M2M_HOLD_CAPTURE_BUF : 0;
-  return (hints | hold | FRAME_TYPES | BufferFlag.LAST) & ~(STATE_FLAGS | CLOCK_FLAGS);
+  const source = config.timestamps === 'copy' ? BufferFlag.TSTAMP_SRC_MASK : 0;
+  return hints | hold | source | FRAME_TYPES | BufferFlag.LAST;
 }
 
 function payloadsOf(
@@ -98,7 +90,7 @@ function payloadsOf(
   return buffer.planes.map((plane, index) => {
     const given = input.planes?.[index] ?? {};
     const length = buffer.memoryType === 'mmap' ? plane.length : (given.memory ?? plane).length;
-    const stated = given.bytesUsed ?? length;
+    const stated = given.bytesUsed ?? plane.minLength;
     const bytesUsed = stated === 0 && !config.allowZeroBytesUsed ? length : stated;
     const dataOffset = given.dataOffset ?? 0;
     if (bytesUsed > length) {
@@ -114,6 +106,18 @@ function payloadsOf(
   });
 }
 
+/** Holds even for a prepared buffer, whose planes are otherwise settled. */
+export function checkPlanes(buffer: VideoBuffer, input: BufferInput, refuse: Refuse): void {
+  if (!input.planes) return;
+  const { length } = buffer.planes;
+  if (input.planes.length < length) {
+    throw refuse('EINVAL', `the buffer has ${length} planes, not ${input.planes.length}`);
+  }
+  if (buffer.memoryType === 'mmap' && input.planes.some((plane) => plane.memory)) {
+    throw refuse('EINVAL', "memory was given, but the queue's memory type is 'mmap'");
+  }
+}
+
 /** Checks what the user said against the buffer, and only then writes it there. */
 export function applyInput(
   buffer: VideoBuffer,
@@ -123,14 +127,6 @@ export function applyInput(
   refuse: Refuse,
 ): void {
   const { planes } = buffer;
-  if (input.planes) {
-    if (input.planes.length < planes.length) {
-      throw refuse('EINVAL', `the buffer has ${planes.length} planes, not ${input.planes.length}`);
-    }
-    if (buffer.memoryType === 'mmap' && input.planes.some((plane) => plane.memory)) {
-      throw refuse('EINVAL', "memory was given, but the queue's memory type is 'mmap'");
-    }
-  }
   if (output) {
     if (input.field === 'alternate') {
       throw refuse('EINVAL', "a buffer holds the 'top' or the 'bottom' field, never 'alternate'");
@@ -150,5 +146,5 @@ export function applyInput(
 /** An output buffer takes its time when it is queued, even if it was prepared earlier. */
 export function applyTime(buffer: VideoBuffer, input: BufferInput, config: QueueConfig): void {
   if (config.timestamps === 'copy') buffer.timestamp = input.timestamp ?? 0;
-  buffer.timecode = input.timecode;
+  if (input.timecode) buffer.timecode = input.timecode;
 }

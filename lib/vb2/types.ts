@@ -74,6 +74,7 @@ export const STATE_FLAGS =
   BufferFlag.PREPARED |
   BufferFlag.REQUEST_FD;
 
+export const FRAME_TYPES = BufferFlag.KEYFRAME | BufferFlag.PFRAME | BufferFlag.BFRAME;
 export const CLOCK_FLAGS = BufferFlag.TIMESTAMP_MASK | BufferFlag.TSTAMP_SRC_MASK;
 
 /** In the order of `v4l2_field`. */
