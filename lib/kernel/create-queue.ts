@@ -12,6 +12,7 @@ import { StreamingDriver } from './streaming-driver';
 /** The `V4L2_BUF_CAP_*` bits. The three lowest stand for the memory types. */
 const MEMORY_TYPES = 0x07;
 const REQUESTS = 0x08;
+const ORPHANED_BUFS = 0x10;
 const HOLD_CAPTURE = 0x20;
 const CACHE_HINTS = 0x40;
 const REMOVE_BUFS = 0x100;
@@ -26,6 +27,7 @@ async function probe(handle: Handle, type: BufferType): Promise<Partial<QueueOpt
     ioModes: memoryTypes.filter((_, position) => bits & (1 << position)),
     maxBuffers: reply.max_num_buffers || 32,
     requests: bits & REQUESTS ? 'supported' : 'unsupported',
+    allowOrphans: (bits & ORPHANED_BUFS) !== 0,
     allowHoldCapture: (bits & HOLD_CAPTURE) !== 0,
     allowCacheHints: (bits & CACHE_HINTS) !== 0,
     allowRemove: (bits & REMOVE_BUFS) !== 0,

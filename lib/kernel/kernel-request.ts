@@ -4,6 +4,8 @@ import { Condition } from '../waiting';
 import type { Handle } from './handle';
 import { PRIORITY } from './watch';
 
+const POLLPRI = 2;
+
 /** A request of the kernel's, which has a file descriptor of its own. */
 export class KernelRequest extends Request {
   readonly #handle: Handle;
@@ -15,6 +17,8 @@ export class KernelRequest extends Request {
       validate: () => void handle.ioctlSync('MEDIA_REQUEST_IOC_QUEUE'),
       reinit: () => void handle.ioctlSync('MEDIA_REQUEST_IOC_REINIT'),
       close: () => {
+        // A buffer that is bound keeps the kernel's request alive, and itself out of reach.
+        handle.native.ioctlSync(handle.descriptor, 'MEDIA_REQUEST_IOC_REINIT', {});
         handle.closeSync();
         signalled.notify();
         onClose();
@@ -32,7 +36,9 @@ export class KernelRequest extends Request {
   /** Its buffers may be done before the driver has finished with its controls. */
   override async completed(options?: { signal?: AbortSignal }): Promise<void> {
     await super.completed(options);
-    const { watch } = this.#handle;
+    const handle = this.#handle;
+    if (handle.closed || handle.native.pollNow(handle.descriptor, POLLPRI) !== 0) return;
+    const { watch } = handle;
     const signalled = this.#signalled.wait(options?.signal);
     watch.set(PRIORITY, () => {
       watch.set(PRIORITY, undefined);

@@ -12,6 +12,7 @@ import type { Handle } from './handle';
 import { KernelRequest } from './kernel-request';
 import { RegionMemory } from './region-memory';
 import { EAGAIN, EPIPE } from './system-error';
+import { UserPins } from './user-pins';
 import { READABLE, type Readiness, WRITABLE } from './watch';
 
 const NON_COHERENT = 1;
@@ -28,6 +29,8 @@ export class StreamingDriver implements DriverOps {
   /** Set from STREAMON until the stream stops, fails or has given its last buffer. */
   #running: Queue | undefined;
   #watching = false;
+  #clockFlags = 0;
+  readonly #pins = new UserPins();
 
   constructor(
     protected readonly handle: Handle,
@@ -74,12 +77,13 @@ export class StreamingDriver implements DriverOps {
     if (count === 0)
       throw new V4l2Error('ENOMEM', 'the driver granted no buffers', { path: handle.path });
     this.slots.useMemory(request.memory);
-    return { index, count, sizes: this.slots.query(index).planes.map((plane) => plane.length) };
+    const { flags, planes } = this.slots.query(index);
+    this.#clockFlags = flags & CLOCK_FLAGS;
+    return { index, count, sizes: planes.map((plane) => plane.length) };
   }
 
   bufferInit(buffer: VideoBuffer): void {
-    if (buffer.memoryType === 'mmap')
-      buffer.clockFlags = this.slots.query(buffer.index).flags & CLOCK_FLAGS;
+    buffer.clockFlags = this.#clockFlags;
   }
 
   /** The kernel validates, and completes its requests, itself. */
@@ -124,10 +128,12 @@ export class StreamingDriver implements DriverOps {
 
   async forwardRemove(index: number, count: number): Promise<void> {
     await this.handle.ioctl('VIDIOC_REMOVE_BUFS', { type: this.type, index, count });
+    this.#pins.release(index, count);
   }
 
   async forwardFree(): Promise<void> {
     await this.#undo('VIDIOC_REQBUFS', { type: this.type, memory: this.slots.memory, count: 0 });
+    this.#pins.release();
   }
 
   forwardCollect(): void {
@@ -136,7 +142,11 @@ export class StreamingDriver implements DriverOps {
 
   /** These fail only for a device that is gone or closed, which has let go of everything anyway. */
   async #undo(name: 'VIDIOC_STREAMOFF' | 'VIDIOC_REQBUFS', argument: object): Promise<void> {
-    if (!this.handle.closed) await this.handle.batch(name, [argument]);
+    try {
+      await this.handle.batch(name, [argument]);
+    } catch (error) {
+      if (!this.handle.closed) throw error;
+    }
   }
 
   async #formatFor({ sizes }: SetupRequest): Promise<object> {
@@ -161,6 +171,10 @@ export class StreamingDriver implements DriverOps {
     if (errno < 0)
       throw this.handle.error(errno, operation === QBUF ? 'VIDIOC_QBUF' : 'VIDIOC_PREPARE_BUF');
     this.#dirty = true;
+    if (buffer.memoryType !== 'userptr') return;
+    this.#pins.add(buffer);
+    // The kernel looks at a request's memory only when the request is queued.
+    if (requestFd === undefined) this.#pins.settle(buffer);
   }
 
   /** Only while the kernel has a buffer: with none, poll reports an error. */
@@ -195,6 +209,7 @@ export class StreamingDriver implements DriverOps {
     this.#held[buffer.index] = undefined;
     const { flags } = slots;
     slots.describe(buffer);
+    if (buffer.memoryType === 'userptr') this.#pins.settle(buffer);
     if (flags & BufferFlag.LAST && !queue.isOutput) this.#halt();
     queue.bufferDone(buffer, flags & BufferFlag.ERROR ? 'error' : 'done');
     if (queue.activeCount === 0) this.#watch(false);
