@@ -112,7 +112,12 @@ export class Device {
   /** The queue of this type: the same one each time. It is released when the device is closed. */
   async queue(type?: BufferType): Promise<Queue> {
     const port = this.#port(type);
-    const queue = this.#queues.get(port.type) ?? port.createQueue();
+    const queue =
+      this.#queues.get(port.type) ??
+      port.createQueue().catch((error: unknown) => {
+        this.#queues.delete(port.type);
+        throw error;
+      });
     this.#queues.set(port.type, queue);
     return queue;
   }
@@ -188,6 +193,7 @@ export class Device {
   /** A request, to which `queueBuffer` and `controls.set` can bind. It is closed with the device. */
   async createRequest(): Promise<Request> {
     const media = await this.#openMedia();
+    this.#assertOpen();
     const { descriptor } = media.ioctlSync('MEDIA_IOC_REQUEST_ALLOC');
     const request = new KernelRequest(new Handle(descriptor, media.path), () =>
       this.#requests.delete(request),
@@ -206,12 +212,16 @@ export class Device {
   }
 
   async #close(): Promise<void> {
-    try {
-      for (const queue of this.#queues.values()) await (await queue.catch(ignore))?.release();
-    } finally {
-      for (const request of this.#requests) request.close();
-      await Promise.all([this.#node.close(), this.#media?.then((media) => media.close(), ignore)]);
-    }
+    const releaseAll = (): Promise<PromiseSettledResult<void>[]> =>
+      Promise.allSettled(
+        [...this.#queues.values()].map(async (queue) => (await queue.catch(ignore))?.release()),
+      );
+    const outcomes = await releaseAll();
+    for (const request of this.#requests) request.close();
+    await Promise.all([this.#node.close(), this.#media?.then((media) => media.close(), ignore)]);
+    // A call made meanwhile may have mapped buffers again.
+    await releaseAll();
+    for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
   }
 
   #assertOpen(): void {
