@@ -58,10 +58,13 @@ function colourOptions(colorSpace: ColorSpace): string[] {
 /** Every conversion is told both ranges, or FFmpeg would change the range and not the tag. */
 function filters(track: Track, result: ColorSpace, evenOnly: boolean): string {
   const range = rangeOf(result);
-  const matrix = track.colorSpace.matrix === 'rgb' ? ':out_color_matrix=bt601' : '';
+  const fromRgb = track.colorSpace.matrix === 'rgb';
+  const matrix = fromRgb ? ':out_color_matrix=bt601' : '';
   // FFmpeg knows better than we do the range of what it decodes.
   const from = isCompressed(track.fourcc) ? 'auto' : rangeOf(track.colorSpace);
   const chain = [`scale=in_range=${from}:out_range=${range}${matrix}`];
+  // FFmpeg's short cut from Bayer to YUV gets the colours wrong.
+  if (fromRgb) chain.unshift('format=rgb24');
   const [right, bottom] = [track.width % 2, track.height % 2];
   if (evenOnly && right + bottom > 0) {
     // Padding a subsampled picture would first cut its odd edge off.

@@ -129,6 +129,16 @@ describe('pictures', () => {
     expect(colourError((await decode(path)).frames[0], pure)).toBeLessThanOrEqual(TOLERANCE + 7);
   });
 
+  test.concurrent('Bayer has the right colours', async () => {
+    const channelAt = (index) => (index & 1) + ((index >> 7) & 1);
+    const mosaic = Uint8Array.from({ length: 128 * 96 }, (_, index) => {
+      return BARS[(index % 128) >> 4][channelAt(index)];
+    });
+    const path = file('clip.mkv');
+    await recordFor(200, path, { device: { format: 'RGGB', source: [mosaic] } });
+    await expectBars(path);
+  });
+
   test.concurrent.each([
     ['YUYV', 'MJPG'],
     ['MJPG', 'YUYV'],
