@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { toError } from '../../errors';
 import type { Camera } from '../../stream/camera';
 import { delay, ignore } from '../../waiting';
@@ -101,6 +102,8 @@ export class Broadcast {
         if (jpeg && !viewer.busy) viewer.show(jpeg);
         else this.#skipped++;
       }
+      // Writes report back on a later turn. Until then even the quickest viewer looks busy.
+      await setImmediate();
     }
   }
 
