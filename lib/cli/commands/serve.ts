@@ -16,7 +16,8 @@ import {
   withExamples,
 } from '../camera-options';
 import type { Context } from '../exit';
-import { DEFAULT_MAX_CLIENTS, serve, type ServeOptions } from '../serve/server';
+import { DEFAULT_MAX_CLIENTS } from '../serve/guard';
+import type { ServeOptions } from '../serve/server';
 import { print, say, table } from '../terminal';
 import { collect, wholeNumber } from '../values';
 
@@ -42,6 +43,7 @@ async function tryEncoding({ format: { fourcc, colorSpace } }: Camera): Promise<
 
 async function share(camera: Camera, flags: Flags, signal: AbortSignal): Promise<void> {
   await tryEncoding(camera);
+  const { serve } = await import('../serve/server.js');
   const serving = await serve(camera, { ...flags, onProblem: (text) => say(`videobuf: ${text}`) });
   const links = Object.entries({ Page: '/', Stream: '/stream.mjpg', Snapshot: '/snapshot.jpg' });
   say(`Serving ${camera.info.name}, ${describeFormat(camera.format)}. Ctrl-C stops.`);

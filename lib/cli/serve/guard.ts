@@ -19,6 +19,8 @@ export interface Policy {
   readonly token: string | undefined;
 }
 
+export const DEFAULT_MAX_CLIENTS = 16;
+
 const loopback = new BlockList();
 loopback.addSubnet('127.0.0.0', 8);
 loopback.addAddress('::1', 'ipv6');

@@ -8,7 +8,14 @@ import { codedError, hasCode, toError } from '../../errors';
 import type { Camera } from '../../stream/camera';
 import { Exit, statusFor } from '../exit';
 import { Broadcast, type BroadcastOptions } from './broadcast';
-import { checkSource, checkToken, isLoopback, type Policy, Refusal } from './guard';
+import {
+  checkSource,
+  checkToken,
+  DEFAULT_MAX_CLIENTS,
+  isLoopback,
+  type Policy,
+  Refusal,
+} from './guard';
 import { createRoutes, type Reply, type Route } from './routes';
 
 export interface ServeOptions extends BroadcastOptions {
@@ -31,7 +38,6 @@ export interface Serving {
   close(): Promise<void>;
 }
 
-export const DEFAULT_MAX_CLIENTS = 16;
 /** Beside its stream, a browser keeps up to this many connections for the page. */
 const CONNECTIONS_PER_CLIENT = 6;
 
