@@ -76,8 +76,10 @@ describe('USERPTR', () => {
   test('frames reach new memory, where the kernel still had memory that was given up', async () => {
     const { queue } = await camera(2, { memory: 'userptr' });
     const first = allocateUserMemory(SIZE);
-    // Memory that has been looked at leaves its address to the next of its size.
+    // Memory that has been looked at leaves its address to a later one of its size. Taking the
+    // addresses that earlier tests left makes that the very next.
     first.data.fill(0);
+    for (let taken = 0; taken < 64; taken++) keep(allocateUserMemory(SIZE));
     queue.prepareBuffer(0, holding(first));
     first.close();
     await queue.streamOff();
