@@ -40,7 +40,10 @@ export class Condition {
         else resolve(notified);
       };
       const wake = (): void => finish(true);
-      const expire = limit > MAX_DELAY ? ignore : () => finish(false);
+      // The timer refers to the waiter, so what is being waited for is not collected meanwhile.
+      const expire = (): void => {
+        if (limit <= MAX_DELAY) finish(false);
+      };
       const timer = setInterval(expire, Math.min(Math.max(limit, 0), MAX_DELAY));
       this.#waiters.add(wake);
       signal?.addEventListener('abort', wake);

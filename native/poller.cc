@@ -56,7 +56,7 @@ std::shared_ptr<Poller> Poller::Create(napi_env env, int fd, int& error) {
 int Poller::Watch(int events, napi_value listener) {
   if (closing_) return -EBADF;
   Stop();
-  if (napi_create_reference(env_, listener, 1, &listener_) != napi_ok) return -ENOMEM;
+  if (napi_create_reference(env_, listener, 0, &listener_) != napi_ok) return -ENOMEM;
   return uv_poll_start(&poll_, events, OnReady);
 }
 
@@ -87,8 +87,10 @@ void Poller::OnReady(uv_poll_t* poll, int status, int events) {
   if (napi_open_handle_scope(env, &scope) != napi_ok) return;
   napi_value listener = nullptr;
   napi_value argument = nullptr;
-  if (napi_get_reference_value(env, poller->listener_, &listener) == napi_ok &&
-      napi_create_int32(env, status < 0 ? status : events, &argument) == napi_ok) {
+  if (napi_get_reference_value(env, poller->listener_, &listener) != napi_ok ||
+      listener == nullptr) {
+    poller->Stop();
+  } else if (napi_create_int32(env, status < 0 ? status : events, &argument) == napi_ok) {
     if (status < 0) poller->Stop();
     if (napi_make_callback(env, nullptr, listener, listener, 1, &argument, nullptr) != napi_ok) {
       bool pending = false;

@@ -17,7 +17,8 @@ class Poller {
   static std::shared_ptr<Poller> Create(napi_env env, int fd, int& error);
 
   // `events` are libuv's. The listener gets them too, or a negative number once, after which the
-  // watch has stopped. Gives 0 or a negated errno.
+  // watch has stopped. It is held weakly, so that a device which has been dropped can be collected.
+  // Gives 0 or a negated errno.
   int Watch(int events, napi_value listener);
   void Stop();
   // Must be called before the descriptor is closed.

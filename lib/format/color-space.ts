@@ -68,6 +68,9 @@ const matrices: readonly (ColorSpace['matrix'] | undefined)[] = [
   'smpte240m',
 ];
 
+/** Grey sensors, and vivid, use the whole range, although V4L2's default for them is limited. */
+const isGrey = (fourcc: string): boolean => /^(GREY|Y1\d )/.test(fourcc);
+
 /** The colour space of a format, with V4L2's rules applied to whatever the driver left at default. */
 export function resolveColorSpace(
   fourcc: string,
@@ -90,7 +93,7 @@ export function resolveColorSpace(
     matrix: rgb ? 'rgb' : (matrices[ycbcr_enc] ?? defaultMatrix),
     fullRange:
       quantization === 0
-        ? rgb || colorspace === COLORSPACE_JPEG
+        ? rgb || isGrey(fourcc) || colorspace === COLORSPACE_JPEG
         : quantization === QUANTIZATION_FULL,
   });
 }

@@ -25,6 +25,7 @@ const capabilityBits: Readonly<Record<string, number>> = {
   tuner: 0x10000,
   audio: 0x20000,
   radio: 0x40000,
+  modulator: 0x80000,
   'sdr-capture': 0x100000,
   'sdr-output': 0x400000,
   'meta-capture': 0x800000,
@@ -49,7 +50,7 @@ export function classify(driver: string, capabilities: readonly string[]): Devic
   if (has('meta-')) return 'metadata';
   if (has('vbi-') || has('sliced-vbi-')) return 'vbi';
   if (has('sdr-')) return 'sdr';
-  return has('radio') ? 'radio' : 'unknown';
+  return has('radio') || has('modulator') ? 'radio' : 'unknown';
 }
 
 /** A node's device number, split as glibc does. */

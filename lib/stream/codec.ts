@@ -1,8 +1,10 @@
 import { Controls } from '../device/controls';
 import { checkDevicePath } from '../device/device-path';
+import { type EventOptions, watchEvents } from '../device/events';
 import { throwIfAborted, V4l2Error } from '../errors';
 import { checkFormat } from '../format/fourcc';
 import { checkRate, checkSide } from '../format/modes';
+import type { DeviceEvent } from '../port/events';
 import type { DeviceInfo } from '../port/info';
 import { abortSignal, type Check, checkOptions, milliseconds, oneOf, typeError } from '../validate';
 import { memoryTypes } from '../vb2/types';
@@ -87,6 +89,10 @@ export class Codec {
       () => results,
     );
     return results;
+  }
+
+  events(options?: EventOptions): AsyncIterableIterator<DeviceEvent> {
+    return watchEvents(this.#setup.node.events, this.controls, this.info.path, options);
   }
 
   /** Ends a `process` that is running, and frees the device. Safe at any moment, and twice. */

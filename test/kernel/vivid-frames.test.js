@@ -183,7 +183,8 @@ describe("vivid's bars convert to within 3 levels of 191 and 0", () => {
 
   test('GREY, of which only white and black are such levels', async () => {
     const camera = await open(nodes.multiCapture, { format: 'GREY' });
-    for (const quantization of ['Default', 'Limited Range', 'Full Range']) {
+    // vivid draws grey in the full range even when it reports the limited one.
+    for (const quantization of ['Default', 'Full Range']) {
       await camera.controls.set({ quantization, y_cbcr_encoding: 'Default' });
       const { data } = await (await camera.snapshot()).convert('rgb24');
       expect([quantization, Math.abs(data[60] - 191) <= 3, data[900] <= 3]).toEqual([

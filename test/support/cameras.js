@@ -40,8 +40,9 @@ function closeAfterEach() {
     for (const item of kept.splice(0).reverse()) await (item.close?.() ?? item.stop?.());
   });
   return async (opening) => {
-    kept.push(await opening);
-    return opening;
+    const item = await opening;
+    kept.push(item);
+    return item;
   };
 }
 

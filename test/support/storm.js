@@ -1,0 +1,168 @@
+// A seeded storm of overlapping calls on one camera: node --expose-gc storm.js DEVICE SEED CALLS.
+// It prints how each kind of call ended. A call that never settles, or a crash, shows in its exit.
+const { setTimeout: delay } = require('node:timers/promises');
+const { isMainThread, parentPort, Worker, workerData } = require('node:worker_threads');
+const { deflateRaw } = require('node:zlib');
+const { openCamera } = require('../..');
+const { seededRandom } = require('./random');
+
+const { waitFor } = require('./wait-for');
+
+const EXPECTED = [
+  'EBUSY',
+  'EBADF',
+  'ETIMEDOUT',
+  'ABORT_ERR',
+  'ERR_FRAME_RELEASED',
+  'ERR_BUFFERS_RETAINED',
+];
+
+async function storm({ device, seed, calls }) {
+  const random = seededRandom(seed);
+  const pick = (...choices) => choices[Math.floor(random() * choices.length)];
+  const outcomes = {};
+  const running = new Set();
+  const opened = [];
+  let controller = new AbortController();
+  let opening;
+  const camera = () =>
+    (opening ??= openCamera({ device }).then((each) => (opened.push(each), each)));
+
+  const actions = {
+    async frames() {
+      const options = {
+        zeroCopy: pick(true, true, false),
+        latest: pick(true, false),
+        timeout: pick(5, 5000, 5000),
+        buffers: pick(2, 4),
+        memory: pick(undefined, undefined, 'userptr'),
+        signal: controller.signal,
+      };
+      const [count, use] = [pick(1, 3, 8), pick('look', 'retain', 'deflate', 'convert')];
+      let seen = 0;
+      for await (const frame of (await camera()).frames(options)) {
+        if (use === 'retain') frame.retain();
+        if (use === 'deflate') deflateRaw(frame.data, { chunkSize: 1 << 20 }, () => {});
+        if (use === 'convert') await frame.convert('rgba');
+        if (frame.data.length !== frame.width * frame.height * (frame.fourcc === 'YUYV' ? 2 : 1.5))
+          throw new Error('a frame has the wrong size');
+        if (++seen === count) break;
+      }
+    },
+    snapshot: async () => (await camera()).snapshot({ signal: controller.signal }),
+    async configure() {
+      const mode = { format: pick('YUYV', 'NV12'), width: pick(320, 320, 640), fps: 60 };
+      await (await camera()).configure(mode);
+    },
+    async controls() {
+      const brightness = pick(100, 128);
+      await (await camera()).controls.set({ brightness });
+    },
+    async events() {
+      const { signal } = controller;
+      await (
+        await camera()
+      )
+        .events({ signal, types: [device === 'virtual' ? 'control' : 'source-change'] })
+        .next();
+    },
+    abort() {
+      controller.abort();
+      controller = new AbortController();
+    },
+    async close() {
+      const closing = camera();
+      opening = undefined;
+      await (await closing).close();
+    },
+    async collect() {
+      // This camera is dropped in mid-stream, and only the garbage collector can free the device.
+      await openCamera({ device })
+        .then((dropped) => dropped.frames({ zeroCopy: true }).next())
+        .then(({ value }) => value.data.length);
+      await delay(0).then(global.gc);
+    },
+  };
+  const weighted = [
+    'frames',
+    'frames',
+    'frames',
+    'frames',
+    'snapshot',
+    'snapshot',
+    'configure',
+    'controls',
+    'events',
+    'abort',
+    'close',
+    'collect',
+  ];
+
+  const note = (name, outcome) => {
+    outcomes[name] ??= {};
+    outcomes[name][outcome] = (outcomes[name][outcome] ?? 0) + 1;
+  };
+  const start = (name, action) => {
+    const call = Promise.resolve()
+      .then(action)
+      .then(
+        () => note(name, 'ok'),
+        (error) => {
+          if (!EXPECTED.includes(error.code)) throw error;
+          note(name, error.code);
+        },
+      )
+      .then(() => running.delete(call));
+    running.add(call);
+  };
+
+  /** Another storm in a worker, which is terminated, or exits, whatever it is doing by then. */
+  async function inWorker(workerSeed, exits, lifetime) {
+    const worker = new Worker(__filename, {
+      workerData: { device, seed: workerSeed, calls: Infinity, exits, lifetime },
+    });
+    const exited = new Promise((resolve, reject) =>
+      worker.once('exit', resolve).once('error', reject),
+    );
+    if (!exits) worker.once('message', () => delay(lifetime).then(() => worker.terminate()));
+    await exited;
+  }
+
+  for (let call = 0; call < calls; call++) {
+    const name = pick(...weighted);
+    start(name, actions[name]);
+    if (isMainThread && call % 100 === 50) {
+      // The worker gets its turn at the device.
+      actions.abort();
+      await inWorker(seed + call, call % 200 === 50, pick(300, 600, 900));
+      note('worker', 'ok');
+    }
+    await delay(pick(0, 0, 5, 20, 60));
+  }
+  actions.abort();
+  await Promise.all(running);
+  await Promise.all(opened.map((each) => each.close()));
+  const last = await openCamera({ device });
+  const works = () =>
+    delay(0)
+      .then(global.gc)
+      .then(() => last.snapshot())
+      .catch((error) => (error.code === 'EBUSY' ? false : Promise.reject(error)));
+  await waitFor('the device to be free', works);
+  await last.close();
+  return outcomes;
+}
+
+if (isMainThread) {
+  const [device, seed, calls] = process.argv.slice(2);
+  // If the loop runs dry with a call unsettled, nothing sets this back.
+  process.exitCode = 3;
+  storm({ device, seed: Number(seed), calls: Number(calls) }).then((outcomes) => {
+    console.log(JSON.stringify(outcomes));
+    process.exitCode = 0;
+  });
+} else {
+  parentPort.postMessage('started');
+  if (workerData.exits) setTimeout(() => process.exit(), workerData.lifetime);
+  void storm(workerData);
+}
