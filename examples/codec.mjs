@@ -7,7 +7,11 @@ import { openCamera, openCodec } from 'videobuf';
 const [device, format = 'H264', file = 'video.h264'] = process.argv.slice(2);
 const camera = await openCamera({ device, format: 'YUYV', width: 640, height: 360 });
 const { fourcc, fps } = camera.format;
-const codec = await openCodec({ input: { format: fourcc, fps }, output: { format }, memory: 'dmabuf' });
+const codec = await openCodec({
+  input: { format: fourcc, fps },
+  output: { format },
+  memory: 'dmabuf',
+});
 
 async function* oneSecond() {
   let end;

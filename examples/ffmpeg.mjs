@@ -9,10 +9,17 @@ const camera = await openCamera({ device, format: 'YUYV', width: 640, height: 36
 try {
   const { width, height, fps = 30 } = camera.format;
   const input = `-f rawvideo -pix_fmt yuyv422 -s ${width}x${height} -r ${fps} -i -`.split(' ');
-  const ffmpeg = spawn('ffmpeg', ['-loglevel', 'error', ...input, '-vf', 'negate', '-n', `file:${file}`], {
-    stdio: ['pipe', 'inherit', 'inherit'],
-  });
-  const [[status]] = await Promise.all([once(ffmpeg, 'exit'), camera.pipeTo(ffmpeg.stdin, { count: 30 })]);
+  const ffmpeg = spawn(
+    'ffmpeg',
+    ['-loglevel', 'error', ...input, '-vf', 'negate', '-n', `file:${file}`],
+    {
+      stdio: ['pipe', 'inherit', 'inherit'],
+    },
+  );
+  const [[status]] = await Promise.all([
+    once(ffmpeg, 'exit'),
+    camera.pipeTo(ffmpeg.stdin, { count: 30 }),
+  ]);
   console.log(`FFmpeg ended with ${status}; ${camera.stats.dropped} frames were dropped`);
 } finally {
   await camera.close();

@@ -17,7 +17,8 @@ async function waitForMotion(device) {
 }
 
 const [dark, light] = [Buffer.alloc(4, 0), Buffer.alloc(4, 255)];
-const cameraOf = (source) => new VirtualCamera({ clock: 'manual', format: 'grey', width: 2, height: 2, fps: 10, source });
+const cameraOf = (source) =>
+  new VirtualCamera({ clock: 'manual', format: 'grey', width: 2, height: 2, fps: 10, source });
 
 test('a damaged frame is not taken for motion', async () => {
   const camera = cameraOf([dark, light, dark, light]);

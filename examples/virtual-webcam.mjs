@@ -4,7 +4,13 @@ import { findLoopback } from 'videobuf/testing';
 import { openOutput } from 'videobuf';
 
 const seconds = Number(process.argv[2] ?? Infinity);
-const output = await openOutput({ device: await findLoopback(), format: 'YUYV', width: 640, height: 480, fps: 30 });
+const output = await openOutput({
+  device: await findLoopback(),
+  format: 'YUYV',
+  width: 640,
+  height: 480,
+  fps: 30,
+});
 console.log(`writing to ${output.info.path}`);
 
 const picture = Buffer.alloc(640 * 480 * 2);

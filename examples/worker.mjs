@@ -17,6 +17,8 @@ if (isMainThread) {
   await Promise.all([camera.close(), worker.terminate()]);
 } else {
   parentPort.on('message', (pixels) => {
-    parentPort.postMessage(Math.round(pixels.reduce((sum, level) => sum + level, 0) / pixels.length));
+    parentPort.postMessage(
+      Math.round(pixels.reduce((sum, level) => sum + level, 0) / pixels.length),
+    );
   });
 }

@@ -3,6 +3,7 @@ import type { ColorSpace } from '../format/color-space';
 import type { Format } from '../format/format';
 import { layOutPlanes, type PlaneLayout } from '../format/layout';
 import { type Picture, type Plane, splitPlanes } from '../format/picture';
+import { isKeyFrame } from '../image/bitstream';
 import type { ConvertOptions } from '../image/convert';
 import type { EncodeOptions } from '../image/encode';
 import { isCompressed, isJpeg } from '../format/fourcc';
@@ -117,10 +118,9 @@ export class Frame implements Picture {
 
   /** Whether it can be decoded alone, as every uncompressed or JPEG frame can. */
   get keyframe(): boolean {
-    if (this.flags & (BufferFlag.PFRAME | BufferFlag.BFRAME)) return false;
-    return (
-      (this.flags & BufferFlag.KEYFRAME) !== 0 || !isCompressed(this.fourcc) || isJpeg(this.fourcc)
-    );
+    const type = this.flags & (BufferFlag.KEYFRAME | BufferFlag.PFRAME | BufferFlag.BFRAME);
+    if (type !== 0) return type === BufferFlag.KEYFRAME;
+    return !isCompressed(this.fourcc) || isJpeg(this.fourcc) || isKeyFrame(this.fourcc, this.data);
   }
 
   /** The clock that the driver claims for `driverTimestamp`. */

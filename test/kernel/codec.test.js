@@ -56,7 +56,7 @@ const dataOf = (frames) => frames.map((frame) => frame.data);
 test('what we encode v4l2-ctl decodes, with timestamps and key frames as asked', async () => {
   const codec = await encoder();
   const events = codec.events({ types: ['end-of-stream'] });
- await codec.controls.set({ video_gop_size: 3 });
+  await codec.controls.set({ video_gop_size: 3 });
   const coded = await all(
     codec.process(pictures.map((data, index) => ({ data, timestamp: 1000 + index * 7 }))),
   );
@@ -70,7 +70,7 @@ test('what we encode v4l2-ctl decodes, with timestamps and key frames as asked',
     [35, false],
   ]);
   expect((await events.next()).value.type).toBe('end-of-stream');
- writeFileSync(scratch('ours'), Buffer.concat(dataOf(coded)));
+  writeFileSync(scratch('ours'), Buffer.concat(dataOf(coded)));
   await v4l2ctl(
     nodes.decoder,
     '-x',
@@ -183,7 +183,7 @@ test('what cannot work is refused with its cause, and the codec works afterwards
   );
   const codec = await encoder();
   await expect(all(codec.process([pictures[0], Buffer.alloc(5)]))).rejects.toThrow(
-    'frame must be 345600 bytes',
+    'frame must be 345600 or',
   );
   const failing = function* () {
     yield pictures[0];

@@ -86,16 +86,18 @@ test('while a camera is away nothing runs, its twin is left alone, and abort end
       ({ code }) => code === 'ENODEV',
     ),
   );
-  // Polling, or spinning, would make timers or requests; a quiet spell has only the test's own.
-  await waitFor('a second in which nothing happens', async () => {
-    const started = [];
+  // Polling, or spinning, would make timers or requests. The search takes a moment to settle first.
+  let started;
+  for (let spell = 0; spell < 20 && started?.length !== 0; spell++) {
+    started = [];
+    const second = delay(1000);
     const hook = createHook({
       init: (_, type) => type !== 'PROMISE' && started.push(type),
     }).enable();
-    await delay(1000);
+    await second;
     hook.disable();
-    return started.length === 1 && deviceResources().length === 0;
-  });
+  }
+  expect([started, deviceResources()]).toEqual([[], []]);
   expect((await twin.state()).streaming).toBe(false);
   controller.abort();
   await ending;

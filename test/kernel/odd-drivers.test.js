@@ -3,7 +3,7 @@
 const { listCameras, openCamera, openOutput } = require('videobuf');
 const { BufferSlots } = require('../../dist/kernel/buffer-slots');
 const { Handle } = require('../../dist/kernel/handle');
-const { closeAfterEach, increases, microseconds, sum, take } = require('../support/cameras');
+const { closeAfterEach, increases, microseconds, run, sum, take } = require('../support/cameras');
 const { useVivid } = require('../support/vivid');
 
 const [EIO, EINVAL, ENOTTY] = [-5, -22, -25];
@@ -134,9 +134,15 @@ describe('nodes', () => {
     await expect(camera.frames({ memory: 'mmap' }).next()).rejects.toThrow(
       'does not offer streaming',
     );
+    // vivid's write() refuses every frame, so that is left to the tests on v4l2loopback.
     const output = await keep(openOutput({ device: nodes.output }));
-    for (let count = 0; count < 8; count++)
-      await output.write(Buffer.alloc(output.format.bufferSizes[0]));
+    const writing = async () => {
+      for (;;) await output.write(Buffer.alloc(output.format.bufferSizes[0]));
+    };
+    await expect(writing()).rejects.toMatchObject({ code: 'EINVAL', syscall: 'write' });
+    await expect(
+      run('dd', ['if=/dev/zero', `of=${nodes.multiOutput}`, 'bs=829440', 'count=4']),
+    ).rejects.toThrow('Invalid argument');
     expect(seen).toEqual([]);
   });
 });
@@ -304,10 +310,16 @@ test('frame sync events give the number of the frame', async () => {
   const [CONTROL, FRAME_SYNC] = [3, 4];
   alterReplies({
     VIDIOC_SUBSCRIBE_EVENT: (reply) => reply.type === FRAME_SYNC && (reply.errno = 0),
-    VIDIOC_DQEVENT: (event) => event.type === CONTROL && Object.assign(event, { type: FRAME_SYNC, id: 0, frame_sequence: 41 }),
+    VIDIOC_DQEVENT: (event) =>
+      event.type === CONTROL &&
+      Object.assign(event, { type: FRAME_SYNC, id: 0, frame_sequence: 41 }),
   });
   const camera = await open();
   const events = camera.events({ types: ['frame-sync', 'control'] });
   await camera.controls.set({ hue: 3 });
-  expect((await events.next()).value).toEqual({ type: 'frame-sync', sequence: 41, timestamp: expect.any(Number) });
+  expect((await events.next()).value).toEqual({
+    type: 'frame-sync',
+    sequence: 41,
+    timestamp: expect.any(Number),
+  });
 });

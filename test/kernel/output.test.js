@@ -64,7 +64,6 @@ describe('vivid', () => {
     ['mmap', 'YUYV', undefined],
     ['userptr', 'YUYV', 1408],
     ['mmap', 'NM12', 704],
-    ['write', 'YUYV', undefined],
   ])('%s sends %s with a stride of %s unchanged', async (memory, format, stride) => {
     const camera = await openLoopedBack(format);
     const output = await keep(

@@ -318,7 +318,9 @@ describe('controls', () => {
     const events = camera.events();
     await camera.controls.set({ brightness: 11 });
     expect((await events.next()).value).toMatchObject({ name: 'brightness', value: 11 });
-    await expect(camera.events({ types: ['frame-sync'] }).next()).rejects.toThrow("no 'frame-sync' events");
+    await expect(camera.events({ types: ['frame-sync'] }).next()).rejects.toThrow(
+      "no 'frame-sync' events",
+    );
   });
 
   test('one that stalls does not hide the rest', async () => {

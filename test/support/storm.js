@@ -1,5 +1,6 @@
 // A seeded storm of overlapping calls on one camera: node --expose-gc storm.js DEVICE SEED CALLS.
 // It prints how each kind of call ended. A call that never settles, or a crash, shows in its exit.
+const { setMaxListeners } = require('node:events');
 const { setTimeout: delay } = require('node:timers/promises');
 const { isMainThread, parentPort, Worker, workerData } = require('node:worker_threads');
 const { deflateRaw } = require('node:zlib');
@@ -17,13 +18,20 @@ const EXPECTED = [
   'ERR_BUFFERS_RETAINED',
 ];
 
+/** Any number of calls listen to it. */
+function sharedController() {
+  const controller = new AbortController();
+  setMaxListeners(Infinity, controller.signal);
+  return controller;
+}
+
 async function storm({ device, seed, calls }) {
   const random = seededRandom(seed);
   const pick = (...choices) => choices[Math.floor(random() * choices.length)];
   const outcomes = {};
   const running = new Set();
   const opened = [];
-  let controller = new AbortController();
+  let controller = sharedController();
   let opening;
   const camera = () =>
     (opening ??= openCamera({ device }).then((each) => (opened.push(each), each)));
@@ -68,7 +76,7 @@ async function storm({ device, seed, calls }) {
     },
     abort() {
       controller.abort();
-      controller = new AbortController();
+      controller = sharedController();
     },
     async close() {
       const closing = camera();

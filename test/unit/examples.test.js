@@ -17,7 +17,9 @@ const checks = {
   },
   async 'ffmpeg.mjs'(name) {
     await runExample(name, 'virtual', scratch('c.mkv'));
-    const count = '-v error -count_frames -show_entries stream=nb_read_frames -of csv=p=0'.split(' ');
+    const count = '-v error -count_frames -show_entries stream=nb_read_frames -of csv=p=0'.split(
+      ' ',
+    );
     expect((await run('ffprobe', [...count, scratch('c.mkv')])).stdout.trim()).toBe('30');
   },
   async 'worker.mjs'(name) {
@@ -36,5 +38,7 @@ const checks = {
 test.each(Object.keys(checks))('%s does what it says', (name) => checks[name](name));
 
 test('no example goes without a test', () => {
-  expect(readdirSync(join(ROOT, 'examples')).sort()).toEqual([...Object.keys(checks), ...NEED_A_DRIVER].sort());
+  expect(readdirSync(join(ROOT, 'examples')).sort()).toEqual(
+    [...Object.keys(checks), ...NEED_A_DRIVER].sort(),
+  );
 });
