@@ -51,9 +51,12 @@ function withSanitizers() {
       VIDEOBUF_ADDON: path.join(ROOT, 'build-sanitize/Debug/videobuf.node'),
       // The runtime must come before the C library, and Node is not linked with it.
       LD_PRELOAD: runtime.trim(),
-      // Node, and each program that a test starts, leave memory for the kernel to free at exit.
-      // A stack trace for every allocation would make Node many times slower under emulation.
-      ASAN_OPTIONS: 'detect_leaks=0:malloc_context_size=0',
+      ASAN_OPTIONS: [
+        // Node, and each program that a test starts, leave memory for the kernel to free at exit.
+        'detect_leaks=0',
+        // Stack traces of Node's own allocations, and fresh pages, are dear under emulation.
+        'malloc_context_size=0:quarantine_size_mb=16:allocator_release_to_os_interval_ms=-1',
+      ].join(':'),
       UBSAN_OPTIONS: 'print_stacktrace=1',
     },
   };
@@ -74,7 +77,6 @@ const STEPS = [
     bootsGuests: true,
     oneAtATime: true,
   },
-  { name: 'host', project: 'host', needs: ['tests'] },
   {
     name: 'sanitizers',
     command: npmRun('build:sanitize'),
@@ -83,6 +85,7 @@ const STEPS = [
     kernel: '6.12',
     prepare: withSanitizers,
   },
+  { name: 'host', project: 'host', needs: ['tests'] },
   { name: 'lint', command: npmRun('lint'), needs: ['lint'], onRequest: true },
   captureOnNode(20),
   captureOnNode(22),

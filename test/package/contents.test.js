@@ -1,6 +1,6 @@
 const fs = require('node:fs');
 const { join } = require('node:path');
-const { fromTarball, prebuild, tarball } = require('./support/fixtures');
+const { fromTarball, installed, prebuild, tarball } = require('./support/fixtures');
 const { ROOT, run } = require('./support/run');
 
 const ENTRY_POINTS = ['videobuf', 'videobuf/vb2', 'videobuf/testing'];
@@ -16,6 +16,12 @@ test('the tarball has nothing stale, and nothing that only developers need', () 
   ]);
   const needless = /^(lib|test|api|build[^/]*|scripts\/(test|bench))\/|stale\.|tsbuildinfo/;
   expect(files.filter((file) => needless.test(file))).toEqual([]);
+});
+
+test('the tarball has every file that is read at run time or by the source build', () => {
+  const wanted = run(['git', 'ls-files', 'page', 'scripts/lab', 'native'], ROOT).trim().split('\n');
+  expect(wanted).toContain('page/index.html');
+  expect(wanted.filter((file) => !fs.existsSync(installed(fromTarball(), file)))).toEqual([]);
 });
 
 test('publint has nothing to say', () => {
