@@ -162,8 +162,8 @@ describe('videobuf lab', () => {
 
   test('counts instructions, and skips idle time', () => {
     // An hour of sleep would outlast this test's time limit.
-    const script = 'nproc; sleep 3600; exit 7';
-    const args = ['--count-instructions', '--timeout', '100', 'sh', '-c', script];
+    const script = 'nproc; ls /dev | grep video; sleep 3600; exit 7';
+    const args = ['--no-driver', '--count-instructions', '--timeout', '100', 'sh', '-c', script];
     expect(lab(args)).toMatchObject({ status: 7, stdout: '1\n' });
   });
 
@@ -171,11 +171,13 @@ describe('videobuf lab', () => {
     ['SIGINT', 130],
     ['SIGKILL', null],
   ])('prints output as it comes, and leaves no guest behind after %s', async (signal, status) => {
-    const child = spawn(process.execPath, [...LAB, 'sh', '-c', 'echo ready; sleep 1000'], {
+    const child = spawn(process.execPath, [...LAB, 'sh', '-c', 'ls /dev/video0; sleep 1000'], {
       env: { ...process.env, TMPDIR: scratch() },
     });
     const exited = once(child, 'exit');
-    await Promise.race([once(child.stdout, 'data'), exited]);
+    const [output] = await Promise.race([once(child.stdout, 'data'), exited]);
+    // With no driver named, vivid is loaded.
+    expect(String(output)).toBe('/dev/video0\n');
     const qemu = spawnSync('pgrep', ['-P', String(child.pid)], { encoding: 'utf8' }).stdout.trim();
     expect(hasEnded(qemu)).toBe(false);
     child.kill(signal);
