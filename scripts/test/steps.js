@@ -70,6 +70,7 @@ function withSanitizers() {
 const STEPS = [
   { name: 'kernel-6.12', project: 'kernel', kernel: '6.12', needs: ['tests'] },
   { name: 'kernel-6.1', project: 'kernel', kernel: '6.1', needs: ['tests'] },
+  { name: 'lab', project: 'lab', needs: ['tests'], bootsGuests: true },
   {
     name: 'package',
     project: 'package',
@@ -91,7 +92,6 @@ const STEPS = [
   captureOnNode(22),
   captureOnNode(24),
   { name: 'tidy', command: npmRun('tidy'), needs: ['cmake', 'tidy'] },
-  { name: 'lab', project: 'lab', needs: ['tests'], bootsGuests: true },
   { name: 'arm32', command: npmRun('build:arm32'), needs: ['cmake', 'arm32'] },
   { name: 'api', command: npmRun('api', '--', '--check') },
   { name: 'typecheck', command: npmRun('typecheck'), onRequest: true },
