@@ -4,6 +4,7 @@
 
 #include "addon.cc"
 #include "args.cc"
+#include "copy.cc"
 #include "descriptor.cc"
 #include "ioctl/buffers.cc"
 #include "ioctl/call.cc"

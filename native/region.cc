@@ -8,6 +8,7 @@
 #include <cstring>
 
 #include "args.h"
+#include "copy.h"
 #include "descriptor.h"
 #include "handle.h"
 #include "task.h"
@@ -113,7 +114,7 @@ void Copy(const Napi::CallbackInfo& info) {
   if (kIntoRegion) {
     std::memmove(part.data, bytes.data + start, part.size);
   } else {
-    std::memmove(bytes.data + start, part.data, part.size);
+    CopyToFresh(bytes.data + start, part.data, part.size);
   }
 }
 

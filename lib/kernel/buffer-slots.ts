@@ -1,4 +1,4 @@
-import type { VideoBuffer } from '../vb2/buffer';
+import type { BufferPlane, VideoBuffer } from '../vb2/buffer';
 import {
   BufferFlag,
   CLOCK_FLAGS,
@@ -115,12 +115,11 @@ export class BufferSlots {
       const { type, flags, frames, seconds, minutes, hours, userBits } = timecode;
       slots.set([type, flags, frames, seconds, minutes, hours, ...userBits.slice(0, 4)], TIMECODE);
     }
-    let at = PLANES;
-    for (const plane of planes) {
+    for (let index = 0, at = PLANES; index < planes.length; index++, at += PLANE_SLOTS) {
+      const plane = planes[index] as BufferPlane;
       slots[at + BYTES_USED] = plane.bytesUsed;
       slots[at + LENGTH] = plane.length;
       slots[at + DATA_OFFSET] = plane.dataOffset;
-      at += PLANE_SLOTS;
     }
     return buffer.memoryType === 'mmap'
       ? this.#issue(operation)
@@ -142,11 +141,10 @@ export class BufferSlots {
     buffer.sequence = this.#at(SEQUENCE);
     buffer.timestamp = this.#at(TIMESTAMP);
     buffer.timecode = flags & BufferFlag.TIMECODE ? this.#timecode() : undefined;
-    let at = PLANES;
-    for (const plane of buffer.planes) {
+    for (let index = 0, at = PLANES; index < buffer.planes.length; index++, at += PLANE_SLOTS) {
+      const plane = buffer.planes[index] as BufferPlane;
       plane.bytesUsed = Math.min(this.#at(at + BYTES_USED), plane.length) | 0;
       plane.dataOffset = Math.min(this.#at(at + DATA_OFFSET), plane.bytesUsed) | 0;
-      at += PLANE_SLOTS;
     }
   }
 

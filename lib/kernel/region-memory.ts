@@ -4,6 +4,7 @@ import { Memory } from '../vb2/memory';
 import { MAX_PLANE_SIZE } from '../vb2/types';
 import { addon } from './addon';
 import type { Native, NativeRegion } from './native';
+import { type Renew, renewal } from './renew';
 import { systemError } from './system-error';
 
 export const checkSize = integer(1, MAX_PLANE_SIZE);
@@ -17,7 +18,11 @@ export function toRegion(result: NativeRegion | number, path?: string): NativeRe
 export abstract class NativeMemory extends Memory {
   readonly #native: Native = addon();
   #whole: Buffer | undefined;
+  /** An external buffer that is lent, or else one that is renewed after each loan. */
   #loan: ArrayBufferLike | undefined;
+  #spare: ArrayBufferLike | undefined;
+  #renew: Renew | undefined;
+  #loans = 0;
 
   /** @internal The pages, ready for the CPU to use. */
   abstract access(): NativeRegion;
@@ -39,14 +44,24 @@ export abstract class NativeMemory extends Memory {
   }
 
   override lend(offset: number, length: number): Buffer | undefined {
-    const view = this.#native.view(this.access(), offset, length);
+    const region = this.access();
+    if (this.#spare) return Buffer.from(this.#spare, offset, length);
+    const view = this.#native.view(region, 0, this.length);
     this.#loan = view?.buffer;
-    return view;
+    return view?.subarray(offset, offset + length);
   }
 
   override reclaim(): void {
-    if (this.#loan) this.#native.revoke(this.access(), this.#loan);
-    this.#loan = undefined;
+    if (this.#spare && this.#renew && this.#spare.byteLength > 0) {
+      this.#spare = this.#renew(this.#spare);
+      return;
+    }
+    const loan = this.#loan;
+    this.#loan = this.#spare = undefined;
+    if (!loan) return;
+    // Finding the cheaper way has a cost of its own, which a stream's first frame should not pay.
+    if (++this.#loans > 1 && loan.byteLength > 0) this.#spare = (this.#renew = renewal())?.(loan);
+    if (!this.#spare) this.#native.revoke(this.access(), loan);
   }
 
   protected whole(): Buffer {
@@ -60,10 +75,10 @@ export abstract class NativeMemory extends Memory {
 
   /** @internal Empties every view, and frees the device at once. */
   protected retire(region: NativeRegion): void {
-    for (const view of [this.#loan, this.#whole?.buffer]) {
+    for (const view of [this.#loan, this.#spare, this.#whole?.buffer]) {
       if (view) this.#native.revoke(region, view);
     }
-    this.#loan = this.#whole = undefined;
+    this.#loan = this.#spare = this.#whole = undefined;
     this.#native.retire(region);
   }
 

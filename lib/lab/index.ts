@@ -117,7 +117,8 @@ export async function runInLab(
     const initramfs = join(scratch, 'initramfs');
     await writeFile(initramfs, await buildInitramfs(kernel, job));
     const session = { ...context, stdout, stderr, timeout };
-    return await runOnBest({ kernel, initramfs, countInstructions, writable }, session, accel);
+    const machine = { kernel, initramfs, countInstructions, lean: checked.lean ?? false, writable };
+    return await runOnBest(machine, session, accel);
   } finally {
     await remove(scratch);
   }

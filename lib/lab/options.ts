@@ -34,6 +34,8 @@ export interface LabOptions extends PrepareLabOptions {
   accel?: Accelerator;
   /** Makes one guest nanosecond one instruction, so that CPU time counts instructions. */
   countInstructions?: boolean;
+  /** Emulates one processor without AVX, which takes less of the host, for guests side by side. */
+  lean?: boolean;
   /** Default: the caller's. */
   cwd?: string;
   /** Variables to add to the few that the guest inherits. */
@@ -105,6 +107,7 @@ export const RUN_OPTIONS = {
   timeout: milliseconds,
   accel: oneOf(ACCELERATORS),
   countInstructions: boolean,
+  lean: boolean,
   cwd: folder,
   env: variables,
   // Each takes one of the guest's few PCI slots.

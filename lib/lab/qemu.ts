@@ -15,6 +15,7 @@ export interface Machine {
   initramfs: string;
   accel: Accelerator;
   countInstructions: boolean;
+  lean: boolean;
   writable: readonly string[];
 }
 
@@ -37,11 +38,12 @@ export function mayHaveKvm(): boolean {
   }
 }
 
-function processor({ accel, countInstructions }: Machine): string {
+function processor({ accel, countInstructions, lean }: Machine): string {
   // One guest nanosecond is one instruction, and idle time is skipped.
   if (countInstructions) return '-accel tcg -cpu max -smp 1 -icount shift=0,sleep=off';
-  return accel === 'kvm'
-    ? '-accel kvm -cpu host -smp 2'
+  if (accel === 'kvm') return '-accel kvm -cpu host -smp 2';
+  return lean
+    ? '-accel tcg,thread=single -cpu Nehalem -smp 1'
     : '-accel tcg,thread=multi -cpu max -smp 2';
 }
 

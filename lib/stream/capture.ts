@@ -71,11 +71,14 @@ export class Capture implements Source, Audience {
   }
 
   offer(shot: Shot): void {
-    for (const reader of this.#readers) reader.offer(shot, this.session as Session);
+    const readers = this.#readers;
+    for (let index = 0; index < readers.length; index++)
+      readers[index]?.offer(shot, this.session as Session);
   }
 
   serve(): void {
-    for (const reader of this.#readers) reader.serve();
+    const readers = this.#readers;
+    for (let index = 0; index < readers.length; index++) readers[index]?.serve();
   }
 
   failed(session: Session, error: Error): void {

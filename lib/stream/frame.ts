@@ -30,8 +30,9 @@ export type Stamp = Pick<
 
 /** A buffer that a frame has borrowed. */
 export interface Loan {
-  /** A view of each memory plane's payload. Called once at most. */
-  views(): Buffer[];
+  readonly planeCount: number;
+  /** The payload of one memory plane, in place. Views cost, so each is made when it is first wanted. */
+  view(plane: number): Buffer;
   /** Empties the views and gives the buffer back. */
   settle(): void;
   /** The buffer as DMABUFs, kept from the camera until `done`; `undefined` if it cannot be had so. */
@@ -72,7 +73,7 @@ export class Frame implements Picture {
   #keeper: Keeper = 'loop';
   readonly #layout: readonly PlaneLayout[];
   #loan: Loan | undefined;
-  #views: Buffer[] | undefined;
+
   #data: Buffer | undefined;
   #planes: readonly Plane[] | undefined;
 
@@ -100,9 +101,8 @@ export class Frame implements Picture {
   /** The payload. With several memory planes it is those joined, which is a copy. */
   get data(): Buffer {
     if (this.#data) return this.#data;
-    const views = this.#borrow();
-    const only = views.length === 1 ? views[0] : undefined;
-    return (this.#data = only ?? Buffer.concat(views));
+    const loan = this.#loan;
+    return (this.#data = loan?.planeCount === 1 ? loan.view(0) : Buffer.concat(this.#borrow()));
   }
 
   /** One for each colour plane. */
@@ -140,7 +140,7 @@ export class Frame implements Picture {
   release(): void {
     const loan = this.#loan;
     if (!loan) return;
-    this.#loan = this.#views = this.#data = this.#planes = undefined;
+    this.#loan = this.#data = this.#planes = undefined;
     loan.settle();
   }
 
@@ -194,9 +194,9 @@ export class Frame implements Picture {
     return this.#layout;
   }
 
-  /** Views cost, so they are made only for a frame whose bytes are looked at. */
   #borrow(): Buffer[] {
-    if (this.#loan) return (this.#views ??= this.#loan.views());
+    const loan = this.#loan;
+    if (loan) return Array.from({ length: loan.planeCount }, (_, plane) => loan.view(plane));
     throw codedError(
       'ERR_FRAME_RELEASED',
       'this zero-copy frame has been released; call retain() or clone() before the loop goes on',

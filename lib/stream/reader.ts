@@ -131,8 +131,8 @@ export class Reader implements AsyncIterableIterator<Frame> {
   /** It, with nothing but the iterator's methods showing. */
   iterator(): AsyncIterableIterator<Frame> & AsyncDisposable {
     return {
-      next: () => this.next(),
-      return: () => this.return(),
+      next: this.next.bind(this),
+      return: this.return.bind(this),
       [Symbol.asyncDispose]: () => this.return().then(ignore),
       [Symbol.asyncIterator]() {
         return this;
@@ -261,9 +261,9 @@ export class Reader implements AsyncIterableIterator<Frame> {
       session?.lends === true &&
       !shot.borrower &&
       (!shared || session.lent + FOR_DRIVER + 1 < session.shots.length);
-    const frame = lend ? shot.lend(dropped) : shot.copy(dropped);
-    if (lend) this.#lent.push(frame);
-    shot.drop();
+    if (!lend) return shot.copy(dropped);
+    const frame = shot.lend(dropped);
+    this.#lent.push(frame);
     return frame;
   }
 

@@ -130,7 +130,7 @@ export class Session implements ShotOwner {
     if (this.lends) memory.reclaim?.();
     memory.flush?.();
     const ownClock = port.kind === 'virtual' && buffer.clockFlags === BufferFlag.TIMESTAMP_COPY;
-    this.audience.timeline.start(now(), this.format.fps, ownClock);
+    this.audience.timeline.start(this.format.fps, ownClock);
     await queue.streamOn();
   }
 
@@ -167,20 +167,20 @@ export class Session implements ShotOwner {
     const { audience } = this;
     const { timeline, meter } = audience;
     const shot = this.shots[buffer.index] as Shot;
-    const arrival = now();
+
     shot.load();
-    timeline.advance(buffer, arrival);
+    timeline.advance(buffer);
     shot.sequence = timeline.sequence;
     shot.timestamp = timeline.timestamp;
     shot.timed = timeline.trusted;
     shot.replayed = this.#replaying;
-    shot.outdated = starved && shot.timed && arrival - shot.timestamp > 2 * this.period;
+    shot.outdated = starved && shot.timed && now() - shot.timestamp > 2 * this.period;
     shot.damagedBefore = meter.damaged;
     if (shot.damaged) meter.damaged++;
     this.#emptyInARow =
       buffer.failed && buffer.planes[0].bytesUsed === 0 ? this.#emptyInARow + 1 : 0;
     audience.offer(shot);
-    shot.drop();
+    if (!shot.held) this.requeue(shot);
   }
 
   #fail(error: unknown): void {

@@ -24,6 +24,7 @@ interface Part {
   readonly least: number;
   offset: number;
   length: number;
+  view: Buffer | undefined;
 }
 
 /**
@@ -50,11 +51,13 @@ export class Shot implements Stamp, Loan {
   /** The frame that has borrowed it. */
   borrower: Frame | undefined = undefined;
 
+  readonly planeCount: number;
+
   readonly #parts: Part[];
   readonly #jpeg: boolean;
   #holders = 0;
   #shares = 0;
-  #viewed = false;
+
   #exported: Memory[] | undefined;
   /** Its stream has ended, and it keeps its memory only for the borrower. */
   #orphaned = false;
@@ -65,6 +68,7 @@ export class Shot implements Stamp, Loan {
     memories: readonly Memory[],
   ) {
     const raw = rawPlanes(owner.format);
+    this.planeCount = memories.length;
     this.#jpeg = isJpeg(owner.format.fourcc);
     this.#parts = memories.map((memory, index) => {
       const planes = raw?.filter((plane) => plane.memoryPlane === index) ?? [];
@@ -83,6 +87,7 @@ export class Shot implements Stamp, Loan {
         least: known ? most - (last.stride - last.rowBytes) : 1,
         offset: 0,
         length: 0,
+        view: undefined,
       };
     });
   }
@@ -116,7 +121,10 @@ export class Shot implements Stamp, Loan {
     this.timecode = buffer.timecode;
     this.driverSequence = buffer.sequence;
     this.driverTimestamp = buffer.timestamp;
-    this.#holders = 1;
+  }
+
+  get held(): boolean {
+    return this.#holders > 0;
   }
 
   hold(): void {
@@ -127,6 +135,7 @@ export class Shot implements Stamp, Loan {
     if (--this.#holders === 0) this.owner.requeue(this);
   }
 
+  /** Lets go of the caller's hold. */
   copy(dropped: number): Frame {
     let size = 0;
     for (const { length } of this.#parts) size += length;
@@ -136,25 +145,32 @@ export class Shot implements Stamp, Loan {
       memory.read(offset, length, data, start);
       start += length;
     }
-    return new Frame(this.owner.format, this, dropped, data);
+    const frame = new Frame(this.owner.format, this, dropped, data);
+    this.drop();
+    return frame;
   }
 
+  /** The frame takes over the caller's hold. */
   lend(dropped: number): Frame {
-    this.#holders++;
     if (this.#shares === 0) this.owner.lent++;
     return (this.borrower = new Frame(this.owner.format, this, dropped, undefined, this));
   }
 
-  views(): Buffer[] {
-    this.#viewed = true;
-    return this.#parts.map(viewOf);
+  view(plane: number): Buffer {
+    const part = this.#parts[plane] as Part;
+    const { memory, offset, length } = part;
+    return (part.view ??=
+      (length > 0 ? memory.lend?.(offset, length) : undefined) ?? Buffer.alloc(0));
   }
 
   settle(): void {
     this.borrower = undefined;
-    if (this.#viewed) for (const { memory } of this.#parts) memory.reclaim?.();
-    this.#viewed = false;
-    if (this.#orphaned) for (const { memory } of this.#parts) memory.drop();
+    for (let plane = 0; plane < this.planeCount; plane++) {
+      const part = this.#parts[plane] as Part;
+      if (part.view) part.memory.reclaim?.();
+      part.view = undefined;
+      if (this.#orphaned) part.memory.drop();
+    }
     if (this.#shares === 0) this.owner.lent--;
     this.drop();
   }
@@ -186,8 +202,4 @@ export class Shot implements Stamp, Loan {
     this.#orphaned = true;
     for (const { memory } of this.#parts) memory.hold();
   }
-}
-
-function viewOf({ memory, offset, length }: Part): Buffer {
-  return (length > 0 ? memory.lend?.(offset, length) : undefined) ?? Buffer.alloc(0);
 }

@@ -1,4 +1,5 @@
 import type { VideoBuffer } from '../vb2/buffer';
+import { now } from '../waiting';
 
 /** How far a believable timestamp may lie before the start, or after the frame came. */
 const SLACK = 1_100_000;
@@ -19,10 +20,14 @@ export class Timeline {
   #driverSequence = 0;
   #driverTimestamp = 0;
   #gaps: number[] = [];
+  /** When the clock was last read. */
+  #seen = 0;
+
+  constructor(private readonly clock = now) {}
 
   /** A stream begins. With `ownClock` its timestamps mean what the driver wants them to. */
-  start(now: number, fps: number | undefined, ownClock: boolean): void {
-    this.#startedAt = now;
+  start(fps: number | undefined, ownClock: boolean): void {
+    this.#startedAt = this.#seen = this.clock();
     this.#period = fps ? 1e6 / fps : 0;
     this.#ownClock = ownClock;
     this.forget();
@@ -34,7 +39,22 @@ export class Timeline {
     this.#gaps = [];
   }
 
-  advance({ sequence, timestamp, field }: VideoBuffer, arrival: number): void {
+  advance(buffer: VideoBuffer): void {
+    const { sequence, timestamp } = buffer;
+    const counted = sequence - this.#driverSequence;
+    // A sound driver's next frame needs no look at the clock, except about once a second.
+    const usual = this.trusted && !this.#first && counted === 1;
+    if (usual && timestamp > this.timestamp && timestamp < this.#seen + SLACK) {
+      this.timestamp = timestamp;
+      this.sequence++;
+    } else {
+      this.#mend(buffer, (this.#seen = this.clock()));
+    }
+    this.#driverSequence = sequence;
+    this.#driverTimestamp = timestamp;
+  }
+
+  #mend({ sequence, timestamp, field }: VideoBuffer, arrival: number): void {
     const first = this.#first;
     const step = timestamp - this.#driverTimestamp;
     const previous = this.timestamp;
@@ -62,8 +82,6 @@ export class Timeline {
           : this.#estimate(gap, this.trusted || spaced);
     }
     this.#first = false;
-    this.#driverSequence = sequence;
-    this.#driverTimestamp = timestamp;
   }
 
   /** How many frames a gap stands for. Times of arrival jitter, so only a long one counts then. */

@@ -47,7 +47,8 @@ export class Lifecycle {
     this.ledger.open.bufferPrepare++;
     const skip = (buffer.flags & BufferFlag.NO_CACHE_CLEAN) !== 0;
     try {
-      for (const { memory } of buffer.planes) {
+      for (let index = 0; index < buffer.planes.length; index++) {
+        const memory = buffer.planes[index]?.memory;
         if (memory && !skip) this.allocator.prepare?.(memory);
         buffer.syncedPlanes++;
         this.ledger.open.prepare++;
@@ -76,7 +77,7 @@ export class Lifecycle {
 
   /** Undoes `prepare`. */
   finish(buffer: VideoBuffer): void {
-    this.unsync(buffer);
+    if (buffer.syncedPlanes > 0) this.unsync(buffer);
     if (!buffer.prepared) return;
     buffer.prepared = false;
     try {

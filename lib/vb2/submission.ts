@@ -1,5 +1,5 @@
 import { arrayOf, type Check, checkOptions, integer, matching, oneOf, uint32 } from '../validate';
-import type { VideoBuffer } from './buffer';
+import type { BufferPlane, VideoBuffer } from './buffer';
 import type { QueueConfig } from './config';
 import { checkMemory, type Memory } from './memory';
 import { Request } from './request';
@@ -137,7 +137,10 @@ export function applyInput(
     );
     buffer.field = input.field ?? 'any';
   } else {
-    for (const plane of planes) plane.bytesUsed = plane.dataOffset = 0;
+    for (let index = 0; index < planes.length; index++) {
+      const plane = planes[index] as BufferPlane;
+      plane.bytesUsed = plane.dataOffset = 0;
+    }
   }
   buffer.flags = (input.flags ?? 0) & acceptedFlags(buffer, config, output);
   buffer.timecode = undefined;

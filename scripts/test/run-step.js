@@ -107,7 +107,9 @@ async function launch(step, args, results, output) {
   }
   const { node = process.execPath, env } = (await step.prepare?.()) ?? {};
   if (!step.kernel) return runOnHost([node, ...args], { ...output, env });
-  const { status } = await runInLab([node, ...args], {
+  // Under emulation, optimising Jest's code takes longer than running it.
+  const { status } = await runInLab([node, '--no-opt', ...args], {
+    lean: true,
     ...output,
     ...{ kernel, env, onProgress, timeout: GUEST_TIMEOUT, cwd: ROOT, writable: [results] },
   });

@@ -153,6 +153,20 @@ module.exports = function framesContract({ open }) {
     expect(copy.data.length).toBe(86400);
   });
 
+  test('lends each buffer again and again, and empties every loan', async () => {
+    const camera = await open({ fps: 60 });
+    const views = [];
+    for await (const { data } of camera.frames({ zeroCopy: true, buffers: 2 })) {
+      expect([
+        data.length,
+        Math.abs(data[0] - 180) <= 1,
+        sum(views.map((view) => view.length)),
+      ]).toEqual([SIZE, true, 0]);
+      if (views.push(data) === 10) break;
+    }
+    expect(views.at(-1).length).toBe(0);
+  });
+
   test('keeps a retained frame, past the end of the loop, until it is released', async () => {
     const camera = await open();
     let kept, view, bytes;

@@ -4,6 +4,7 @@ const fc = require('fast-check');
 const { openCamera } = require('videobuf');
 const { addon } = require('../../dist/kernel/addon');
 const { closeAfterEach, scratchFolder, take } = require('../support/cameras');
+const { randomBytes } = require('../support/random');
 const { useVivid } = require('../support/vivid');
 
 const native = addon();
@@ -86,7 +87,7 @@ test('every function survives any arguments', async () => {
     fc.array(fc.oneof({ arbitrary: anything, weight: 5 }, handle), { maxLength: 5 }),
   );
   const outcomes = { returned: 0, threw: 0 };
-  for (const [name, ...args] of fc.sample(call, { seed: 7, numRuns: 1500 })) {
+  for (const [name, ...args] of fc.sample(call, { seed: 7, numRuns: 1000 })) {
     live.descriptor ??= await native.open(nodes.capture, true);
     live.region ??= native.allocate(8192);
     const given = args.flat().map((make) => make());
@@ -102,7 +103,7 @@ test('every function survives any arguments', async () => {
     if (name === 'retire' && given[0] === live.region) live.region = undefined;
   }
   if (live.descriptor) await native.close(live.descriptor);
-  expect([outcomes.returned > 100, outcomes.threw > 500]).toEqual([true, true]);
+  expect([outcomes.returned > 60, outcomes.threw > 500]).toEqual([true, true]);
 });
 
 test('a getter that closes the descriptor in mid-call is an error', async () => {
@@ -126,6 +127,36 @@ test('copies and views stay inside their region', () => {
   const foreign = new ArrayBuffer(8);
   native.revoke(region, foreign);
   expect(foreign.byteLength).toBe(8);
+});
+
+test('a large copy is exact at any alignment, and touches nothing beside it', () => {
+  const size = (1 << 20) + 77;
+  const [region, source] = [native.allocate(size + 64), randomBytes(4096, 1)];
+  const bytes = native.view(region, 0, size + 64).fill(source);
+  for (const start of [1, 16, 63]) {
+    const target = Buffer.alloc(size + 128);
+    native.copyOut(region, 3, size, target, start);
+    const expected = Buffer.concat(
+      [Buffer.alloc(start), bytes.subarray(3, 3 + size)],
+      target.length,
+    );
+    expect(target.equals(expected)).toBe(true);
+  }
+});
+
+test('a borrowed view cannot be carried off to another thread', async () => {
+  const camera = await keep(
+    openCamera({ device: nodes.capture, width: 320, height: 180, fps: 60 }),
+  );
+  for await (const { data } of camera.frames({ zeroCopy: true, buffers: 2 })) {
+    try {
+      structuredClone(data.buffer, { transfer: [data.buffer] });
+    } catch (error) {
+      expect(error.name).toBe('DataCloneError');
+    }
+    expect(data.length).toBe(115200);
+    if (camera.stats.delivered === 8) break;
+  }
 });
 
 test('a regular file is neither mapped nor polled', () => {

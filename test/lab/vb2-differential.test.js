@@ -35,6 +35,7 @@ async function recordOn(kernel, rigs) {
       [process.execPath, require.resolve('../support/differential/record'), folder],
       {
         kernel,
+        lean: true,
         drivers: [`vivid ${parameters.join(' ')}`],
         writable: [folder],
         timeout: TIME_LIMIT,

@@ -7,10 +7,12 @@ const PERIOD = 40_000;
 
 /** Frames as `[sequence, timestamp, arrival]`, from a camera of 25 fps. Gives what is made of them. */
 function follow(frames) {
-  const timeline = new Timeline();
-  timeline.start(START, 25, false);
+  let time = START;
+  const timeline = new Timeline(() => time);
+  timeline.start(25, false);
   return frames.map(([sequence, timestamp, arrival]) => {
-    timeline.advance({ sequence, timestamp, field: 'none' }, arrival);
+    time = arrival;
+    timeline.advance({ sequence, timestamp, field: 'none' });
     return { sequence: timeline.sequence, timestamp: timeline.timestamp };
   });
 }

@@ -1,0 +1,61 @@
+#include "copy.h"
+
+#include <atomic>
+#include <cstdlib>
+#include <cstring>
+
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
+
+namespace videobuf {
+namespace {
+
+constexpr size_t kLargeCopy = size_t{1} << 20;
+
+// V8 frees dead frames some tens of megabytes at a time. glibc would give those back to the kernel,
+// and every new frame would then fault its pages in again, which costs more than the copy. glibc
+// keeps up to twice the largest block that it has seen freed, of 32 MiB at most; so it is shown
+// one.
+void KeepFreedFramesMapped() {
+#ifdef __GLIBC__
+  void* volatile block = std::malloc((size_t{32} << 20) - (size_t{128} << 10));
+  std::free(block);
+#endif
+}
+
+// The target is not in the cache, and these stores do not fetch it first. Gives the bytes copied.
+size_t Stream([[maybe_unused]] uint8_t* target, [[maybe_unused]] const uint8_t* source,
+              [[maybe_unused]] size_t size) {
+#ifdef __SSE2__
+  constexpr size_t kLine = 64;
+  size_t done = -reinterpret_cast<uintptr_t>(target) % kLine;
+  std::memmove(target, source, done);
+  for (; done + kLine <= size; done += kLine) {
+    for (size_t at = done; at < done + kLine; at += sizeof(__m128i)) {
+      _mm_stream_si128(reinterpret_cast<__m128i*>(target + at),
+                       _mm_loadu_si128(reinterpret_cast<const __m128i*>(source + at)));
+    }
+  }
+  _mm_sfence();
+  return done;
+#else
+  return 0;
+#endif
+}
+
+}  // namespace
+
+void CopyToFresh(uint8_t* target, const uint8_t* source, size_t size) {
+  size_t done = 0;
+  const auto from = reinterpret_cast<uintptr_t>(source);
+  const auto to = reinterpret_cast<uintptr_t>(target);
+  if (size >= kLargeCopy && (from > to ? from - to : to - from) >= size) {
+    static std::atomic<bool> prepared{false};
+    if (!prepared.exchange(true)) KeepFreedFramesMapped();
+    done = Stream(target, source, size);
+  }
+  std::memmove(target + done, source + done, size - done);
+}
+
+}  // namespace videobuf
