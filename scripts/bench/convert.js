@@ -10,7 +10,7 @@ const { splitPlanes } = require('../../dist/format/picture');
 const { convertPicture } = require('../../dist/image/convert');
 
 /**
- * @typedef {{ measure: string, ours: number, beside: string, theirs: number, unit: string }} Row
+ * @typedef {import('./table').Row} Row
  * @typedef {(source: Buffer, target: Buffer, width: number, height: number) => void} Conversion
  */
 
@@ -86,19 +86,16 @@ async function measure() {
       () => convertPicture(source, to, { into }),
       () => libyuv[name](source.data, into, WIDTH, HEIGHT),
     ]);
-    rows.push({ measure: `1080p ${name}`, ours, beside: 'libyuv', theirs, unit: 'ms' });
+    rows.push({
+      measure: `1080p ${name}`,
+      ours,
+      beside: 'libyuv',
+      theirs,
+      unit: 'ms',
+      target: to === 'RGB24' ? 1 : 1.1,
+    });
   }
   return rows;
 }
 
-/** @param {Row} row */
-function describeRow({ measure: name, ours, beside, theirs, unit }) {
-  const times = `${ours.toFixed(3)} ${unit}, ${beside} ${theirs.toFixed(3)} ${unit}`;
-  return `${name.padEnd(20)} ${times}, ratio ${(ours / theirs).toFixed(2)}`;
-}
-
 module.exports = { measure };
-
-if (require.main === module) {
-  measure().then((rows) => console.log(rows.map(describeRow).join('\n')));
-}

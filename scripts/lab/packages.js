@@ -26,6 +26,12 @@ const NEEDS = {
     'nginx-light': ['nginx'],
     'libnginx-mod-rtmp': ['/usr/lib/nginx/modules/ngx_rtmp_module.so'],
   },
+  bench: {
+    'v4l-utils': ['v4l2-ctl'],
+    ffmpeg: ['ffmpeg'],
+    'libv4l-dev': ['/usr/include/libv4l2.h'],
+    'libyuv-dev': ['/usr/include/libyuv.h'],
+  },
   lint: { 'clang-format': ['clang-format'] },
   cmake: { cmake: ['cmake'] },
   tidy: { 'clang-tidy': ['clang-tidy'] },

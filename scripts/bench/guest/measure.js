@@ -21,13 +21,14 @@ function scheduled(/** @type {number} */ field, pid = 'self') {
 /** @type {Record<string, (...words: string[]) => Promise<object>>} */
 const measurements = {
   /** The cost of a frame, with this many cameras sharing the frames that are counted. */
-  async cost(reader, cameras = '1') {
+  async cost(reader, cameras = '1', warmUpText = String(WARM_UP)) {
+    const warmUp = Number(warmUpText);
     let [frames, start, result] = [0, 0, {}];
     const body = () => {
-      if (++frames === WARM_UP) start = spent();
-      if (frames === WARM_UP + COUNTED)
+      if (++frames === warmUp) start = spent();
+      if (frames === warmUp + COUNTED)
         result = { cost: (spent() - start) / COUNTED, threads: threads().length };
-      return frames >= WARM_UP + COUNTED;
+      return frames >= warmUp + COUNTED;
     };
     await Promise.all(
       Array.from({ length: Number(cameras) }, (_, index) =>
@@ -72,13 +73,13 @@ const measurements = {
   },
 
   async firstFrame(reader) {
-    const [start, before] = [now(), spent()];
+    const before = spent();
     let result = {};
     await readers[reader](DEVICE, () => {
       const extras = Object.keys(require.cache).filter((file) =>
         /node_modules.(sharp|commander)/.test(file),
       );
-      result = { time: now() - start, cost: spent() - before, extras: extras.length };
+      result = { cost: spent() - before, extras: extras.length };
       return true;
     });
     return result;

@@ -2,7 +2,7 @@
 const { createRequire } = require('node:module');
 
 /**
- * Called with the frame's first byte and a way to learn its time in microseconds. True ends the loop.
+ * Called with the frame's first byte and, if `timed`, its time in microseconds. True ends the loop.
  * @typedef {(firstByte: number, timestamp: number) => boolean} Body
  * @typedef {(device: string, body: Body, timed?: boolean) => Promise<void>} Reader
  */

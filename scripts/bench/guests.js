@@ -1,0 +1,201 @@
+// The measurements on vivid, in guests that count instructions. Each group has a guest of its own.
+const { PassThrough } = require('node:stream');
+const { text } = require('node:stream/consumers');
+const { runInLab } = require('../../dist/lab');
+const { ROOT } = require('../setup');
+
+/** @typedef {import('./table').Row} Row */
+/** @typedef {{ peers: string, loop: string, node22: string }} Tools */
+/** @typedef {{ command: string[], size?: string, cameras?: number }} Job */
+
+const PEER = 'v4l2-camera-ts';
+const UNIT = 'k instr';
+const MAJOR = process.versions.node.split('.')[0];
+
+/** @type {(node: string, ...words: string[]) => string[]} */
+const measure = (node, ...words) => [node, require.resolve('./guest/measure'), ...words];
+/** @type {(...words: string[]) => Job} */
+const job = (...words) => ({ command: measure(process.execPath, ...words) });
+
+/**
+ * Runs the jobs in turn, and gives what each printed.
+ * @param {Tools} tools
+ * @param {Job[]} jobs
+ * @returns {Promise<Record<string, number>[]>}
+ */
+async function run({ peers }, jobs) {
+  const cameras = Math.max(...jobs.map((each) => each.cameras ?? 1));
+  const each = (/** @type {string} */ value) => Array(cameras).fill(value).join(',');
+  const stdout = new PassThrough();
+  const printed = text(stdout);
+  const { status } = await runInLab(
+    [process.execPath, require.resolve('./guest/run-jobs'), JSON.stringify(jobs)],
+    {
+      drivers: [`vivid n_devs=${cameras} node_types=${each('0x1')} num_inputs=${each('1')}`],
+      countInstructions: true,
+      timeout: Infinity,
+      env: { BENCH_PEERS: peers },
+      cwd: ROOT,
+      stdout,
+    },
+  );
+  stdout.end();
+  if (status !== 0) throw new Error(`a measurement ended with status ${status}`);
+  return JSON.parse(await printed);
+}
+
+/** @type {(measure: string, ours: number, beside: string, theirs: number, target?: number, unit?: string) => Row} */
+const row = (measure, ours, beside, theirs, target, unit = UNIT) => ({
+  measure,
+  ours,
+  beside,
+  theirs,
+  target,
+  unit,
+});
+
+/** @type {Record<string, (tools: Tools) => Promise<Row[]>>} */
+const groups = {
+  async frame(tools) {
+    const [loop, ours, peer, small, large, settled, settledPeer] = await run(tools, [
+      { command: [tools.loop, '/dev/video0', '2000', '6000'] },
+      job('cost', 'videobuf'),
+      job('cost', PEER),
+      { ...job('cost', 'videobuf'), size: 'width=320,height=180' },
+      { ...job('cost', 'videobuf'), size: 'width=3840,height=2160' },
+      job('cost', 'videobuf', '1', '12000'),
+      job('cost', PEER, '1', '12000'),
+    ]);
+    const name = `A zero-copy frame, Node ${MAJOR}`;
+    return [
+      row(name, ours.cost, PEER, peer.cost, 0.5),
+      row(name, ours.cost, 'C loop', loop.cost, 3),
+      row(`${name}, after 12,000`, settled.cost, PEER, settledPeer.cost),
+      row(`${name}, after 12,000`, settled.cost, 'C loop', loop.cost, 3),
+      row('The same at 2160p', large.cost, 'itself at 180p', small.cost, 1.1),
+    ];
+  },
+
+  async node22(tools) {
+    const on22 = (/** @type {string[]} */ ...words) => ({
+      command: measure(tools.node22, ...words),
+    });
+    const [ours, peer, av, settled, settledPeer] = await run(tools, [
+      ...['videobuf', PEER, 'node-av'].map((reader) => on22('cost', reader)),
+      ...['videobuf', PEER].map((reader) => on22('cost', reader, '1', '12000')),
+    ]);
+    const name = 'A zero-copy frame, Node 22';
+    return [
+      row(name, ours.cost, PEER, peer.cost, 0.5),
+      row(name, ours.cost, 'node-av', av.cost),
+      row(`${name}, after 12,000`, settled.cost, PEER, settledPeer.cost),
+    ];
+  },
+
+  async delay(tools) {
+    const [loop, ours, peer, av] = await run(tools, [
+      { command: [tools.loop, '/dev/video0', '2000', '6000'] },
+      job('delay', 'videobuf'),
+      job('delay', PEER),
+      { command: measure(tools.node22, 'delay', 'node-av') },
+    ]);
+    return Object.entries({ median: 'median', p99: '99th percentile' }).flatMap(([key, name]) =>
+      Object.entries({ 'C loop': loop, [PEER]: peer, 'node-av': av }).map(([beside, theirs]) =>
+        row(
+          `Timestamp to loop body, ${name}`,
+          ours[key],
+          beside,
+          theirs[key],
+          theirs === loop ? undefined : 1,
+        ),
+      ),
+    );
+  },
+
+  async cameras(tools) {
+    const many = (
+      /** @type {string} */ name,
+      /** @type {string} */ reader,
+      /** @type {number} */ cameras,
+    ) => ({ ...job(name, reader, String(cameras)), cameras });
+    const [one, four, sixteen, peer4, peer16, alone, beside, besidePeer] = await run(tools, [
+      ...[1, 4, 16].map((cameras) => many('cost', 'videobuf', cameras)),
+      ...[4, 16].map((cameras) => many('cost', PEER, cameras)),
+      many('readFile', 'videobuf', 0),
+      many('readFile', 'videobuf', 16),
+      many('readFile', PEER, 16),
+    ]);
+    return [
+      row('A frame of 4 cameras', four.cost, 'itself with 1', one.cost, 1.2),
+      row('A frame of 16 cameras', sixteen.cost, 'itself with 1', one.cost, 1.2),
+      row('A frame of 4 cameras', four.cost, PEER, peer4.cost),
+      row('A frame of 16 cameras', sixteen.cost, PEER, peer16.cost),
+      row('Threads with 16 cameras', sixteen.threads, 'itself with 1', one.threads, 1, ''),
+      row('fs.readFile beside 16 cameras', beside.median, 'with no camera', alone.median, 1.2),
+      row('fs.readFile beside 16 cameras', beside.median, PEER, besidePeer.median),
+    ];
+  },
+
+  async pipe(tools) {
+    const [ours, ffmpeg] = await run(tools, [job('pipe', 'videobuf'), job('pipe', 'ffmpeg')]);
+    return [row("A frame to a child's pipe", ours.cost, 'FFmpeg', ffmpeg.cost, 1)];
+  },
+
+  async start(tools) {
+    // Each runs twice, so that the run which counts finds its files in the guest's cache.
+    const twice = (/** @type {string} */ node, /** @type {string} */ reader) =>
+      Array(2).fill({ command: measure(node, 'firstFrame', reader) });
+    const [, ours, , peer, , av] = await run(tools, [
+      ...twice(process.execPath, 'videobuf'),
+      ...twice(process.execPath, PEER),
+      ...twice(tools.node22, 'node-av'),
+    ]);
+    const name = 'Import to first frame';
+    return [
+      row(name, ours.cost / 1000, PEER, peer.cost / 1000, 1, 'M instr'),
+      row(name, ours.cost / 1000, 'node-av', av.cost / 1000, 1, 'M instr'),
+      {
+        ...row('Files of sharp or commander loaded', ours.extras, PEER, peer.extras, undefined, ''),
+        within: 0,
+      },
+    ];
+  },
+
+  async memory(tools) {
+    const [{ early, late, stalled }, open, bare] = await run(tools, [
+      job('memory'),
+      job('idle'),
+      job('idle', 'bare'),
+    ]);
+    return [
+      {
+        ...row('Memory after 100,000 frames', late, 'itself after 10,000', early, undefined, 'MB'),
+        within: 5,
+      },
+      {
+        ...row(
+          'Memory with a stalled consumer',
+          stalled,
+          'itself after 10,000',
+          early,
+          undefined,
+          'MB',
+        ),
+        within: 5,
+      },
+      {
+        ...row(
+          'Wake-ups in a minute, open and idle',
+          open.wakes,
+          'Node alone',
+          bare.wakes,
+          undefined,
+          '',
+        ),
+        within: 0,
+      },
+    ];
+  },
+};
+
+module.exports = { groups };
