@@ -69,3 +69,18 @@ export class Condition {
 export async function delay(milliseconds: number, signal?: AbortSignal): Promise<void> {
   await new Condition().wait(signal, milliseconds);
 }
+
+/** Tries a few times, a moment apart, for a device that has only just appeared. */
+export async function persist<T>(
+  attempt: () => Promise<T>,
+  worthRetrying: (error: unknown) => boolean,
+): Promise<T> {
+  for (let left = 5; ; left--) {
+    try {
+      return await attempt();
+    } catch (error) {
+      if (left === 0 || !worthRetrying(error)) throw error;
+      await delay(200);
+    }
+  }
+}

@@ -73,17 +73,20 @@ export class Device {
   readonly controls: Controls;
   readonly inputs: Inputs;
   readonly #node: KernelNode;
+  /** Under a camera, the node is the camera's to close. */
+  readonly #ownsNode: boolean;
   readonly #queues = new Map<BufferType, Promise<Queue>>();
   readonly #requests = new Set<Request>();
   #media: Promise<Handle> | undefined;
   #closing: Promise<void> | undefined;
 
   /** @internal */
-  constructor(node: KernelNode, controls = new Controls(() => node.controls)) {
+  constructor(node: KernelNode, cameraControls?: Controls) {
+    this.#ownsNode = !cameraControls;
     this.#node = node;
     this.info = node.info;
     this.types = Object.freeze(node.types);
-    this.controls = controls;
+    this.controls = cameraControls ?? new Controls(() => node.controls);
     this.inputs = node.inputs;
   }
 
@@ -218,7 +221,10 @@ export class Device {
       );
     const outcomes = await releaseAll();
     for (const request of this.#requests) request.close();
-    await Promise.all([this.#node.close(), this.#media?.then((media) => media.close(), ignore)]);
+    await Promise.all([
+      this.#ownsNode ? this.#node.close() : undefined,
+      this.#media?.then((media) => media.close(), ignore),
+    ]);
     // A call made meanwhile may have mapped buffers again.
     await releaseAll();
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;

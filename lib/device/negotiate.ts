@@ -184,12 +184,16 @@ export async function negotiate(port: Port, wishes: Wishes): Promise<Format> {
   try {
     return withStride(await apply(port, wishes, before), wishes.stride);
   } catch (error) {
-    const { fourcc, width, height, fps, field } = before;
-    await apply(
-      port,
-      { format: [fourcc], width, height, fps, field },
-      await port.getFormat(),
-    ).catch(() => undefined);
+    const { fourcc, width, height, fps, field, memoryPlanes } = before;
+    const was = {
+      format: [fourcc],
+      width,
+      height,
+      fps,
+      field,
+      stride: memoryPlanes[0]?.stride || undefined,
+    };
+    await apply(port, was, await port.getFormat()).catch(() => undefined);
     throw error;
   }
 }

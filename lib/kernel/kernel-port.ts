@@ -1,9 +1,10 @@
-import { V4l2Error } from '../errors';
+import { hasCode, V4l2Error } from '../errors';
 import type { DeviceInfo } from '../port/info';
 import type { Port } from '../port/port';
 import type { Memory } from '../vb2/memory';
 import type { Queue } from '../vb2/queue';
 import { type BufferType, bufferTypeNames, type IoMode } from '../vb2/types';
+import { persist } from '../waiting';
 import { KernelControls } from './controls';
 import { createQueue } from './create-queue';
 import { DmaBuf } from './dma-buf';
@@ -94,7 +95,10 @@ export class KernelPort extends KernelFormats implements Port {
 
   async reopen(signal: AbortSignal): Promise<Port> {
     const open = (path: string): Promise<KernelNode | undefined> =>
-      KernelNode.open(path).catch(() => undefined);
+      persist(
+        () => KernelNode.open(path),
+        (error) => !signal.aborted && !hasCode(error, 'ENOENT', 'ENODEV'),
+      ).catch(() => undefined);
     return new KernelPort(await awaitReturn(this.info, open, signal), this.type);
   }
 

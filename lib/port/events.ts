@@ -34,4 +34,6 @@ export interface EventSource {
     listener: EventListener,
     control?: ControlDescription,
   ): Promise<Unsubscribe | undefined>;
+  /** Delivers the events that are waiting, where they do not come at once. */
+  collect?(): Promise<void>;
 }

@@ -3,7 +3,7 @@ import { negotiate, type Wishes } from '../device/negotiate';
 import { hasCode, V4l2Error } from '../errors';
 import { type Format, interpretFormat } from '../format/format';
 import type { Port } from '../port/port';
-import { delay } from '../waiting';
+import { delay, persist } from '../waiting';
 
 /** An unplugged USB device fails its calls like this for a moment, before the kernel takes its node away. */
 const unplugSymptoms = ['EINVAL', 'EIO', 'ENOENT', 'EPROTO', 'ESHUTDOWN'];
@@ -84,8 +84,17 @@ export class Attachment {
     this.#port = port;
     this.lost = undefined;
     const { fourcc, width, height, fps } = this.format;
-    this.format = await negotiate(port, { ...this.#wishes, format: [fourcc], width, height, fps });
-    await this.controls.restore(this.controls.remembered);
+    const restore = async (): Promise<void> => {
+      this.format = await negotiate(port, {
+        ...this.#wishes,
+        format: [fourcc],
+        width,
+        height,
+        fps,
+      });
+      await this.controls.restore(this.controls.remembered);
+    };
+    await persist(restore, (error) => !this.closed && !hasCode(error, 'ENODEV'));
   }
 
   /** Notes the controls as they are, whoever set them, for `adopt`. */

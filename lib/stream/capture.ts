@@ -1,6 +1,8 @@
+import { clearTimeout, setTimeout } from 'node:timers';
 import type { Wishes } from '../device/negotiate';
 import { hasCode, toError, V4l2Error } from '../errors';
 import type { Unsubscribe } from '../port/events';
+import type { Port } from '../port/port';
 import { Condition, ignore, Serial } from '../waiting';
 import type { Attachment } from './attachment';
 import { DEFAULT_BUFFERS } from './buffers';
@@ -14,10 +16,15 @@ import { Timeline } from './timeline';
 /** A consumer that gives up during a slow start is not kept waiting for all of it. */
 const START_PATIENCE_MS = 1000;
 
+/** Not every receiver has an event for a signal that arrives, or settles. */
+const SIGNAL_CHECK_MS = 1000;
+
 /** Runs a camera's stream while anyone reads it, and starts it again after whatever stops it. */
 export class Capture implements Source, Audience {
   readonly meter = new Meter();
   readonly timeline = new Timeline();
+  /** Notified when the camera is closed. */
+  readonly closing = new Condition();
   session: Session | undefined;
   wantsLatest = false;
 
@@ -32,9 +39,15 @@ export class Capture implements Source, Audience {
   #memorized = false;
   #starting = false;
   #noSignal = false;
+  #signalCheck: NodeJS.Timeout | undefined;
+  #sourceChanged = false;
   #search: { controller: AbortController; done: Promise<void> } | undefined;
 
   constructor(private readonly device: Attachment) {}
+
+  get closed(): boolean {
+    return this.device.closed;
+  }
 
   get shared(): boolean {
     return this.#readers.length > 1;
@@ -85,6 +98,9 @@ export class Capture implements Source, Audience {
     void this.#reconcile(async () => {
       if (this.session !== session) return;
       await this.#stop();
+      // Some receivers fail the queue when their source changes, and that news comes first.
+      await session.port.events.collect?.();
+      if (this.#sourceChanged) return;
       // The last buffer is how a stream ends of its own accord.
       if (hasCode(error, 'EPIPE')) for (const reader of this.#readers) reader.end();
       else throw error;
@@ -113,6 +129,7 @@ export class Capture implements Source, Audience {
 
   async close(): Promise<void> {
     this.device.closed = true;
+    this.closing.notify();
     for (const reader of this.#readers) reader.cancel();
     this.#releaseFrames();
     await this.#search?.done;
@@ -165,15 +182,16 @@ export class Capture implements Source, Audience {
     this.#starting = true;
     try {
       this.#unsubscribe ??= await port.events.subscribe('source-change', {
-        event: () => void this.#reconcile(() => this.#stop()),
+        event: () => {
+          this.#sourceChanged = true;
+          void this.#reconcile(async () => {
+            if (this.#sourceChanged) await this.#stop();
+          });
+        },
         end: (error) =>
           void (error && !this.session && this.#reconcile(() => Promise.reject(error))),
       });
-      this.#noSignal = !(await port.followSignal());
-      if (this.#noSignal) {
-        this.#awaitSignal();
-        return;
-      }
+      if (!(await this.#followSignal(port))) return;
       await this.device.refresh();
       if (this.#readers.length === 0) return;
       if (!this.#begun) this.timeline.sequence = -1;
@@ -187,18 +205,23 @@ export class Capture implements Source, Audience {
   }
 
   /** A signal that goes away may well come back. One that was never there is an error at once. */
-  #awaitSignal(): void {
-    const { path } = this.device.lastPort.info;
+  async #followSignal(port: Port): Promise<boolean> {
+    this.#sourceChanged = false;
+    const present = await port.followSignal();
+    const changed = this.#noSignal === present;
+    this.#noSignal = !present;
     for (const reader of this.#readers) {
-      if (reader.options.reconnect || this.#begun) this.#rewait(reader);
-      else
-        reader.end(
-          new V4l2Error('ENOLINK', 'the input has no signal', {
-            ioctl: 'VIDIOC_QUERY_DV_TIMINGS',
-            path,
-          }),
-        );
+      if (!present && !reader.options.reconnect && !this.#begun) {
+        const context = { ioctl: 'VIDIOC_QUERY_DV_TIMINGS', path: port.info.path };
+        reader.end(new V4l2Error('ENOLINK', 'the input has no signal', context));
+      } else if (changed) {
+        this.#rewait(reader);
+      }
     }
+    clearTimeout(this.#signalCheck);
+    if (!present)
+      this.#signalCheck = setTimeout(() => void this.#reconcile(), SIGNAL_CHECK_MS).unref();
+    return present;
   }
 
   #rewait(reader: Reader): void {
@@ -218,7 +241,7 @@ export class Capture implements Source, Audience {
   /** Nobody is reading. A failure here has nobody to go to, and must not go unseen. */
   async #rest(): Promise<void> {
     await this.#stop().catch((error: unknown) => process.emitWarning(toError(error)));
-    this.#begun = this.#memorized = this.#noSignal = false;
+    this.#begun = this.#memorized = this.#noSignal = this.#sourceChanged = false;
     const unsubscribe = this.#unsubscribe;
     this.#unsubscribe = undefined;
     await unsubscribe?.();

@@ -6,7 +6,7 @@ import type { VideoBuffer } from '../vb2/buffer';
 import type { Memory } from '../vb2/memory';
 import type { Queue } from '../vb2/queue';
 import type { PlaneInput } from '../vb2/submission';
-import type { IoMode } from '../vb2/types';
+import type { IoMode, MemoryType } from '../vb2/types';
 import type { Condition } from '../waiting';
 import { memoryFor, memoryTypeOf } from './buffers';
 import { Frame } from './frame';
@@ -20,6 +20,12 @@ interface Carrier {
   unload: (() => void) | undefined;
 }
 
+/** The same frame, safe from whatever its caller does next. */
+export function snapshotOf(cargo: Cargo): Cargo {
+  if (cargo instanceof Frame) return cargo.borrowed ? cargo.clone() : cargo;
+  return Buffer.from(cargo);
+}
+
 /** Puts frames into the buffers of an output queue, by copy or as DMABUFs, and takes the buffers back. */
 export class Feeder {
   readonly packer: Packer;
@@ -29,6 +35,9 @@ export class Feeder {
   readonly #free: Carrier[] = [];
   readonly #owned: Memory[] = [];
   #failure: Error | undefined;
+  #reported = false;
+  /** The device has taken a buffer. */
+  #accepted = false;
 
   private constructor(
     private readonly port: Port,
@@ -50,15 +59,8 @@ export class Feeder {
     const queue = await port.createQueue(options.memory);
     const feeder = new Feeder(port, queue, format, options.visible ?? format, changed);
     try {
-      await queue.requestBuffers(options.buffers, { memory: memoryTypeOf(options.memory) });
-      for (const buffer of queue.buffers) {
-        const own =
-          buffer.memoryType === 'dmabuf' ? undefined : await memoryFor(port, buffer, feeder.#owned);
-        feeder.#carriers.push({ buffer, own, unload: undefined });
-      }
-      feeder.#free.push(...feeder.#carriers);
       queue.onReady(() => feeder.#reclaim());
-      await queue.streamOn();
+      await feeder.#allocate(options.buffers, memoryTypeOf(options.memory));
       return feeder;
     } catch (error) {
       await feeder.stop().catch(() => undefined);
@@ -77,8 +79,16 @@ export class Feeder {
 
   /** Whether `send` may be called. Throws if the queue has failed. */
   get ready(): boolean {
+    this.#reported = this.failed;
     if (this.#failure) throw this.#failure;
     return this.#free.length > 0;
+  }
+
+  /** Throws a failure that nobody has been told of. */
+  reportFailure(): void {
+    const told = this.#reported;
+    this.#reported = this.failed;
+    if (this.#failure && !told) throw this.#failure;
   }
 
   /** Queues one frame. Its bytes are not needed after the call, even before the promise settles. */
@@ -90,7 +100,7 @@ export class Feeder {
     try {
       let planes = cargo instanceof Frame ? this.#share(carrier, cargo) : undefined;
       if (!planes && !carrier.own) {
-        cargo = cargo instanceof Frame ? cargo.clone() : Buffer.from(cargo);
+        cargo = snapshotOf(cargo);
         carrier.own = await memoryFor(this.port, buffer, this.#owned);
       }
       const own = carrier.own ?? [];
@@ -103,10 +113,18 @@ export class Feeder {
           ? cargo.field
           : this.format.field;
       this.queue.queueBuffer(buffer.index, { planes, field, timestamp: Math.round(timestamp) });
+      this.#accepted = true;
     } catch (error) {
       this.#unload(carrier);
       this.#free.unshift(carrier);
-      throw error;
+      const refused = error instanceof V4l2Error && error.ioctl === 'VIDIOC_QBUF';
+      if (this.#accepted || !refused || buffer.memoryType !== 'dmabuf') throw error;
+      // Hardware that needs contiguous memory refuses a webcam's buffers, but has its own.
+      const kept = snapshotOf(cargo);
+      const { length } = this.#carriers;
+      await this.queue.streamOff();
+      await this.#allocate(length, 'mmap');
+      await this.send(kept, timestamp);
     }
   }
 
@@ -118,6 +136,18 @@ export class Feeder {
       for (const carrier of this.#carriers) this.#unload(carrier);
       for (const memory of this.#owned) memory.close();
     }
+  }
+
+  async #allocate(count: number, memory: MemoryType): Promise<void> {
+    const { queue, port } = this;
+    this.#carriers.length = this.#free.length = 0;
+    await queue.requestBuffers(count, { memory });
+    for (const buffer of queue.buffers) {
+      const own = memory === 'dmabuf' ? undefined : await memoryFor(port, buffer, this.#owned);
+      this.#carriers.push({ buffer, own, unload: undefined });
+    }
+    this.#free.push(...this.#carriers);
+    await queue.streamOn();
   }
 
   /** The frame's own memory, if the device can take it as it lies. */

@@ -3,7 +3,7 @@ import { Socket } from 'node:net';
 import { finished, Readable, type Writable } from 'node:stream';
 import { toError } from '../errors';
 import { boolean, checkOptions, integer, isObject, matching } from '../validate';
-import { Condition } from '../waiting';
+import { Condition, ignore } from '../waiting';
 import { type FramesOptions, framesSchema, Reader, type Source } from './reader';
 
 /** How a camera feeds a stream. */
@@ -97,6 +97,7 @@ export async function pipeFrames(source: Source, given: unknown, options: unknow
   let written = 0;
   try {
     for await (const frame of reader) {
+      if (source.closed) break;
       frame.pin();
       state.writing = true;
       sink.write(frame.data, (error) => {
@@ -112,7 +113,14 @@ export async function pipeFrames(source: Source, given: unknown, options: unknow
     if (end && !state.sinkEnded) sink.end();
   }
   const flushed = (): boolean => state.sinkEnded || (!end && !state.writing);
-  await changed.until(flushed, reading.signal, written === count ? Infinity : FLUSH_PATIENCE_MS);
+  const waited = new AbortController();
+  source.closing.wait(waited.signal).then(() => changed.notify(), ignore);
+  try {
+    await changed.until(() => flushed() || source.closed, reading.signal);
+    await changed.until(flushed, reading.signal, FLUSH_PATIENCE_MS);
+  } finally {
+    waited.abort();
+  }
   if (state.failure) throw state.failure;
   if (!end && !state.writing) detach();
 }

@@ -12,8 +12,8 @@ import { memoryTypes } from '../vb2/types';
 import { VirtualPort } from '../virtual/virtual-port';
 import { Condition, delay, ignore, now, Serial } from '../waiting';
 import { checkBufferCount, DEFAULT_BUFFERS } from './buffers';
-import { Feeder } from './feeder';
-import { Frame } from './frame';
+import { Feeder, snapshotOf } from './feeder';
+import type { Frame } from './frame';
 import { checkDeviceChoice, type DeviceChoice, findNode, openVideoPort } from './open-port';
 import { DEFAULT_TIMEOUT } from './reader';
 
@@ -58,6 +58,7 @@ export class Output {
   readonly #serial = new Serial();
   #nextDue = 0;
   #waiting = 0;
+  #stalls = 0;
   #closing: Promise<void> | undefined;
 
   /** @internal */
@@ -97,17 +98,13 @@ export class Output {
       feeder.send(cargo, timestamp ?? now());
     const sending = this.#waiting === 0 && feeder.ready ? send(frame) : undefined;
     sending?.catch(ignore);
-    // One that has to wait its turn must outlast whatever the caller does with it next.
-    const kept = sending
-      ? frame
-      : frame instanceof Frame
-        ? frame.borrowed
-          ? frame.clone()
-          : frame
-        : Buffer.from(frame);
+    const kept = sending ? frame : snapshotOf(frame);
+    const stalls = this.#stalls;
     this.#waiting++;
     try {
       await this.#serial.run(async () => {
+        // Those behind a write that has timed out do not each wait as long again.
+        if (this.#stalls > stalls) throw this.#stalled();
         await (sending ?? this.#awaitBuffer().then(() => send(kept)));
         await this.#pace();
         await this.#awaitBuffer();
@@ -171,6 +168,7 @@ export class Output {
   }
 
   #stalled(): V4l2Error {
+    this.#stalls++;
     return new V4l2Error('ETIMEDOUT', `the device took no frame within ${this.#timeout} ms`, {
       syscall: 'poll',
       path: this.info.path,
@@ -208,6 +206,7 @@ export class Output {
       if (last) return;
       throw this.#stalled();
     }
+    feeder.reportFailure();
   }
 }
 

@@ -1,7 +1,7 @@
 import { abortError, codedError } from '../errors';
 import { abortSignal, boolean, milliseconds, oneOf } from '../validate';
 import { memoryTypes } from '../vb2/types';
-import { ignore } from '../waiting';
+import { type Condition, ignore } from '../waiting';
 import { checkBufferCount } from './buffers';
 import type { Frame } from './frame';
 import type { Meter } from './meter';
@@ -54,6 +54,8 @@ export interface Source {
   readonly shared: boolean;
   /** The camera is unplugged or has no signal. */
   readonly away: boolean;
+  readonly closed: boolean;
+  readonly closing: Condition;
   join(reader: Reader): void;
   /** Resolves once the device is free, if nobody else is reading. */
   leave(reader: Reader): Promise<void>;
@@ -90,6 +92,7 @@ export class Reader implements AsyncIterableIterator<Frame> {
   #damaged = 0;
   /** Drops since then that the meter has already been told of. */
   #reported = 0;
+  #waits = 0;
   #damagedAtWait = 0;
   /** The wait began with every buffer lent, and was cut short for that. */
   #graced = false;
@@ -172,13 +175,16 @@ export class Reader implements AsyncIterableIterator<Frame> {
 
   /** The stream is stopping. With `rescue`, the frames that it has not given out yet are kept. */
   vacate(rescue: boolean): void {
-    while (rescue && this.#backlog.length > 0) this.#rescued.push(this.#deliver(false));
+    // Once only, or a stalled reader would gather frames at every restart.
+    const keep = rescue && !this.options.latest && this.#rescued.length === 0;
+    while (keep && this.#backlog.length > 0) this.#rescued.push(this.#deliver(false));
     this.#trim(0);
   }
 
   /** Gives whoever is waiting the whole time-out again. */
   rewait(): void {
     const { session, away, meter } = this.#source;
+    this.#waits++;
     this.#damagedAtWait = meter.damaged;
     if (away && this.options.reconnect) return this.#watchdog.start(Infinity);
     this.#graced = session !== undefined && session.lent >= session.shots.length;
@@ -281,8 +287,10 @@ export class Reader implements AsyncIterableIterator<Frame> {
     const source = this.#source;
     const { session } = source;
     // A blocked event loop runs its timers before it looks at the device.
+    const waits = this.#waits;
+    const overdue = (): boolean => this.waiting && this.#waits === waits;
     session?.collect();
-    if (!this.waiting) return;
+    if (!overdue()) return;
     if (session && session.lent >= session.shots.length) {
       const message = `all ${session.lent} buffers are retained, so the camera has none to fill; release() frames, clone() them or ask for more buffers`;
       return this.end(codedError('ERR_BUFFERS_RETAINED', message));
@@ -290,6 +298,8 @@ export class Reader implements AsyncIterableIterator<Frame> {
     if (this.#graced) return this.rewait();
     void source
       .explainSilence(this.#timeout, source.meter.damaged - this.#damagedAtWait)
-      .then((error) => this.end(error));
+      .then((error) => {
+        if (overdue()) this.end(error);
+      });
   }
 }

@@ -46,6 +46,7 @@ export class Session implements ShotOwner {
   #live = false;
   #pumping = false;
   #replaying = false;
+  #wasOutdated = false;
   #emptyInARow = 0;
 
   private constructor(
@@ -148,7 +149,9 @@ export class Session implements ShotOwner {
     const { queue } = this;
     try {
       if (collect) queue.poll();
-      const starved = queue.activeCount === 0;
+      // Only once in a row: with one buffer, or late timestamps, it is always so.
+      const starved = queue.activeCount === 0 && !this.#wasOutdated;
+
       // Bounded, because a virtual driver may fill a buffer again the moment it gets it back.
       for (let room = this.shots.length; room > 0; room--) {
         const buffer = queue.tryDequeueBuffer();
@@ -175,6 +178,7 @@ export class Session implements ShotOwner {
     shot.timed = timeline.trusted;
     shot.replayed = this.#replaying;
     shot.outdated = starved && shot.timed && now() - shot.timestamp > 2 * this.period;
+    this.#wasOutdated = shot.outdated;
     shot.damagedBefore = meter.damaged;
     if (shot.damaged) meter.damaged++;
     this.#emptyInARow =

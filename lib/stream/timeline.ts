@@ -1,7 +1,7 @@
 import type { VideoBuffer } from '../vb2/buffer';
 import { now } from '../waiting';
 
-/** How far a believable timestamp may lie before the start, or after the frame came. */
+/** How far a believable timestamp may lie before the start, and another clock may drift. */
 const SLACK = 1_100_000;
 /** The gaps remembered, to tell a slow camera from a lossy one. */
 const GAPS = 8;
@@ -14,6 +14,8 @@ export class Timeline {
   trusted = false;
 
   #period = 0;
+  /** How far ahead a timestamp may be: some drivers stamp a frame with the time that it will end. */
+  #lead = 0;
   #ownClock = false;
   #startedAt = 0;
   #first = true;
@@ -29,6 +31,7 @@ export class Timeline {
   start(fps: number | undefined, ownClock: boolean): void {
     this.#startedAt = this.#seen = this.clock();
     this.#period = fps ? 1e6 / fps : 0;
+    this.#lead = Math.max(2 * this.#period, 100_000);
     this.#ownClock = ownClock;
     this.forget();
   }
@@ -44,7 +47,8 @@ export class Timeline {
     const counted = sequence - this.#driverSequence;
     // A sound driver's next frame needs no look at the clock, except about once a second.
     const usual = this.trusted && !this.#first && counted === 1;
-    if (usual && timestamp > this.timestamp && timestamp < this.#seen + SLACK) {
+    const step = timestamp - this.timestamp;
+    if (usual && step > 0 && step < this.#lead && timestamp < this.#seen + SLACK) {
       this.timestamp = timestamp;
       this.sequence++;
     } else {
@@ -59,10 +63,11 @@ export class Timeline {
     const step = timestamp - this.#driverTimestamp;
     const previous = this.timestamp;
     const moved = first || step > 0;
-    this.trusted = moved && timestamp > this.#startedAt - SLACK && timestamp < arrival + SLACK;
+    const otherClock = !first && !this.trusted;
+    this.trusted = moved && timestamp > this.#startedAt - SLACK && timestamp < arrival + this.#lead;
     // Another clock still gives the spacing of frames better than the time they were fetched.
     const carried = previous + step;
-    const spaced = !first && moved && carried < arrival + SLACK && carried > arrival - SLACK;
+    const spaced = otherClock && moved && carried < arrival + SLACK && carried > arrival - SLACK;
     const time = this.trusted || this.#ownClock ? timestamp : spaced ? carried : arrival;
     this.timestamp = time > previous || (this.#ownClock && this.sequence < 0) ? time : previous + 1;
 

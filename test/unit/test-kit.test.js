@@ -1,5 +1,6 @@
-const { openCamera } = require('videobuf');
+const { openCamera, V4l2Error } = require('videobuf');
 const { findVivid, VirtualCamera } = require('videobuf/testing');
+const { VirtualPort } = require('../../dist/virtual/virtual-port');
 const { closeAfterEach, take } = require('../support/cameras');
 const { waitFor } = require('../support/wait-for');
 
@@ -87,6 +88,38 @@ test('with reconnect the loop goes on, and the controls come back', async () => 
     [7, 1, 80_000],
     [7, 2, 120_000],
   ]);
+});
+
+test('a camera that stumbles as it comes back still gets its controls', async () => {
+  const { device, camera, seen } = await watch(
+    { controls: [{ label: 'Level', default: 1 }] },
+    { reconnect: true },
+  );
+  await camera.controls.set({ level: 7 });
+  await device.step();
+  device.unplug();
+  await waitFor('the stream to stop', () => !device.streaming);
+  jest
+    .spyOn(VirtualPort.prototype, 'fourccs')
+    .mockRejectedValueOnce(new V4l2Error('EIO', 'not yet'));
+  device.plug();
+  await device.step();
+  expect([seen.length, await camera.controls.get('level')]).toEqual([2, 7]);
+});
+
+test('a stalled loop does not gather frames from every replug', async () => {
+  const device = new VirtualCamera({ clock: 'manual', ...TINY, source: [flat(1)] });
+  const camera = await keep(openCamera({ device }));
+  const frames = camera.frames({ reconnect: true });
+  void frames.next();
+  for (let round = 0; round < 5; round++) {
+    await device.step(3);
+    device.unplug();
+    await waitFor('the stream to stop', () => !device.streaming);
+    device.plug();
+  }
+  await device.step();
+  expect((await take(frames, 3)).map(({ dropped }) => dropped)).toEqual([0, 0, 12]);
 });
 
 test('given frames play in a loop, or once', async () => {

@@ -53,3 +53,10 @@ test('a counter that jumps further than time allows is not believed', () => {
     sequences([0, 1, 1e9, 1e9 + 1].map((sequence, frame) => [sequence, at(frame), at(frame)])),
   ).toEqual([0, 1, 2, 3]);
 });
+
+test('one timestamp far ahead does not flatten those after it', () => {
+  const results = follow(
+    [0, 1, 2, 3, 4].map((frame) => [frame, at(frame) + (frame === 2 ? 900_000 : 0), at(frame)]),
+  );
+  expect(results.map(({ timestamp }) => timestamp)).toEqual([0, 1, 2, 3, 4].map(at));
+});

@@ -1,8 +1,10 @@
 // Devices that users write, as cameras and as outputs.
-const { Readable } = require('node:stream');
+const { Readable, Writable } = require('node:stream');
 const { pipeline } = require('node:stream/promises');
 const { setImmediate } = require('node:timers/promises');
 const { openCamera, openOutput } = require('videobuf');
+const { VirtualControls } = require('../../dist/virtual/virtual-controls');
+const { VirtualPort } = require('../../dist/virtual/virtual-port');
 const { closeAfterEach, microseconds, take } = require('../support/cameras');
 
 const keep = closeAfterEach();
@@ -57,6 +59,61 @@ describe('as a camera', () => {
     );
     await expect(camera.snapshot({ timeout: 100 })).rejects.toThrow('all were damaged');
     expect(camera.stats.damaged).toBeLessThan(500);
+  });
+
+  test('a mode that is refused leaves the stride as it was', async () => {
+    const camera = await keep(openCamera({ device: 'virtual', stride: 1408 }));
+    await expect(camera.configure({ width: 1234, exact: true })).rejects.toThrow('exactly');
+    const { data, planes } = await camera.snapshot();
+    expect([planes[0].stride, data.length]).toEqual([1408, 1408 * 480]);
+  });
+
+  test('latest delivers with one buffer and timestamps that are always late', async () => {
+    const bufferQueue = (buffer, stream) =>
+      stream.done(buffer, { timestamp: microseconds() - 200_000 });
+    const camera = await keep(openCamera({ device: { modes, bufferQueue } }));
+    expect(await take(camera.frames({ latest: true, buffers: 1 }), 3)).toHaveLength(3);
+  });
+
+  test('frames that came while the event loop was blocked are no time-out', async () => {
+    const camera = await keep(openCamera({ device: 'virtual' }));
+    await camera.frames().next();
+    const snapshot = camera.snapshot({ skip: 8, timeout: 500 });
+    await setImmediate();
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 600);
+    expect((await snapshot).width).toBe(640);
+  });
+
+  test('without a signal it looks again by itself', async () => {
+    const camera = await keep(openCamera({ device: eager() }));
+    jest.spyOn(VirtualPort.prototype, 'followSignal').mockResolvedValueOnce(false);
+    expect((await camera.frames({ reconnect: true }).next()).done).toBe(false);
+  });
+
+  test('a failure that comes with a change of source restarts the stream', async () => {
+    let listener, running;
+    jest.spyOn(VirtualControls.prototype, 'subscribe').mockImplementationOnce(async (_, given) => {
+      listener = given;
+      return async () => {};
+    });
+    const camera = await keep(
+      openCamera({ device: eager({ startStreaming: (stream) => void (running = stream) }) }),
+    );
+    const frames = camera.frames();
+    await frames.next();
+    running.fail(new Error('the receiver gave up'));
+    listener.event({ type: 'source-change' });
+    expect(await take(frames, 10)).toHaveLength(10);
+  });
+
+  test('pipeTo waits for a slow sink when the stream ends, and not for a stalled one after close', async () => {
+    const camera = await keep(openCamera({ device: eager() }));
+    const stalled = new Writable({ write: () => void camera.close() });
+    await camera.pipeTo(stalled, { count: 1 });
+    const ending = { modes, bufferQueue() {}, startStreaming: (stream) => stream.end() };
+    const slow = new Writable({ final: (done) => setTimeout(done, 2300) });
+    await (await keep(openCamera({ device: ending }))).pipeTo(slow);
+    expect([stalled.writableFinished, slow.writableFinished]).toEqual([false, true]);
   });
 
   test('consumers that want different memory are told so', async () => {
@@ -169,6 +226,16 @@ describe('as an output', () => {
     expect(firstBytes).toEqual(Array(12).fill(180));
   });
 
+  test('a failure with frames still in the device is reported by close', async () => {
+    let running;
+    const output = await openOutput({
+      device: { modes, bufferQueue: (_, stream) => (running = stream) },
+    });
+    await output.write(flat(1));
+    running.fail(new Error('the display is gone'));
+    await expect(output.close()).rejects.toThrow('the display is gone');
+  });
+
   test('a device that takes nothing gives a time-out, and is freed all the same', async () => {
     const stopStreaming = jest.fn();
     const output = await openOutput({
@@ -176,7 +243,10 @@ describe('as an output', () => {
       buffers: 1,
       timeout: 30,
     });
-    await expect(output.write(flat(1))).rejects.toMatchObject({ code: 'ETIMEDOUT' });
+    const writes = Promise.allSettled([1, 2, 3].map((level) => output.write(flat(level))));
+
+    await expect(output.write(flat(4))).rejects.toMatchObject({ code: 'ETIMEDOUT' });
+    expect((await writes).map(({ reason }) => reason.code)).toEqual(Array(3).fill('ETIMEDOUT'));
     await expect(output.close()).rejects.toMatchObject({ code: 'ETIMEDOUT' });
     expect(stopStreaming).toHaveBeenCalledTimes(1);
   });
