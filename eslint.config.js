@@ -34,7 +34,10 @@ module.exports = defineConfig(
   js.configs.recommended,
   { languageOptions: { globals: globals.node }, rules: { eqeqeq: 'error' } },
   { files: ['**/*.js'], languageOptions: { sourceType: 'commonjs' } },
-  { files: ['page/*.js'], languageOptions: { sourceType: 'module', globals: globals.browser } },
+  {
+    files: ['lib/cli/page/*.js'],
+    languageOptions: { sourceType: 'module', globals: globals.browser },
+  },
   { files: ['test/**', '**/*.test.js'], languageOptions: { globals: globals.jest } },
   {
     files: ['**/*.ts'],

@@ -1,4 +1,4 @@
-// npm run api: rewrites the reports of the public API in api/. With --check, fails if one is stale.
+// npm run api: rewrites the reports of the public API in test/api/. With --check, fails if one is stale.
 const { rmSync } = require('node:fs');
 const path = require('node:path');
 const { Extractor, ExtractorConfig, ExtractorLogLevel } = require('@microsoft/api-extractor');
@@ -30,7 +30,7 @@ function report(name, types) {
       apiReport: {
         enabled: true,
         reportFileName: name,
-        reportFolder: path.join(ROOT, 'api'),
+        reportFolder: path.join(ROOT, 'test/api'),
         reportTempFolder: DRAFTS,
         // A type that a signature mentions is part of the API, whether or not it has a public name.
         includeForgottenExports: true,
@@ -49,7 +49,9 @@ function report(name, types) {
     },
   });
   if (apiReportChanged) {
-    console.error(`api/${name}.api.md ${check ? 'is stale: run "npm run api"' : 'was rewritten'}`);
+    console.error(
+      `test/api/${name}.api.md ${check ? 'is stale: run "npm run api"' : 'was rewritten'}`,
+    );
   }
   return succeeded;
 }

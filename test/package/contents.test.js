@@ -14,13 +14,16 @@ test('the tarball has nothing stale, and nothing that only developers need', () 
     'prebuilds/linux-arm64/videobuf.glibc.node',
     'prebuilds/linux-x64/videobuf.glibc.node',
   ]);
-  const needless = /^(lib|test|api|build[^/]*|scripts\/(test|bench))\/|stale\.|tsbuildinfo/;
+  const needless =
+    /^(lib(?!\/cli\/page)|test|build[^/]*|scripts\/(test|bench))\/|stale\.|tsbuildinfo/;
   expect(files.filter((file) => needless.test(file))).toEqual([]);
 });
 
 test('the tarball has every file that is read at run time or by the source build', () => {
-  const wanted = run(['git', 'ls-files', 'page', 'scripts/lab', 'native'], ROOT).trim().split('\n');
-  expect(wanted).toContain('page/index.html');
+  const wanted = run(['git', 'ls-files', 'lib/cli/page', 'scripts/lab', 'native'], ROOT)
+    .trim()
+    .split('\n');
+  expect(wanted).toContain('lib/cli/page/index.html');
   expect(wanted.filter((file) => !fs.existsSync(installed(fromTarball(), file)))).toEqual([]);
 });
 

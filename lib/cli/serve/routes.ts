@@ -35,7 +35,7 @@ export interface RouteOptions {
   patience: number;
 }
 
-const PAGE = join(__dirname, '../../../page');
+const PAGE = join(__dirname, '../../../lib/cli/page');
 const MAX_BODY = 16_384;
 
 const json = (value: unknown): Reply => ({ type: 'application/json', body: toJson(value) });
