@@ -58,7 +58,9 @@ function readArguments() {
   const steps = STEPS.filter(
     (step) => [...names, ...added].includes(step.name) || (names.length === 0 && isUsual(step)),
   );
-  return { ...values, steps, patterns: positionals };
+  const everything = names.length === 0 && !wantsTests;
+  const narrow = (/** @type {Step} */ step) => ({ pattern: step.usualPattern, ...step });
+  return { ...values, steps: everything ? steps.map(narrow) : steps, patterns: positionals };
 }
 
 /**

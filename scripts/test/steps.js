@@ -14,6 +14,7 @@ const { fetchNode } = require('./downloads');
  * @property {boolean} [bootsGuests] runs on the host, but its tests use the lab
  * @property {boolean} [oneAtATime] its suites share devices or files; always so in the lab
  * @property {boolean} [onRequest] runs only when it is selected
+ * @property {string} [usualPattern] its `pattern` when no step and no suite was asked for
  * @property {string} [pattern] only the suites whose paths match this regular expression
  * @property {() => Launch | Promise<Launch>} [prepare] says how Jest is started
  */
@@ -69,7 +70,14 @@ function withSanitizers() {
  */
 const STEPS = [
   { name: 'kernel-6.12', project: 'kernel', kernel: '6.12', needs: ['tests'] },
-  { name: 'kernel-6.1', project: 'kernel', kernel: '6.1', needs: ['tests'] },
+  {
+    name: 'kernel-6.1',
+    project: 'kernel',
+    // What touches the parts of the kernel that differ. Named on its own, the step runs every suite.
+    usualPattern: '/(capture|vivid-.*|device-.*|webcam)\\.test\\.js$',
+    kernel: '6.1',
+    needs: ['tests'],
+  },
   { name: 'lab', project: 'lab', needs: ['tests'], bootsGuests: true },
   {
     name: 'package',

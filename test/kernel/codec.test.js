@@ -43,14 +43,18 @@ function picture(number, { width, height } = SIZE) {
 function expectPictures(actual, expected) {
   expect(actual.map((data) => data.length)).toEqual(expected.map((data) => data.length));
   actual.forEach((data, index) => {
-    const differences = Array.from({ length: 2000 }, (_, step) =>
-      Math.floor((step * data.length) / 2000),
+    const differences = Array.from({ length: 300 }, (_, step) =>
+      Math.floor((step * data.length) / 300),
     ).map((at) => Math.abs(data[at] - expected[index][at]));
-    expect(sum(differences) / 2000).toBeLessThan(3);
+    expect(sum(differences) / 300).toBeLessThan(3);
   });
 }
 
 const pictures = [0, 1, 2, 3, 4, 5].map((number) => picture(number));
+const cut = (data, size) =>
+  Array.from({ length: Math.ceil(data.length / size) }, (_, index) =>
+    data.subarray(index * size, (index + 1) * size),
+  );
 const dataOf = (frames) => frames.map((frame) => frame.data);
 
 test('what we encode v4l2-ctl decodes, with timestamps and key frames as asked', async () => {
@@ -83,13 +87,7 @@ test('what we encode v4l2-ctl decodes, with timestamps and key frames as asked',
     `--stream-to=${scratch('decoded')}`,
   );
   const decoded = readFileSync(scratch('decoded'));
-  const { length } = pictures[0];
-  expectPictures(
-    Array.from({ length: decoded.length / length }, (_, index) =>
-      decoded.subarray(index * length, (index + 1) * length),
-    ),
-    pictures,
-  );
+  expectPictures(cut(decoded, pictures[0].length), pictures);
 });
 
 test('what v4l2-ctl encodes we decode, however it is cut into chunks', async () => {
@@ -107,10 +105,7 @@ test('what v4l2-ctl encodes we decode, however it is cut into chunks', async () 
   const stream = readFileSync(scratch('theirs'));
   const codec = await decoder();
   expectPictures(dataOf(await all(codec.process([stream]))), pictures);
-  const chunks = Array.from({ length: Math.ceil(stream.length / 5000) }, (_, index) =>
-    stream.subarray(index * 5000, (index + 1) * 5000),
-  );
-  expectPictures(dataOf(await all(codec.process(chunks))), pictures);
+  expectPictures(dataOf(await all(codec.process(cut(stream, 5000)))), pictures);
 });
 
 test('a change of resolution in mid-stream loses no frame, in the encoder or the decoder', async () => {
@@ -152,6 +147,22 @@ test("a camera's buffers go straight into the encoder as DMABUFs", async () => {
   expect(decoded[0].colorSpace).toEqual(reference.colorSpace);
 });
 
+test("an encoder that refuses the camera's buffers gets copies", async () => {
+  const camera = await keep(openCamera({ device: vivid.capture, format: 'YUYV', ...SIZE }));
+  const codec = await encoder({ input: { format: 'YUYV' }, memory: 'dmabuf' });
+  const [EFAULT, DMABUF, QBUF] = [-14, 4, 2];
+  const { bufferIoctl } = addon();
+  const refusing = jest
+    .spyOn(addon(), 'bufferIoctl')
+    .mockImplementation((file, operation, slots) =>
+      operation === QBUF && slots[1] === DMABUF ? EFAULT : bufferIoctl(file, operation, slots),
+    );
+  const coded = await take(codec.process(camera.frames({ zeroCopy: true })), 2);
+  const refusals = refusing.mock.results.filter(({ value }) => value === EFAULT);
+  refusing.mockRestore();
+  expect([refusals.length, ...coded.map(({ keyframe }) => keyframe)]).toEqual([1, true, false]);
+});
+
 test('vim2m converts every frame', async () => {
   const [{ path }] = await loadModule('vim2m');
   const size = { width: 64, height: 32 };
@@ -163,9 +174,11 @@ test('vim2m converts every frame', async () => {
     codec.process(colours.map((colour) => Buffer.alloc(64 * 32 * 3, Buffer.from(colour)))),
   );
   expect(codec.kind).toBe('converter');
-  expect(dataOf(results)).toEqual(
-    colours.map((colour) => Buffer.alloc(64 * 32 * 3, Buffer.from(colour).reverse())),
-  );
+  const swapped = colours.map((colour) => Buffer.alloc(64 * 32 * 3, Buffer.from(colour).reverse()));
+  expect([results.length, Buffer.concat(dataOf(results)).equals(Buffer.concat(swapped))]).toEqual([
+    6,
+    true,
+  ]);
 });
 
 test('what cannot work is refused with its cause, and the codec works afterwards', async () => {

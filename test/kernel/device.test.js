@@ -1,6 +1,7 @@
 // Controls, inputs, signals and selections on vivid, judged by v4l2-ctl.
 const { writeFileSync } = require('node:fs');
 const { listCameras, listDevices, openCamera, openDevice } = require('videobuf');
+const { findVivid } = require('videobuf/testing');
 const { closeAfterEach, failureOf, scratchFolder, take } = require('../support/cameras');
 const { useVivid, v4l2ctl } = require('../support/vivid');
 
@@ -45,11 +46,28 @@ describe('opening', () => {
       nodes.capture,
       nodes.multiCapture,
     ]);
-    expect((await keep(openCamera())).info).toMatchObject({
+    const camera = await keep(openCamera());
+    // The node underneath is the camera's to close.
+    await camera.device.close();
+    expect(await camera.controls.get('contrast')).toBe(128);
+    expect(camera.info).toMatchObject({
       path: nodes.capture,
       driver: 'vivid',
       bus: 'platform:vivid-000',
     });
+  });
+
+  test('the test kit finds nodes by role', async () => {
+    const paths = [
+      await findVivid(),
+      await findVivid('output', { multiplanar: true }),
+      await findVivid('capture', { instance: 1 }),
+    ];
+    expect(paths).toEqual([nodes.capture, nodes.multiOutput, nodes.multiCapture]);
+    expect([await findVivid('touch'), await findVivid('sdr')]).toEqual([
+      '/dev/v4l-touch0',
+      '/dev/swradio0',
+    ]);
   });
 
   test('takes a number for the device, and a rate that is a fraction', async () => {

@@ -86,13 +86,13 @@ test('while a camera is away nothing runs, its twin is left alone, and abort end
       ({ code }) => code === 'ENODEV',
     ),
   );
-  // Polling, or spinning, would make timers or requests. The search takes a moment to settle first.
+  // Polling, or spinning, would make timers, requests or promises. Jest makes some of its own. The search takes a moment to settle first.
   let started;
   for (let spell = 0; spell < 20 && started?.length !== 0; spell++) {
     started = [];
     const second = delay(1000);
     const hook = createHook({
-      init: (_, type) => type !== 'PROMISE' && started.push(type),
+      init: (_, type) => new Error().stack.includes(`${ROOT}/dist/`) && started.push(type),
     }).enable();
     await second;
     hook.disable();

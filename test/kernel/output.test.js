@@ -17,6 +17,7 @@ const {
 } = require('../support/cameras');
 const { runExample } = require('../support/examples');
 const { loadModule } = require('../support/modules');
+const { randomBytes } = require('../support/random');
 const { useVivid, v4l2ctl } = require('../support/vivid');
 const { waitFor } = require('../support/wait-for');
 
@@ -24,9 +25,9 @@ const keep = closeAfterEach();
 const scratch = scratchFolder();
 afterEach(() => jest.restoreAllMocks());
 
-/** A frame whose every byte tells its number. */
+/** A frame that has its number in its first byte, and is noise of that number's own throughout. */
 const numbered = (number, size) =>
-  Buffer.from(Array.from({ length: size }, (_, at) => (number + at * (at % 7)) & 255));
+  Buffer.alloc(size, Buffer.concat([Buffer.of(number), randomBytes(100, number)]));
 
 describe('vivid', () => {
   const nodes = useVivid();

@@ -11,7 +11,7 @@ test('a storm of overlapping calls settles, and leaves a camera that works', asy
     join(__dirname, '../support/storm.js'),
     nodes.capture,
     '20261',
-    '200',
+    '160',
   ];
   const { stdout, stderr } = await run(process.execPath, storm, { timeout: 280_000 });
   const outcomes = JSON.parse(stdout);

@@ -252,7 +252,10 @@ describe('nodes', () => {
     ) {
       entity = entities.find(({ id }) => id === link.source.entity);
     }
-    expect([path, chain.at(-1)]).toEqual([nodes.media, expect.stringMatching(/^Camera/)]);
+    expect([path, chain.at(-1)]).toEqual([
+      nodes.media,
+      expect.stringMatching(/^(Camera|Input) 1$/),
+    ]);
   });
 
   test('the metadata node streams beside the video', async () => {

@@ -18,6 +18,8 @@ const EXPECTED = [
   'ERR_BUFFERS_RETAINED',
 ];
 
+const unlessBusy = (error) => (error.code === 'EBUSY' ? false : Promise.reject(error));
+
 /** Any number of calls listen to it. */
 function sharedController() {
   const controller = new AbortController();
@@ -84,11 +86,9 @@ async function storm({ device, seed, calls }) {
       await (await closing).close();
     },
     async collect() {
-      // This camera is dropped in mid-stream, and only the garbage collector can free the device.
-      await openCamera({ device })
-        .then((dropped) => dropped.frames({ zeroCopy: true }).next())
-        .then(({ value }) => value.data.length);
-      await delay(0).then(global.gc);
+      // This camera is dropped without being closed.
+      await openCamera({ device }).then((dropped) => dropped.controls.get('brightness'));
+      global.gc();
     },
   };
   const weighted = [
@@ -122,6 +122,7 @@ async function storm({ device, seed, calls }) {
       )
       .then(() => running.delete(call));
     running.add(call);
+    return call;
   };
 
   /** Another storm in a worker, which is terminated, or exits, whatever it is doing by then. */
@@ -138,11 +139,13 @@ async function storm({ device, seed, calls }) {
 
   for (let call = 0; call < calls; call++) {
     const name = pick(...weighted);
-    start(name, actions[name]);
+    const settling = start(name, actions[name]);
+    // However slow the machine is, some calls get to run their course.
+    if (name !== 'events' && call % 5 === 0) await settling;
     if (isMainThread && call % 100 === 50) {
       // The worker gets its turn at the device.
       actions.abort();
-      await inWorker(seed + call, call % 200 === 50, pick(300, 600, 900));
+      await inWorker(seed + call, call % 200 === 50, pick(700, 1100, 1500));
       note('worker', 'ok');
     }
     await delay(pick(0, 0, 5, 20, 60));
@@ -150,13 +153,18 @@ async function storm({ device, seed, calls }) {
   actions.abort();
   await Promise.all(running);
   await Promise.all(opened.map((each) => each.close()));
+  // One that is dropped in mid-stream has the device until the garbage collector frees it.
+  start('dropped', async () =>
+    (await openCamera({ device })).frames({ zeroCopy: true, timeout: 3000 }).next(),
+  );
+  await Promise.all(running);
   const last = await openCamera({ device });
   const works = () =>
     delay(0)
       .then(global.gc)
       .then(() => last.snapshot())
-      .catch((error) => (error.code === 'EBUSY' ? false : Promise.reject(error)));
-  await waitFor('the device to be free', works);
+      .catch(unlessBusy);
+  await waitFor('the device to be free', works, { interval: 500, timeout: 90_000 });
   await last.close();
   return outcomes;
 }
@@ -170,7 +178,11 @@ if (isMainThread) {
     process.exitCode = 0;
   });
 } else {
-  parentPort.postMessage('started');
-  if (workerData.exits) setTimeout(() => process.exit(), workerData.lifetime);
-  void storm(workerData);
+  // Its lifetime counts from its first frame, so that it dies with work under way.
+  void openCamera({ device: workerData.device }).then(async (camera) => {
+    await waitFor('a frame', () => camera.snapshot().catch(unlessBusy));
+    parentPort.postMessage('started');
+    if (workerData.exits) setTimeout(() => process.exit(), workerData.lifetime);
+    await storm(workerData);
+  });
 }

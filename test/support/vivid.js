@@ -1,5 +1,4 @@
 const { readFileSync } = require('node:fs');
-const { findVivid } = require('videobuf/testing');
 const { run } = require('./cameras');
 const { loadModule } = require('./modules');
 
@@ -7,11 +6,10 @@ const { loadModule } = require('./modules');
 function useVivid(parameters = '') {
   const nodes = {};
   beforeAll(async () => {
-    await loadModule('vivid', `n_devs=2 multiplanar=1,2 ${parameters}`);
-    nodes.capture = await findVivid('capture', { multiplanar: false });
-    nodes.output = await findVivid('output', { multiplanar: false });
-    nodes.multiCapture = await findVivid('capture', { multiplanar: true });
-    nodes.multiOutput = await findVivid('output', { multiplanar: true });
+    const loaded = await loadModule('vivid', `n_devs=2 multiplanar=1,2 ${parameters}`);
+    const path = (name) => loaded.find((node) => node.name === `vivid-${name}`).path;
+    [nodes.capture, nodes.output] = [path('000-vid-cap'), path('000-vid-out')];
+    [nodes.multiCapture, nodes.multiOutput] = [path('001-vid-cap'), path('001-vid-out')];
     // Without its text, the picture is eight still bars.
     for (const node of [nodes.capture, nodes.multiCapture])
       await v4l2ctl(node, '-c', 'osd_text_mode=2');
