@@ -32,7 +32,12 @@ async function main() {
       const work = async () => {
         for (let name; (name = waiting.shift());) {
           console.error(`bench: measuring ${name}`);
-          rows[name] = await groups[name](tools);
+          // One group that fails does not cost the others their figures.
+          rows[name] = await groups[name](tools).catch((error) => {
+            console.error(`bench: ${name} failed: ${error.message}`);
+            process.exitCode = 1;
+            return [];
+          });
         }
       };
       await Promise.all(Array.from({ length: Math.min(availableParallelism(), 4) }, work));

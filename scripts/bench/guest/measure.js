@@ -94,18 +94,19 @@ const measurements = {
     const copy = `-nostdin -v error -f v4l2 -i ${DEVICE} -c copy -f rawvideo -`.split(' ');
     const ffmpeg =
       producer === 'ffmpeg'
-        ? spawn('ffmpeg', copy, { stdio: ['ignore', sink.stdin, 'ignore'] })
+        ? spawn('ffmpeg', copy, { stdio: ['ignore', sink.stdin, 'inherit'] })
         : undefined;
+    ffmpeg?.once('exit', (status) => status === null || process.exit(1));
     const piping = ffmpeg ? undefined : camera.pipeTo(sink.stdin);
-    const mark = async (/** @type {number} */ ms) => {
-      await sleep(ms);
-      const bytes = Number(readFileSync(`/proc/${sink.pid}/io`, 'utf8').match(/\d+/));
-      return [
-        scheduled(0, String(ffmpeg?.pid ?? 'self')) / 1e3,
-        bytes / camera.format.bufferSizes[0],
-      ];
+    const received = () =>
+      Number(readFileSync(`/proc/${sink.pid}/io`, 'utf8').match(/\d+/)) /
+      camera.format.bufferSizes[0];
+    const mark = async (/** @type {number} */ frames) => {
+      while (received() < frames) await sleep(5000);
+      return [scheduled(0, String(ffmpeg?.pid ?? 'self')) / 1e3, received()];
     };
-    const [first, second] = [await mark(40_000), await mark(40_000)];
+    const first = await mark(300);
+    const second = await mark(first[1] + 600);
     ffmpeg?.kill('SIGKILL');
     await camera.close().then(() => piping);
     sink.kill();
@@ -146,6 +147,7 @@ const measurements = {
 
 const [name, ...words] = process.argv.slice(2);
 measurements[name](...words).then((result) => {
+  if (!Object.values(result).every(Number.isFinite)) throw new Error(`${name} measured nothing`);
   console.log(JSON.stringify(result));
   // Some peers leave a thread running.
   process.exit();
