@@ -160,7 +160,12 @@ test("an encoder that refuses the camera's buffers gets copies", async () => {
   const coded = await take(codec.process(camera.frames({ zeroCopy: true })), 2);
   const refusals = refusing.mock.results.filter(({ value }) => value === EFAULT);
   refusing.mockRestore();
-  expect([refusals.length, ...coded.map(({ keyframe }) => keyframe)]).toEqual([1, true, false]);
+  expect(refusals).toHaveLength(1);
+  const decoding = await keep(openCodec({ input: { format: 'FWHT' }, output: { format: 'YUYV' } }));
+  expectPictures(
+    dataOf(await all(decoding.process(coded))),
+    Array(2).fill((await camera.snapshot()).data),
+  );
 });
 
 test('vim2m converts every frame', async () => {

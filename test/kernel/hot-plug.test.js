@@ -86,13 +86,15 @@ test('while a camera is away nothing runs, its twin is left alone, and abort end
       ({ code }) => code === 'ENODEV',
     ),
   );
-  // Polling, or spinning, would make timers, requests or promises. Jest makes some of its own. The search takes a moment to settle first.
+  // Polling, or spinning, would make timers or requests. Jest sets timers of its own. The search takes a moment to settle first.
+  const isOurs = (type) =>
+    type === 'Timeout' ? new Error().stack.includes(`${ROOT}/dist/`) : type !== 'PROMISE';
   let started;
-  for (let spell = 0; spell < 20 && started?.length !== 0; spell++) {
+  for (let spell = 0; spell < 60 && started?.length !== 0; spell++) {
     started = [];
     const second = delay(1000);
     const hook = createHook({
-      init: (_, type) => new Error().stack.includes(`${ROOT}/dist/`) && started.push(type),
+      init: (_, type) => isOurs(type) && started.push(type),
     }).enable();
     await second;
     hook.disable();

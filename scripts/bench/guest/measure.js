@@ -105,8 +105,8 @@ const measurements = {
       while (received() < frames) await sleep(5000);
       return [scheduled(0, String(ffmpeg?.pid ?? 'self')) / 1e3, received()];
     };
-    const first = await mark(300);
-    const second = await mark(first[1] + 600);
+    const first = await mark(100);
+    const second = await mark(first[1] + 300);
     ffmpeg?.kill('SIGKILL');
     await camera.close().then(() => piping);
     sink.kill();
