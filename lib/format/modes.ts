@@ -48,7 +48,7 @@ function nearestIn(range: number | Range, wanted: number): number {
 /** Twice as much and half as much are equally far off. */
 const distance = (a: number, b: number): number => Math.abs(Math.log(a / b)) || 0;
 
-export function nearestRate(offered: Mode['fps'], wanted: number | undefined): number | undefined {
+function nearestRate(offered: Mode['fps'], wanted: number | undefined): number | undefined {
   if (wanted === undefined) return undefined;
   if ('min' in offered) return nearestIn(offered, wanted);
   const ranked = [...offered].sort((a, b) => distance(a, wanted) - distance(b, wanted) || b - a);

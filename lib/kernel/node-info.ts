@@ -39,7 +39,7 @@ const capabilityBits: Readonly<Record<string, number>> = {
 /** Image processors whose nodes claim plain capture, and give nothing until something feeds them. */
 const processors = /^(bcm2835-isp|pispbe|rkisp|ipu3-imgu)/;
 
-export function classify(driver: string, capabilities: readonly string[]): DeviceKind {
+function classify(driver: string, capabilities: readonly string[]): DeviceKind {
   const has = (prefix: string): boolean => capabilities.some((name) => name.startsWith(prefix));
   const both = has('video-capture') && has('video-output') && driver !== LOOPBACK_DRIVER;
   if (has('video-m2m') || both) return 'codec';

@@ -7,8 +7,9 @@ import { checkColorSpace, type ColorSpace } from '../format/color-space';
 import type { Format } from '../format/format';
 import type { DeviceInfo } from '../port/info';
 import type { Port } from '../port/port';
-import { checkOptions, integer, milliseconds, oneOf, rangeError, typeError } from '../validate';
+import { checkOptions, integer, milliseconds, oneOf, rangeError } from '../validate';
 import { memoryTypes } from '../vb2/types';
+import { createNullOutput } from '../virtual/null-output';
 import { VirtualPort } from '../virtual/virtual-port';
 import { Condition, delay, ignore, now, Serial } from '../waiting';
 import { checkBufferCount, DEFAULT_BUFFERS } from './buffers';
@@ -211,8 +212,7 @@ export class Output {
 }
 
 async function openPort(device: ReturnType<typeof checkDeviceChoice> | undefined): Promise<Port> {
-  if (device === 'virtual')
-    throw typeError('device', 'a path, a number or a virtual device of your own', device);
+  if (device === 'virtual') return new VirtualPort(createNullOutput(), 'output');
   if (typeof device === 'object') return new VirtualPort(device, 'output');
   const lack = 'no output device was found; "sudo modprobe v4l2loopback" makes one';
   return openVideoPort(device ?? (await findNode(({ kind }) => kind === 'output', lack)), 'output');

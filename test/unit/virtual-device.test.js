@@ -159,6 +159,14 @@ describe('as an output', () => {
     await expect(output.write(flat(4))).rejects.toMatchObject({ code: 'EBADF' });
   });
 
+  test("'virtual' takes any picture of its size", async () => {
+    const output = await keep(
+      openOutput({ device: 'virtual', format: 'i420', width: 6, height: 4 }),
+    );
+    for (let level = 0; level < 6; level++) await output.write(flat(level, 36));
+    await expect(output.write(flat(1, 35))).rejects.toThrow('36 bytes for YU12 6x4');
+  });
+
   test('paces writes to its rate', async () => {
     const { output, shown } = await sink({ eager: true, fps: 50 });
     const start = microseconds();
