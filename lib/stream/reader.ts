@@ -110,7 +110,7 @@ export class Reader implements AsyncIterableIterator<Frame> {
   }
 
   next(): Promise<Result> {
-    this.#releaseLent();
+    while (this.#lent.length > 0) this.#lent.pop()?.releaseFor('loop');
     if (!this.#joined) this.#join();
     if (this.options.latest) this.#source.session?.collect();
     if (this.#waiters.length === 0) {
@@ -127,7 +127,7 @@ export class Reader implements AsyncIterableIterator<Frame> {
     this.end();
     this.#error = undefined;
     this.#rescued.length = 0;
-    this.#releaseLent();
+    for (const frame of this.#lent.splice(0)) frame.releaseFor('loop');
     return this.#conclude();
   }
 
@@ -231,10 +231,6 @@ export class Reader implements AsyncIterableIterator<Frame> {
     await this.#leaving;
     if (error) throw error;
     return { done: true, value: undefined };
-  }
-
-  #releaseLent(): void {
-    while (this.#lent.length > 0) this.#lent.pop()?.releaseFor('loop');
   }
 
   #take(): Frame | undefined {

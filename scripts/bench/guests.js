@@ -118,7 +118,23 @@ const groups = {
       /** @type {string} */ reader,
       /** @type {number} */ cameras,
     ) => ({ ...job(name, reader, String(cameras)), cameras });
-    const [one, four, sixteen, peer4, peer16, alone, beside, besidePeer] = await run(tools, [
+    const [
+      settled1,
+      settled4,
+      settled16,
+      one,
+      four,
+      sixteen,
+      peer4,
+      peer16,
+      alone,
+      beside,
+      besidePeer,
+    ] = await run(tools, [
+      ...[1, 4, 16].map((cameras) => ({
+        ...job('cost', 'videobuf', String(cameras), '12000'),
+        cameras,
+      })),
       ...[1, 4, 16].map((cameras) => many('cost', 'videobuf', cameras)),
       ...[4, 16].map((cameras) => many('cost', PEER, cameras)),
       many('readFile', 'videobuf', 0),
@@ -128,6 +144,14 @@ const groups = {
     return [
       row('A frame of 4 cameras', four.cost, 'itself with 1', one.cost, 1.2),
       row('A frame of 16 cameras', sixteen.cost, 'itself with 1', one.cost, 1.2),
+      row('A frame of 4 cameras, after 12,000', settled4.cost, 'itself with 1', settled1.cost, 1.2),
+      row(
+        'A frame of 16 cameras, after 12,000',
+        settled16.cost,
+        'itself with 1',
+        settled1.cost,
+        1.2,
+      ),
       row('A frame of 4 cameras', four.cost, PEER, peer4.cost),
       row('A frame of 16 cameras', sixteen.cost, PEER, peer16.cost),
       row('Threads with 16 cameras', sixteen.threads, 'itself with 1', one.threads, 1, ''),

@@ -15,7 +15,8 @@ const figure = (/** @type {number} */ value) => String(Number(value.toPrecision(
 /** @param {Row} row */
 function verdict({ ours, theirs, unit, target, within }) {
   const judge = (/** @type {boolean} */ met) => (met ? 'met' : 'MISSED');
-  if (within !== undefined) return `+${within} ${unit}: ${judge(ours - theirs <= within)}`;
+  if (within !== undefined)
+    return `${`+${within} ${unit}`.trim()}: ${judge(ours - theirs <= within)}`;
   return target === undefined ? '' : `${target}: ${judge(ours / theirs <= target)}`;
 }
 

@@ -23,11 +23,12 @@ const measurements = {
   /** The cost of a frame, with this many cameras sharing the frames that are counted. */
   async cost(reader, cameras = '1', warmUpText = String(WARM_UP)) {
     const warmUp = Number(warmUpText);
-    let [frames, start, result] = [0, 0, {}];
+    let frames = 0;
+    /** @type {number[]} */
+    const marks = [];
+    // Marks are made throughout: a branch first taken at the window's start would deoptimise the loop.
     const body = () => {
-      if (++frames === warmUp) start = spent();
-      if (frames === warmUp + COUNTED)
-        result = { cost: (spent() - start) / COUNTED, threads: threads().length };
+      if (++frames % 100 === 0) marks.push(spent());
       return frames >= warmUp + COUNTED;
     };
     await Promise.all(
@@ -35,7 +36,8 @@ const measurements = {
         readers[reader](`/dev/video${index}`, body),
       ),
     );
-    return result;
+    const [first, last] = [warmUp, warmUp + COUNTED].map((frame) => marks[frame / 100 - 1]);
+    return { cost: (last - first) / COUNTED, threads: threads().length };
   },
 
   async delay(reader) {
