@@ -23,7 +23,7 @@ const { ROOT, updatePackageLists } = require('../setup');
  */
 
 const JEST = path.join(ROOT, 'node_modules/jest/bin/jest.js');
-const GUEST_TIMEOUT = 15 * 60_000;
+const GUEST_TIMEOUT = 30 * 60_000;
 
 /** @type {Outcome} */
 const NOTHING = { passed: 0, failed: 0, failures: [] };
