@@ -5,14 +5,19 @@ const typescript = require('typescript-eslint');
 
 /** A folder of lib/ may import only from the folders before it. */
 const layers = [
+  'util',
   'vb2',
   'format',
   'port',
-  'kernel',
+  'native',
   'image',
+  'frame',
+  'kernel',
   'virtual',
   'device',
-  'stream',
+  'camera',
+  'output',
+  'codec',
   'record',
   'lab',
   'testing',
@@ -54,7 +59,6 @@ module.exports = defineConfig(
       '@typescript-eslint/require-await': 'off',
     },
   },
-  { ...refuseImports(['lib/*.ts'], '^\\./.+/'), ignores: ['lib/index.ts'] },
   layers.map((layer, position) =>
     refuseImports(
       [`lib/${layer}/**`],

@@ -10,7 +10,7 @@ export {
 } from './device/device';
 export type { EventOptions } from './device/events';
 export type { FormatOptions } from './device/negotiate';
-export { V4l2Error, type V4l2ErrorContext } from './errors';
+export { V4l2Error, type V4l2ErrorContext } from './util/errors';
 export type { ColorSpace } from './format/color-space';
 export type { Format } from './format/format';
 export type { PlaneLayout } from './format/layout';
@@ -18,25 +18,30 @@ export type { Mode, Range } from './format/modes';
 export type { Plane } from './format/picture';
 export type { ConvertOptions } from './image/convert';
 export type { EncodeOptions } from './image/encode';
-export { type DeviceChange, listCameras, listDevices, watchDevices } from './kernel/discovery';
-export { DmaBuf } from './kernel/dma-buf';
-export type { Input, Inputs, Standard, Timings } from './kernel/inputs';
-export type { MediaEntity, MediaGraph, MediaLink } from './kernel/media';
-export { allocateUserMemory } from './kernel/region-memory';
+export {
+  type DeviceChange,
+  listCameras,
+  listDevices,
+  watchDevices,
+} from './kernel/discovery/devices';
+export { DmaBuf } from './kernel/memory/dma-buf';
+export type { Input, Inputs, Standard, Timings } from './kernel/node/inputs';
+export type { MediaEntity, MediaGraph, MediaLink } from './kernel/node/media';
+export { allocateUserMemory } from './kernel/memory/region-memory';
 export type { ControlFlag, ControlType, ControlValue, MenuItem } from './port/controls';
 export type { DeviceEvent, DeviceEventType } from './port/events';
 export type { DeviceInfo, DeviceKind } from './port/info';
 export type { Recording, RecordOptions } from './record/options';
 export { record } from './record/record';
-export { type Camera, type CameraOptions, openCamera } from './stream/camera';
-export { type Codec, type CodecInput, type CodecOptions, openCodec } from './stream/codec';
-export { Frame } from './stream/frame';
-export type { PipeOptions, StreamOptions } from './stream/frame-streams';
-export type { CameraStats } from './stream/meter';
-export type { DeviceChoice } from './stream/open-port';
-export { openOutput, type Output, type OutputOptions } from './stream/output';
-export type { FramesOptions } from './stream/reader';
-export type { SnapshotOptions } from './stream/snapshot';
+export { type Camera, type CameraOptions, openCamera } from './camera/camera';
+export { type Codec, type CodecInput, type CodecOptions, openCodec } from './codec/codec';
+export { Frame } from './frame/frame';
+export type { PipeOptions, StreamOptions } from './camera/frame-streams';
+export type { CameraStats } from './camera/meter';
+export type { DeviceChoice } from './device/open-port';
+export { openOutput, type Output, type OutputOptions } from './output/output';
+export type { FramesOptions } from './camera/reader';
+export type { SnapshotOptions } from './camera/snapshot';
 export type {
   VirtualControl,
   VirtualDevice,

@@ -1,8 +1,8 @@
 // The options that choose a camera and its mode, which most commands share.
 import type { Command } from 'commander';
-import { codedError } from '../errors';
+import { type Camera, openCamera } from '../camera/camera';
 import { describeFormat } from '../format/format';
-import { type Camera, openCamera } from '../stream/camera';
+import { codedError } from '../util/errors';
 import { setFromText } from './control-text';
 import { say } from './terminal';
 import { collectPair, parseDuration, parseRate, parseSize, type Size } from './values';

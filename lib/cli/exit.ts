@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { hasCode } from '../errors';
+import { hasCode } from '../util/errors';
 
 /** The command's exit statuses. Scripts rely on them: see docs/command-line.md. */
 export const Exit = {

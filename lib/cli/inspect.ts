@@ -1,6 +1,6 @@
+import { type Camera, openCamera } from '../camera/camera';
 import type { Controls } from '../device/controls';
 import { type Device, openDevice } from '../device/device';
-import { type Camera, openCamera } from '../stream/camera';
 
 /** A device that is open to be looked at. A camera has a `node` too, unless it is virtual. */
 export interface Inspected {

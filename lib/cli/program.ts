@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command, CommanderError } from 'commander';
-import { hasCode, toError } from '../errors';
-import { ignore } from '../waiting';
+import { hasCode, toError } from '../util/errors';
+import { ignore } from '../util/waiting';
 import { withExamples } from './camera-options';
 import { addControls } from './commands/controls';
 import { addInfo } from './commands/info';

@@ -1,6 +1,6 @@
 // Everything that the command prints, bar video, goes through here.
 import { types } from 'node:util';
-import { codedError } from '../errors';
+import { codedError } from '../util/errors';
 
 /** Control characters, and the marks that reorder or break the text around them. */
 const UNPRINTABLE = /[\p{Cc}\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/gu;

@@ -7,7 +7,7 @@ import {
   elementCount,
   nameOf,
 } from '../port/controls';
-import { bytes, integer, rangeError, suggest, typeError } from '../validate';
+import { bytes, integer, rangeError, suggest, typeError } from '../util/validate';
 
 const bounds: Partial<Record<ControlDescription['type'], [number, number]>> = {
   u8: [0, 0xff],

@@ -1,5 +1,4 @@
 import { isDeepStrictEqual, types } from 'node:util';
-import { hasCode, V4l2Error } from '../errors';
 import type {
   Assignment,
   ControlDescription,
@@ -8,9 +7,10 @@ import type {
   ControlValue,
 } from '../port/controls';
 import { nameOf } from '../port/controls';
-import { checkOptions, isObject, matching, rangeError, suggest, typeError } from '../validate';
+import { hasCode, V4l2Error } from '../util/errors';
+import { checkOptions, isObject, matching, rangeError, suggest, typeError } from '../util/validate';
+import { Serial } from '../util/waiting';
 import { Request } from '../vb2/request';
-import { Serial } from '../waiting';
 import { checkValue } from './control-input';
 import { idsByName, manualSetting, switches, switchFor } from './control-rules';
 

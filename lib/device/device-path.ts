@@ -1,4 +1,4 @@
-import { type Check, integer, text, typeError } from '../validate';
+import { type Check, integer, text, typeError } from '../util/validate';
 
 /** A node's path from a path, a number, or a number or name as typed: `0`, `'0'`, `'video0'`. */
 export const checkDevicePath: Check<string> = (value, name) => {

@@ -1,5 +1,3 @@
-import { hasCode, toError, V4l2Error } from '../errors';
-import { Inbox } from '../inbox';
 import {
   type DeviceEvent,
   type DeviceEventType,
@@ -7,7 +5,9 @@ import {
   eventTypes,
   type Unsubscribe,
 } from '../port/events';
-import { abortSignal, arrayOf, checkOptions, oneOf } from '../validate';
+import { hasCode, toError, V4l2Error } from '../util/errors';
+import { Inbox } from '../util/inbox';
+import { abortSignal, arrayOf, checkOptions, oneOf } from '../util/validate';
 import type { Controls } from './controls';
 
 /** Which events to report, and when to stop. */

@@ -1,4 +1,3 @@
-import { V4l2Error } from '../errors';
 import type { ColorSpace } from '../format/color-space';
 import {
   describeFormat,
@@ -19,7 +18,8 @@ import {
   sameRate,
 } from '../format/modes';
 import type { Port } from '../port/port';
-import { boolean, integer, oneOf, rangeError } from '../validate';
+import { V4l2Error } from '../util/errors';
+import { boolean, integer, oneOf, rangeError } from '../util/validate';
 import { type Field, fields, MAX_PLANE_SIZE } from '../vb2/types';
 
 /** What to ask of a device. Whatever is left out stays as the device has it. */

@@ -1,4 +1,4 @@
-import { boolean, type Check, checkOptions, oneOf } from '../validate';
+import { boolean, type Check, checkOptions, oneOf } from '../util/validate';
 import { isJpeg } from './fourcc';
 import { isRgb } from './layout';
 

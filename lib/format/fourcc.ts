@@ -1,4 +1,4 @@
-import { arrayOf, type Check, rangeError, suggest, typeError } from '../validate';
+import { arrayOf, type Check, rangeError, suggest, typeError } from '../util/validate';
 import { rawFourccs } from './layout';
 
 const BIG_ENDIAN = 0x80000000;

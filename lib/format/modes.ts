@@ -1,4 +1,4 @@
-import { integer, numberWhere } from '../validate';
+import { integer, numberWhere } from '../util/validate';
 
 export const checkSide = integer(1, 65535);
 export const checkRate = numberWhere(

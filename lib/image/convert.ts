@@ -1,8 +1,8 @@
-import { codedError } from '../errors';
 import { checkFormat, isJpeg } from '../format/fourcc';
 import type { RawPlaneLayout } from '../format/layout';
 import { type Picture, type Plane, splitPlanes } from '../format/picture';
-import { bytes, checkOptions, rangeError } from '../validate';
+import { codedError } from '../util/errors';
+import { bytes, checkOptions, rangeError } from '../util/validate';
 import { runJob } from './implementations';
 import { sourceFormats, targetNames } from './packings';
 import { makePlan, type Plan, planFor, targetSamples } from './plan';

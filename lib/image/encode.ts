@@ -1,6 +1,6 @@
 import { isJpeg } from '../format/fourcc';
 import type { Picture } from '../format/picture';
-import { checkOptions, integer, oneOf } from '../validate';
+import { checkOptions, integer, oneOf } from '../util/validate';
 import { convertRaw } from './convert';
 import { repairJpeg } from './jpeg';
 import { compress, decodeJpeg, type ImageType } from './sharp';

@@ -1,6 +1,6 @@
 // The row loops for where the addon is absent. The arithmetic is that of native/pixels/loops.h,
 // step for step, so that both give the same bytes.
-import type { PixelJob, PixelPlanes } from '../kernel/native-pixels';
+import type { PixelJob, PixelPlanes } from '../native/pixels';
 import { isRgbPacking } from './packings';
 
 // In a vm context, as under Jest, looking up a global costs more than converting a pixel.

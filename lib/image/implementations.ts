@@ -1,5 +1,5 @@
-import { optionalAddon } from '../kernel/addon';
-import type { PixelJob } from '../kernel/native-pixels';
+import { optionalAddon } from '../native/addon';
+import type { PixelJob } from '../native/pixels';
 import { convertInJavaScript } from './fallback';
 
 const FALLBACK = 'javascript';

@@ -1,4 +1,4 @@
-import { codedError } from '../errors';
+import { codedError } from '../util/errors';
 import { standardHuffmanTables } from './huffman-tables';
 
 const MARKER = 0xff;

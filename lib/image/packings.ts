@@ -1,4 +1,4 @@
-import type { Packing } from '../kernel/native-pixels';
+import type { Packing } from '../native/pixels';
 
 /** What the row loops need to know of a format. */
 export interface Samples {

@@ -1,9 +1,9 @@
-import { codedError } from '../errors';
 import type { ColorSpace } from '../format/color-space';
 import { isJpeg } from '../format/fourcc';
 import { layOutPlanes, type RawPlaneLayout, totalSize } from '../format/layout';
 import type { Picture } from '../format/picture';
-import { integer } from '../validate';
+import { codedError } from '../util/errors';
+import { integer } from '../util/validate';
 import { type Samples, sourceFormats, targetNames } from './packings';
 import { type Coding, makeRecipe, type Recipe } from './recipe';
 

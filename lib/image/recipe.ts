@@ -1,6 +1,6 @@
 import type { ColorSpace } from '../format/color-space';
-import type { PixelJob } from '../kernel/native-pixels';
-import { oneOf } from '../validate';
+import type { PixelJob } from '../native/pixels';
+import { oneOf } from '../util/validate';
 import { isRgbPacking, type Samples } from './packings';
 
 /** The part of a job that depends only on the two formats and the source's colour space. */

@@ -1,7 +1,7 @@
 // Everything that goes through sharp. No export mentions its types, because it may not be installed.
 import type Sharp from 'sharp';
-import { codedError, toError } from '../errors';
 import type { Picture } from '../format/picture';
+import { codedError, toError } from '../util/errors';
 import { repairJpeg } from './jpeg';
 
 /** The file formats that a picture can be saved in. */

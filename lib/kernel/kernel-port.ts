@@ -1,21 +1,21 @@
-import { hasCode, V4l2Error } from '../errors';
 import type { DeviceInfo } from '../port/info';
 import type { Port } from '../port/port';
+import { hasCode, V4l2Error } from '../util/errors';
+import { persist } from '../util/waiting';
 import type { Memory } from '../vb2/memory';
 import type { Queue } from '../vb2/queue';
 import { type BufferType, bufferTypeNames, type IoMode } from '../vb2/types';
-import { persist } from '../waiting';
-import { KernelControls } from './controls';
-import { createQueue } from './create-queue';
-import { DmaBuf } from './dma-buf';
-import { KernelEvents } from './events';
-import { KernelFormats } from './formats';
-import type { Handle } from './handle';
-import { Inputs } from './inputs';
-import { LOOPBACK_DRIVER } from './loopback';
-import { describeNode, openNode } from './node-info';
-import { allocateUserMemory } from './region-memory';
-import { awaitReturn } from './reopen';
+import { describeNode, openNode } from './discovery/node-info';
+import { awaitReturn } from './discovery/reopen';
+import type { Handle } from './file/handle';
+import { DmaBuf } from './memory/dma-buf';
+import { allocateUserMemory } from './memory/region-memory';
+import { KernelControls } from './node/controls';
+import { KernelEvents } from './node/events';
+import { KernelFormats } from './node/formats';
+import { Inputs } from './node/inputs';
+import { createQueue } from './queue/create-queue';
+import { LOOPBACK_DRIVER } from './queue/loopback';
 
 /** An open V4L2 node, with what its queues share. */
 export class KernelNode {

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { mkdir, mkdtemp, readdir, rename, rm, stat } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
-import { hasCode } from '../errors';
+import { hasCode } from '../util/errors';
 
 const SCRATCH_PREFIX = '.partial-';
 const ABANDONED_AFTER_MS = 6 * 3600 * 1000;

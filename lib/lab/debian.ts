@@ -1,6 +1,6 @@
 import { mkdtemp, readdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { hasCode, toError } from '../errors';
+import { hasCode, toError } from '../util/errors';
 import { type Context, runProgram, unavailable } from './host';
 
 /** The fields of a package's record in apt's lists, or nothing if apt does not know it. */

@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import type { Duplex, Readable, Writable } from 'node:stream';
-import { abortError, codedError, throwIfAborted, toError, V4l2Error } from '../errors';
+import { abortError, codedError, throwIfAborted, toError, V4l2Error } from '../util/errors';
 import { buildExtraModules } from './extra-modules';
 import { type Context, lastLines, programPath } from './host';
 import { type Channel, CHANNELS, descriptorOf, type Machine, qemuArguments } from './qemu';

@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 import { createRequire } from 'node:module';
 import { basename, join } from 'node:path';
-import { abortError, codedError } from '../errors';
+import { abortError, codedError } from '../util/errors';
 
 /** The lab's files that are not TypeScript. */
 export const ASSETS = join(__dirname, '../../scripts/lab');

@@ -1,8 +1,8 @@
 import { mkdtemp, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { hasCode, throwIfAborted } from '../errors';
-import { checkOptions, rangeError } from '../validate';
+import { hasCode, throwIfAborted } from '../util/errors';
+import { checkOptions, rangeError } from '../util/validate';
 import { remove } from './cache';
 import { buildExtraModules, EXTRA_MODULES } from './extra-modules';
 import { runGuest, type Session } from './guest';

@@ -13,7 +13,7 @@ import {
   rangeError,
   text,
   typeError,
-} from '../validate';
+} from '../util/validate';
 import { KERNEL_SERIES, type KernelSeries } from './kernel';
 import { type Accelerator, ACCELERATORS } from './qemu';
 

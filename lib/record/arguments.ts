@@ -1,7 +1,7 @@
 // FFmpeg's command line.
-import { codedError } from '../errors';
 import type { ColorSpace } from '../format/color-space';
 import { isCompressed, isJpeg } from '../format/fourcc';
+import { codedError } from '../util/errors';
 import type { RecordOptions } from './options';
 import type { Container } from './target';
 import type { Track } from './track';

@@ -1,8 +1,8 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { clearInterval, setInterval } from 'node:timers';
-import { codedError, V4l2Error } from '../errors';
-import { ignore } from '../waiting';
+import { codedError, V4l2Error } from '../util/errors';
+import { ignore } from '../util/waiting';
 import type { Target } from './target';
 
 /** How far FFmpeg has got with its output. */

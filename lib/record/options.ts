@@ -1,4 +1,4 @@
-import { framesSchema, type FramesOptions } from '../stream/reader';
+import { framesSchema, type FramesOptions } from '../camera/reader';
 import {
   boolean,
   callable,
@@ -7,7 +7,7 @@ import {
   milliseconds,
   rangeError,
   text,
-} from '../validate';
+} from '../util/validate';
 
 /** What has been recorded. */
 export interface Recording {

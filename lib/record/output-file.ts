@@ -11,8 +11,8 @@ import {
   writeFile,
 } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { hasCode, V4l2Error } from '../errors';
-import { ignore } from '../waiting';
+import { hasCode, V4l2Error } from '../util/errors';
+import { ignore } from '../util/waiting';
 
 const refusal = (path: string): Error =>
   new V4l2Error('EEXIST', 'the file exists; overwrite: true replaces it', { path });

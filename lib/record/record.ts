@@ -1,5 +1,5 @@
-import { Camera } from '../stream/camera';
-import { checkOptions, typeError } from '../validate';
+import { Camera } from '../camera/camera';
+import { checkOptions, typeError } from '../util/validate';
 import { type Recording, type RecordOptions, recordSchema } from './options';
 
 /**

@@ -1,13 +1,13 @@
 import { clearTimeout, setTimeout } from 'node:timers';
-import { abortError, codedError, throwIfAborted, toError, V4l2Error } from '../errors';
-import type { Camera } from '../stream/camera';
-import type { Frame } from '../stream/frame';
-import { DEFAULT_TIMEOUT } from '../stream/reader';
-import { ignore, MAX_DELAY, now } from '../waiting';
+import type { Camera } from '../camera/camera';
+import type { Frame } from '../frame/frame';
+import { DEFAULT_TIMEOUT } from '../port/buffers';
+import { abortError, codedError, throwIfAborted, toError, V4l2Error } from '../util/errors';
+import { ignore, MAX_DELAY, now } from '../util/waiting';
 import { chooseEncoder } from './arguments';
+import { Take } from './ffmpeg-job';
 import type { Recording, RecordOptions } from './options';
 import { OutputFile } from './output-file';
-import { Take } from './take';
 import { checkTarget, type Target } from './target';
 import { type Track, trackFor } from './track';
 

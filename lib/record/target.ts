@@ -1,7 +1,7 @@
 import { extname, resolve } from 'node:path';
 import { unescape } from 'node:querystring';
 import { fileURLToPath } from 'node:url';
-import { isObject, rangeError, text } from '../validate';
+import { isObject, rangeError, text } from '../util/validate';
 
 /** One of FFmpeg's muxers, and how it is set up. */
 export interface Container {

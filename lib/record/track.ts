@@ -1,5 +1,4 @@
 // A recording has one size and one format, those of its first frame. Later frames are made to fit.
-import { codedError } from '../errors';
 import type { ColorSpace } from '../format/color-space';
 import { isJpeg } from '../format/fourcc';
 import { type Picture, withoutPadding } from '../format/picture';
@@ -7,6 +6,7 @@ import { canConvert, convertPicture, convertRaw, rgbToI420 } from '../image/conv
 import { encodePicture } from '../image/encode';
 import { repairJpeg } from '../image/jpeg';
 import { letterbox } from '../image/sharp';
+import { codedError } from '../util/errors';
 import { KeyFrameGate } from './key-frames';
 import type { TrackHeader } from './matroska';
 

@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import type { Format } from '../format/format';
-import { Frame } from '../stream/frame';
-import { type Check, isObject, rangeError, typeError } from '../validate';
+import { Frame } from '../frame/frame';
+import { type Check, isObject, rangeError, typeError } from '../util/validate';
 import { drawPattern } from '../virtual/pattern';
 
 /** One frame that is to be made. */

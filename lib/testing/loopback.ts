@@ -1,11 +1,11 @@
+import { openCamera } from '../camera/camera';
 import { checkDevicePath } from '../device/device-path';
-import { toError } from '../errors';
+import { findNode } from '../device/open-port';
 import type { Format } from '../format/format';
-import { LOOPBACK_DRIVER } from '../kernel/loopback';
-import { openCamera } from '../stream/camera';
-import { findNode } from '../stream/open-port';
-import { openOutput } from '../stream/output';
-import { checkOptions, matching } from '../validate';
+import { LOOPBACK_DRIVER } from '../kernel/queue/loopback';
+import { openOutput } from '../output/output';
+import { toError } from '../util/errors';
+import { checkOptions, matching } from '../util/validate';
 import { VirtualCamera } from './virtual-camera';
 
 /** A v4l2loopback device that is being fed. */

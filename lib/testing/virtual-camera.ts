@@ -1,10 +1,19 @@
 import { setImmediate } from 'node:timers/promises';
-import { V4l2Error } from '../errors';
 import { checkColorSpace, type ColorSpace } from '../format/color-space';
 import { checkFormat } from '../format/fourcc';
 import { checkRate, checkSide } from '../format/modes';
-import { Frame } from '../stream/frame';
-import { boolean, checkOptions, integer, matching, oneOf, rangeError, text } from '../validate';
+import { Frame } from '../frame/frame';
+import { V4l2Error } from '../util/errors';
+import {
+  boolean,
+  checkOptions,
+  integer,
+  matching,
+  oneOf,
+  rangeError,
+  text,
+} from '../util/validate';
+import { Condition } from '../util/waiting';
 import type { VideoBuffer } from '../vb2/buffer';
 import { FrameClock } from '../virtual/frame-clock';
 import { patternControls, patternFourccs } from '../virtual/pattern';
@@ -16,7 +25,6 @@ import {
   type VirtualMode,
   type VirtualStream,
 } from '../virtual/virtual-device';
-import { Condition } from '../waiting';
 import { checkSource, type FrameSource, paint } from './frame-source';
 
 /** What a test's camera shows, and how. */

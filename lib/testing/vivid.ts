@@ -1,7 +1,7 @@
 import { openDevice } from '../device/device';
-import { V4l2Error } from '../errors';
-import { eachDevice } from '../kernel/discovery';
-import { boolean, checkOptions, integer, oneOf } from '../validate';
+import { eachDevice } from '../kernel/discovery/devices';
+import { V4l2Error } from '../util/errors';
+import { boolean, checkOptions, integer, oneOf } from '../util/validate';
 
 /** The capability that each of vivid's nodes is known by. */
 const roles = {

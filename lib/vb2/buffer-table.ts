@@ -1,5 +1,5 @@
-import { toError } from '../errors';
-import { arrayOf, integer } from '../validate';
+import { toError } from '../util/errors';
+import { arrayOf, integer } from '../util/validate';
 import { BufferPlane, VideoBuffer } from './buffer';
 import { clockFlagsOf, type QueueConfig } from './config';
 import type { SetupRequest } from './driver';

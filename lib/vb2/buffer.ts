@@ -1,4 +1,4 @@
-import { V4l2Error } from '../errors';
+import { V4l2Error } from '../util/errors';
 import type { AllocatorOps } from './allocator';
 import type { Memory } from './memory';
 import type { Request } from './request';

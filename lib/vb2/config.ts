@@ -9,7 +9,7 @@ import {
   rangeError,
   text,
   typeError,
-} from '../validate';
+} from '../util/validate';
 import { type AllocatorOps, heapAllocator, requiredOps } from './allocator';
 import type { DriverOps } from './driver';
 import {

@@ -1,5 +1,5 @@
-import { hasCode, V4l2Error } from '../errors';
-import { now } from '../waiting';
+import { hasCode, V4l2Error } from '../util/errors';
+import { now } from '../util/waiting';
 import type { VideoBuffer } from './buffer';
 import type { Queue } from './queue';
 

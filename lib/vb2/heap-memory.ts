@@ -1,4 +1,4 @@
-import { integer } from '../validate';
+import { integer } from '../util/validate';
 import { Memory } from './memory';
 import { MAX_PLANE_SIZE } from './types';
 

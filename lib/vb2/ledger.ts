@@ -1,4 +1,4 @@
-import { codedError, toError } from '../errors';
+import { codedError, toError } from '../util/errors';
 import type { MaybePromise } from './types';
 
 /**

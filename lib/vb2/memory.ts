@@ -1,5 +1,5 @@
-import { codedError } from '../errors';
-import { matching } from '../validate';
+import { codedError } from '../util/errors';
+import { matching } from '../util/validate';
 
 /**
  * The bytes of one plane. Its users are counted: whoever made it is the first, and it is freed

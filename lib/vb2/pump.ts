@@ -1,5 +1,5 @@
-import { hasCode, throwIfAborted } from '../errors';
-import { abortSignal, callable, checkOptions, integer } from '../validate';
+import { hasCode, throwIfAborted } from '../util/errors';
+import { abortSignal, callable, checkOptions, integer } from '../util/validate';
 import type { VideoBuffer } from './buffer';
 import { checkQueue, type Queue } from './queue';
 import type { BufferInput } from './submission';

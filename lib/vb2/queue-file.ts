@@ -1,6 +1,6 @@
-import { V4l2Error } from '../errors';
-import { abortSignal, boolean, bytes, checkOptions } from '../validate';
-import { Serial } from '../waiting';
+import { V4l2Error } from '../util/errors';
+import { abortSignal, boolean, bytes, checkOptions } from '../util/validate';
+import { Serial } from '../util/waiting';
 import type { VideoBuffer } from './buffer';
 import type { BufferRange } from './buffer-table';
 import { FileIo, type TransferOptions } from './file-io';

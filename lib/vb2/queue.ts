@@ -1,6 +1,14 @@
-import { throwIfAborted, toError, V4l2Error } from '../errors';
-import { abortSignal, boolean, callable, checkOptions, matching, oneOf, uint32 } from '../validate';
-import { Serial } from '../waiting';
+import { throwIfAborted, toError, V4l2Error } from '../util/errors';
+import {
+  abortSignal,
+  boolean,
+  callable,
+  checkOptions,
+  matching,
+  oneOf,
+  uint32,
+} from '../util/validate';
+import { Serial } from '../util/waiting';
 import { type BufferInfo, describeBuffer, VideoBuffer } from './buffer';
 import { type BufferRange, BufferTable, checkSizes } from './buffer-table';
 import {
@@ -10,10 +18,10 @@ import {
   type QueueOptions,
   resolveConfig,
 } from './config';
-import { Flow } from './flow';
 import { Ledger } from './ledger';
 import { Lifecycle } from './lifecycle';
 import type { Memory } from './memory';
+import { Flow } from './state-machine';
 import { type BufferInput, checkInput, type Refuse } from './submission';
 import {
   type BufferType,

@@ -1,6 +1,6 @@
-import { V4l2Error } from '../errors';
-import { abortSignal, checkOptions, isObject, matching } from '../validate';
-import { Condition } from '../waiting';
+import { V4l2Error } from '../util/errors';
+import { abortSignal, checkOptions, isObject, matching } from '../util/validate';
+import { Condition } from '../util/waiting';
 import type { VideoBuffer } from './buffer';
 
 /** `idle` while it is being filled, `queued` until all its buffers are done, then `complete`. */

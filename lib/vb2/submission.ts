@@ -1,4 +1,12 @@
-import { arrayOf, type Check, checkOptions, integer, matching, oneOf, uint32 } from '../validate';
+import {
+  arrayOf,
+  type Check,
+  checkOptions,
+  integer,
+  matching,
+  oneOf,
+  uint32,
+} from '../util/validate';
 import type { BufferPlane, VideoBuffer } from './buffer';
 import type { QueueConfig } from './config';
 import { checkMemory, type Memory } from './memory';

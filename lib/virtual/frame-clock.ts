@@ -1,7 +1,7 @@
 import { clearTimeout, setTimeout } from 'node:timers';
-import { toError } from '../errors';
+import { toError } from '../util/errors';
+import { now } from '../util/waiting';
 import type { VideoBuffer } from '../vb2/buffer';
-import { now } from '../waiting';
 import type { VirtualStream } from './virtual-device';
 
 /** Called for each frame that has a buffer. Gives false to leave the buffer for the next frame. */

@@ -13,7 +13,7 @@ import {
   rangeError,
   text,
   typeError,
-} from '../validate';
+} from '../util/validate';
 import type { VideoBuffer } from '../vb2/buffer';
 import type { MaybePromise } from '../vb2/types';
 

@@ -1,11 +1,11 @@
-import { toError, V4l2Error } from '../errors';
 import type { Format } from '../format/format';
-import { boolean, checkOptions, integer, numberWhere } from '../validate';
+import { toError, V4l2Error } from '../util/errors';
+import { boolean, checkOptions, integer, numberWhere } from '../util/validate';
+import { now } from '../util/waiting';
 import type { VideoBuffer } from '../vb2/buffer';
 import type { DriverOps, SetupResult } from '../vb2/driver';
 import type { Queue } from '../vb2/queue';
 import { BufferFlag } from '../vb2/types';
-import { now } from '../waiting';
 import type { VirtualDevice, VirtualResult, VirtualStream } from './virtual-device';
 
 /** As on real hardware, one device has one stream at a time. */

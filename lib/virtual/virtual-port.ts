@@ -1,10 +1,10 @@
-import { V4l2Error } from '../errors';
 import { toColorimetry } from '../format/color-space';
 import { interpretFormat, type StatedFormat } from '../format/format';
 import { layOutPlanes, totalSize } from '../format/layout';
 import { type Choice, chooseMode, type Mode, type Range } from '../format/modes';
 import type { DeviceInfo } from '../port/info';
 import type { FormatRequest, Port } from '../port/port';
+import { V4l2Error } from '../util/errors';
 import { HeapMemory } from '../vb2/heap-memory';
 import type { Memory } from '../vb2/memory';
 import { Queue } from '../vb2/queue';

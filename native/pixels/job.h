@@ -1,4 +1,4 @@
-// A conversion, free of JavaScript values. lib/kernel/native-pixels.ts says what each field means.
+// A conversion, free of JavaScript values. lib/native/pixels.ts says what each field means.
 #pragma once
 
 #include <array>

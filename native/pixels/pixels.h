@@ -4,7 +4,7 @@
 
 namespace videobuf {
 
-// Exports what NativePixels in lib/kernel/native-pixels.ts declares.
+// Exports what NativePixels in lib/native/pixels.ts declares.
 void InitPixels(Napi::Env env, Napi::Object exports);
 
 }  // namespace videobuf

@@ -2,7 +2,7 @@
 const { openSync, writeFileSync } = require('node:fs');
 const fc = require('fast-check');
 const { openCamera } = require('videobuf');
-const { addon } = require('../../dist/kernel/addon');
+const { addon } = require('../../dist/native/addon');
 const { closeAfterEach, scratchFolder, take } = require('../support/cameras');
 const { randomBytes } = require('../support/random');
 const { useVivid } = require('../support/vivid');

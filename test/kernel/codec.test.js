@@ -2,7 +2,7 @@
 const { readFileSync, writeFileSync } = require('node:fs');
 const { listCameras, openCamera, openCodec } = require('videobuf');
 const { VirtualCamera } = require('videobuf/testing');
-const { addon } = require('../../dist/kernel/addon');
+const { addon } = require('../../dist/native/addon');
 const {
   closeAfterEach,
   deviceResources,

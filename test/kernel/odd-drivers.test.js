@@ -1,8 +1,8 @@
 // Faults that no driver in the lab has. vivid does the work, and its answers are altered on their
 // way out of the addon.
 const { listCameras, openCamera, openOutput } = require('videobuf');
-const { BufferSlots } = require('../../dist/kernel/buffer-slots');
-const { Handle } = require('../../dist/kernel/handle');
+const { BufferSlots } = require('../../dist/kernel/queue/buffer-slots');
+const { Handle } = require('../../dist/kernel/file/handle');
 const { closeAfterEach, increases, microseconds, run, sum, take } = require('../support/cameras');
 const { useVivid } = require('../support/vivid');
 

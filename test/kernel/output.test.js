@@ -6,7 +6,7 @@ const { pipeline } = require('node:stream/promises');
 const { setTimeout: delay } = require('node:timers/promises');
 const { listCameras, openCamera, openDevice, openOutput } = require('videobuf');
 const { feedLoopback, findLoopback, VirtualCamera } = require('videobuf/testing');
-const { addon } = require('../../dist/kernel/addon');
+const { addon } = require('../../dist/native/addon');
 const {
   closeAfterEach,
   deviceResources,

@@ -3,11 +3,11 @@ const { execFileSync } = require('node:child_process');
 const { readFileSync } = require('node:fs');
 
 const LOAD = `
-  require(${JSON.stringify(require.resolve('../../dist/kernel/addon'))}).addon();
+  require(${JSON.stringify(require.resolve('../../dist/native/addon'))}).addon();
   console.log(fs.readFileSync('/proc/self/maps', 'utf8'));`;
 
 function mapsOfThisProcess() {
-  require('../../dist/kernel/addon').addon();
+  require('../../dist/native/addon').addon();
   return readFileSync('/proc/self/maps', 'utf8');
 }
 

@@ -1,7 +1,7 @@
 // For suites that drive real devices step by step.
 const { readdirSync, readFileSync, readlinkSync } = require('node:fs');
 const { openDevice } = require('videobuf');
-const { Handle } = require('../../dist/kernel/handle');
+const { Handle } = require('../../dist/kernel/file/handle');
 
 const HANDLES = /\/dev\/(video|vbi|swradio|v4l-|media)|dmabuf|anon_inode:\[?request/;
 

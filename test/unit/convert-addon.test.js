@@ -1,5 +1,5 @@
 const fc = require('fast-check');
-const { addon } = require('../../dist/kernel/addon');
+const { addon } = require('../../dist/native/addon');
 const { detach } = require('../support/pictures');
 
 const { convertPixels, pixelImplementations } = addon();

@@ -1,7 +1,7 @@
 const { openCamera, openCodec, openDevice, openOutput, watchDevices } = require('videobuf');
 const { checkDevicePath } = require('../../dist/device/device-path');
 const { checkFormat, codeToFourcc, fourccToCode } = require('../../dist/format/fourcc');
-const { toInterval } = require('../../dist/kernel/formats');
+const { toInterval } = require('../../dist/kernel/node/formats');
 const { closeAfterEach } = require('../support/cameras');
 
 const keep = closeAfterEach();

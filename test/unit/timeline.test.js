@@ -1,5 +1,5 @@
 const fc = require('fast-check');
-const { Timeline } = require('../../dist/stream/timeline');
+const { Timeline } = require('../../dist/camera/timeline');
 const { increases } = require('../support/cameras');
 
 const START = 1e9;

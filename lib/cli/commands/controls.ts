@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { Control, Controls } from '../../device/controls';
-import { codedError } from '../../errors';
+import { codedError } from '../../util/errors';
 import {
   chooseDevice,
   type DeviceFlags,

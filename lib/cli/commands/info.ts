@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import { V4l2Error } from '../../errors';
 import { describeFormat, type Format } from '../../format/format';
 import { describeMode, type Mode } from '../../format/modes';
-import type { Input } from '../../kernel/inputs';
+import type { Input } from '../../kernel/node/inputs';
 import type { DeviceInfo } from '../../port/info';
+import { V4l2Error } from '../../util/errors';
 import {
   chooseDevice,
   DEVICE_HELP,

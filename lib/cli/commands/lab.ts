@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
-import { hasCode, toError } from '../../errors';
 import { ACCELERATORS, KERNEL_SERIES, type LabOptions, runInLab } from '../../lab';
+import { hasCode, toError } from '../../util/errors';
 import { withExamples } from '../camera-options';
 import { type Context, Exit } from '../exit';
 import { say } from '../terminal';

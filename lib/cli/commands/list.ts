@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { listDevices } from '../../kernel/discovery';
+import { listDevices } from '../../kernel/discovery/devices';
 import { withExamples } from '../camera-options';
 import { print, printJson, say, table } from '../terminal';
 

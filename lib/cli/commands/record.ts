@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { hasCode } from '../../errors';
 import type { Recording, RecordOptions } from '../../record/options';
 import { record } from '../../record/record';
 import { checkTarget } from '../../record/target';
+import { hasCode } from '../../util/errors';
 import {
   type CameraFlags,
   DEVICE_HELP,

@@ -1,13 +1,13 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { codedError } from '../../errors';
+import type { Camera } from '../../camera/camera';
 import { describeFormat } from '../../format/format';
 import { isJpeg } from '../../format/fourcc';
 import { layOutPlanes, totalSize } from '../../format/layout';
 import { splitPlanes } from '../../format/picture';
 import { encodePicture } from '../../image/encode';
 import { sourceFormats } from '../../image/packings';
-import type { Camera } from '../../stream/camera';
-import { Condition, ignore } from '../../waiting';
+import { codedError } from '../../util/errors';
+import { Condition, ignore } from '../../util/waiting';
 import {
   type CameraFlags,
   DEVICE_HELP,

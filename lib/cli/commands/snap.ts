@@ -1,9 +1,9 @@
 import { writeFile } from 'node:fs/promises';
 import { extname } from 'node:path';
 import { type Command, Option } from 'commander';
-import { codedError } from '../../errors';
 import { withoutPadding } from '../../format/picture';
 import { OutputFile } from '../../record/output-file';
+import { codedError } from '../../util/errors';
 import {
   type CameraFlags,
   DEVICE_HELP,

@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
-import { abortError, hasCode } from '../../errors';
+import type { Camera } from '../../camera/camera';
 import { describeFormat } from '../../format/format';
 import { isJpeg } from '../../format/fourcc';
 import { withoutPadding } from '../../format/picture';
-import type { Camera } from '../../stream/camera';
-import type { Frame } from '../../stream/frame';
-import { MAX_DELAY } from '../../waiting';
+import type { Frame } from '../../frame/frame';
+import { abortError, hasCode } from '../../util/errors';
+import { MAX_DELAY } from '../../util/waiting';
 import {
   type CameraFlags,
   DEVICE_HELP,

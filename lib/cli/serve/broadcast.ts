@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
-import { toError } from '../../errors';
-import type { Camera } from '../../stream/camera';
-import { delay, ignore } from '../../waiting';
+import type { Camera } from '../../camera/camera';
+import { toError } from '../../util/errors';
+import { delay, ignore } from '../../util/waiting';
 
 /** Somebody who wants pictures. */
 export interface Viewer {

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { join } from 'node:path';
+import type { Camera } from '../../camera/camera';
 import type { Control } from '../../device/controls';
-import type { Camera } from '../../stream/camera';
-import { isObject } from '../../validate';
+import { isObject } from '../../util/validate';
 import { setFromText } from '../control-text';
 import { toJson } from '../terminal';
 import type { Broadcast } from './broadcast';

@@ -4,8 +4,8 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import { type AddressInfo, isIPv6 } from 'node:net';
 import { hostname } from 'node:os';
-import { codedError, hasCode, toError } from '../../errors';
-import type { Camera } from '../../stream/camera';
+import type { Camera } from '../../camera/camera';
+import { codedError, hasCode, toError } from '../../util/errors';
 import { Exit, statusFor } from '../exit';
 import { Broadcast, type BroadcastOptions } from './broadcast';
 import {

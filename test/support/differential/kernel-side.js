@@ -2,9 +2,9 @@
 const { closeSync, constants, openSync } = require('node:fs');
 const { setImmediate: nextTurn } = require('node:timers/promises');
 const { BufferFlag: F } = require('videobuf/vb2');
-const { addon } = require('../../../dist/kernel/addon');
-const { openMediaFor } = require('../../../dist/kernel/media');
-const { codeOf } = require('../../../dist/kernel/system-error');
+const { addon } = require('../../../dist/native/addon');
+const { openMediaFor } = require('../../../dist/kernel/node/media');
+const { codeOf } = require('../../../dist/kernel/file/system-error');
 const { waitFor } = require('../wait-for');
 const { POOL, REQUESTS } = require('./rigs');
 

@@ -1,6 +1,6 @@
 // A scriptable USB webcam that the real uvcvideo driver binds to. See docs/kernel-lab.md.
 const { fork } = require('node:child_process');
-const v = require('../../../dist/validate');
+const v = require('../../../dist/util/validate');
 const { ensureModule } = require('../modules');
 const { EXTENSION } = require('./controls');
 const { frameIndex, yuyvFrame } = require('./frames');

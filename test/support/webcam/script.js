@@ -1,5 +1,5 @@
 // What a test may tell the camera to do wrong.
-const v = require('../../../dist/validate');
+const v = require('../../../dist/util/validate');
 const { CONTROL_NAMES } = require('./controls');
 const { FORMATS } = require('./modes');
 

@@ -1,0 +1,147 @@
+import type { Readable, Writable } from 'node:stream';
+import type { Controls } from '../device/controls';
+import { Device } from '../device/device';
+import { type EventOptions, watchEvents } from '../device/events';
+import { type FormatOptions, formatSchema, listModes } from '../device/negotiate';
+import { checkDeviceChoice, type DeviceChoice, findNode, openVideoPort } from '../device/open-port';
+import type { Format } from '../format/format';
+import type { Mode } from '../format/modes';
+import type { Frame } from '../frame/frame';
+import { KernelPort } from '../kernel/kernel-port';
+import type { DeviceEvent } from '../port/events';
+import type { DeviceInfo } from '../port/info';
+import type { Port } from '../port/port';
+import { checkOptions } from '../util/validate';
+import { createPatternCamera } from '../virtual/pattern-camera';
+import { VirtualPort } from '../virtual/virtual-port';
+import { Capture } from './capture';
+import { Attachment } from './device-connection';
+import {
+  createFrameStream,
+  pipeFrames,
+  type PipeOptions,
+  type StreamOptions,
+} from './frame-streams';
+import type { CameraStats } from './meter';
+import { type FramesOptions, framesSchema, Reader } from './reader';
+import { type SnapshotOptions, takeSnapshot } from './snapshot';
+
+/** Which camera to open, and in what mode. */
+export interface CameraOptions extends FormatOptions {
+  /** Default: the first real camera. */
+  device?: DeviceChoice;
+}
+
+/** An open camera. It streams while anyone reads its frames, and any number may at once. */
+export class Camera {
+  readonly controls: Controls;
+  readonly #attachment: Attachment;
+  readonly #capture: Capture;
+  readonly #devices = new Map<Port, Device>();
+  #closing: Promise<void> | undefined;
+
+  /** @internal */
+  constructor(attachment: Attachment) {
+    this.#attachment = attachment;
+    this.#capture = new Capture(attachment);
+    this.controls = attachment.controls;
+  }
+
+  /** Its path changes when it comes back under another number. */
+  get info(): DeviceInfo {
+    return this.#attachment.lastPort.info;
+  }
+
+  /** What the device granted. */
+  get format(): Format {
+    return this.#attachment.format;
+  }
+
+  get stats(): CameraStats {
+    return this.#capture.meter.read();
+  }
+
+  /** The node underneath, for inputs, cropping and extension units; a virtual camera has none. */
+  get device(): Device | undefined {
+    const port = this.#attachment.lastPort;
+    if (port instanceof KernelPort && !this.#devices.has(port)) {
+      this.#devices.set(port, new Device(port.node, this.controls));
+    }
+    return this.#devices.get(port);
+  }
+
+  async modes(): Promise<Mode[]> {
+    return listModes(this.#attachment.port);
+  }
+
+  /** Changes the mode, and gives what was granted. Loops that are running go on in the new one. */
+  async configure(options: FormatOptions): Promise<Format> {
+    await this.#capture.configure(checkOptions(options, formatSchema));
+    return this.format;
+  }
+
+  /** Frames, from the first `next()` until the loop ends. */
+  frames(options?: FramesOptions): AsyncIterableIterator<Frame> {
+    return new Reader(this.#capture, checkOptions(options, framesSchema)).iterator();
+  }
+
+  /** One owned frame that was captured after this call. */
+  snapshot(options?: SnapshotOptions): Promise<Frame> {
+    return takeSnapshot(this.#capture, this.info.path, options);
+  }
+
+  events(options?: EventOptions): AsyncIterableIterator<DeviceEvent> {
+    return watchEvents(this.#attachment.port.events, this.controls, this.info.path, options);
+  }
+
+  /** A `Readable` with one chunk for each frame. While it is not read, frames are dropped. */
+  stream(options?: StreamOptions): Readable {
+    return createFrameStream(this.#capture, options);
+  }
+
+  /** Writes each frame's data to a sink; to a pipe, socket or file, without copying it. */
+  pipeTo(writable: Writable, options?: PipeOptions): Promise<void> {
+    return pipeFrames(this.#capture, writable, options);
+  }
+
+  /** Ends every loop, releases every borrowed frame and frees the device. Safe at any moment. */
+  close(): Promise<void> {
+    return (this.#closing ??= this.#close());
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async #close(): Promise<void> {
+    await this.#capture.close();
+    await Promise.all([...this.#devices.values()].map((device) => device.close())).finally(() =>
+      this.#attachment.lastPort.close(),
+    );
+  }
+}
+
+async function openPort(device: ReturnType<typeof checkDeviceChoice> | undefined): Promise<Port> {
+  if (device === 'virtual') return new VirtualPort(createPatternCamera(), 'capture');
+  if (typeof device === 'object') return new VirtualPort(device, 'capture');
+  const lack = "no camera was found; plug one in, or pass device: 'virtual' for a test picture";
+  return openVideoPort(
+    device ?? (await findNode(({ kind }) => kind === 'camera', lack)),
+    'capture',
+  );
+}
+
+/** Opens a camera, and brings it as near to the wishes as it goes. */
+export async function openCamera(options?: CameraOptions): Promise<Camera> {
+  const { device, ...wishes } = checkOptions(options, {
+    device: checkDeviceChoice,
+    ...formatSchema,
+  });
+  const port = await openPort(device);
+  try {
+    return new Camera(await Attachment.create(port, wishes));
+  } catch (error) {
+    await port.close();
+    throw error;
+  }
+}

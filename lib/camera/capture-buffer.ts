@@ -1,0 +1,205 @@
+import { type Format, fits, rawPlanes } from '../format/format';
+import { isJpeg } from '../format/fourcc';
+import { totalSize } from '../format/layout';
+import { Frame, type Loan, type Stamp } from '../frame/frame';
+import { isWholeJpeg } from '../image/jpeg';
+import type { VideoBuffer } from '../vb2/buffer';
+import type { Memory } from '../vb2/memory';
+import type { Field, Timecode } from '../vb2/types';
+
+/** What a shot needs of the stream that it belongs to. */
+export interface ShotOwner {
+  readonly format: Format;
+  /** How many shots are lent. */
+  lent: number;
+  requeue(shot: Shot): void;
+  /** One of a buffer's planes as a DMABUF. */
+  exportPlane(shot: Shot, plane: number): Memory;
+}
+
+interface Part {
+  readonly memory: Memory;
+  /** The bytes of a raw picture in this memory plane, and the fewest that still hold it all. */
+  readonly most: number;
+  readonly least: number;
+  offset: number;
+  length: number;
+  view: Buffer | undefined;
+}
+
+/**
+ * A capture buffer and the frame that is in it. It goes back to the driver when its last holder
+ * lets go. There is one for each buffer, reused for every frame.
+ */
+export class Shot implements Stamp, Loan {
+  sequence = 0;
+  timestamp = 0;
+  damaged = false;
+  field: Field = 'none';
+  flags = 0;
+  timecode: Timecode | undefined = undefined;
+  driverSequence = 0;
+  driverTimestamp = 0;
+  /** Whether `timestamp` tells when it was captured, and not only when it was fetched. */
+  timed = false;
+  /** It was there before the stream started. */
+  replayed = false;
+  /** Newer frames were lost while it waited to be fetched. */
+  outdated = false;
+  /** How many damaged frames the camera had had before it. */
+  damagedBefore = 0;
+  /** The frame that has borrowed it. */
+  borrower: Frame | undefined = undefined;
+
+  readonly planeCount: number;
+
+  readonly #parts: Part[];
+  readonly #jpeg: boolean;
+  #holders = 0;
+  #shares = 0;
+
+  #exported: Memory[] | undefined;
+  /** Its stream has ended, and it keeps its memory only for the borrower. */
+  #orphaned = false;
+
+  constructor(
+    private readonly owner: ShotOwner,
+    readonly buffer: VideoBuffer,
+    memories: readonly Memory[],
+  ) {
+    const raw = rawPlanes(owner.format);
+    this.planeCount = memories.length;
+    this.#jpeg = isJpeg(owner.format.fourcc);
+    this.#parts = memories.map((memory, index) => {
+      const planes = raw?.filter((plane) => plane.memoryPlane === index) ?? [];
+      const last = planes.at(-1);
+      // A driver that allocates less than its own format needs has a layout that we do not know.
+      const known =
+        last &&
+        fits(
+          planes,
+          memories.map(({ length }) => length),
+        );
+      const most = known ? totalSize(planes) : memory.length;
+      return {
+        memory,
+        most,
+        least: known ? most - (last.stride - last.rowBytes) : 1,
+        offset: 0,
+        length: 0,
+        view: undefined,
+      };
+    });
+  }
+
+  get memories(): Memory[] {
+    return this.#parts.map((part) => part.memory);
+  }
+
+  /** Takes in the frame that the driver has just put in the buffer, and judges it. */
+  load(): void {
+    const { buffer } = this;
+    const parts = this.#parts;
+    let damaged = buffer.failed;
+    for (let index = 0; index < parts.length; index++) {
+      const part = parts[index] as Part;
+      const { bytesUsed, dataOffset } = buffer.planes[index] ?? buffer.planes[0];
+      const payload = bytesUsed - dataOffset;
+      damaged ||= payload < part.least;
+      part.offset = dataOffset;
+      // Planes that are joined keep their full size, so that the next starts in its place.
+      const padded = parts.length > 1 && part.least > 1;
+      part.length = Math.min(padded ? part.memory.length - dataOffset : payload, part.most);
+    }
+    if (this.#jpeg && !damaged) {
+      const { memory, offset, length } = parts[0] as Part;
+      damaged = !isWholeJpeg(memory.peek(offset, length));
+    }
+    this.damaged = damaged;
+    this.field = buffer.field;
+    this.flags = buffer.flags | buffer.clockFlags;
+    this.timecode = buffer.timecode;
+    this.driverSequence = buffer.sequence;
+    this.driverTimestamp = buffer.timestamp;
+  }
+
+  get held(): boolean {
+    return this.#holders > 0;
+  }
+
+  hold(): void {
+    this.#holders++;
+  }
+
+  drop(): void {
+    if (--this.#holders === 0) this.owner.requeue(this);
+  }
+
+  /** Lets go of the caller's hold. */
+  copy(dropped: number): Frame {
+    let size = 0;
+    for (const { length } of this.#parts) size += length;
+    const data = Buffer.allocUnsafeSlow(size);
+    let start = 0;
+    for (const { memory, offset, length } of this.#parts) {
+      memory.read(offset, length, data, start);
+      start += length;
+    }
+    const frame = new Frame(this.owner.format, this, dropped, data);
+    this.drop();
+    return frame;
+  }
+
+  /** The frame takes over the caller's hold. */
+  lend(dropped: number): Frame {
+    if (this.#shares === 0) this.owner.lent++;
+    return (this.borrower = new Frame(this.owner.format, this, dropped, undefined, this));
+  }
+
+  view(plane: number): Buffer {
+    const part = this.#parts[plane] as Part;
+    const { memory, offset, length } = part;
+    return (part.view ??=
+      (length > 0 ? memory.lend?.(offset, length) : undefined) ?? Buffer.alloc(0));
+  }
+
+  settle(): void {
+    this.borrower = undefined;
+    for (let plane = 0; plane < this.planeCount; plane++) {
+      const part = this.#parts[plane] as Part;
+      if (part.view) part.memory.reclaim?.();
+      part.view = undefined;
+      if (this.#orphaned) part.memory.drop();
+    }
+    if (this.#shares === 0) this.owner.lent--;
+    this.drop();
+  }
+
+  share(): ReturnType<Loan['share']> {
+    if (this.#orphaned || this.#parts.some((part) => part.offset > 0)) return undefined;
+    const exported = (this.#exported ??= []);
+    try {
+      while (exported.length < this.#parts.length)
+        exported.push(this.owner.exportPlane(this, exported.length));
+    } catch {
+      return undefined; // Not every driver and memory type can export, and a copy will do.
+    }
+    this.#holders++;
+    this.#shares++;
+    const done = (): void => {
+      if (--this.#shares === 0 && !this.borrower) this.owner.lent--;
+      this.drop();
+    };
+    return { memories: exported, done };
+  }
+
+  /** Its stream is ending. A frame that has borrowed it keeps its picture all the same. */
+  retire(): void {
+    // DMABUF memory stands for itself, and is its session's to close.
+    if (this.buffer.memoryType === 'mmap')
+      for (const memory of this.#exported ?? []) memory.close();
+    if (!this.borrower) return;
+    this.#orphaned = true;
+    for (const { memory } of this.#parts) memory.hold();
+  }
+}

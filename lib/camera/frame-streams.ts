@@ -1,0 +1,126 @@
+import { WriteStream } from 'node:fs';
+import { Socket } from 'node:net';
+import { finished, Readable, type Writable } from 'node:stream';
+import { toError } from '../util/errors';
+import { boolean, checkOptions, integer, isObject, matching } from '../util/validate';
+import { Condition, ignore } from '../util/waiting';
+import { type FramesOptions, framesSchema, Reader, type Source } from './reader';
+
+/** How a camera feeds a stream. */
+export interface StreamOptions extends Omit<FramesOptions, 'zeroCopy'> {
+  /** Ends after this many frames. */
+  count?: number;
+  /** Gives `Frame`s. Otherwise each chunk is the `data` of one frame. */
+  objectMode?: boolean;
+}
+
+/** How a camera feeds a sink. */
+export interface PipeOptions extends Omit<StreamOptions, 'objectMode'> {
+  /** Ends the sink at the end. Default: true, except for standard output and error. */
+  end?: boolean;
+}
+
+// eslint-disable-next-line @typescript-eslint/no-unused-vars -- whether to copy is not the caller's choice here
+const { zeroCopy, ...readingSchema } = {
+  ...framesSchema,
+  count: integer(1, Number.MAX_SAFE_INTEGER),
+};
+
+const checkSink = matching<Writable>(
+  'a Writable',
+  (value) =>
+    isObject(value) && ['write', 'end', 'on'].every((name) => typeof value[name] === 'function'),
+);
+
+/** Once the camera is closed, a sink that has stalled is not waited for longer than this. */
+const FLUSH_PATIENCE_MS = 2000;
+
+export function createFrameStream(source: Source, options: unknown): Readable {
+  const given = checkOptions(options, { ...readingSchema, objectMode: boolean });
+  const { count = Infinity, objectMode, ...reading } = given;
+  const reader = new Reader(source, { ...reading, flowing: true });
+  let left = count;
+  // Always in object mode underneath, so that frames are never joined and only one is buffered.
+  const stream: Readable = new Readable({
+    objectMode: true,
+    highWaterMark: 1,
+    signal: reading.signal,
+    read() {
+      (left-- > 0 ? reader.next() : reader.return()).then(
+        ({ value }) => stream.push(value ? (objectMode ? value : value.data) : null),
+        (error: unknown) => stream.destroy(toError(error)),
+      );
+    },
+    destroy(error, callback) {
+      void reader.return().then(() => callback(error));
+    },
+  });
+  return stream;
+}
+
+/** These are done with a chunk when they call back. Any other sink, a subclass too, may keep it. */
+function takesBorrowed(sink: Writable): boolean {
+  return sink.constructor === Socket || sink.constructor === WriteStream || isStandard(sink);
+}
+
+const isStandard = (sink: Writable): boolean =>
+  'fd' in sink && (sink === process.stdout || sink === process.stderr);
+
+/** One write at a time. Frames that come meanwhile are dropped, oldest first. */
+export async function pipeFrames(source: Source, given: unknown, options: unknown): Promise<void> {
+  const sink = checkSink(given, 'writable');
+  const {
+    count = Infinity,
+    end = !isStandard(sink),
+    ...reading
+  } = checkOptions(options, { ...readingSchema, end: boolean });
+  const reader = new Reader(source, { ...reading, flowing: true, zeroCopy: takesBorrowed(sink) });
+  const changed = new Condition();
+  const state = {
+    writing: false,
+    readerEnded: false,
+    sinkEnded: false,
+    failure: undefined as Error | undefined,
+  };
+  const stopSink = (error?: Error | null): void => {
+    state.sinkEnded = true;
+    state.failure ??= error ?? undefined;
+    reader.cancel();
+    changed.notify();
+  };
+  reader.onEnd = () => {
+    state.readerEnded = true;
+    changed.notify();
+  };
+  // This stays attached, so that a write still under way when we leave cannot fail unheard.
+  const detach = finished(sink, { readable: false }, stopSink);
+  let written = 0;
+  try {
+    for await (const frame of reader) {
+      if (source.closed) break;
+      frame.pin();
+      state.writing = true;
+      sink.write(frame.data, (error) => {
+        frame.release();
+        state.writing = false;
+        if (error) stopSink(error);
+        changed.notify();
+      });
+      await changed.until(() => !state.writing || state.readerEnded);
+      if (++written === count) break;
+    }
+  } finally {
+    if (end && !state.sinkEnded) sink.end();
+  }
+  const flushed = (): boolean => state.sinkEnded || (!end && !state.writing);
+  const waited = new AbortController();
+  source.closing.wait(waited.signal).then(() => changed.notify(), ignore);
+  try {
+    await changed.until(() => flushed() || source.closed, reading.signal);
+    await changed.until(flushed, reading.signal, FLUSH_PATIENCE_MS);
+  } finally {
+    waited.abort();
+  }
+  if (state.failure) throw state.failure;
+  if (!end && !state.writing) detach();
+}

@@ -1,0 +1,300 @@
+import type { Frame } from '../frame/frame';
+import { checkBufferCount, DEFAULT_TIMEOUT } from '../port/buffers';
+import { abortError, codedError } from '../util/errors';
+import { abortSignal, boolean, milliseconds, oneOf } from '../util/validate';
+import { type Condition, ignore } from '../util/waiting';
+import { memoryTypes } from '../vb2/types';
+import type { Shot } from './capture-buffer';
+import type { Meter } from './meter';
+import type { Session } from './session';
+import { Watchdog } from './watchdog';
+
+/** How a loop gets its frames. */
+export interface FramesOptions {
+  /** Borrows the device's memory instead of copying it. */
+  zeroCopy?: boolean;
+  /** Gives the newest frame each time, and drops the ones before it. */
+  latest?: boolean;
+  signal?: AbortSignal;
+  /** Milliseconds to wait for a frame. Default: 10,000. */
+  timeout?: number;
+  /** How many buffers to ask the driver for. Default: 4. */
+  buffers?: number;
+  /** Default: `'mmap'`, or `'read'` for a device that has nothing else. */
+  memory?: 'mmap' | 'userptr' | 'dmabuf' | 'read';
+  /** Default: `'skip'`. */
+  damaged?: 'skip' | 'keep';
+  /** Waits, for as long as it takes, for a camera that is unplugged or has no signal. */
+  reconnect?: boolean;
+}
+
+export const framesSchema = {
+  zeroCopy: boolean,
+  latest: boolean,
+  signal: abortSignal,
+  timeout: milliseconds,
+  buffers: checkBufferCount,
+  memory: oneOf([...memoryTypes, 'read']),
+  damaged: oneOf(['skip', 'keep']),
+  reconnect: boolean,
+};
+
+export interface ReaderOptions extends FramesOptions {
+  /** Drops old frames while it is not read, rather than leaving the driver without buffers. */
+  flowing?: boolean;
+  /** Makes it a snapshot's reader, which takes only the frames that this lets through. */
+  only?: (shot: Shot, session: Session) => boolean;
+}
+
+/** What a reader needs of the capture that it shares with others. */
+export interface Source {
+  readonly meter: Meter;
+  readonly session: Session | undefined;
+  /** More than one is reading. */
+  readonly shared: boolean;
+  /** The camera is unplugged or has no signal. */
+  readonly away: boolean;
+  readonly closed: boolean;
+  readonly closing: Condition;
+  join(reader: Reader): void;
+  /** Resolves once the device is free, if nobody else is reading. */
+  leave(reader: Reader): Promise<void>;
+  /** The error for a wait that has lasted too long. */
+  explainSilence(timeout: number, damaged: number): Promise<Error>;
+}
+
+type Result = IteratorResult<Frame, undefined>;
+type Resolve = (result: Result | Promise<Result>) => void;
+
+/** How long a consumer that holds every buffer has to give one back. */
+const RETAINED_GRACE_MS = 1000;
+/** The buffers that a driver needs so as not to lose frames. */
+const FOR_DRIVER = 2;
+
+/** One consumer of a camera. Written by hand, because a generator costs more for each frame. */
+export class Reader implements AsyncIterableIterator<Frame> {
+  /** Called once when it ends, whatever the reason. */
+  onEnd: (() => void) | undefined;
+  readonly #source: Source;
+  readonly #timeout: number;
+  readonly #watchdog = new Watchdog(() => this.#expire());
+  readonly #backlog: Shot[] = [];
+  readonly #waiters: Resolve[] = [];
+  readonly #lent: Frame[] = [];
+  /** Frames copied out of the buffers of a stream that has stopped. */
+  readonly #rescued: Frame[] = [];
+  #joined = false;
+  #leaving: Promise<void> | undefined;
+  #error: Error | undefined;
+  /** The sequence number that it expects next, and the camera's damaged frames before the last. */
+  #sequence = -1;
+  #damaged = 0;
+  /** Drops since then that the meter has already been told of. */
+  #reported = 0;
+  #waits = 0;
+  #damagedAtWait = 0;
+  /** The wait began with every buffer lent, and was cut short for that. */
+  #graced = false;
+
+  constructor(
+    source: Source,
+    readonly options: Readonly<ReaderOptions>,
+  ) {
+    this.#source = source;
+    this.#timeout = options.timeout ?? DEFAULT_TIMEOUT;
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  next(): Promise<Result> {
+    while (this.#lent.length > 0) this.#lent.pop()?.releaseFor('loop');
+    if (!this.#joined) this.#join();
+    if (this.options.latest) this.#source.session?.collect();
+    if (this.#waiters.length === 0) {
+      const value = this.#take();
+      if (value) return Promise.resolve({ done: false, value });
+    }
+    if (this.#leaving) return this.#conclude();
+    if (this.#waiters.length === 0) this.rewait();
+    return new Promise(this.#enlist);
+  }
+
+  return(): Promise<Result> {
+    this.#joined = true;
+    this.end();
+    this.#error = undefined;
+    this.#rescued.length = 0;
+    for (const frame of this.#lent.splice(0)) frame.releaseFor('loop');
+    return this.#conclude();
+  }
+
+  /** It, with nothing but the iterator's methods showing. */
+  iterator(): AsyncIterableIterator<Frame> & AsyncDisposable {
+    return {
+      next: this.next.bind(this),
+      return: this.return.bind(this),
+      [Symbol.asyncDispose]: () => this.return().then(ignore),
+      [Symbol.asyncIterator]() {
+        return this;
+      },
+    };
+  }
+
+  offer(shot: Shot, session: Session): void {
+    const { damaged, only } = this.options;
+    if (this.#sequence < 0) {
+      this.#sequence = shot.sequence;
+      this.#damaged = shot.damagedBefore;
+    }
+    if ((shot.damaged && damaged !== 'keep') || (only && !only(shot, session))) return;
+    shot.hold();
+    this.#backlog.push(shot);
+  }
+
+  /** Answers those who wait, then lets go of the frames that it may not keep. */
+  serve(): void {
+    const session = this.#source.session;
+    if (this.options.latest && session) {
+      this.#trim(this.#backlog.at(-1)?.outdated && session.port.kind !== 'loopback' ? 0 : 1);
+    }
+    while (this.#waiters.length > 0) {
+      const value = this.#take();
+      if (!value) break;
+      this.#waiters.shift()?.({ done: false, value });
+      if (this.#waiters.length > 0) this.rewait();
+      else this.#watchdog.pause();
+    }
+    if (this.#backlog.length > 0 && session && (this.options.flowing || this.#source.shared)) {
+      const free = session.shots.length - session.lent;
+      this.#trim(Math.max(free - FOR_DRIVER, free > 1 ? 1 : 0));
+    }
+  }
+
+  /** The stream is stopping. With `rescue`, the frames that it has not given out yet are kept. */
+  vacate(rescue: boolean): void {
+    // Once only, or a stalled reader would gather frames at every restart.
+    const keep = rescue && !this.options.latest && this.#rescued.length === 0;
+    while (keep && this.#backlog.length > 0) this.#rescued.push(this.#deliver(false));
+    this.#trim(0);
+  }
+
+  /** Gives whoever is waiting the whole time-out again. */
+  rewait(): void {
+    const { session, away, meter } = this.#source;
+    this.#waits++;
+    this.#damagedAtWait = meter.damaged;
+    if (away && this.options.reconnect) return this.#watchdog.start(Infinity);
+    this.#graced = session !== undefined && session.lent >= session.shots.length;
+    this.#watchdog.start(this.#graced ? Math.min(this.#timeout, RETAINED_GRACE_MS) : this.#timeout);
+  }
+
+  get waiting(): boolean {
+    return this.#waiters.length > 0;
+  }
+
+  /** Ends it. Whoever waits learns of that, or of the error, once the device is free. */
+  end(error?: Error): void {
+    if (this.#leaving) return;
+    this.#error = error;
+    this.#watchdog.stop();
+    this.options.signal?.removeEventListener('abort', this.#abort);
+    this.#leaving = this.#source.leave(this);
+    for (const shot of this.#backlog.splice(0)) shot.drop();
+    for (const resolve of this.#waiters.splice(0)) resolve(this.#conclude());
+    this.onEnd?.();
+  }
+
+  /** Ends it at once, without the frames that it had rescued. */
+  cancel(error?: Error): void {
+    this.#rescued.length = 0;
+    this.end(error);
+  }
+
+  readonly #enlist = (resolve: Resolve): void => void this.#waiters.push(resolve);
+
+  readonly #abort = (): void => this.cancel(this.options.signal && abortError(this.options.signal));
+
+  #join(): void {
+    this.#joined = true;
+    const { signal } = this.options;
+    if (signal?.aborted) return this.#abort();
+    signal?.addEventListener('abort', this.#abort);
+    this.#source.join(this);
+  }
+
+  async #conclude(): Promise<Result> {
+    const error = this.#error;
+    this.#error = undefined;
+    await this.#leaving;
+    if (error) throw error;
+    return { done: true, value: undefined };
+  }
+
+  #take(): Frame | undefined {
+    if (this.#rescued.length > 0) return this.#count(this.#rescued.shift() as Frame);
+    return this.#backlog.length > 0
+      ? this.#count(this.#deliver(this.options.zeroCopy === true))
+      : undefined;
+  }
+
+  #count(frame: Frame): Frame {
+    if (this.options.only) return frame;
+    const { meter } = this.#source;
+    const known = Math.min(this.#reported, frame.dropped);
+    this.#reported -= known;
+    meter.dropped += frame.dropped - known;
+    meter.deliver(frame.timestamp);
+    return frame;
+  }
+
+  #deliver(borrow: boolean): Frame {
+    const shot = this.#backlog.shift() as Shot;
+    const { session, shared } = this.#source;
+    const skipped = this.options.damaged === 'keep' ? 0 : shot.damagedBefore - this.#damaged;
+    const dropped = this.options.only ? 0 : Math.max(0, shot.sequence - this.#sequence - skipped);
+    this.#sequence = shot.sequence + 1;
+    this.#damaged = shot.damagedBefore;
+    // Beside other consumers, a loan must leave the driver its buffers and them one to wait in.
+    const lend =
+      borrow &&
+      session?.lends === true &&
+      !shot.borrower &&
+      (!shared || session.lent + FOR_DRIVER + 1 < session.shots.length);
+    if (!lend) return shot.copy(dropped);
+    const frame = shot.lend(dropped);
+    this.#lent.push(frame);
+    return frame;
+  }
+
+  #trim(keep: number): void {
+    while (this.#backlog.length > keep) {
+      this.#backlog.shift()?.drop();
+      if (!this.options.flowing) continue;
+      // A stalled stream may never take another frame, so its drops are counted as they happen.
+      this.#reported++;
+      this.#source.meter.dropped++;
+    }
+  }
+
+  #expire(): void {
+    const source = this.#source;
+    const { session } = source;
+    // A blocked event loop runs its timers before it looks at the device.
+    const waits = this.#waits;
+    const overdue = (): boolean => this.waiting && this.#waits === waits;
+    session?.collect();
+    if (!overdue()) return;
+    if (session && session.lent >= session.shots.length) {
+      const message = `all ${session.lent} buffers are retained, so the camera has none to fill; release() frames, clone() them or ask for more buffers`;
+      return this.end(codedError('ERR_BUFFERS_RETAINED', message));
+    }
+    if (this.#graced) return this.rewait();
+    void source
+      .explainSilence(this.#timeout, source.meter.damaged - this.#damagedAtWait)
+      .then((error) => {
+        if (overdue()) this.end(error);
+      });
+  }
+}

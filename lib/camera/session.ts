@@ -1,0 +1,195 @@
+import { setTimeout } from 'node:timers';
+import type { Format } from '../format/format';
+import { memoryFor, memoryTypeOf } from '../port/buffers';
+import type { Port } from '../port/port';
+import { toError } from '../util/errors';
+import { now } from '../util/waiting';
+import type { VideoBuffer } from '../vb2/buffer';
+import type { Memory } from '../vb2/memory';
+import type { Queue } from '../vb2/queue';
+import { BufferFlag, type IoMode } from '../vb2/types';
+import { Shot, type ShotOwner } from './capture-buffer';
+import type { Meter } from './meter';
+import type { Timeline } from './timeline';
+
+export interface SessionOptions {
+  readonly buffers: number;
+  readonly memory: IoMode | undefined;
+}
+
+/** Whom a session hands its frames to. */
+export interface Audience {
+  readonly meter: Meter;
+  readonly timeline: Timeline;
+  /** Somebody wants only the newest frame. */
+  readonly wantsLatest: boolean;
+  offer(shot: Shot): void;
+  /** All the frames that there are have been offered. */
+  serve(): void;
+  failed(session: Session, error: Error): void;
+}
+
+/** A driver that fails every buffer at once would otherwise be fed in a tight loop. */
+const BACK_OFF_MS = 20;
+
+/** One run of a capture queue, from allocating its buffers to freeing them. */
+export class Session implements ShotOwner {
+  lent = 0;
+  /** Whether views of its memory can be emptied again. */
+  lends = false;
+  /** When it began to start. */
+  readonly startedAt = now();
+  /** Microseconds from one frame to the next, as far as the format says. */
+  readonly period: number;
+  readonly shots: Shot[] = [];
+  readonly #owned: Memory[] = [];
+  #live = false;
+  #pumping = false;
+  #replaying = false;
+  #wasOutdated = false;
+  #emptyInARow = 0;
+
+  private constructor(
+    readonly port: Port,
+    private readonly queue: Queue,
+    readonly format: Format,
+    readonly options: SessionOptions,
+    private readonly audience: Audience,
+  ) {
+    this.period = 1e6 / (format.fps ?? 30);
+  }
+
+  /** If this fails, the device is free again. */
+  static async start(
+    port: Port,
+    format: Format,
+    options: SessionOptions,
+    audience: Audience,
+  ): Promise<Session> {
+    const queue = await port.createQueue(options.memory);
+    const session = new Session(port, queue, format, options, audience);
+    try {
+      await session.#start();
+      return session;
+    } catch (error) {
+      await session.stop().catch(() => undefined);
+      throw error;
+    }
+  }
+
+  /** Begins to hand out frames. */
+  open(): void {
+    this.#live = true;
+    this.queue.onReady(this.#pump);
+    this.#replaying = this.port.kind === 'loopback';
+    this.collect();
+    if (this.#replaying) this.audience.timeline.forget();
+    this.#replaying = false;
+  }
+
+  /** Hands out what has been captured by now, without waiting to be woken. */
+  collect(): void {
+    this.#pump(true);
+  }
+
+  requeue(shot: Shot): void {
+    if (!this.#live) return;
+    if (this.#emptyInARow > this.shots.length)
+      setTimeout(() => this.#queue(shot), BACK_OFF_MS).unref();
+    else this.#queue(shot);
+  }
+
+  exportPlane(shot: Shot, plane: number): Memory {
+    const { index, memoryType } = shot.buffer;
+    if (memoryType !== 'dmabuf') return this.queue.exportBuffer(index, plane);
+    return shot.memories[plane] as Memory;
+  }
+
+  async stop(): Promise<void> {
+    this.#live = false;
+    this.queue.onReady(undefined);
+    for (const shot of this.shots) shot.retire();
+    try {
+      await this.queue.release();
+    } finally {
+      for (const memory of this.#owned) memory.close();
+    }
+  }
+
+  async #start(): Promise<void> {
+    const { port, queue, options } = this;
+    await queue.requestBuffers(options.buffers, { memory: memoryTypeOf(options.memory) });
+    for (const buffer of queue.buffers) {
+      const memories = await memoryFor(port, buffer, this.#owned);
+      this.shots.push(new Shot(this, buffer, memories));
+      const planes = memories.map((memory) => (buffer.memoryType === 'mmap' ? {} : { memory }));
+      queue.queueBuffer(buffer.index, { planes });
+    }
+    const [{ buffer, memories }] = this.shots as [Shot];
+    const [memory] = memories as [Memory];
+    this.lends = port.kind !== 'loopback' && memory.lend?.(0, 1) !== undefined;
+    if (this.lends) memory.reclaim?.();
+    memory.flush?.();
+    const ownClock = port.kind === 'virtual' && buffer.clockFlags === BufferFlag.TIMESTAMP_COPY;
+    this.audience.timeline.start(this.format.fps, ownClock);
+    await queue.streamOn();
+  }
+
+  #queue(shot: Shot): void {
+    try {
+      if (this.#live) this.queue.queueBuffer(shot.buffer.index);
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  readonly #pump = (collect = this.audience.wantsLatest): void => {
+    if (this.#pumping || !this.#live) return;
+    this.#pumping = true;
+    const { queue } = this;
+    try {
+      if (collect) queue.poll();
+      // Only once in a row: with one buffer, or late timestamps, it is always so.
+      const starved = queue.activeCount === 0 && !this.#wasOutdated;
+
+      // Bounded, because a virtual driver may fill a buffer again the moment it gets it back.
+      for (let room = this.shots.length; room > 0; room--) {
+        const buffer = queue.tryDequeueBuffer();
+        if (!buffer) break;
+        this.#take(buffer, starved);
+      }
+    } catch (error) {
+      this.#fail(error);
+    } finally {
+      this.#pumping = false;
+    }
+    this.audience.serve();
+  };
+
+  #take(buffer: VideoBuffer, starved: boolean): void {
+    const { audience } = this;
+    const { timeline, meter } = audience;
+    const shot = this.shots[buffer.index] as Shot;
+
+    shot.load();
+    timeline.advance(buffer);
+    shot.sequence = timeline.sequence;
+    shot.timestamp = timeline.timestamp;
+    shot.timed = timeline.trusted;
+    shot.replayed = this.#replaying;
+    shot.outdated = starved && shot.timed && now() - shot.timestamp > 2 * this.period;
+    this.#wasOutdated = shot.outdated;
+    shot.damagedBefore = meter.damaged;
+    if (shot.damaged) meter.damaged++;
+    this.#emptyInARow =
+      buffer.failed && buffer.planes[0].bytesUsed === 0 ? this.#emptyInARow + 1 : 0;
+    audience.offer(shot);
+    if (!shot.held) this.requeue(shot);
+  }
+
+  #fail(error: unknown): void {
+    if (!this.#live) return;
+    this.#live = false;
+    this.audience.failed(this, toError(error));
+  }
+}

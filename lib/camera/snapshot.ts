@@ -1,0 +1,51 @@
+import type { Frame } from '../frame/frame';
+import { V4l2Error } from '../util/errors';
+import { checkOptions, integer } from '../util/validate';
+import { now } from '../util/waiting';
+import { BufferFlag } from '../vb2/types';
+import type { Shot } from './capture-buffer';
+import { type FramesOptions, framesSchema, Reader, type Source } from './reader';
+import type { Session } from './session';
+
+/** How to take a snapshot. */
+export interface SnapshotOptions extends Pick<FramesOptions, 'signal' | 'timeout' | 'damaged'> {
+  /** Frames to let pass first, while exposure and white balance settle. Default: 0. */
+  skip?: number;
+}
+
+const { signal, timeout, damaged } = framesSchema;
+const schema = { signal, timeout, damaged, skip: integer(0, 100_000) };
+
+/** One owned frame that was captured after this call. */
+export async function takeSnapshot(source: Source, path: string, options: unknown): Promise<Frame> {
+  const { skip = 0, ...reading } = checkOptions(options, schema);
+  const called = now();
+  let seen = 0;
+  let fresh = 0;
+  const isFresh = (shot: Shot, { startedAt, period, port, shots }: Session): boolean => {
+    if (shot.replayed) return false;
+    if (startedAt >= called || (port.kind === 'virtual' && shot.flags & BufferFlag.TIMESTAMP_COPY))
+      return true;
+    // Without a time to go by, a frame is new once every buffer has been round.
+    if (!shot.timed) return ++seen > shots.length + 1;
+    // A sensor may stamp a frame at its end, a whole period after the exposure began.
+    return shot.timestamp >= called + (port.kind === 'kernel' ? period : 0);
+  };
+  const only = (shot: Shot, session: Session): boolean => {
+    if (!isFresh(shot, session)) return false;
+    if (reader.waiting) reader.rewait();
+    return ++fresh > skip;
+  };
+  const reader = new Reader(source, { ...reading, only });
+  try {
+    const { value } = await reader.next();
+    if (value) return value;
+    throw new V4l2Error(
+      'EBADF',
+      'the camera was closed, or its stream ended, before a frame came',
+      { path },
+    );
+  } finally {
+    await reader.return();
+  }
+}

@@ -1,0 +1,95 @@
+import { types } from 'node:util';
+import { Frame } from '../frame/frame';
+import type { Cargo } from '../output/packer';
+import { toError } from '../util/errors';
+import { integer, isObject, typeError } from '../util/validate';
+import { Condition, ignore } from '../util/waiting';
+
+/** What a codec takes: a frame, its bytes, or its bytes and their time in microseconds. */
+export type CodecInput = Frame | Uint8Array | { data: Uint8Array; timestamp: number };
+
+export interface Item {
+  readonly cargo: Cargo;
+  readonly timestamp: number;
+}
+
+/** An async generator that is waiting cannot be ended until it has woken. */
+const RETURN_PATIENCE_MS = 1000;
+
+/** A codec's source, read one item ahead so that waiting for it never holds up the results. */
+export class CodecInputs {
+  /** It stays valid until `advance`, even if it is borrowed. */
+  item: Item | undefined;
+  exhausted = false;
+  readonly #iterator: Iterator<unknown> | AsyncIterator<unknown>;
+  #failure: Error | undefined;
+  #reading = false;
+  #count = 0;
+
+  constructor(
+    source: unknown,
+    private readonly period: number,
+    private readonly changed: Condition,
+  ) {
+    const iterable = Object(source) as Partial<Iterable<unknown> & AsyncIterable<unknown>>;
+    const open = iterable[Symbol.asyncIterator] ?? iterable[Symbol.iterator];
+    if (typeof open !== 'function' || typeof source === 'string' || types.isUint8Array(source)) {
+      throw typeError('frames', 'an iterable or async iterable of frames', source);
+    }
+    this.#iterator = (open as () => Iterator<unknown>).call(source);
+  }
+
+  /** Throws if the source has. */
+  check(): void {
+    if (this.#failure) throw this.#failure;
+  }
+
+  /** Whether there is an item, or there will be none. Throws if the source has. */
+  get settled(): boolean {
+    this.check();
+    return this.item !== undefined || this.exhausted;
+  }
+
+  /** Lets go of the item, and asks for the next. */
+  advance(): void {
+    this.item = undefined;
+    this.#reading = true;
+    void this.#read()
+      .catch((error: unknown) => (this.#failure = toError(error)))
+      .then(() => {
+        this.#reading = false;
+        this.changed.notify();
+      });
+  }
+
+  /** Ends a source that has not ended, so that a camera behind it is freed. */
+  async close(): Promise<void> {
+    if (this.exhausted) return;
+    const returned = new Condition();
+    const patience = returned.wait(undefined, this.#reading ? RETURN_PATIENCE_MS : Infinity);
+    void (async () => this.#iterator.return?.())()
+      .catch(ignore)
+      .then(() => returned.notify());
+    await patience;
+  }
+
+  async #read(): Promise<void> {
+    const step = await this.#iterator.next();
+    if (step.done) this.exhausted = true;
+    else this.item = this.#toItem(step.value);
+  }
+
+  #toItem(value: unknown): Item {
+    const position = this.#count++;
+    if (value instanceof Frame) return { cargo: value, timestamp: value.timestamp };
+    if (types.isUint8Array(value))
+      return { cargo: value, timestamp: Math.round(position * this.period) };
+    if (isObject(value) && types.isUint8Array(value.data)) {
+      return {
+        cargo: value.data,
+        timestamp: integer(0, Number.MAX_SAFE_INTEGER)(value.timestamp, 'timestamp'),
+      };
+    }
+    throw typeError('frames', 'Frames, Buffers or objects with data and timestamp', value);
+  }
+}

@@ -1,0 +1,216 @@
+import { Frame } from '../frame/frame';
+import { Feeder } from '../output/output-queue';
+import type { Unsubscribe } from '../port/events';
+import { throwIfAborted, V4l2Error } from '../util/errors';
+import { type Condition, now } from '../util/waiting';
+import type { IoMode } from '../vb2/types';
+import type { CodecInputs, Item } from './codec-inputs';
+import { CodecResults } from './codec-results';
+import type { CodecSetup, Source } from './codec-setup';
+
+export interface RunOptions {
+  readonly buffers: number;
+  readonly memory: IoMode | undefined;
+  readonly timeout: number;
+  readonly signal: AbortSignal;
+}
+
+/** The same number for encoders and decoders. */
+const STOP = 1;
+const MIN_BUFFERS_FOR_CAPTURE = 0x00980927;
+/** How long a decoder that has gone quiet is given to make something of its last input. */
+const QUIET_MS = 500;
+
+/** One stream through a codec, in one input size: start, feed, follow changes of source, drain. */
+export class CodecRun {
+  #feeder: Feeder | undefined;
+  #results: CodecResults | undefined;
+  #source: Source | undefined;
+  #unsubscribe: Unsubscribe | undefined;
+  #sourceChanged = false;
+  #canStop = false;
+  #stopSent = false;
+  /** How much of the present item a decoder has been given. */
+  #offset = 0;
+  #sent = 0;
+  #received = 0;
+
+  constructor(
+    private readonly setup: CodecSetup,
+    private readonly inputs: CodecInputs,
+    private readonly options: RunOptions,
+    private readonly changed: Condition,
+  ) {}
+
+  /** Ends with the inputs, or at a frame of another size, which is left for the next run. */
+  async *results(firstSequence: number): AsyncGenerator<Frame> {
+    try {
+      const feeder = await this.#start();
+      let quietSince = now();
+      for (let returned = 0; ;) {
+        throwIfAborted(this.options.signal);
+        this.inputs.check();
+        // Feeding comes first, so that the hardware works while the consumer has a result.
+        const fed = await this.#feed(feeder);
+        const result = this.#results?.take(firstSequence + this.#received);
+        const quiet = (now() - quietSince) / 1000;
+        let moved = fed || feeder.returned > returned;
+        returned = feeder.returned;
+        if (result instanceof Frame) {
+          this.#received++;
+          yield result;
+        } else if (result === 'last' || (!this.#results && this.#sourceChanged)) {
+          // The end of the old size and the end of the stream look alike, but for the event.
+          await this.setup.node.events.collect();
+          if (!this.#sourceChanged) return;
+          await this.#startResults();
+        } else if (!moved && this.#inputEnded()) {
+          if (!this.#canStop && this.#received >= this.#sent) return;
+          moved = await this.#drain(feeder, quiet);
+        }
+        if (moved || result || (!this.#busy(feeder) && !this.#inputEnded())) quietSince = now();
+        else if (quiet > this.options.timeout)
+          throw this.#error('ETIMEDOUT', `the codec gave nothing for ${this.options.timeout} ms`);
+        if (!moved && !result && !this.#actionable(feeder)) await this.#wait(feeder);
+      }
+    } finally {
+      await this.#unsubscribe?.();
+      await Promise.all([this.#feeder?.stop(), this.#results?.stop()]);
+    }
+  }
+
+  #error(code: string, reason: string): V4l2Error {
+    return new V4l2Error(code, reason, { path: this.setup.node.info.path });
+  }
+
+  async #start(): Promise<Feeder> {
+    const { setup, options } = this;
+    const { width, height } = setup.input;
+    const cargo = this.inputs.item?.cargo;
+    if (setup.kind !== 'decoder' && cargo instanceof Frame) {
+      // With the camera's own stride, its buffers can go in as they are.
+      const stride = options.memory === 'dmabuf' ? cargo.layout[0]?.stride : undefined;
+      this.#source = {
+        width: width ?? cargo.width,
+        height: height ?? cargo.height,
+        stride,
+        colorSpace: cargo.colorSpace,
+      };
+    } else if (width && height) {
+      this.#source = { width, height };
+    }
+    const format = await setup.configureInput(this.#source);
+    const tried = await setup.node.handle.attempt(
+      setup.kind === 'decoder' ? 'VIDIOC_TRY_DECODER_CMD' : 'VIDIOC_TRY_ENCODER_CMD',
+      { cmd: STOP },
+    );
+    this.#canStop = tried.errno === 0;
+    if (setup.kind === 'decoder') {
+      this.#unsubscribe = await setup.node.events.subscribe('source-change', {
+        event: () => {
+          this.#sourceChanged = true;
+          this.changed.notify();
+        },
+        end: () => this.changed.notify(),
+      });
+    }
+    // A decoder that reports its stream's format is waited for; any other codec can start now.
+    if (!this.#unsubscribe) await this.#startResults();
+    const { buffers, memory } = options;
+    const visible = setup.kind === 'decoder' ? undefined : this.#source;
+    return (this.#feeder = await Feeder.start(
+      setup.sink,
+      format,
+      { buffers, memory, visible },
+      this.changed,
+    ));
+  }
+
+  async #startResults(): Promise<void> {
+    const { setup } = this;
+    this.#sourceChanged = this.#stopSent = false;
+    await this.#results?.stop();
+    this.#results = undefined;
+    const shape = await setup.configureOutput(this.#source);
+    const needed = await setup.node.handle.attempt('VIDIOC_G_EXT_CTRLS', {
+      controls: [{ id: MIN_BUFFERS_FOR_CAPTURE }],
+    });
+    const references = needed.errno === 0 ? (needed.controls[0]?.value ?? 0) : 0;
+    this.#results = await CodecResults.start(
+      setup.results,
+      shape,
+      references + this.options.buffers,
+      this.changed,
+    );
+  }
+
+  /** A frame of another size ends the run, unless the user fixed the size and it is simply wrong. */
+  #endsRun({ cargo }: Item): boolean {
+    const source = this.#source;
+    if (this.setup.kind === 'decoder' || !(cargo instanceof Frame) || !source) return false;
+    const { width = cargo.width, height = cargo.height } = this.setup.input;
+    return width !== source.width || height !== source.height;
+  }
+
+  #inputEnded(): boolean {
+    const { item, exhausted } = this.inputs;
+    return item ? this.#endsRun(item) : exhausted;
+  }
+
+  /** Whether the codec, and not the source, is what there is to wait for. */
+  #busy(feeder: Feeder): boolean {
+    return this.inputs.item !== undefined && !feeder.ready;
+  }
+
+  #actionable(feeder: Feeder): boolean {
+    const { item } = this.inputs;
+    const feedable = item !== undefined && !this.#endsRun(item) && feeder.ready;
+    return feedable || (this.#results ? this.#results.ready : this.#sourceChanged);
+  }
+
+  #wait(feeder: Feeder): Promise<boolean> {
+    const timed = this.#busy(feeder) || this.#inputEnded();
+    return this.changed.wait(
+      this.options.signal,
+      timed ? Math.min(QUIET_MS, this.options.timeout) : Infinity,
+    );
+  }
+
+  async #feed(feeder: Feeder): Promise<boolean> {
+    const { item } = this.inputs;
+    if (!feeder.ready || !item || this.#endsRun(item)) return false;
+    const { cargo, timestamp } = item;
+    const room = feeder.packer.paddedSize;
+    const bytes = this.setup.bytestream ? (cargo instanceof Frame ? cargo.data : cargo) : undefined;
+    if (bytes && bytes.length > room) {
+      await feeder.send(bytes.subarray(this.#offset, (this.#offset += room)), timestamp);
+      if (this.#offset < bytes.length) return true;
+    } else if (bytes?.length !== 0) {
+      await feeder.send(cargo, timestamp);
+    }
+    this.#offset = 0;
+    this.#sent++;
+    this.inputs.advance();
+    return true;
+  }
+
+  /** Asks for the rest. A decoder is asked late, since a change of source would cancel the request. */
+  async #drain(feeder: Feeder, quiet: number): Promise<boolean> {
+    const { kind, node } = this.setup;
+    if (!this.#results) {
+      if (feeder.inFlight > 0 || quiet < QUIET_MS) return false;
+      throw this.#error(
+        'EINVAL',
+        `the decoder found no ${this.setup.input.fourcc} picture in its input`,
+      );
+    }
+    const early =
+      kind === 'decoder' && (this.#sourceChanged || (feeder.inFlight > 0 && quiet < QUIET_MS));
+    if (this.#stopSent || !this.#canStop || early) return false;
+    this.#stopSent = true;
+    await node.handle.ioctl(kind === 'decoder' ? 'VIDIOC_DECODER_CMD' : 'VIDIOC_ENCODER_CMD', {
+      cmd: STOP,
+    });
+    return true;
+  }
+}

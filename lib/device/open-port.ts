@@ -1,0 +1,84 @@
+import { eachDevice, listCameras } from '../kernel/discovery/devices';
+import { KernelNode, type KernelPort } from '../kernel/kernel-port';
+import { LOOPBACK_DRIVER } from '../kernel/queue/loopback';
+import { addon } from '../native/addon';
+import type { DeviceInfo } from '../port/info';
+import { V4l2Error } from '../util/errors';
+import { type Check, isObject, typeError } from '../util/validate';
+import type { VirtualDevice } from '../virtual/virtual-device';
+import { checkDevicePath } from './device-path';
+
+/** A path, a number, `'virtual'` or a virtual device; an entry of `listDevices` will do too. */
+export type DeviceChoice = string | number | DeviceInfo | VirtualDevice;
+
+/** Gives a path, `'virtual'`, or the object for `VirtualPort` to check. */
+export const checkDeviceChoice: Check<string | VirtualDevice> = (value, name) => {
+  if (isObject(value)) {
+    return 'path' in value && !('modes' in value)
+      ? checkDevicePath(value.path, name)
+      : (value as unknown as VirtualDevice);
+  }
+  if (typeof value === 'string' || typeof value === 'number') return checkDevicePath(value, name);
+  throw typeError(name, "a path, a number, 'virtual' or a virtual device", value);
+};
+
+/** The first node that passes a test. Without one, the error says if some could not be opened. */
+export async function findNode(
+  test: (device: DeviceInfo) => boolean | Promise<boolean>,
+  lack: string,
+): Promise<string> {
+  addon();
+  let closed: DeviceInfo | undefined;
+  for await (const device of eachDevice()) {
+    if (device.error) closed ??= device;
+    else if (await test(device)) return device.path;
+  }
+  // Opening it again gives the real reason, with its remedy.
+  if (closed) await (await KernelNode.open(closed.path)).close();
+  throw new V4l2Error('ENOENT', lack);
+}
+
+async function whyNoCamera({ kind, driver, bus, index }: DeviceInfo): Promise<[string, string]> {
+  if (driver === LOOPBACK_DRIVER) {
+    return [
+      'ENODATA',
+      'this v4l2loopback device has no producer yet; start the program that writes to it first',
+    ];
+  }
+  if (kind === 'codec') return ['EINVAL', 'this node is a codec, not a camera; use openCodec()'];
+  const siblings = (await listCameras()).filter((camera) => camera.bus === bus);
+  const sibling = siblings.findLast((camera) => camera.index < index) ?? siblings[0];
+  const remedy = sibling
+    ? `the camera of this device is ${sibling.path}`
+    : 'listCameras() shows the cameras';
+  return [
+    'EINVAL',
+    `this is ${/^[aeiou]/.test(kind) ? 'an' : 'a'} ${kind} node, not a camera; ${remedy}`,
+  ];
+}
+
+function whyNoOutput({ kind, driver }: DeviceInfo): [string, string] {
+  if (driver === LOOPBACK_DRIVER)
+    return ['EBUSY', 'this v4l2loopback device has a producer already'];
+  if (kind === 'codec') return ['EINVAL', 'this node is a codec; use openCodec()'];
+  return ['EINVAL', 'this node has no video output; listDevices() shows those that have'];
+}
+
+/** Opens a node for video in one direction, or says why it is the wrong one. */
+export async function openVideoPort(
+  path: string,
+  direction: 'capture' | 'output',
+): Promise<KernelPort> {
+  const node = await KernelNode.open(path);
+  const { info } = node;
+  const capture = direction === 'capture';
+  const able = info.capabilities.some((name) => name.startsWith(`video-${direction}`));
+  // A pipeline's node is never chosen unasked, but whoever names one has set it up.
+  const suits = capture
+    ? ['camera', 'pipeline', 'touch'].includes(info.kind)
+    : info.kind !== 'codec';
+  if (able && suits) return node.videoPort(direction);
+  await node.close();
+  const [code, reason] = capture ? await whyNoCamera(info) : whyNoOutput(info);
+  throw new V4l2Error(code, reason, { ioctl: 'VIDIOC_QUERYCAP', path });
+}

@@ -1,0 +1,205 @@
+import type { ColorSpace } from '../format/color-space';
+import type { Format } from '../format/format';
+import { isCompressed, isJpeg } from '../format/fourcc';
+import { layOutPlanes, type PlaneLayout } from '../format/layout';
+import { type Picture, type Plane, splitPlanes } from '../format/picture';
+import { isKeyFrame } from '../image/bitstream';
+import type { ConvertOptions } from '../image/convert';
+import type { EncodeOptions } from '../image/encode';
+import { codedError } from '../util/errors';
+import type { Memory } from '../vb2/memory';
+import { BufferFlag, type Field, type Timecode } from '../vb2/types';
+
+/** What a frame's bytes mean. */
+export type Shape = Pick<Format, 'fourcc' | 'width' | 'height' | 'colorSpace'> & {
+  readonly planes: readonly PlaneLayout[];
+};
+
+/** When and how a frame was captured. */
+export type Stamp = Pick<
+  Frame,
+  | 'sequence'
+  | 'timestamp'
+  | 'damaged'
+  | 'field'
+  | 'flags'
+  | 'timecode'
+  | 'driverSequence'
+  | 'driverTimestamp'
+>;
+
+/** A buffer that a frame has borrowed. */
+export interface Loan {
+  readonly planeCount: number;
+  /** The payload of one memory plane, in place. Views cost, so each is made when it is first wanted. */
+  view(plane: number): Buffer;
+  /** Empties the views and gives the buffer back. */
+  settle(): void;
+  /** The buffer as DMABUFs, kept from the camera until `done`; `undefined` if it cannot be had so. */
+  share(): { memories: Memory[]; done: () => void } | undefined;
+}
+
+/** @internal What is to release a borrowed frame: the loop, the user, or a write that is still under way. */
+type Keeper = 'loop' | 'user' | 'sink';
+
+/* eslint-disable @typescript-eslint/no-require-imports -- a program that only captures never loads these */
+const converter = (): typeof import('../image/convert') => require('../image/convert') as never;
+const encoder = (): typeof import('../image/encode') => require('../image/encode') as never;
+/* eslint-enable @typescript-eslint/no-require-imports */
+
+/** One picture, or one unit of a compressed stream. */
+export class Frame implements Picture {
+  declare readonly fourcc: string;
+  declare readonly width: number;
+  declare readonly height: number;
+  declare readonly colorSpace: ColorSpace;
+  /** Counts on from the driver's first number, without wrapping, freezing or going back. */
+  declare readonly sequence: number;
+  /** Microseconds on the monotonic clock, as `process.hrtime` counts. It always increases. */
+  declare readonly timestamp: number;
+  /** Frames lost just before this one. Damaged frames that were skipped are not among them. */
+  declare readonly dropped: number;
+  declare readonly damaged: boolean;
+  declare readonly field: Field;
+  /** The `BufferFlag` bits that the driver set. */
+  declare readonly flags: number;
+  declare readonly timecode: Timecode | undefined;
+  declare readonly driverSequence: number;
+  /** Microseconds on `driverClock`. */
+  declare readonly driverTimestamp: number;
+  /** Whether `data` is the device's own memory, to be given back. */
+  declare readonly borrowed: boolean;
+
+  #keeper: Keeper = 'loop';
+  readonly #layout: readonly PlaneLayout[];
+  #loan: Loan | undefined;
+
+  #data: Buffer | undefined;
+  #planes: readonly Plane[] | undefined;
+
+  /** @internal */
+  constructor(shape: Shape, stamp: Stamp, dropped: number, data: Buffer | undefined, loan?: Loan) {
+    this.fourcc = shape.fourcc;
+    this.width = shape.width;
+    this.height = shape.height;
+    this.colorSpace = shape.colorSpace;
+    this.sequence = stamp.sequence;
+    this.timestamp = stamp.timestamp;
+    this.dropped = dropped;
+    this.damaged = stamp.damaged;
+    this.field = stamp.field;
+    this.flags = stamp.flags;
+    this.timecode = stamp.timecode;
+    this.driverSequence = stamp.driverSequence;
+    this.driverTimestamp = stamp.driverTimestamp;
+    this.borrowed = loan !== undefined;
+    this.#layout = shape.planes;
+    this.#loan = loan;
+    this.#data = data;
+  }
+
+  /** The payload. With several memory planes it is those joined, which is a copy. */
+  get data(): Buffer {
+    if (this.#data) return this.#data;
+    const loan = this.#loan;
+    return (this.#data = loan?.planeCount === 1 ? loan.view(0) : Buffer.concat(this.#borrow()));
+  }
+
+  /** One for each colour plane. */
+  get planes(): readonly Plane[] {
+    if (this.#planes) return this.#planes;
+    const layout = this.#layout;
+    const views = this.borrowed ? this.#borrow() : [this.data];
+    return (this.#planes =
+      views.length === layout.length
+        ? views.map((data, index) => ({ data, stride: layout[index]?.stride ?? 0 }))
+        : splitPlanes(this.data, layout));
+  }
+
+  /** Whether it can be decoded alone, as every uncompressed or JPEG frame can. */
+  get keyframe(): boolean {
+    const type = this.flags & (BufferFlag.KEYFRAME | BufferFlag.PFRAME | BufferFlag.BFRAME);
+    if (type !== 0) return type === BufferFlag.KEYFRAME;
+    return !isCompressed(this.fourcc) || isJpeg(this.fourcc) || isKeyFrame(this.fourcc, this.data);
+  }
+
+  /** The clock that the driver claims for `driverTimestamp`. */
+  get driverClock(): 'monotonic' | 'copy' | 'unknown' {
+    if (this.flags & BufferFlag.TIMESTAMP_MONOTONIC) return 'monotonic';
+    return this.flags & BufferFlag.TIMESTAMP_COPY ? 'copy' : 'unknown';
+  }
+
+  /** Keeps a borrowed frame past the loop's next turn, until `release` or the camera's `close`. */
+  retain(): this {
+    if (this.borrowed && !this.#loan) this.#borrow();
+    if (this.#keeper === 'loop') this.#keeper = 'user';
+    return this;
+  }
+
+  /** Gives a borrowed frame back, and empties every view of it. An owned frame is not affected. */
+  release(): void {
+    const loan = this.#loan;
+    if (!loan) return;
+    this.#loan = this.#data = this.#planes = undefined;
+    loan.settle();
+  }
+
+  [Symbol.dispose](): void {
+    this.release();
+  }
+
+  /** An owned copy. */
+  clone(): Frame {
+    const parts = this.borrowed ? this.#borrow() : [this.data];
+    const data = Buffer.allocUnsafeSlow(parts.reduce((sum, part) => sum + part.length, 0));
+    parts.reduce((start, part) => start + part.copy(data, start), 0);
+    const { fourcc, width, height, colorSpace } = this;
+    return new Frame(
+      { fourcc, width, height, colorSpace, planes: this.#layout },
+      this,
+      this.dropped,
+      data,
+    );
+  }
+
+  /** An owned, tightly packed frame in another format. This one may be released straight away. */
+  async convert(format: string, options?: ConvertOptions): Promise<Frame> {
+    const picture = await converter().convertPicture(this, format, options);
+    const planes = layOutPlanes(picture.fourcc, picture.width, picture.height) ?? [];
+    return new Frame({ ...picture, planes }, this, this.dropped, picture.data);
+  }
+
+  /** An image file's bytes. An MJPEG frame becomes a JPEG by repair, never by re-encoding. */
+  async encode(type: 'jpeg' | 'png' | 'webp', options?: EncodeOptions): Promise<Buffer> {
+    return encoder().encodePicture(this, type, options);
+  }
+
+  /** @internal Releases it, unless somebody has taken that over from these keepers. */
+  releaseFor(keeper: Keeper): void {
+    if (this.#keeper === 'loop' || this.#keeper === keeper) this.release();
+  }
+
+  /** @internal Keeps it even past the camera's `close`. */
+  pin(): void {
+    this.#keeper = 'sink';
+  }
+
+  /** @internal */
+  share(): ReturnType<Loan['share']> {
+    return this.#loan?.share();
+  }
+
+  /** @internal */
+  get layout(): readonly PlaneLayout[] {
+    return this.#layout;
+  }
+
+  #borrow(): Buffer[] {
+    const loan = this.#loan;
+    if (loan) return Array.from({ length: loan.planeCount }, (_, plane) => loan.view(plane));
+    throw codedError(
+      'ERR_FRAME_RELEASED',
+      'this zero-copy frame has been released; call retain() or clone() before the loop goes on',
+    );
+  }
+}

@@ -1,0 +1,152 @@
+import { constants } from 'node:os';
+import { addon } from '../../native/addon';
+import type { Native, NativeDescriptor } from '../../native/bindings';
+import type { IoctlArgument, IoctlName, IoctlReply } from '../../native/ioctls';
+import type { V4l2Error } from '../../util/errors';
+import { Serial } from '../../util/waiting';
+import { ENODEV, explainBusy, systemError } from './system-error';
+import { Watch } from './watch';
+
+const { EBADF, EBUSY } = constants.errno;
+
+/** The ioctls that may hold a queue's lock for long, and that another streamer makes fail. */
+const queueIoctls =
+  /_(REQBUFS|CREATE_BUFS|REMOVE_BUFS|STREAMON|STREAMOFF|S_(FMT|PARM|INPUT|STD|DV_TIMINGS|SELECTION))$/;
+
+/** No list of formats, sizes or inputs is longer; a driver that ignores the index never ends one. */
+const MAX_ENTRIES = 1024;
+
+/** An open file. Whatever can take long runs off the loop, in the order it was asked for. */
+export class Handle {
+  readonly native: Native = addon();
+  readonly watch: Watch;
+  readonly #descriptor: NativeDescriptor;
+  readonly #serial = new Serial();
+  #closing: Promise<void> | undefined;
+
+  constructor(
+    descriptor: NativeDescriptor,
+    readonly path: string,
+  ) {
+    this.#descriptor = descriptor;
+    this.watch = new Watch(this.native, descriptor);
+  }
+
+  static async open(path: string, writable = true): Promise<Handle> {
+    const descriptor = await addon().open(path, writable);
+    if (typeof descriptor !== 'number') return new Handle(descriptor, path);
+    const reason = descriptor === -EBUSY ? await explainBusy(path, 0) : undefined;
+    throw systemError(descriptor, { syscall: 'open', path }, reason);
+  }
+
+  get closed(): boolean {
+    return this.#closing !== undefined;
+  }
+
+  get descriptor(): NativeDescriptor {
+    if (this.#closing) throw systemError(-EBADF, { path: this.path });
+    return this.#descriptor;
+  }
+
+  /** How many entries of /proc/self/fd are its own. */
+  get openCount(): number {
+    return this.watch.used ? 2 : 1;
+  }
+
+  get fd(): number {
+    return this.native.descriptorNumber(this.descriptor);
+  }
+
+  error(errno: number, ioctl: string, reason?: string): V4l2Error {
+    return systemError(errno, { ioctl, path: this.path }, reason);
+  }
+
+  /** Takes its turn, unless the handle is closed by then. */
+  inTurn<T>(work: (descriptor: NativeDescriptor) => Promise<T>, pauseWatch = false): Promise<T> {
+    return this.#serial.run(async () => {
+      const { descriptor } = this;
+      if (pauseWatch) this.watch.pause();
+      try {
+        return await work(descriptor);
+      } finally {
+        if (pauseWatch) this.watch.resume();
+      }
+    });
+  }
+
+  /** Every ioctl off the loop goes through here. */
+  batch<N extends IoctlName>(name: N, each: readonly IoctlArgument<N>[]): Promise<IoctlReply<N>[]> {
+    return this.inTurn(
+      (descriptor) => this.native.ioctls(descriptor, name, each),
+      queueIoctls.test(name),
+    );
+  }
+
+  /** Gives the reply even of a failure, except that the device is gone. */
+  async attempt<N extends IoctlName>(
+    name: N,
+    argument: IoctlArgument<N> = {},
+  ): Promise<IoctlReply<N>> {
+    const [reply] = (await this.batch(name, [argument])) as [IoctlReply<N>];
+    if (reply.errno === -ENODEV) throw this.error(reply.errno, name);
+    return reply;
+  }
+
+  async ioctl<N extends IoctlName>(
+    name: N,
+    argument: IoctlArgument<N> = {},
+  ): Promise<IoctlReply<N>> {
+    const reply = await this.attempt(name, argument);
+    if (reply.errno === 0) return reply;
+    const busy = reply.errno === -EBUSY && queueIoctls.test(name);
+    throw this.error(
+      reply.errno,
+      name,
+      busy ? await explainBusy(this.path, this.openCount) : undefined,
+    );
+  }
+
+  /** The entries from index 0 to the first that the driver refuses. */
+  async enumerate<N extends IoctlName>(
+    name: N,
+    argument: IoctlArgument<N> = {},
+  ): Promise<IoctlReply<N>[]> {
+    const entries: IoctlReply<N>[] = [];
+    while (entries.length < MAX_ENTRIES) {
+      const length = Math.min(Math.max(entries.length * 2, 12), 256, MAX_ENTRIES - entries.length);
+      const each = Array.from({ length }, (_, offset) => ({
+        ...argument,
+        index: entries.length + offset,
+      }));
+      for (const reply of await this.batch(name, each)) {
+        if (reply.errno === -ENODEV) throw this.error(reply.errno, name);
+        if (reply.errno < 0) return entries;
+        entries.push(reply);
+      }
+    }
+    return entries;
+  }
+
+  /** For an ioctl that never waits. */
+  ioctlSync<N extends IoctlName>(name: N, argument: IoctlArgument<N> = {}): IoctlReply<N> {
+    const reply = this.native.ioctlSync(this.descriptor, name, argument);
+    if (reply.errno < 0) throw this.error(reply.errno, name);
+    return reply;
+  }
+
+  /** Waits for the call that is running; those still in line fail. Safe to call twice. */
+  close(): Promise<void> {
+    if (!this.#closing) this.watch.stop();
+    return (this.#closing ??= this.#serial.run(async () => {
+      await this.native.close(this.#descriptor);
+    }));
+  }
+
+  /** For a file that is quick to close, such as a request or a DMA buffer. */
+  closeSync(): void {
+    if (this.#closing) return;
+    this.watch.stop();
+    this.#closing = Promise.resolve();
+    this.native.closeSync(this.#descriptor);
+  }
+}

@@ -1,0 +1,80 @@
+import { readdir, readFile, readlink, realpath } from 'node:fs/promises';
+import { constants } from 'node:os';
+import { getSystemErrorMap } from 'node:util';
+import { V4l2Error, type V4l2ErrorContext } from '../../util/errors';
+
+export const { EAGAIN, EINVAL, ENODEV, ENOENT, ENOTTY, EPIPE } = constants.errno;
+
+/** Linux's numbers for the codes that Node has no constant for. */
+const extraCodes: Readonly<Record<number, string>> = { 53: 'EBADR', 108: 'ESHUTDOWN' };
+
+/** By code and call, or by code alone. */
+const reasons: Readonly<Record<string, string>> = {
+  'ENOENT open': 'there is no such device; listCameras() shows those that are there',
+  'EACCES open':
+    'no permission to open the device; join the video group (sudo usermod -aG video $USER) and log in again',
+  'EPERM open': 'the device is not allowed here; a container needs it passed in with --device',
+  'ENOSPC VIDIOC_STREAMON':
+    'there is not enough USB bandwidth; try MJPEG, a smaller size or rate, or another USB port',
+  'ENOMEM VIDIOC_REQBUFS': 'the driver has no memory for the buffers; try fewer, or a smaller size',
+  'EINVAL VIDIOC_REQBUFS': 'the driver refused to allocate buffers of this memory type',
+  'EINVAL VIDIOC_QBUF': 'the driver refused the buffer',
+  'EINVAL VIDIOC_STREAMON': 'the driver refused to start',
+  'EPIPE VIDIOC_STREAMON':
+    'the formats along the media pipeline do not match; set it up with media-ctl',
+  'EIO VIDIOC_DQBUF': 'the driver reported a fatal error; start the stream again',
+  'EIO VIDIOC_QBUF': 'the driver reported a fatal error; start the stream again',
+  'ENOLCK VIDIOC_QUERY_DV_TIMINGS': 'the signal is not stable',
+  ENOLINK: 'there is no signal',
+  ENODATA: 'the current input does not have this',
+  ENODEV: 'the device has been unplugged or disabled',
+  ENOTTY: 'the device or the kernel does not support this',
+  EBUSY: 'the device is busy',
+  EBADF: 'the device is closed',
+};
+
+export function codeOf(errno: number): string {
+  const known = Object.entries(constants.errno).find(([, number]) => number === -errno);
+  return known?.[0] ?? extraCodes[-errno] ?? 'EIO';
+}
+
+/** The error for a negated errno, with its usual cause and remedy unless a reason is given. */
+export function systemError(errno: number, context: V4l2ErrorContext, reason?: string): V4l2Error {
+  const code = codeOf(errno);
+  reason ??=
+    reasons[`${code} ${context.ioctl ?? context.syscall ?? ''}`] ??
+    reasons[code] ??
+    getSystemErrorMap().get(errno)?.[1] ??
+    'the driver refused';
+  return new V4l2Error(code, reason, context);
+}
+
+async function countOpen(pid: string, node: string): Promise<number> {
+  const fds = await readdir(`/proc/${pid}/fd`).catch(() => []);
+  const links = await Promise.all(
+    fds.map((fd) => readlink(`/proc/${pid}/fd/${fd}`).catch(() => '')),
+  );
+  return links.filter((link) => link === node).length;
+}
+
+/** Says who else has a device open, as far as /proc shows. `own` of this process's are not others. */
+export async function explainBusy(path: string, own: number): Promise<string> {
+  const node = await realpath(path).catch(() => path);
+  const others: string[] = [];
+  let here = false;
+  for (const pid of await readdir('/proc').catch(() => [])) {
+    if (!/^\d+$/.test(pid)) continue;
+    const count = await countOpen(pid, node);
+    if (Number(pid) === process.pid) {
+      here = count > own;
+    } else if (count > 0) {
+      const name = await readFile(`/proc/${pid}/comm`, 'utf8').catch(() => '');
+      others.push(`pid ${pid}, ${name.replace(/\p{Cc}/gu, '')}`);
+    }
+  }
+  if (others.length > 0)
+    return `another program is streaming from this device (${others.join('; ')})`;
+  if (here)
+    return `this program (pid ${process.pid}) has the device open twice, and the other is streaming`;
+  return 'the device has buffers allocated, here or in a program that is not visible from here';
+}

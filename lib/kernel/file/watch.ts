@@ -1,0 +1,83 @@
+import { clearTimeout, setTimeout } from 'node:timers';
+import type { Native, NativeDescriptor } from '../../native/bindings';
+
+/** libuv's bits. */
+export const READABLE = 1;
+export const WRITABLE = 2;
+export const PRIORITY = 8;
+
+export type Readiness = typeof READABLE | typeof WRITABLE | typeof PRIORITY;
+
+/** Also called when polling fails. The listener's own ioctl then tells why. */
+export type ReadyListener = () => void;
+
+/** An error that no ioctl confirms would wake the loop at once, over and over. */
+const RETRY_MS = 20;
+
+/** libuv allows one watcher for a descriptor, so capture, output and events share this one. */
+export class Watch {
+  /** For a driver that wakes epoll only if it was not ready when the watch began. */
+  rearmAfterWake = false;
+  /** From its first use, the addon holds a duplicate of the descriptor. */
+  used = false;
+  readonly #listeners: (ReadyListener | undefined)[] = [];
+  #wanted = 0;
+  #armed = 0;
+  #pauses = 0;
+  #retry: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly native: Native,
+    private readonly descriptor: NativeDescriptor,
+  ) {}
+
+  set(readiness: Readiness, listener: ReadyListener | undefined): void {
+    this.#listeners[readiness] = listener;
+    this.#wanted = listener ? this.#wanted | readiness : this.#wanted & ~readiness;
+    this.#update();
+  }
+
+  /** Polling takes the queue's lock, so it would block the loop while a slow ioctl holds that. */
+  pause(): void {
+    this.#pauses++;
+    this.#update();
+  }
+
+  resume(): void {
+    this.#pauses--;
+    this.#update();
+  }
+
+  stop(): void {
+    clearTimeout(this.#retry);
+    this.pause();
+  }
+
+  #update(): void {
+    const events = this.#pauses > 0 || this.#retry ? 0 : this.#wanted;
+    if (events === this.#armed) return;
+    this.#armed = events;
+    this.used = true;
+    const errno = this.native.watch(this.descriptor, events, this.#wake);
+    if (errno < 0) queueMicrotask(() => this.#wake(errno));
+  }
+
+  readonly #wake = (events: number): void => {
+    if (events < 0) {
+      this.#armed = 0;
+      this.#retry ??= setTimeout(() => {
+        this.#retry = undefined;
+        this.#update();
+      }, RETRY_MS).unref();
+      events = this.#wanted;
+    }
+    // An event comes first: a change of source decides what the buffers after it mean.
+    if (events & PRIORITY) this.#listeners[PRIORITY]?.();
+    if (events & READABLE) this.#listeners[READABLE]?.();
+    if (events & WRITABLE) this.#listeners[WRITABLE]?.();
+    if (this.rearmAfterWake) {
+      this.pause();
+      this.resume();
+    }
+  };
+}

@@ -1,0 +1,192 @@
+import type { RawTimings } from '../../native/ioctls';
+import { hasCode } from '../../util/errors';
+import { isObject, rangeError, typeError } from '../../util/validate';
+import type { Handle } from '../file/handle';
+
+/** One of a device's connectors or sensors. */
+export interface Input {
+  readonly index: number;
+  readonly name: string;
+  readonly current: boolean;
+  /** Known only for the current input. */
+  readonly signal: boolean | undefined;
+  /** What describes its signal: a television standard, digital video timings, or neither. */
+  readonly uses: 'standards' | 'timings' | undefined;
+}
+
+/** An analogue television standard, such as PAL. */
+export interface Standard {
+  readonly name: string;
+  readonly id: bigint;
+  readonly fps: number;
+  readonly lines: number;
+}
+
+/** The timings of a digital signal, such as HDMI's. */
+export interface Timings {
+  readonly width: number;
+  readonly height: number;
+  readonly interlaced: boolean;
+  /** Whole frames, not fields. */
+  readonly fps: number;
+  /** Hertz. */
+  readonly pixelClock: number;
+  /** Porches, syncs, polarities and flags, under their names in `v4l2_bt_timings`. */
+  readonly details: Readonly<Record<string, number>>;
+}
+
+const NO_POWER_OR_SIGNAL = 0x3;
+const USES_TIMINGS = 0x2;
+const USES_STANDARDS = 0x4;
+const detailNames = [
+  'polarities',
+  'standards',
+  'flags',
+  ...(['h', 'v', 'il_v'] as const).flatMap((way) =>
+    (['frontporch', 'sync', 'backporch'] as const).map((part) => `${way}${part}` as const),
+  ),
+] as const;
+
+function toTimings(raw: RawTimings): Timings {
+  const blanking = (way: 'h' | 'v' | 'il_v'): number =>
+    raw[`${way}frontporch`] + raw[`${way}sync`] + raw[`${way}backporch`];
+  const lines = raw.height + blanking('v') + (raw.interlaced ? blanking('il_v') : 0);
+  const pixelClock = Number(raw.pixelclock);
+  return {
+    width: raw.width,
+    height: raw.height,
+    interlaced: raw.interlaced !== 0,
+    fps: pixelClock / ((raw.width + blanking('h')) * lines) || 0,
+    pixelClock,
+    details: Object.fromEntries(detailNames.map((name) => [name, raw[name]])),
+  };
+}
+
+function pick<T extends { name: string }>(choices: T[], wanted: unknown, name: string): T {
+  const text = typeof wanted === 'string' ? wanted.toLowerCase() : undefined;
+  const found = choices.find(
+    (choice, index) => index === wanted || choice.name.toLowerCase() === text,
+  );
+  if (found) return found;
+  throw rangeError(
+    name,
+    `one of ${choices.map((choice) => `'${choice.name}'`).join(', ') || 'none'}`,
+    wanted,
+  );
+}
+
+/** What a capture card listens to. Changing any of it changes the format, and needs a stopped stream. */
+export class Inputs {
+  readonly #handle: Handle;
+
+  /** @internal */
+  constructor(handle: Handle) {
+    this.#handle = handle;
+  }
+
+  async list(): Promise<Input[]> {
+    const inputs = await this.#handle.enumerate('VIDIOC_ENUMINPUT');
+    const selected = await this.#handle.attempt('VIDIOC_G_INPUT');
+    return inputs.map(({ index, name, status, capabilities }) => {
+      const current = selected.errno === 0 && selected.value === index;
+      const standards = capabilities & USES_STANDARDS ? 'standards' : undefined;
+      return {
+        index,
+        name,
+        current,
+        signal: current ? (status & NO_POWER_OR_SIGNAL) === 0 : undefined,
+        uses: capabilities & USES_TIMINGS ? 'timings' : standards,
+      };
+    });
+  }
+
+  /** By index or by name. */
+  async select(input: number | string): Promise<void> {
+    await this.#handle.ioctl('VIDIOC_S_INPUT', {
+      value: pick(await this.list(), input, 'input').index,
+    });
+  }
+
+  /** The standards that the current input takes. */
+  async standards(): Promise<Standard[]> {
+    const standards = await this.#handle.enumerate('VIDIOC_ENUMSTD');
+    return standards.map(({ name, id, frameperiod, framelines }) => ({
+      name,
+      id,
+      fps: frameperiod.denominator / frameperiod.numerator,
+      lines: framelines,
+    }));
+  }
+
+  getStandard(): Promise<Standard | undefined> {
+    return this.#standardFrom('VIDIOC_G_STD');
+  }
+
+  /** The standard of the incoming signal; `undefined` without one. */
+  detectStandard(): Promise<Standard | undefined> {
+    return this.#standardFrom('VIDIOC_QUERYSTD');
+  }
+
+  async setStandard(name: string): Promise<void> {
+    await this.#handle.ioctl('VIDIOC_S_STD', {
+      value: pick(await this.standards(), name, 'standard').id,
+    });
+  }
+
+  /** The timings that the current input takes. */
+  async timings(): Promise<Timings[]> {
+    return (await this.#handle.enumerate('VIDIOC_ENUM_DV_TIMINGS')).map(toTimings);
+  }
+
+  async getTimings(): Promise<Timings> {
+    return toTimings(await this.#handle.ioctl('VIDIOC_G_DV_TIMINGS'));
+  }
+
+  /** The timings of the incoming signal. Rejects with `ENOLINK` without one. */
+  async detectTimings(): Promise<Timings> {
+    return toTimings(await this.#handle.ioctl('VIDIOC_QUERY_DV_TIMINGS'));
+  }
+
+  /** Takes what `timings` or `detectTimings` gave. */
+  async setTimings(timings: Timings): Promise<void> {
+    const given: unknown = timings;
+    if (!isObject(given) || !isObject(given.details) || !Number.isSafeInteger(given.pixelClock)) {
+      throw typeError('timings', 'one of those that timings() or detectTimings() gives', timings);
+    }
+    const { width, height, interlaced, pixelClock, details } = timings;
+    const raw = {
+      ...details,
+      width,
+      height,
+      interlaced: Number(interlaced),
+      pixelclock: BigInt(pixelClock),
+    };
+    await this.#handle.ioctl('VIDIOC_S_DV_TIMINGS', raw);
+  }
+
+  /** @internal A receiver never changes its timings by itself. Gives false without a signal. */
+  async follow(): Promise<boolean> {
+    let detected: Timings;
+    try {
+      detected = await this.detectTimings();
+    } catch (error) {
+      if (hasCode(error, 'ENODEV', 'EBADF')) throw error;
+      return !hasCode(error, 'ENOLINK', 'ENOLCK', 'ERANGE');
+    }
+    const set = await this.getTimings();
+    const same = (['width', 'height', 'interlaced'] as const).every(
+      (key) => set[key] === detected[key],
+    );
+    // A measured clock is never exactly the nominal one.
+    if (!same || Math.abs(set.fps - detected.fps) > 0.01 * set.fps) await this.setTimings(detected);
+    return true;
+  }
+
+  /** The answer is a set of standards: the narrowest that covers it, or else one within it. */
+  async #standardFrom(name: 'VIDIOC_G_STD' | 'VIDIOC_QUERYSTD'): Promise<Standard | undefined> {
+    const { value } = await this.#handle.ioctl(name);
+    const near = (await this.standards()).filter(({ id }) => (id & value) !== 0n);
+    const covering = near.filter(({ id }) => (id & value) === value);
+    return covering.sort((a, b) => Number(a.id - b.id))[0] ?? near[0];
+  }
+}

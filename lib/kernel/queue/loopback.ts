@@ -1,0 +1,155 @@
+// v4l2loopback is not built on videobuf2. Its buffers are one ring that the producer overwrites
+// whoever holds them, and DQBUF names whichever was written, queued or not.
+import { toError } from '../../util/errors';
+import type { VideoBuffer } from '../../vb2/buffer';
+import type { DriverOps, SetupRequest, SetupResult } from '../../vb2/driver';
+import type { Memory } from '../../vb2/memory';
+import type { Queue } from '../../vb2/queue';
+import { bufferTypes } from '../../vb2/types';
+import type { Handle } from '../file/handle';
+import { EAGAIN, EINVAL } from '../file/system-error';
+import { READABLE } from '../file/watch';
+import { BufferSlots, memoryCodes, QBUF } from './buffer-slots';
+import { StreamingDriver } from './streaming-driver';
+
+export const LOOPBACK_DRIVER = 'v4l2 loopback';
+
+/** Asking for fewer buffers than the ring has would shrink it, for every user of the device. */
+const WHOLE_RING = 32;
+const POLLIN = 1;
+
+/** Produces into the ring. A frame is published, and its buffer free, as soon as it is queued. */
+export class LoopbackWriter extends StreamingDriver {
+  override queueSetup(request: SetupRequest): Promise<SetupResult> {
+    return super.queueSetup(request.confirming ? request : { ...request, count: WHOLE_RING });
+  }
+
+  override bufferQueue(buffer: VideoBuffer, queue: Queue): void {
+    const errno = this.slots.submit(QBUF, buffer);
+    if (errno < 0) throw this.handle.error(errno, 'VIDIOC_QBUF');
+    this.slots.dequeue();
+    queue.bufferDone(buffer);
+  }
+
+  /** REQBUFS, even for none, resets the ring under its readers. Closing frees it. */
+  override async forwardFree(): Promise<void> {}
+}
+
+/** Copies each frame out of the ring into a buffer of the queue's own. */
+export class LoopbackReader implements DriverOps {
+  readonly #type = bufferTypes['video-capture'];
+  readonly #slots: BufferSlots;
+  readonly #empty: VideoBuffer[] = [];
+  #ring: Memory[] = [];
+  #running: Queue | undefined;
+  /** A remapping that has not led to a frame yet. */
+  #remapping: Promise<void> | undefined;
+
+  constructor(private readonly handle: Handle) {
+    this.#slots = new BufferSlots(handle, this.#type);
+    handle.watch.rearmAfterWake = true;
+  }
+
+  async queueSetup(): Promise<SetupResult> {
+    const { planes } = await this.handle.ioctl('VIDIOC_G_FMT', { type: this.#type });
+    return { sizes: planes.map((plane) => plane.sizeimage) };
+  }
+
+  bufferQueue(buffer: VideoBuffer): void {
+    this.#empty.push(buffer);
+    this.#watch();
+  }
+
+  async startStreaming(queue: Queue): Promise<void> {
+    const type = this.#type;
+    try {
+      const request = { type, memory: memoryCodes.mmap, count: WHOLE_RING };
+      const { count } = await this.handle.ioctl('VIDIOC_REQBUFS', request);
+      await this.#map(count);
+      for (let index = 0; index < count; index++) this.#slots.requeue(index);
+      await this.handle.ioctl('VIDIOC_STREAMON', { value: type });
+    } catch (error) {
+      this.#empty.length = 0;
+      this.#unmap();
+      throw error;
+    }
+    this.#running = queue;
+    this.#watch();
+  }
+
+  async stopStreaming(queue: Queue): Promise<void> {
+    await this.#remapping;
+    this.#running = this.#remapping = undefined;
+    this.#watch();
+    this.#unmap();
+    if (!this.handle.closed) await this.handle.batch('VIDIOC_STREAMOFF', [{ value: this.#type }]);
+    for (const buffer of this.#empty.splice(0)) queue.bufferDone(buffer, 'error');
+  }
+
+  readonly forwardCollect = (): void => {
+    // Bounded, because a producer that never pauses always has another frame.
+    for (let turn = 0; turn < WHOLE_RING && this.#collect(); turn++);
+    this.#watch();
+  };
+
+  async #map(count: number): Promise<void> {
+    while (this.#ring.length < count) this.#ring.push(await this.#slots.map(this.#ring.length, 0));
+  }
+
+  #unmap(): void {
+    for (const memory of this.#ring.splice(0)) memory.close();
+  }
+
+  #watch(): void {
+    const wanted = this.#running !== undefined && this.#empty.length > 0;
+    this.handle.watch.set(READABLE, wanted ? this.forwardCollect : undefined);
+  }
+
+  #collect(): boolean {
+    const queue = this.#running;
+    const [buffer] = this.#empty;
+    if (!queue || !buffer) return false;
+    const errno = this.#slots.dequeue();
+    if (errno < 0) {
+      if (errno !== -EAGAIN) this.#recover(queue, errno);
+      return false;
+    }
+    this.#remapping = undefined;
+    const { index } = this.#slots;
+    const source = this.#ring[index];
+    if (!source) return true;
+    this.#slots.describe(buffer);
+    const [plane] = buffer.planes;
+    plane.bytesUsed = Math.min(plane.bytesUsed, source.length);
+    source.read(0, plane.bytesUsed, plane.data);
+    this.#slots.requeue(index);
+    if (this.#mayBeTorn(index, buffer.timestamp)) return true;
+    this.#empty.shift();
+    queue.bufferDone(buffer);
+    return true;
+  }
+
+  /** Once the producer has refilled the buffer before this one, it may be writing this one. */
+  #mayBeTorn(index: number, timestamp: number): boolean {
+    const { native, descriptor } = this.handle;
+    if ((native.pollNow(descriptor, POLLIN) & POLLIN) === 0) return false;
+    const before = (index + this.#ring.length - 1) % this.#ring.length;
+    return this.#slots.query(before).timestamp > timestamp;
+  }
+
+  /** Another program's REQBUFS makes the driver forget our mappings, and refuse DQBUF. */
+  #recover(queue: Queue, errno: number): void {
+    this.#running = undefined;
+    if (errno !== -EINVAL || this.#remapping)
+      return queue.fail(this.handle.error(errno, 'VIDIOC_DQBUF'));
+    const count = this.#ring.length;
+    this.#unmap();
+    this.#remapping = this.#map(count).then(
+      () => {
+        this.#running = queue;
+        this.#watch();
+      },
+      (error: unknown) => queue.fail(toError(error)),
+    );
+  }
+}

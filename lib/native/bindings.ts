@@ -1,0 +1,86 @@
+import type { IoctlArgument, IoctlName, IoctlReply } from './ioctls';
+import type { NativePixels } from './pixels';
+
+declare const brand: unique symbol;
+
+/** An open file, closed by `close` or at the latest when it is collected. */
+export interface NativeDescriptor {
+  readonly [brand]: 'descriptor';
+}
+
+/** Page-aligned memory, retired by `retire` or at the latest when it is collected. */
+export interface NativeRegion {
+  readonly [brand]: 'region';
+}
+
+/** The system's failures come back as a negated errno. Only wrong arguments throw. */
+type Errno = number;
+
+type Transfer = (
+  descriptor: NativeDescriptor,
+  region: NativeRegion,
+  offset: number,
+  length: number,
+) => Promise<number>;
+
+type Copy = (
+  region: NativeRegion,
+  offset: number,
+  length: number,
+  bytes: Uint8Array,
+  start: number,
+) => void;
+
+/** Everything that the addon exports. What gives a promise runs off the loop. */
+export interface Native extends NativePixels {
+  readonly pageSize: number;
+
+  open(path: string, writable: boolean): Promise<NativeDescriptor | Errno>;
+  duplicate(fd: number): NativeDescriptor | Errno;
+  descriptorNumber(descriptor: NativeDescriptor): number;
+  close(descriptor: NativeDescriptor): Promise<unknown>;
+  closeSync(descriptor: NativeDescriptor): void;
+  /** Replaces the watch; 0 stops it. The listener gets libuv's events, or once a negative number. */
+  watch(descriptor: NativeDescriptor, events: number, listener: (events: number) => void): Errno;
+  /** poll(2) without waiting, with poll(2)'s bits. */
+  pollNow(descriptor: NativeDescriptor, events: number): number;
+
+  /** One reply for each argument, up to and including the first failure. */
+  ioctls<N extends IoctlName>(
+    descriptor: NativeDescriptor,
+    name: N,
+    each: readonly IoctlArgument<N>[],
+  ): Promise<IoctlReply<N>[]>;
+  ioctlSync<N extends IoctlName>(
+    descriptor: NativeDescriptor,
+    name: N,
+    argument: IoctlArgument<N>,
+  ): IoctlReply<N>;
+  /** See buffer-slots.ts. A USERPTR buffer needs a region for each plane. */
+  bufferIoctl(
+    descriptor: NativeDescriptor,
+    operation: number,
+    slots: Float64Array,
+    ...regions: NativeRegion[]
+  ): Errno;
+
+  allocate(size: number): NativeRegion | Errno;
+  mapDevice(
+    descriptor: NativeDescriptor,
+    offset: number,
+    size: number,
+  ): Promise<NativeRegion | Errno>;
+  /** Negative if the descriptor is no DMA buffer. */
+  dmaBufSize(descriptor: NativeDescriptor): number;
+  mapDmaBuf(descriptor: NativeDescriptor): NativeRegion | Errno;
+  /** `undefined` where the runtime refuses external buffers. */
+  view(region: NativeRegion, offset: number, length: number): Buffer | undefined;
+  revoke(region: NativeRegion, view: ArrayBufferLike): void;
+  copyOut: Copy;
+  copyIn: Copy;
+  read: Transfer;
+  write: Transfer;
+  /** Lets go of the device, keeping address and contents. */
+  evacuate(region: NativeRegion): Errno;
+  retire(region: NativeRegion): void;
+}

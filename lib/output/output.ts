@@ -1,0 +1,243 @@
+import { Writable } from 'node:stream';
+import { types } from 'node:util';
+import { Controls } from '../device/controls';
+import { type FormatOptions, formatSchema, negotiate } from '../device/negotiate';
+import { checkDeviceChoice, type DeviceChoice, findNode, openVideoPort } from '../device/open-port';
+import { checkColorSpace, type ColorSpace } from '../format/color-space';
+import type { Format } from '../format/format';
+import type { Frame } from '../frame/frame';
+import { checkBufferCount, DEFAULT_BUFFERS, DEFAULT_TIMEOUT } from '../port/buffers';
+import type { DeviceInfo } from '../port/info';
+import type { Port } from '../port/port';
+import { toError, V4l2Error } from '../util/errors';
+import { checkOptions, integer, milliseconds, oneOf, rangeError } from '../util/validate';
+import { Condition, delay, ignore, now, Serial } from '../util/waiting';
+import { memoryTypes } from '../vb2/types';
+import { createNullOutput } from '../virtual/null-output';
+import { VirtualPort } from '../virtual/virtual-port';
+import { Feeder, snapshotOf } from './output-queue';
+
+/** Which output to open, and how. With `fps`, writes are paced to that rate. */
+export interface OutputOptions extends FormatOptions {
+  /** Default: the first node with a video output. */
+  device?: DeviceChoice;
+  /** With `'dmabuf'`, a borrowed frame reaches the device without a copy. Default: `'mmap'`. */
+  memory?: 'mmap' | 'userptr' | 'dmabuf' | 'write';
+  /** Default: 4. */
+  buffers?: number;
+  /** Milliseconds to wait for the device to take a frame. Default: 10,000. */
+  timeout?: number;
+  /** What the frames will be in, for the device to pass on. */
+  colorSpace?: ColorSpace;
+}
+
+const schema = {
+  device: checkDeviceChoice,
+  ...formatSchema,
+  memory: oneOf([...memoryTypes, 'write']),
+  buffers: checkBufferCount,
+  timeout: milliseconds,
+  colorSpace: checkColorSpace,
+};
+
+/** Each write that waits holds a frame in memory. */
+const MAX_WAITING_WRITES = 256;
+
+/** An open output device. */
+export class Output {
+  readonly info: DeviceInfo;
+  readonly controls: Controls;
+  /** What the device granted. */
+  readonly format: Format;
+  readonly #port: Port;
+  readonly #feeder: Feeder;
+  readonly #changed: Condition;
+  readonly #timeout: number;
+  /** Microseconds between frames, or 0 for no pacing. */
+  readonly #period: number;
+  readonly #serial = new Serial();
+  #nextDue = 0;
+  #waiting = 0;
+  #stalls = 0;
+  #closing: Promise<void> | undefined;
+
+  /** @internal */
+  constructor(
+    port: Port,
+    format: Format,
+    feeder: Feeder,
+    changed: Condition,
+    options: OutputOptions,
+  ) {
+    this.info = port.info;
+    this.controls = new Controls(() => port.controls);
+    this.format = format;
+    this.#port = port;
+    this.#feeder = feeder;
+    this.#changed = changed;
+    this.#timeout = options.timeout ?? DEFAULT_TIMEOUT;
+    this.#period = options.fps ? 1e6 / options.fps : 0;
+  }
+
+  /**
+   * Sends one frame, and resolves when it is time for the next. Bytes are tightly packed or have
+   * the device's stride. A frame of the wrong size is refused, and the stream goes on.
+   */
+  async write(frame: Frame | Uint8Array, options?: { timestamp?: number }): Promise<void> {
+    const { timestamp } = checkOptions(options, { timestamp: integer(0, Number.MAX_SAFE_INTEGER) });
+    const feeder: Feeder = this.#feeder;
+    if (this.#closing)
+      throw new V4l2Error('EBADF', 'the output is closed', { path: this.info.path });
+    feeder.packer.check(frame);
+    if (this.#waiting >= MAX_WAITING_WRITES) {
+      throw new V4l2Error('ENOBUFS', `${this.#waiting} writes are waiting; await each one`, {
+        path: this.info.path,
+      });
+    }
+    const send = (cargo: Frame | Uint8Array): Promise<void> =>
+      feeder.send(cargo, timestamp ?? now());
+    const sending = this.#waiting === 0 && feeder.ready ? send(frame) : undefined;
+    sending?.catch(ignore);
+    const kept = sending ? frame : snapshotOf(frame);
+    const stalls = this.#stalls;
+    this.#waiting++;
+    try {
+      await this.#serial.run(async () => {
+        // Those behind a write that has timed out do not each wait as long again.
+        if (this.#stalls > stalls) throw this.#stalled();
+        await (sending ?? this.#awaitBuffer().then(() => send(kept)));
+        await this.#pace();
+        await this.#awaitBuffer();
+      });
+    } finally {
+      this.#waiting--;
+    }
+  }
+
+  /**
+   * A `Writable` that takes frames or bytes, and finishes once the device has had them all.
+   * Uncompressed bytes may come in chunks of any size; a compressed frame is one chunk.
+   */
+  stream(): Writable {
+    const { frameSize, paddedSize } = this.#feeder.packer;
+    let partial: Buffer | undefined;
+    let filled = 0;
+    const take = async (chunk: unknown): Promise<void> => {
+      if (frameSize === undefined || !types.isUint8Array(chunk)) return this.write(chunk as Frame);
+      if (filled === 0 && (chunk.length === frameSize || chunk.length === paddedSize))
+        return this.write(chunk);
+      for (let rest = chunk; rest.length > 0;) {
+        const part = rest.subarray(0, frameSize - filled);
+        (partial ??= Buffer.allocUnsafe(frameSize)).set(part, filled);
+        filled = (filled + part.length) % frameSize;
+        rest = rest.subarray(part.length);
+        if (filled === 0) await this.write(partial);
+      }
+    };
+    const finish = async (): Promise<void> => {
+      await this.#serial.run(() => this.#drain());
+      if (filled > 0)
+        throw rangeError('the last frame', `${frameSize ?? 0} bytes`, `${filled} bytes`);
+    };
+    const report = (work: Promise<void>, callback: (error?: Error) => void): void =>
+      void work.then(
+        () => callback(),
+        (error: unknown) => callback(toError(error)),
+      );
+    return new Writable({
+      objectMode: true,
+      highWaterMark: 1,
+      write: (chunk, _encoding, callback) => report(take(chunk), callback),
+      final: (callback) => report(finish(), callback),
+    });
+  }
+
+  /** Waits for the device to take what was written, then frees it. Safe to call twice. */
+  close(): Promise<void> {
+    return (this.#closing ??= this.#serial.run(async () => {
+      try {
+        await this.#drain();
+      } finally {
+        await this.#feeder.stop().finally(() => this.#port.close());
+      }
+    }));
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #stalled(): V4l2Error {
+    this.#stalls++;
+    return new V4l2Error('ETIMEDOUT', `the device took no frame within ${this.#timeout} ms`, {
+      syscall: 'poll',
+      path: this.info.path,
+    });
+  }
+
+  async #awaitBuffer(): Promise<void> {
+    if (!(await this.#changed.until(() => this.#feeder.ready, undefined, this.#timeout)))
+      throw this.#stalled();
+  }
+
+  /** A producer that has fallen behind is not made to rush. */
+  async #pace(): Promise<void> {
+    if (this.#period === 0) return;
+    const time = now();
+    this.#nextDue = (time - this.#nextDue > this.#period ? time : this.#nextDue) + this.#period;
+    while (now() < this.#nextDue) await delay((this.#nextDue - now()) / 1000);
+  }
+
+  async #drain(): Promise<void> {
+    const feeder = this.#feeder;
+    while (feeder.inFlight > 0 && !feeder.failed) {
+      const { returned } = feeder;
+      // A display keeps its last buffer until another comes, so that one is only given its time.
+      const last = feeder.inFlight === 1 && this.#port.kind === 'kernel';
+      const limit = last ? Math.max(100, 3000 / (this.format.fps ?? 30)) : this.#timeout;
+      if (
+        await this.#changed.until(
+          () => feeder.returned > returned || feeder.failed,
+          undefined,
+          limit,
+        )
+      )
+        continue;
+      if (last) return;
+      throw this.#stalled();
+    }
+    feeder.reportFailure();
+  }
+}
+
+async function openPort(device: ReturnType<typeof checkDeviceChoice> | undefined): Promise<Port> {
+  if (device === 'virtual') return new VirtualPort(createNullOutput(), 'output');
+  if (typeof device === 'object') return new VirtualPort(device, 'output');
+  const lack = 'no output device was found; "sudo modprobe v4l2loopback" makes one';
+  return openVideoPort(device ?? (await findNode(({ kind }) => kind === 'output', lack)), 'output');
+}
+
+/** Opens an output device. Frames are not scaled: write them in the size that `format` gives. */
+export async function openOutput(options?: OutputOptions): Promise<Output> {
+  const {
+    device,
+    memory,
+    buffers = DEFAULT_BUFFERS,
+    timeout,
+    ...wishes
+  } = checkOptions(options, schema);
+  const port = await openPort(device);
+  try {
+    // v4l2loopback allocates when its format is set, so that is done even if nothing changes.
+    const format = await negotiate(port, {
+      ...wishes,
+      ...(port.kind === 'loopback' && { bufferSize: 0 }),
+    });
+    const changed = new Condition();
+    const feeder = await Feeder.start(port, format, { buffers, memory }, changed);
+    return new Output(port, format, feeder, changed, { timeout, fps: wishes.fps });
+  } catch (error) {
+    await port.close();
+    throw error;
+  }
+}

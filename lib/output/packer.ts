@@ -1,0 +1,137 @@
+import { types } from 'node:util';
+import { describeFormat, type Format, rawPlanes } from '../format/format';
+import { isJpeg } from '../format/fourcc';
+import { layOutPlanes, type RawPlaneLayout, totalSize } from '../format/layout';
+import { splitPlanes } from '../format/picture';
+import { Frame } from '../frame/frame';
+import { rangeError, typeError } from '../util/validate';
+import type { Memory } from '../vb2/memory';
+
+/** A frame, or the bytes of one. */
+export type Cargo = Frame | Uint8Array;
+
+/** Formats that differ only in whether their planes share one buffer. */
+const joined: Readonly<Record<string, string>> = {
+  NM12: 'NV12',
+  NM21: 'NV21',
+  NM16: 'NV16',
+  NM61: 'NV61',
+  YM12: 'YU12',
+  YM21: 'YV12',
+  YM16: '422P',
+};
+const family = (fourcc: string): string => (isJpeg(fourcc) ? 'MJPG' : (joined[fourcc] ?? fourcc));
+
+/** Lays frames out as a device wants them. A codec's buffers may be larger than the `visible` picture. */
+export class Packer {
+  /** The bytes of a tightly packed frame; `undefined` where frames vary in size. */
+  readonly frameSize: number | undefined;
+  /** The same with the device's own padding. */
+  readonly paddedSize: number;
+  readonly #target: readonly RawPlaneLayout[] | undefined;
+  readonly #tight: readonly RawPlaneLayout[] | undefined;
+
+  constructor(
+    private readonly format: Format,
+    private readonly visible: { width: number; height: number },
+  ) {
+    this.#target = rawPlanes(format);
+    this.#tight = this.#target && layOutPlanes(format.fourcc, visible.width, visible.height);
+    this.frameSize = this.#tight && totalSize(this.#tight);
+    this.paddedSize = totalSize(format.planes);
+  }
+
+  /** Throws unless it is one frame of the right format and size. */
+  check(cargo: unknown): asserts cargo is Cargo {
+    const { frameSize, paddedSize } = this;
+    const { width, height } = this.visible;
+    const wanted = describeFormat({ fourcc: this.format.fourcc, width, height, fps: undefined });
+    if (cargo instanceof Frame) {
+      const came = describeFormat({
+        fourcc: cargo.fourcc,
+        width: cargo.width,
+        height: cargo.height,
+        fps: undefined,
+      });
+      if (family(cargo.fourcc) !== family(this.format.fourcc)) {
+        throw rangeError('frame', `${wanted} (frame.convert() changes the format)`, came);
+      }
+      if (frameSize !== undefined) {
+        if (cargo.width !== width || cargo.height !== height)
+          throw rangeError('frame', wanted, came);
+        // A whole frame is not looked into, which would map memory that may only be passed on.
+        if (cargo.damaged && cargo.data.length < frameSize)
+          throw rangeError('frame', `all of ${wanted}`, `${cargo.data.length} bytes`);
+        return;
+      }
+    } else if (!types.isUint8Array(cargo)) {
+      throw typeError('frame', 'a Frame, Buffer or Uint8Array', cargo);
+    }
+    const { length } = cargo instanceof Frame ? cargo.data : cargo;
+    if (
+      frameSize === undefined
+        ? length > 0 && length <= paddedSize
+        : length === frameSize || length === paddedSize
+    )
+      return;
+    const sizes =
+      frameSize === undefined
+        ? `1 to ${paddedSize}`
+        : [...new Set([frameSize, paddedSize])].join(' or ');
+    throw rangeError('frame', `${sizes} bytes for ${wanted}`, `${length} bytes`);
+  }
+
+  /** The payload of each memory plane, if the frame already lies as the device wants it. */
+  sizesInPlace(frame: Frame): number[] | undefined {
+    if (!this.#target) return this.format.planes.length === 1 ? [frame.data.length] : undefined;
+    const same = this.#target.every((plane, index) =>
+      (['stride', 'offset', 'size', 'memoryPlane'] as const).every(
+        (key) => plane[key] === frame.layout[index]?.[key],
+      ),
+    );
+    return same ? this.#payloads() : undefined;
+  }
+
+  /** Copies a checked frame in, and gives the payload of each memory plane. */
+  pack(cargo: Cargo, memories: readonly Memory[]): number[] {
+    const [target, tight] = [this.#target, this.#tight];
+    const bytes = (): Buffer =>
+      cargo instanceof Frame
+        ? cargo.data
+        : Buffer.from(cargo.buffer, cargo.byteOffset, cargo.length);
+    if (!target || !tight) {
+      return splitPlanes(bytes(), this.format.planes).map(({ data }, plane) => {
+        memories[plane]?.write(0, data);
+        return data.length;
+      });
+    }
+    const sources =
+      cargo instanceof Frame
+        ? cargo.planes
+        : splitPlanes(bytes(), cargo.length === this.frameSize ? tight : target);
+    sources.forEach(({ data, stride }, index) => {
+      const to = target[index] as RawPlaneLayout;
+      const { rows, rowBytes } = tight[index] as RawPlaneLayout;
+      const memory = memories[to.memoryPlane] as Memory;
+      if (stride === to.stride)
+        return memory.write(
+          to.offset,
+          data.subarray(0, Math.min(to.size, memory.length - to.offset)),
+        );
+      for (let row = 0; row < rows; row++) {
+        memory.write(
+          to.offset + row * to.stride,
+          data.subarray(row * stride, row * stride + rowBytes),
+        );
+      }
+    });
+    return this.#payloads().map((size, plane) => Math.min(size, memories[plane]?.length ?? 0));
+  }
+
+  #payloads(): number[] {
+    const { planes, bufferSizes } = this.format;
+    return bufferSizes.map((_, index) =>
+      totalSize(planes.filter((plane) => plane.memoryPlane === index)),
+    );
+  }
+}

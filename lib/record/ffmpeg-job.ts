@@ -1,0 +1,97 @@
+import { toError } from '../util/errors';
+import { ignore } from '../util/waiting';
+import { argumentsFor } from './arguments';
+import { Ffmpeg, type Written } from './ffmpeg';
+import { Feed } from './matroska-writer';
+import type { RecordOptions } from './options';
+import { OutputFile } from './output-file';
+import { PIECE_MS, type Target } from './target';
+import type { Track } from './track';
+
+export interface TakeSetup {
+  target: Target;
+  track: Track;
+  encoder: string;
+  /** Milliseconds between frames, nominally. */
+  period: number;
+  options: RecordOptions;
+  /** There is more to play. */
+  onProgress(): void;
+  /** It can take no more frames. `finish` gives the reason. */
+  onFailure(): void;
+}
+
+const DEFAULT_STALL_TIMEOUT = 30_000;
+
+/** One run of FFmpeg, and the file that it writes. */
+export class Take {
+  readonly feed: Feed;
+  /** Whether the target holds something to play, and will stay whatever happens. */
+  playable = false;
+  readonly #ffmpeg: Ffmpeg;
+  #reporting: Promise<void> = Promise.resolve();
+  #failure: Error | undefined;
+
+  private constructor(
+    private readonly setup: TakeSetup,
+    private readonly file: OutputFile | undefined,
+  ) {
+    const { target, track, encoder, period, options } = setup;
+    // With its protocol named, no file's name can be taken for an option or for another protocol.
+    const destination = file ? `file:${file.path}` : target.location;
+    const settings = { encoder, period, bitrate: options.bitrate };
+    this.#ffmpeg = new Ffmpeg({
+      program: options.ffmpeg ?? 'ffmpeg',
+      arguments: [...argumentsFor(track, target.container, settings), destination],
+      target,
+      stallTimeout: options.stallTimeout ?? DEFAULT_STALL_TIMEOUT,
+      onReport: (written) => this.#report(written),
+    });
+    void this.#ffmpeg.exited.then((failure) => failure && setup.onFailure());
+    this.feed = new Feed(this.#ffmpeg, track, period);
+  }
+
+  static async start(setup: TakeSetup): Promise<Take> {
+    const { isFile, location } = setup.target;
+    const file = isFile ? await OutputFile.create(location, setup.options.overwrite) : undefined;
+    try {
+      return new Take(setup, file);
+    } catch (error) {
+      await file?.discard();
+      throw error;
+    }
+  }
+
+  get bytes(): number {
+    return this.#ffmpeg.written.bytes;
+  }
+
+  /** Ends at this time, waits for FFmpeg to exit, and gives the failure if there was one. */
+  async finish(end: number): Promise<Error | undefined> {
+    this.feed.finish(end);
+    this.#ffmpeg.end();
+    const failure = await this.#ffmpeg.exited;
+    await this.#reporting;
+    if (failure) await this.file?.discard().catch(ignore);
+    else await this.#keep().catch((error: unknown) => this.#fail(error));
+    return failure ?? this.#failure;
+  }
+
+  #report({ milliseconds }: Written): void {
+    // A piece reaches the file only when the next one begins.
+    if (milliseconds < 2 * PIECE_MS || this.#failure) return;
+    this.#reporting = this.#keep()
+      .then(() => this.setup.onProgress())
+      .catch((error: unknown) => this.#fail(error));
+  }
+
+  async #keep(): Promise<void> {
+    await this.file?.keep();
+    this.playable = true;
+  }
+
+  #fail(error: unknown): void {
+    this.#failure ??= toError(error);
+    this.setup.onFailure();
+  }
+}
