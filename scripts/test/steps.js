@@ -35,7 +35,7 @@ function captureOnNode(major) {
   return {
     name: `node-${major}`,
     project: 'kernel',
-    pattern: '/capture\\.test\\.js$',
+    pattern: '/contract\\.test\\.js$',
     kernel: '6.12',
     needs: ['tests'],
     // The kernel steps cover the running Node.
@@ -74,7 +74,7 @@ const STEPS = [
     name: 'kernel-6.1',
     project: 'kernel',
     // What touches the parts of the kernel that differ. Named on its own, the step runs every suite.
-    usualPattern: '/(capture|vivid-.*|device-.*|webcam)\\.test\\.js$',
+    usualPattern: '/(contract|vivid-.*|memory|queues|webcam)\\.test\\.js$',
     kernel: '6.1',
     needs: ['tests'],
   },

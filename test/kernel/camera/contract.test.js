@@ -1,0 +1,7 @@
+const cameraContract = require('../../contract');
+const { useVivid } = require('../../support/vivid');
+
+describe('vivid', () => {
+  const nodes = useVivid();
+  cameraContract(() => nodes.capture);
+});

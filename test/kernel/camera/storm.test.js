@@ -1,0 +1,23 @@
+const { join } = require('node:path');
+const { run } = require('../../support/cameras');
+const { useVivid, v4l2ctl } = require('../../support/vivid');
+
+const nodes = useVivid();
+
+test('a storm of overlapping calls settles, and leaves a camera that works', async () => {
+  await v4l2ctl(nodes.capture, '-v', 'width=320,height=180,pixelformat=YUYV', '-p', '60');
+  const storm = [
+    '--expose-gc',
+    join(__dirname, '../../support/storm.js'),
+    nodes.capture,
+    '20261',
+    '160',
+  ];
+  const { stdout, stderr } = await run(process.execPath, storm, { timeout: 280_000 });
+  const outcomes = JSON.parse(stdout);
+  expect(stderr).toBe('');
+  for (const name of ['frames', 'snapshot', 'configure', 'controls', 'close', 'worker']) {
+    expect([name, outcomes[name].ok > 0]).toEqual([name, true]);
+  }
+  expect(outcomes.frames.ABORT_ERR).toBeGreaterThan(0);
+}, 300_000);

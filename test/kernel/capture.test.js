@@ -1,7 +1,0 @@
-const cameraContract = require('../contract');
-const { useVivid } = require('../support/vivid');
-
-describe('vivid', () => {
-  const nodes = useVivid();
-  cameraContract(() => nodes.capture);
-});

@@ -1,0 +1,141 @@
+const sharp = require('sharp');
+const { launchBrowser } = require('../../support/browser');
+const { servers } = require('../../support/serving');
+const { waitFor } = require('../../support/wait-for');
+
+const MARKUP = '<img src=x onerror="document.title=1"><b>&amp;';
+const startServer = servers();
+let browser;
+let page;
+let errors;
+
+beforeAll(async () => {
+  browser = await launchBrowser();
+  page = await browser.newPage({ viewport: { width: 900, height: 600 } });
+  page.on('pageerror', (error) => errors.push(error.message));
+  page.on(
+    'console',
+    (line) => /Security Policy|Trusted/.test(line.text()) && errors.push(line.text()),
+  );
+});
+afterAll(() => browser?.close());
+beforeEach(() => (errors = []));
+afterEach(() => expect(errors).toEqual([]));
+
+async function visit(options, prepare) {
+  const server = await startServer(options);
+  prepare?.(server);
+  await page.goto(server.serving.url('/'), { waitUntil: 'domcontentloaded' });
+  await state('Live');
+  return server;
+}
+
+const state = (label) => page.getByRole('status').filter({ hasText: label }).waitFor();
+const control = (role, name) => page.getByRole(role, { name, exact: true });
+
+/** The red of each pixel along a row of the picture, as it is on the screen. */
+async function rowOnScreen(down) {
+  const { x, y, width, height } = await page.locator('#picture').boundingBox();
+  const clip = { x, y: Math.round(y + height * down), width, height: 1 };
+  return sharp(await page.screenshot({ clip }))
+    .extractChannel('red')
+    .raw()
+    .toBuffer();
+}
+
+test('the picture moves, a slider changes it, and the rate is shown', async () => {
+  const { device } = await visit({ token: 'token-of-the-test', device: { fps: 10 } });
+  const whiteBar = async () => (await rowOnScreen(0.25))[20];
+  await waitFor('the bars', async () => Math.abs((await whiteBar()) - 191) < 5);
+  const before = await rowOnScreen(0.9);
+  await waitFor('movement', async () => !before.equals(await rowOnScreen(0.9)));
+
+  await control('slider', 'Brightness').fill('48');
+  await waitFor('a darker picture', async () => Math.abs((await whiteBar()) - (191 - 80)) < 5);
+  expect(await control('spinbutton', 'Brightness, as a number').inputValue()).toBe('48');
+  await control('button', 'Reset all').click();
+  await waitFor('the bars again', async () => Math.abs((await whiteBar()) - 191) < 5);
+  await waitFor('a rate', async () => Number(await page.textContent('#fps')) > 0);
+  expect(await page.textContent('#dropped')).toMatch(/^\d+$/);
+
+  await control('button', 'Pause').click();
+  await waitFor('the camera to stop', () => !device.streaming);
+  await control('button', 'Resume').click();
+  await state('Live');
+});
+
+test("markup in a camera's name, labels and menus stays text", async () => {
+  const controls = [{ label: MARKUP, default: 0, menu: [MARKUP] }];
+  await visit({ device: { name: MARKUP, controls, fps: 5 }, readOnly: true });
+  expect(await page.textContent('h1')).toBe(MARKUP);
+  expect(await page.title()).toBe(`${MARKUP} – videobuf`);
+  expect(await control('combobox', MARKUP).textContent()).toBe(MARKUP);
+  expect(await control('combobox', MARKUP).isDisabled()).toBe(true);
+  expect(await page.locator('b, img[src=x]').count()).toBe(0);
+});
+
+test('each type of control sends its value, and a refusal is shown and undone', async () => {
+  const menu = ['8', '0'].map((label, value) => ({ label, value }));
+  const described = [
+    { name: 'flip', type: 'boolean', value: false },
+    { name: 'mode', type: 'menu', value: 0, menu },
+    { name: 'bias', type: 'integer-menu', value: 0, menu },
+    { name: 'gain', type: 'integer', value: 2 },
+    { name: 'title', type: 'string', value: '' },
+    { name: 'large', type: 'integer64', value: 0n },
+    { name: 'bits', type: 'bitmask', value: 1 },
+    { name: 'focus', type: 'button', flags: ['write-only'] },
+    { name: 'manual', type: 'integer', value: 1, flags: ['inactive'] },
+  ].map((each, id) => ({ id, label: each.name, min: 0, max: 99, step: 1, flags: [], ...each }));
+  const sent = {};
+  // A virtual camera has only three of these types.
+  const { camera } = await visit({ device: { fps: 5 } }, ({ camera: { controls } }) => {
+    controls.list = async () => described;
+    controls.describe = async (name) => described.find((each) => each.name === name);
+    controls.set = async (values) => Object.assign(sent, values);
+  });
+  const enter = async (field, text) => field.fill(text).then(() => field.press('Enter'));
+
+  await control('switch', 'flip').click();
+  await control('combobox', 'mode').selectOption({ label: '0' });
+  await control('combobox', 'bias').selectOption({ label: '0' });
+  await enter(control('spinbutton', 'gain, as a number'), '7');
+  await enter(control('textbox', 'title'), 'Door');
+  await enter(control('textbox', 'large'), '9007199254740993');
+  await enter(control('textbox', 'bits'), '0x30');
+  await control('button', 'focus').click();
+  await waitFor('the last change', () => 'focus' in sent);
+  const large = 9007199254740993n;
+  expect(sent).toEqual({
+    flip: true,
+    mode: 1,
+    bias: '0',
+    gain: 7,
+    title: 'Door',
+    large,
+    bits: 48,
+    focus: 1,
+  });
+  expect(await control('slider', 'manual').isDisabled()).toBe(true);
+
+  camera.controls.set = () => Promise.reject(new Error('the lens is stuck'));
+  await control('slider', 'gain').fill('50');
+  await page.getByRole('alert').filter({ hasText: 'the lens is stuck' }).waitFor();
+  await waitFor(
+    'the old value',
+    async () => (await control('slider', 'gain').inputValue()) === '2',
+  );
+});
+
+test('it says when the camera or the server is away, and goes on when they are back', async () => {
+  const { device, serving, port } = await visit({ device: { fps: 10 } });
+  device.unplug();
+  await state('Waiting');
+  device.plug();
+  await state('Live');
+  await serving.close();
+  await state('Offline');
+  const next = await startServer({ port });
+  await state('Live');
+  expect(next.device.streaming).toBe(true);
+});

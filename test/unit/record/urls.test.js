@@ -1,0 +1,121 @@
+const { spawn } = require('node:child_process');
+const { once } = require('node:events');
+const { readFileSync, writeFileSync } = require('node:fs');
+const { join } = require('node:path');
+const { inspect } = require('node:util');
+const { openCamera, record } = require('../../../dist');
+const { checkTarget } = require('../../../dist/record/target');
+const { scratchFolders } = require('../../support/command');
+const { colourError, decode, freePort, probe, run } = require('../../support/media');
+const { recordFor } = require('../../support/recording');
+const { waitFor } = require('../../support/wait-for');
+
+const folder = scratchFolders();
+const openSmallCamera = () => openCamera({ device: 'virtual', width: 320, height: 180 });
+
+const QUICK_START = ['-analyzeduration', '100000', '-fpsprobesize', '0'];
+const TEN_FRAMES = ['-c', 'copy', '-frames:v', '10'];
+
+async function expectTenFrames(copy) {
+  const [found, { frames }] = await Promise.all([probe(copy), decode(copy)]);
+  expect(found).toMatchObject({ codec_name: 'h264', color_space: 'smpte170m' });
+  expect(frames).toHaveLength(10);
+  expect(colourError(frames[9])).toBeLessThan(10);
+}
+
+/** Asks the kernel, because a listener that takes one client would be used up by a trial. */
+function listening(protocol, port) {
+  const local = `0100007F:${port.toString(16).toUpperCase().padStart(4, '0')} 00000000:0000`;
+  return waitFor(`port ${port}`, () =>
+    readFileSync(`/proc/net/${protocol}`, 'utf8').includes(local),
+  );
+}
+
+async function startNginx() {
+  const [prefix, port] = [folder(), await freePort()];
+  const configuration = `load_module /usr/lib/nginx/modules/ngx_rtmp_module.so;
+    daemon off; master_process off; pid nginx.pid; error_log stderr; events {}
+    rtmp { access_log off; server { listen 127.0.0.1:${port};
+      application live { live on; wait_key on; }
+      application closed { live on; deny publish all; } } }`;
+  writeFileSync(join(prefix, 'nginx.conf'), configuration);
+  const env = { PATH: `${process.env.PATH}:/usr/sbin` };
+  const words = ['-e', 'stderr', '-p', prefix, '-c', 'nginx.conf'];
+  const nginx = spawn('nginx', words, { env, stdio: 'ignore' });
+  await once(nginx, 'spawn');
+  const exited = once(nginx, 'exit');
+  await listening('tcp', port);
+  return { host: `127.0.0.1:${port}`, stop: () => (nginx.kill('SIGKILL'), exited) };
+}
+
+test.concurrent('a stream published to nginx is read back, until nginx goes', async () => {
+  const [nginx, camera] = [await startNginx(), await openSmallCamera()];
+  const url = `rtmp://${nginx.host}/live/s3cret-key`;
+  const done = record(camera, url, { bitrate: 500_000 }).catch((error) => error);
+  try {
+    const copy = join(folder(), 'copy.mkv');
+    await run('ffmpeg', [
+      ...QUICK_START,
+      '-rw_timeout',
+      '60000000',
+      '-i',
+      url,
+      ...TEN_FRAMES,
+      copy,
+    ]);
+    await expectTenFrames(copy);
+    await nginx.stop();
+    const { code, message } = await done;
+    expect(code).toBe('ERR_FFMPEG_FAILED');
+    expect(message).toMatch(/Broken pipe|Connection reset|End of file/);
+  } finally {
+    await Promise.all([camera.close(), nginx.stop(), done]);
+  }
+});
+
+test.concurrent('a server that refuses the stream gives an error without its key', async () => {
+  const nginx = await startNginx();
+  const error = await recordFor(200, `rtmp://${nginx.host}/closed/s3cret-key`).finally(nginx.stop);
+  expect(error.message).toMatch(`FFmpeg failed while recording to 'rtmp://${nginx.host}/***': `);
+  expect(inspect(error)).not.toContain('s3cret');
+});
+
+test.concurrent.each([
+  ['rtsp', 'tcp', '/door', (url) => ['-rtsp_flags', 'listen', '-i', url]],
+  ['srt', 'udp', '', (url) => ['-i', `${url}?mode=listener`]],
+])('%s reaches a listening FFmpeg', async (scheme, protocol, path, listen) => {
+  const [port, camera] = [await freePort(), await openSmallCamera()];
+  const url = `${scheme}://127.0.0.1:${port}${path}`;
+  const copy = join(folder(), 'copy.mkv');
+  const listener = run('ffmpeg', [...QUICK_START, ...listen(url), ...TEN_FRAMES, copy]);
+  let done;
+  try {
+    await listening(protocol, port);
+    // It fails in the end, when the listener has had enough.
+    done = record(camera, url.replace(scheme, scheme.toUpperCase())).catch((error) => error);
+    await listener;
+    await expectTenFrames(copy);
+  } finally {
+    listener.child.kill('SIGKILL');
+    await Promise.allSettled([listener, camera.close(), done]);
+  }
+});
+
+test.concurrent.each([
+  ['rtmp://ann:hunter%402@HOST/live/s3cret', {}, /Connection refused/],
+  ['rtmps://HOST/live/s3cret', {}, /Connection refused/],
+  ['rtsp://ann:hunter2@HOST/s3cret', {}, /Connection refused/],
+  ['srt://HOST?passphrase=s3cret-s3cret&connect_timeout=200', {}, /Input\/output error/],
+  ['rtmp://HOST/live/s3cret', { ffmpeg: '/no/ffmpeg' }, /was not found/],
+])('%s gives the reason and no secret', async (url, options, reason) => {
+  const error = await recordFor(200, url.replace('HOST', `127.0.0.1:${await freePort()}`), options);
+  expect(error.message).toMatch(reason);
+  expect(inspect(error)).not.toMatch(/s3cret|hunter/);
+});
+
+test('parts of a URL that a server quotes are hidden, and other words are not', () => {
+  const { redact } = checkTarget('rtmp://ann:p%40ss.word@127.0.0.1/1/key+(9)?sign=abcdef');
+  expect(redact('cannot reach 127.0.0.1: bad key+(9) for ann, p@ss.word, abcdef')).toBe(
+    'cannot reach 127.0.0.1: bad *** for ***, ***, ***',
+  );
+});
