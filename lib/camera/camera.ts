@@ -15,7 +15,7 @@ import { checkOptions } from '../util/validate';
 import { createPatternCamera } from '../virtual/pattern-camera';
 import { VirtualPort } from '../virtual/virtual-port';
 import { Capture } from './capture';
-import { Attachment } from './device-connection';
+import { DeviceConnection } from './device-connection';
 import {
   createFrameStream,
   pipeFrames,
@@ -35,26 +35,26 @@ export interface CameraOptions extends FormatOptions {
 /** An open camera. It streams while anyone reads its frames, and any number may at once. */
 export class Camera {
   readonly controls: Controls;
-  readonly #attachment: Attachment;
+  readonly #connection: DeviceConnection;
   readonly #capture: Capture;
   readonly #devices = new Map<Port, Device>();
   #closing: Promise<void> | undefined;
 
   /** @internal */
-  constructor(attachment: Attachment) {
-    this.#attachment = attachment;
-    this.#capture = new Capture(attachment);
-    this.controls = attachment.controls;
+  constructor(connection: DeviceConnection) {
+    this.#connection = connection;
+    this.#capture = new Capture(connection);
+    this.controls = connection.controls;
   }
 
   /** Its path changes when it comes back under another number. */
   get info(): DeviceInfo {
-    return this.#attachment.lastPort.info;
+    return this.#connection.lastPort.info;
   }
 
   /** What the device granted. */
   get format(): Format {
-    return this.#attachment.format;
+    return this.#connection.format;
   }
 
   get stats(): CameraStats {
@@ -63,7 +63,7 @@ export class Camera {
 
   /** The node underneath, for inputs, cropping and extension units; a virtual camera has none. */
   get device(): Device | undefined {
-    const port = this.#attachment.lastPort;
+    const port = this.#connection.lastPort;
     if (port instanceof KernelPort && !this.#devices.has(port)) {
       this.#devices.set(port, new Device(port.node, this.controls));
     }
@@ -71,7 +71,7 @@ export class Camera {
   }
 
   async modes(): Promise<Mode[]> {
-    return listModes(this.#attachment.port);
+    return listModes(this.#connection.port);
   }
 
   /** Changes the mode, and gives what was granted. Loops that are running go on in the new one. */
@@ -91,7 +91,7 @@ export class Camera {
   }
 
   events(options?: EventOptions): AsyncIterableIterator<DeviceEvent> {
-    return watchEvents(this.#attachment.port.events, this.controls, this.info.path, options);
+    return watchEvents(this.#connection.port.events, this.controls, this.info.path, options);
   }
 
   /** A `Readable` with one chunk for each frame. While it is not read, frames are dropped. */
@@ -116,7 +116,7 @@ export class Camera {
   async #close(): Promise<void> {
     await this.#capture.close();
     await Promise.all([...this.#devices.values()].map((device) => device.close())).finally(() =>
-      this.#attachment.lastPort.close(),
+      this.#connection.lastPort.close(),
     );
   }
 }
@@ -139,7 +139,7 @@ export async function openCamera(options?: CameraOptions): Promise<Camera> {
   });
   const port = await openPort(device);
   try {
-    return new Camera(await Attachment.create(port, wishes));
+    return new Camera(await DeviceConnection.create(port, wishes));
   } catch (error) {
     await port.close();
     throw error;

@@ -1,20 +1,20 @@
 import { type Format, fits, rawPlanes } from '../format/format';
 import { isJpeg } from '../format/fourcc';
 import { totalSize } from '../format/layout';
-import { Frame, type Loan, type Stamp } from '../frame/frame';
+import { Frame, type Loan, type FrameMetadata } from '../frame/frame';
 import { isWholeJpeg } from '../image/jpeg';
 import type { VideoBuffer } from '../vb2/buffer';
 import type { Memory } from '../vb2/memory';
 import type { Field, Timecode } from '../vb2/types';
 
-/** What a shot needs of the stream that it belongs to. */
-export interface ShotOwner {
+/** What a buffer needs of the stream that it belongs to. */
+export interface CaptureBufferOwner {
   readonly format: Format;
-  /** How many shots are lent. */
+  /** How many buffers are lent. */
   lent: number;
-  requeue(shot: Shot): void;
+  requeue(captured: CaptureBuffer): void;
   /** One of a buffer's planes as a DMABUF. */
-  exportPlane(shot: Shot, plane: number): Memory;
+  exportPlane(captured: CaptureBuffer, plane: number): Memory;
 }
 
 interface Part {
@@ -31,7 +31,7 @@ interface Part {
  * A capture buffer and the frame that is in it. It goes back to the driver when its last holder
  * lets go. There is one for each buffer, reused for every frame.
  */
-export class Shot implements Stamp, Loan {
+export class CaptureBuffer implements FrameMetadata, Loan {
   sequence = 0;
   timestamp = 0;
   damaged = false;
@@ -63,7 +63,7 @@ export class Shot implements Stamp, Loan {
   #orphaned = false;
 
   constructor(
-    private readonly owner: ShotOwner,
+    private readonly owner: CaptureBufferOwner,
     readonly buffer: VideoBuffer,
     memories: readonly Memory[],
   ) {

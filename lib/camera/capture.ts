@@ -5,13 +5,13 @@ import type { Unsubscribe } from '../port/events';
 import type { Port } from '../port/port';
 import { hasCode, toError, V4l2Error } from '../util/errors';
 import { Condition, ignore, Serial } from '../util/waiting';
-import type { Shot } from './capture-buffer';
-import type { Attachment } from './device-connection';
+import type { CaptureBuffer } from './capture-buffer';
+import type { DeviceConnection } from './device-connection';
 import { Meter } from './meter';
-import type { Reader, Source } from './reader';
-import { type Audience, Session, type SessionOptions } from './session';
+import type { Reader, SharedCapture } from './reader';
+import { type SessionListener, Session, type SessionOptions } from './session';
 import { Timeline } from './timeline';
-import { explainSilence } from './timeout-error';
+import { explainTimeout } from './timeout-error';
 
 /** A consumer that gives up during a slow start is not kept waiting for all of it. */
 const START_PATIENCE_MS = 1000;
@@ -20,7 +20,7 @@ const START_PATIENCE_MS = 1000;
 const SIGNAL_CHECK_MS = 1000;
 
 /** Runs a camera's stream while anyone reads it, and starts it again after whatever stops it. */
-export class Capture implements Source, Audience {
+export class Capture implements SharedCapture, SessionListener {
   readonly meter = new Meter();
   readonly timeline = new Timeline();
   /** Notified when the camera is closed. */
@@ -31,8 +31,8 @@ export class Capture implements Source, Audience {
   readonly #serial = new Serial();
   /** Replaced, never changed, so that a reader may leave while they are gone through. */
   #readers: readonly Reader[] = [];
-  /** Shots of stopped streams that frames have still borrowed. */
-  #orphans: Shot[] = [];
+  /** Buffers of stopped streams that frames have still borrowed. */
+  #orphans: CaptureBuffer[] = [];
   #unsubscribe: Unsubscribe | undefined;
   /** Whether this run of streams, from the first reader to the last, has had its first. */
   #begun = false;
@@ -43,7 +43,7 @@ export class Capture implements Source, Audience {
   #sourceChanged = false;
   #search: { controller: AbortController; done: Promise<void> } | undefined;
 
-  constructor(private readonly device: Attachment) {}
+  constructor(private readonly device: DeviceConnection) {}
 
   get closed(): boolean {
     return this.device.closed;
@@ -83,10 +83,10 @@ export class Capture implements Source, Audience {
     await patience;
   }
 
-  offer(shot: Shot): void {
+  offer(captured: CaptureBuffer): void {
     const readers = this.#readers;
     for (let index = 0; index < readers.length; index++)
-      readers[index]?.offer(shot, this.session as Session);
+      readers[index]?.offer(captured, this.session as Session);
   }
 
   serve(): void {
@@ -107,14 +107,14 @@ export class Capture implements Source, Audience {
     });
   }
 
-  explainSilence(timeout: number, damaged: number): Promise<Error> {
+  explainTimeout(timeout: number, damaged: number): Promise<Error> {
     const { session } = this;
     const state = {
       started: session !== undefined,
       retained: session?.lent ?? 0,
       noSignal: this.#noSignal,
     };
-    return explainSilence(this.device.lastPort, { timeout, damaged, ...state });
+    return explainTimeout(this.device.lastPort, { timeout, damaged, ...state });
   }
 
   /** Loops that are running go on in the new format, or in the old one if this fails. */
@@ -137,8 +137,8 @@ export class Capture implements Source, Audience {
   }
 
   #releaseFrames(): void {
-    for (const shot of [...this.#orphans, ...(this.session?.shots ?? [])])
-      shot.borrower?.releaseFor('user');
+    for (const captured of [...this.#orphans, ...(this.session?.buffers ?? [])])
+      captured.borrower?.releaseFor('user');
   }
 
   #setReaders(readers: readonly Reader[]): void {
@@ -234,7 +234,7 @@ export class Capture implements Source, Audience {
     this.session = undefined;
     const stopping = session.stop();
     for (const reader of this.#readers) reader.vacate(rescue);
-    this.#orphans = [...this.#orphans, ...session.shots].filter((shot) => shot.borrower);
+    this.#orphans = [...this.#orphans, ...session.buffers].filter((captured) => captured.borrower);
     await stopping;
   }
 

@@ -10,7 +10,7 @@ const unplugSymptoms = ['EINVAL', 'EIO', 'ENOENT', 'EPROTO', 'ESHUTDOWN'];
 const UNPLUG_STEP_MS = 100;
 
 /** A camera's hold on its device: the open port, and the mode and controls that it is to have. */
-export class Attachment {
+export class DeviceConnection {
   readonly controls = new Controls(() => this.port.controls);
   /** Why the device cannot be reached, until it is back. */
   lost: Error | undefined;
@@ -27,9 +27,9 @@ export class Attachment {
     this.#wishes = { ...wishes, exact: undefined };
   }
 
-  static async create(port: Port, wishes: Wishes): Promise<Attachment> {
+  static async create(port: Port, wishes: Wishes): Promise<DeviceConnection> {
     await port.followSignal();
-    return new Attachment(port, await negotiate(port, wishes), wishes);
+    return new DeviceConnection(port, await negotiate(port, wishes), wishes);
   }
 
   /** The port that it had last, even if that is closed or gone. */

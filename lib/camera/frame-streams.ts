@@ -4,7 +4,7 @@ import { finished, Readable, type Writable } from 'node:stream';
 import { toError } from '../util/errors';
 import { boolean, checkOptions, integer, isObject, matching } from '../util/validate';
 import { Condition, ignore } from '../util/waiting';
-import { type FramesOptions, framesSchema, Reader, type Source } from './reader';
+import { type FramesOptions, framesSchema, Reader, type SharedCapture } from './reader';
 
 /** How a camera feeds a stream. */
 export interface StreamOptions extends Omit<FramesOptions, 'zeroCopy'> {
@@ -35,10 +35,10 @@ const checkSink = matching<Writable>(
 /** Once the camera is closed, a sink that has stalled is not waited for longer than this. */
 const FLUSH_PATIENCE_MS = 2000;
 
-export function createFrameStream(source: Source, options: unknown): Readable {
+export function createFrameStream(capture: SharedCapture, options: unknown): Readable {
   const given = checkOptions(options, { ...readingSchema, objectMode: boolean });
   const { count = Infinity, objectMode, ...reading } = given;
-  const reader = new Reader(source, { ...reading, flowing: true });
+  const reader = new Reader(capture, { ...reading, flowing: true });
   let left = count;
   // Always in object mode underneath, so that frames are never joined and only one is buffered.
   const stream: Readable = new Readable({
@@ -67,14 +67,18 @@ const isStandard = (sink: Writable): boolean =>
   'fd' in sink && (sink === process.stdout || sink === process.stderr);
 
 /** One write at a time. Frames that come meanwhile are dropped, oldest first. */
-export async function pipeFrames(source: Source, given: unknown, options: unknown): Promise<void> {
+export async function pipeFrames(
+  capture: SharedCapture,
+  given: unknown,
+  options: unknown,
+): Promise<void> {
   const sink = checkSink(given, 'writable');
   const {
     count = Infinity,
     end = !isStandard(sink),
     ...reading
   } = checkOptions(options, { ...readingSchema, end: boolean });
-  const reader = new Reader(source, { ...reading, flowing: true, zeroCopy: takesBorrowed(sink) });
+  const reader = new Reader(capture, { ...reading, flowing: true, zeroCopy: takesBorrowed(sink) });
   const changed = new Condition();
   const state = {
     writing: false,
@@ -97,7 +101,7 @@ export async function pipeFrames(source: Source, given: unknown, options: unknow
   let written = 0;
   try {
     for await (const frame of reader) {
-      if (source.closed) break;
+      if (capture.closed) break;
       frame.pin();
       state.writing = true;
       sink.write(frame.data, (error) => {
@@ -114,9 +118,9 @@ export async function pipeFrames(source: Source, given: unknown, options: unknow
   }
   const flushed = (): boolean => state.sinkEnded || (!end && !state.writing);
   const waited = new AbortController();
-  source.closing.wait(waited.signal).then(() => changed.notify(), ignore);
+  capture.closing.wait(waited.signal).then(() => changed.notify(), ignore);
   try {
-    await changed.until(() => flushed() || source.closed, reading.signal);
+    await changed.until(() => flushed() || capture.closed, reading.signal);
     await changed.until(flushed, reading.signal, FLUSH_PATIENCE_MS);
   } finally {
     waited.abort();

@@ -4,7 +4,7 @@ import { abortError, codedError } from '../util/errors';
 import { abortSignal, boolean, milliseconds, oneOf } from '../util/validate';
 import { type Condition, ignore } from '../util/waiting';
 import { memoryTypes } from '../vb2/types';
-import type { Shot } from './capture-buffer';
+import type { CaptureBuffer } from './capture-buffer';
 import type { Meter } from './meter';
 import type { Session } from './session';
 import { Watchdog } from './watchdog';
@@ -43,11 +43,11 @@ export interface ReaderOptions extends FramesOptions {
   /** Drops old frames while it is not read, rather than leaving the driver without buffers. */
   flowing?: boolean;
   /** Makes it a snapshot's reader, which takes only the frames that this lets through. */
-  only?: (shot: Shot, session: Session) => boolean;
+  only?: (captured: CaptureBuffer, session: Session) => boolean;
 }
 
 /** What a reader needs of the capture that it shares with others. */
-export interface Source {
+export interface SharedCapture {
   readonly meter: Meter;
   readonly session: Session | undefined;
   /** More than one is reading. */
@@ -60,7 +60,7 @@ export interface Source {
   /** Resolves once the device is free, if nobody else is reading. */
   leave(reader: Reader): Promise<void>;
   /** The error for a wait that has lasted too long. */
-  explainSilence(timeout: number, damaged: number): Promise<Error>;
+  explainTimeout(timeout: number, damaged: number): Promise<Error>;
 }
 
 type Result = IteratorResult<Frame, undefined>;
@@ -75,10 +75,10 @@ const FOR_DRIVER = 2;
 export class Reader implements AsyncIterableIterator<Frame> {
   /** Called once when it ends, whatever the reason. */
   onEnd: (() => void) | undefined;
-  readonly #source: Source;
+  readonly #capture: SharedCapture;
   readonly #timeout: number;
   readonly #watchdog = new Watchdog(() => this.#expire());
-  readonly #backlog: Shot[] = [];
+  readonly #backlog: CaptureBuffer[] = [];
   readonly #waiters: Resolve[] = [];
   readonly #lent: Frame[] = [];
   /** Frames copied out of the buffers of a stream that has stopped. */
@@ -97,10 +97,10 @@ export class Reader implements AsyncIterableIterator<Frame> {
   #graced = false;
 
   constructor(
-    source: Source,
+    capture: SharedCapture,
     readonly options: Readonly<ReaderOptions>,
   ) {
-    this.#source = source;
+    this.#capture = capture;
     this.#timeout = options.timeout ?? DEFAULT_TIMEOUT;
   }
 
@@ -111,7 +111,7 @@ export class Reader implements AsyncIterableIterator<Frame> {
   next(): Promise<Result> {
     while (this.#lent.length > 0) this.#lent.pop()?.releaseFor('loop');
     if (!this.#joined) this.#join();
-    if (this.options.latest) this.#source.session?.collect();
+    if (this.options.latest) this.#capture.session?.collect();
     if (this.#waiters.length === 0) {
       const value = this.#take();
       if (value) return Promise.resolve({ done: false, value });
@@ -142,20 +142,20 @@ export class Reader implements AsyncIterableIterator<Frame> {
     };
   }
 
-  offer(shot: Shot, session: Session): void {
+  offer(captured: CaptureBuffer, session: Session): void {
     const { damaged, only } = this.options;
     if (this.#sequence < 0) {
-      this.#sequence = shot.sequence;
-      this.#damaged = shot.damagedBefore;
+      this.#sequence = captured.sequence;
+      this.#damaged = captured.damagedBefore;
     }
-    if ((shot.damaged && damaged !== 'keep') || (only && !only(shot, session))) return;
-    shot.hold();
-    this.#backlog.push(shot);
+    if ((captured.damaged && damaged !== 'keep') || (only && !only(captured, session))) return;
+    captured.hold();
+    this.#backlog.push(captured);
   }
 
   /** Answers those who wait, then lets go of the frames that it may not keep. */
   serve(): void {
-    const session = this.#source.session;
+    const session = this.#capture.session;
     if (this.options.latest && session) {
       this.#trim(this.#backlog.at(-1)?.outdated && session.port.kind !== 'loopback' ? 0 : 1);
     }
@@ -166,8 +166,8 @@ export class Reader implements AsyncIterableIterator<Frame> {
       if (this.#waiters.length > 0) this.rewait();
       else this.#watchdog.pause();
     }
-    if (this.#backlog.length > 0 && session && (this.options.flowing || this.#source.shared)) {
-      const free = session.shots.length - session.lent;
+    if (this.#backlog.length > 0 && session && (this.options.flowing || this.#capture.shared)) {
+      const free = session.buffers.length - session.lent;
       this.#trim(Math.max(free - FOR_DRIVER, free > 1 ? 1 : 0));
     }
   }
@@ -182,11 +182,11 @@ export class Reader implements AsyncIterableIterator<Frame> {
 
   /** Gives whoever is waiting the whole time-out again. */
   rewait(): void {
-    const { session, away, meter } = this.#source;
+    const { session, away, meter } = this.#capture;
     this.#waits++;
     this.#damagedAtWait = meter.damaged;
     if (away && this.options.reconnect) return this.#watchdog.start(Infinity);
-    this.#graced = session !== undefined && session.lent >= session.shots.length;
+    this.#graced = session !== undefined && session.lent >= session.buffers.length;
     this.#watchdog.start(this.#graced ? Math.min(this.#timeout, RETAINED_GRACE_MS) : this.#timeout);
   }
 
@@ -200,8 +200,8 @@ export class Reader implements AsyncIterableIterator<Frame> {
     this.#error = error;
     this.#watchdog.stop();
     this.options.signal?.removeEventListener('abort', this.#abort);
-    this.#leaving = this.#source.leave(this);
-    for (const shot of this.#backlog.splice(0)) shot.drop();
+    this.#leaving = this.#capture.leave(this);
+    for (const captured of this.#backlog.splice(0)) captured.drop();
     for (const resolve of this.#waiters.splice(0)) resolve(this.#conclude());
     this.onEnd?.();
   }
@@ -221,7 +221,7 @@ export class Reader implements AsyncIterableIterator<Frame> {
     const { signal } = this.options;
     if (signal?.aborted) return this.#abort();
     signal?.addEventListener('abort', this.#abort);
-    this.#source.join(this);
+    this.#capture.join(this);
   }
 
   async #conclude(): Promise<Result> {
@@ -241,7 +241,7 @@ export class Reader implements AsyncIterableIterator<Frame> {
 
   #count(frame: Frame): Frame {
     if (this.options.only) return frame;
-    const { meter } = this.#source;
+    const { meter } = this.#capture;
     const known = Math.min(this.#reported, frame.dropped);
     this.#reported -= known;
     meter.dropped += frame.dropped - known;
@@ -250,20 +250,22 @@ export class Reader implements AsyncIterableIterator<Frame> {
   }
 
   #deliver(borrow: boolean): Frame {
-    const shot = this.#backlog.shift() as Shot;
-    const { session, shared } = this.#source;
-    const skipped = this.options.damaged === 'keep' ? 0 : shot.damagedBefore - this.#damaged;
-    const dropped = this.options.only ? 0 : Math.max(0, shot.sequence - this.#sequence - skipped);
-    this.#sequence = shot.sequence + 1;
-    this.#damaged = shot.damagedBefore;
+    const captured = this.#backlog.shift() as CaptureBuffer;
+    const { session, shared } = this.#capture;
+    const skipped = this.options.damaged === 'keep' ? 0 : captured.damagedBefore - this.#damaged;
+    const dropped = this.options.only
+      ? 0
+      : Math.max(0, captured.sequence - this.#sequence - skipped);
+    this.#sequence = captured.sequence + 1;
+    this.#damaged = captured.damagedBefore;
     // Beside other consumers, a loan must leave the driver its buffers and them one to wait in.
     const lend =
       borrow &&
       session?.lends === true &&
-      !shot.borrower &&
-      (!shared || session.lent + FOR_DRIVER + 1 < session.shots.length);
-    if (!lend) return shot.copy(dropped);
-    const frame = shot.lend(dropped);
+      !captured.borrower &&
+      (!shared || session.lent + FOR_DRIVER + 1 < session.buffers.length);
+    if (!lend) return captured.copy(dropped);
+    const frame = captured.lend(dropped);
     this.#lent.push(frame);
     return frame;
   }
@@ -274,25 +276,25 @@ export class Reader implements AsyncIterableIterator<Frame> {
       if (!this.options.flowing) continue;
       // A stalled stream may never take another frame, so its drops are counted as they happen.
       this.#reported++;
-      this.#source.meter.dropped++;
+      this.#capture.meter.dropped++;
     }
   }
 
   #expire(): void {
-    const source = this.#source;
-    const { session } = source;
+    const capture = this.#capture;
+    const { session } = capture;
     // A blocked event loop runs its timers before it looks at the device.
     const waits = this.#waits;
     const overdue = (): boolean => this.waiting && this.#waits === waits;
     session?.collect();
     if (!overdue()) return;
-    if (session && session.lent >= session.shots.length) {
+    if (session && session.lent >= session.buffers.length) {
       const message = `all ${session.lent} buffers are retained, so the camera has none to fill; release() frames, clone() them or ask for more buffers`;
       return this.end(codedError('ERR_BUFFERS_RETAINED', message));
     }
     if (this.#graced) return this.rewait();
-    void source
-      .explainSilence(this.#timeout, source.meter.damaged - this.#damagedAtWait)
+    void capture
+      .explainTimeout(this.#timeout, capture.meter.damaged - this.#damagedAtWait)
       .then((error) => {
         if (overdue()) this.end(error);
       });

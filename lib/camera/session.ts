@@ -8,7 +8,7 @@ import type { VideoBuffer } from '../vb2/buffer';
 import type { Memory } from '../vb2/memory';
 import type { Queue } from '../vb2/queue';
 import { BufferFlag, type IoMode } from '../vb2/types';
-import { Shot, type ShotOwner } from './capture-buffer';
+import { CaptureBuffer, type CaptureBufferOwner } from './capture-buffer';
 import type { Meter } from './meter';
 import type { Timeline } from './timeline';
 
@@ -18,12 +18,12 @@ export interface SessionOptions {
 }
 
 /** Whom a session hands its frames to. */
-export interface Audience {
+export interface SessionListener {
   readonly meter: Meter;
   readonly timeline: Timeline;
   /** Somebody wants only the newest frame. */
   readonly wantsLatest: boolean;
-  offer(shot: Shot): void;
+  offer(captured: CaptureBuffer): void;
   /** All the frames that there are have been offered. */
   serve(): void;
   failed(session: Session, error: Error): void;
@@ -33,7 +33,7 @@ export interface Audience {
 const BACK_OFF_MS = 20;
 
 /** One run of a capture queue, from allocating its buffers to freeing them. */
-export class Session implements ShotOwner {
+export class Session implements CaptureBufferOwner {
   lent = 0;
   /** Whether views of its memory can be emptied again. */
   lends = false;
@@ -41,7 +41,7 @@ export class Session implements ShotOwner {
   readonly startedAt = now();
   /** Microseconds from one frame to the next, as far as the format says. */
   readonly period: number;
-  readonly shots: Shot[] = [];
+  readonly buffers: CaptureBuffer[] = [];
   readonly #owned: Memory[] = [];
   #live = false;
   #pumping = false;
@@ -54,7 +54,7 @@ export class Session implements ShotOwner {
     private readonly queue: Queue,
     readonly format: Format,
     readonly options: SessionOptions,
-    private readonly audience: Audience,
+    private readonly listener: SessionListener,
   ) {
     this.period = 1e6 / (format.fps ?? 30);
   }
@@ -64,10 +64,10 @@ export class Session implements ShotOwner {
     port: Port,
     format: Format,
     options: SessionOptions,
-    audience: Audience,
+    listener: SessionListener,
   ): Promise<Session> {
     const queue = await port.createQueue(options.memory);
-    const session = new Session(port, queue, format, options, audience);
+    const session = new Session(port, queue, format, options, listener);
     try {
       await session.#start();
       return session;
@@ -83,7 +83,7 @@ export class Session implements ShotOwner {
     this.queue.onReady(this.#pump);
     this.#replaying = this.port.kind === 'loopback';
     this.collect();
-    if (this.#replaying) this.audience.timeline.forget();
+    if (this.#replaying) this.listener.timeline.forget();
     this.#replaying = false;
   }
 
@@ -92,23 +92,23 @@ export class Session implements ShotOwner {
     this.#pump(true);
   }
 
-  requeue(shot: Shot): void {
+  requeue(captured: CaptureBuffer): void {
     if (!this.#live) return;
-    if (this.#emptyInARow > this.shots.length)
-      setTimeout(() => this.#queue(shot), BACK_OFF_MS).unref();
-    else this.#queue(shot);
+    if (this.#emptyInARow > this.buffers.length)
+      setTimeout(() => this.#queue(captured), BACK_OFF_MS).unref();
+    else this.#queue(captured);
   }
 
-  exportPlane(shot: Shot, plane: number): Memory {
-    const { index, memoryType } = shot.buffer;
+  exportPlane(captured: CaptureBuffer, plane: number): Memory {
+    const { index, memoryType } = captured.buffer;
     if (memoryType !== 'dmabuf') return this.queue.exportBuffer(index, plane);
-    return shot.memories[plane] as Memory;
+    return captured.memories[plane] as Memory;
   }
 
   async stop(): Promise<void> {
     this.#live = false;
     this.queue.onReady(undefined);
-    for (const shot of this.shots) shot.retire();
+    for (const captured of this.buffers) captured.retire();
     try {
       await this.queue.release();
     } finally {
@@ -121,29 +121,29 @@ export class Session implements ShotOwner {
     await queue.requestBuffers(options.buffers, { memory: memoryTypeOf(options.memory) });
     for (const buffer of queue.buffers) {
       const memories = await memoryFor(port, buffer, this.#owned);
-      this.shots.push(new Shot(this, buffer, memories));
+      this.buffers.push(new CaptureBuffer(this, buffer, memories));
       const planes = memories.map((memory) => (buffer.memoryType === 'mmap' ? {} : { memory }));
       queue.queueBuffer(buffer.index, { planes });
     }
-    const [{ buffer, memories }] = this.shots as [Shot];
+    const [{ buffer, memories }] = this.buffers as [CaptureBuffer];
     const [memory] = memories as [Memory];
     this.lends = port.kind !== 'loopback' && memory.lend?.(0, 1) !== undefined;
     if (this.lends) memory.reclaim?.();
     memory.flush?.();
     const ownClock = port.kind === 'virtual' && buffer.clockFlags === BufferFlag.TIMESTAMP_COPY;
-    this.audience.timeline.start(this.format.fps, ownClock);
+    this.listener.timeline.start(this.format.fps, ownClock);
     await queue.streamOn();
   }
 
-  #queue(shot: Shot): void {
+  #queue(captured: CaptureBuffer): void {
     try {
-      if (this.#live) this.queue.queueBuffer(shot.buffer.index);
+      if (this.#live) this.queue.queueBuffer(captured.buffer.index);
     } catch (error) {
       this.#fail(error);
     }
   }
 
-  readonly #pump = (collect = this.audience.wantsLatest): void => {
+  readonly #pump = (collect = this.listener.wantsLatest): void => {
     if (this.#pumping || !this.#live) return;
     this.#pumping = true;
     const { queue } = this;
@@ -153,7 +153,7 @@ export class Session implements ShotOwner {
       const starved = queue.activeCount === 0 && !this.#wasOutdated;
 
       // Bounded, because a virtual driver may fill a buffer again the moment it gets it back.
-      for (let room = this.shots.length; room > 0; room--) {
+      for (let room = this.buffers.length; room > 0; room--) {
         const buffer = queue.tryDequeueBuffer();
         if (!buffer) break;
         this.#take(buffer, starved);
@@ -163,33 +163,33 @@ export class Session implements ShotOwner {
     } finally {
       this.#pumping = false;
     }
-    this.audience.serve();
+    this.listener.serve();
   };
 
   #take(buffer: VideoBuffer, starved: boolean): void {
-    const { audience } = this;
-    const { timeline, meter } = audience;
-    const shot = this.shots[buffer.index] as Shot;
+    const { listener } = this;
+    const { timeline, meter } = listener;
+    const captured = this.buffers[buffer.index] as CaptureBuffer;
 
-    shot.load();
+    captured.load();
     timeline.advance(buffer);
-    shot.sequence = timeline.sequence;
-    shot.timestamp = timeline.timestamp;
-    shot.timed = timeline.trusted;
-    shot.replayed = this.#replaying;
-    shot.outdated = starved && shot.timed && now() - shot.timestamp > 2 * this.period;
-    this.#wasOutdated = shot.outdated;
-    shot.damagedBefore = meter.damaged;
-    if (shot.damaged) meter.damaged++;
+    captured.sequence = timeline.sequence;
+    captured.timestamp = timeline.timestamp;
+    captured.timed = timeline.trusted;
+    captured.replayed = this.#replaying;
+    captured.outdated = starved && captured.timed && now() - captured.timestamp > 2 * this.period;
+    this.#wasOutdated = captured.outdated;
+    captured.damagedBefore = meter.damaged;
+    if (captured.damaged) meter.damaged++;
     this.#emptyInARow =
       buffer.failed && buffer.planes[0].bytesUsed === 0 ? this.#emptyInARow + 1 : 0;
-    audience.offer(shot);
-    if (!shot.held) this.requeue(shot);
+    listener.offer(captured);
+    if (!captured.held) this.requeue(captured);
   }
 
   #fail(error: unknown): void {
     if (!this.#live) return;
     this.#live = false;
-    this.audience.failed(this, toError(error));
+    this.listener.failed(this, toError(error));
   }
 }

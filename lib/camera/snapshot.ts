@@ -3,8 +3,8 @@ import { V4l2Error } from '../util/errors';
 import { checkOptions, integer } from '../util/validate';
 import { now } from '../util/waiting';
 import { BufferFlag } from '../vb2/types';
-import type { Shot } from './capture-buffer';
-import { type FramesOptions, framesSchema, Reader, type Source } from './reader';
+import type { CaptureBuffer } from './capture-buffer';
+import { type FramesOptions, framesSchema, Reader, type SharedCapture } from './reader';
 import type { Session } from './session';
 
 /** How to take a snapshot. */
@@ -17,26 +17,36 @@ const { signal, timeout, damaged } = framesSchema;
 const schema = { signal, timeout, damaged, skip: integer(0, 100_000) };
 
 /** One owned frame that was captured after this call. */
-export async function takeSnapshot(source: Source, path: string, options: unknown): Promise<Frame> {
+export async function takeSnapshot(
+  capture: SharedCapture,
+  path: string,
+  options: unknown,
+): Promise<Frame> {
   const { skip = 0, ...reading } = checkOptions(options, schema);
   const called = now();
   let seen = 0;
   let fresh = 0;
-  const isFresh = (shot: Shot, { startedAt, period, port, shots }: Session): boolean => {
-    if (shot.replayed) return false;
-    if (startedAt >= called || (port.kind === 'virtual' && shot.flags & BufferFlag.TIMESTAMP_COPY))
+  const isFresh = (
+    captured: CaptureBuffer,
+    { startedAt, period, port, buffers }: Session,
+  ): boolean => {
+    if (captured.replayed) return false;
+    if (
+      startedAt >= called ||
+      (port.kind === 'virtual' && captured.flags & BufferFlag.TIMESTAMP_COPY)
+    )
       return true;
     // Without a time to go by, a frame is new once every buffer has been round.
-    if (!shot.timed) return ++seen > shots.length + 1;
+    if (!captured.timed) return ++seen > buffers.length + 1;
     // A sensor may stamp a frame at its end, a whole period after the exposure began.
-    return shot.timestamp >= called + (port.kind === 'kernel' ? period : 0);
+    return captured.timestamp >= called + (port.kind === 'kernel' ? period : 0);
   };
-  const only = (shot: Shot, session: Session): boolean => {
-    if (!isFresh(shot, session)) return false;
+  const only = (captured: CaptureBuffer, session: Session): boolean => {
+    if (!isFresh(captured, session)) return false;
     if (reader.waiting) reader.rewait();
     return ++fresh > skip;
   };
-  const reader = new Reader(source, { ...reading, only });
+  const reader = new Reader(capture, { ...reading, only });
   try {
     const { value } = await reader.next();
     if (value) return value;

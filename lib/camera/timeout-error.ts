@@ -25,7 +25,7 @@ async function lacksSignal(port: Port): Promise<boolean> {
 }
 
 /** What is known of a wait that has lasted too long. */
-export interface Silence {
+export interface TimeoutContext {
   timeout: number;
   /** Damaged frames that came during it. */
   damaged: number;
@@ -35,8 +35,8 @@ export interface Silence {
 }
 
 /** The time-out, with its likeliest cause. */
-export async function explainSilence(port: Port, silence: Silence): Promise<V4l2Error> {
-  const { timeout, damaged, retained, started, noSignal } = silence;
+export async function explainTimeout(port: Port, context: TimeoutContext): Promise<V4l2Error> {
+  const { timeout, damaged, retained, started, noSignal } = context;
   let cause =
     'the camera has stopped sending; check its cable and power, or raise the timeout option';
   if (damaged > 0) {

@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import { Frame } from '../frame/frame';
-import type { Cargo } from '../output/packer';
+import type { FrameInput } from '../output/packer';
 import { toError } from '../util/errors';
 import { integer, isObject, typeError } from '../util/validate';
 import { Condition, ignore } from '../util/waiting';
@@ -9,7 +9,7 @@ import { Condition, ignore } from '../util/waiting';
 export type CodecInput = Frame | Uint8Array | { data: Uint8Array; timestamp: number };
 
 export interface Item {
-  readonly cargo: Cargo;
+  readonly payload: FrameInput;
   readonly timestamp: number;
 }
 
@@ -81,12 +81,12 @@ export class CodecInputs {
 
   #toItem(value: unknown): Item {
     const position = this.#count++;
-    if (value instanceof Frame) return { cargo: value, timestamp: value.timestamp };
+    if (value instanceof Frame) return { payload: value, timestamp: value.timestamp };
     if (types.isUint8Array(value))
-      return { cargo: value, timestamp: Math.round(position * this.period) };
+      return { payload: value, timestamp: Math.round(position * this.period) };
     if (isObject(value) && types.isUint8Array(value.data)) {
       return {
-        cargo: value.data,
+        payload: value.data,
         timestamp: integer(0, Number.MAX_SAFE_INTEGER)(value.timestamp, 'timestamp'),
       };
     }

@@ -1,12 +1,12 @@
 import { Frame } from '../frame/frame';
-import { Feeder } from '../output/output-queue';
+import { OutputQueue } from '../output/output-queue';
 import type { Unsubscribe } from '../port/events';
 import { throwIfAborted, V4l2Error } from '../util/errors';
 import { type Condition, now } from '../util/waiting';
 import type { IoMode } from '../vb2/types';
 import type { CodecInputs, Item } from './codec-inputs';
 import { CodecResults } from './codec-results';
-import type { CodecSetup, Source } from './codec-setup';
+import type { CodecSetup, InputFormat } from './codec-setup';
 
 export interface RunOptions {
   readonly buffers: number;
@@ -23,9 +23,9 @@ const QUIET_MS = 500;
 
 /** One stream through a codec, in one input size: start, feed, follow changes of source, drain. */
 export class CodecRun {
-  #feeder: Feeder | undefined;
+  #sink: OutputQueue | undefined;
   #results: CodecResults | undefined;
-  #source: Source | undefined;
+  #source: InputFormat | undefined;
   #unsubscribe: Unsubscribe | undefined;
   #sourceChanged = false;
   #canStop = false;
@@ -45,17 +45,17 @@ export class CodecRun {
   /** Ends with the inputs, or at a frame of another size, which is left for the next run. */
   async *results(firstSequence: number): AsyncGenerator<Frame> {
     try {
-      const feeder = await this.#start();
+      const sink = await this.#start();
       let quietSince = now();
       for (let returned = 0; ;) {
         throwIfAborted(this.options.signal);
         this.inputs.check();
         // Feeding comes first, so that the hardware works while the consumer has a result.
-        const fed = await this.#feed(feeder);
+        const fed = await this.#feed(sink);
         const result = this.#results?.take(firstSequence + this.#received);
         const quiet = (now() - quietSince) / 1000;
-        let moved = fed || feeder.returned > returned;
-        returned = feeder.returned;
+        let moved = fed || sink.returned > returned;
+        returned = sink.returned;
         if (result instanceof Frame) {
           this.#received++;
           yield result;
@@ -66,16 +66,16 @@ export class CodecRun {
           await this.#startResults();
         } else if (!moved && this.#inputEnded()) {
           if (!this.#canStop && this.#received >= this.#sent) return;
-          moved = await this.#drain(feeder, quiet);
+          moved = await this.#drain(sink, quiet);
         }
-        if (moved || result || (!this.#busy(feeder) && !this.#inputEnded())) quietSince = now();
+        if (moved || result || (!this.#busy(sink) && !this.#inputEnded())) quietSince = now();
         else if (quiet > this.options.timeout)
           throw this.#error('ETIMEDOUT', `the codec gave nothing for ${this.options.timeout} ms`);
-        if (!moved && !result && !this.#actionable(feeder)) await this.#wait(feeder);
+        if (!moved && !result && !this.#actionable(sink)) await this.#wait(sink);
       }
     } finally {
       await this.#unsubscribe?.();
-      await Promise.all([this.#feeder?.stop(), this.#results?.stop()]);
+      await Promise.all([this.#sink?.stop(), this.#results?.stop()]);
     }
   }
 
@@ -83,18 +83,18 @@ export class CodecRun {
     return new V4l2Error(code, reason, { path: this.setup.node.info.path });
   }
 
-  async #start(): Promise<Feeder> {
+  async #start(): Promise<OutputQueue> {
     const { setup, options } = this;
     const { width, height } = setup.input;
-    const cargo = this.inputs.item?.cargo;
-    if (setup.kind !== 'decoder' && cargo instanceof Frame) {
+    const payload = this.inputs.item?.payload;
+    if (setup.kind !== 'decoder' && payload instanceof Frame) {
       // With the camera's own stride, its buffers can go in as they are.
-      const stride = options.memory === 'dmabuf' ? cargo.layout[0]?.stride : undefined;
+      const stride = options.memory === 'dmabuf' ? payload.layout[0]?.stride : undefined;
       this.#source = {
-        width: width ?? cargo.width,
-        height: height ?? cargo.height,
+        width: width ?? payload.width,
+        height: height ?? payload.height,
         stride,
-        colorSpace: cargo.colorSpace,
+        colorSpace: payload.colorSpace,
       };
     } else if (width && height) {
       this.#source = { width, height };
@@ -118,7 +118,7 @@ export class CodecRun {
     if (!this.#unsubscribe) await this.#startResults();
     const { buffers, memory } = options;
     const visible = setup.kind === 'decoder' ? undefined : this.#source;
-    return (this.#feeder = await Feeder.start(
+    return (this.#sink = await OutputQueue.start(
       setup.sink,
       format,
       { buffers, memory, visible },
@@ -131,24 +131,24 @@ export class CodecRun {
     this.#sourceChanged = this.#stopSent = false;
     await this.#results?.stop();
     this.#results = undefined;
-    const shape = await setup.configureOutput(this.#source);
+    const configured = await setup.configureOutput(this.#source);
     const needed = await setup.node.handle.attempt('VIDIOC_G_EXT_CTRLS', {
       controls: [{ id: MIN_BUFFERS_FOR_CAPTURE }],
     });
     const references = needed.errno === 0 ? (needed.controls[0]?.value ?? 0) : 0;
     this.#results = await CodecResults.start(
       setup.results,
-      shape,
+      configured,
       references + this.options.buffers,
       this.changed,
     );
   }
 
   /** A frame of another size ends the run, unless the user fixed the size and it is simply wrong. */
-  #endsRun({ cargo }: Item): boolean {
+  #endsRun({ payload }: Item): boolean {
     const source = this.#source;
-    if (this.setup.kind === 'decoder' || !(cargo instanceof Frame) || !source) return false;
-    const { width = cargo.width, height = cargo.height } = this.setup.input;
+    if (this.setup.kind === 'decoder' || !(payload instanceof Frame) || !source) return false;
+    const { width = payload.width, height = payload.height } = this.setup.input;
     return width !== source.width || height !== source.height;
   }
 
@@ -158,35 +158,39 @@ export class CodecRun {
   }
 
   /** Whether the codec, and not the source, is what there is to wait for. */
-  #busy(feeder: Feeder): boolean {
-    return this.inputs.item !== undefined && !feeder.ready;
+  #busy(sink: OutputQueue): boolean {
+    return this.inputs.item !== undefined && !sink.ready;
   }
 
-  #actionable(feeder: Feeder): boolean {
+  #actionable(sink: OutputQueue): boolean {
     const { item } = this.inputs;
-    const feedable = item !== undefined && !this.#endsRun(item) && feeder.ready;
+    const feedable = item !== undefined && !this.#endsRun(item) && sink.ready;
     return feedable || (this.#results ? this.#results.ready : this.#sourceChanged);
   }
 
-  #wait(feeder: Feeder): Promise<boolean> {
-    const timed = this.#busy(feeder) || this.#inputEnded();
+  #wait(sink: OutputQueue): Promise<boolean> {
+    const timed = this.#busy(sink) || this.#inputEnded();
     return this.changed.wait(
       this.options.signal,
       timed ? Math.min(QUIET_MS, this.options.timeout) : Infinity,
     );
   }
 
-  async #feed(feeder: Feeder): Promise<boolean> {
+  async #feed(sink: OutputQueue): Promise<boolean> {
     const { item } = this.inputs;
-    if (!feeder.ready || !item || this.#endsRun(item)) return false;
-    const { cargo, timestamp } = item;
-    const room = feeder.packer.paddedSize;
-    const bytes = this.setup.bytestream ? (cargo instanceof Frame ? cargo.data : cargo) : undefined;
+    if (!sink.ready || !item || this.#endsRun(item)) return false;
+    const { payload, timestamp } = item;
+    const room = sink.packer.paddedSize;
+    const bytes = this.setup.bytestream
+      ? payload instanceof Frame
+        ? payload.data
+        : payload
+      : undefined;
     if (bytes && bytes.length > room) {
-      await feeder.send(bytes.subarray(this.#offset, (this.#offset += room)), timestamp);
+      await sink.send(bytes.subarray(this.#offset, (this.#offset += room)), timestamp);
       if (this.#offset < bytes.length) return true;
     } else if (bytes?.length !== 0) {
-      await feeder.send(cargo, timestamp);
+      await sink.send(payload, timestamp);
     }
     this.#offset = 0;
     this.#sent++;
@@ -195,17 +199,17 @@ export class CodecRun {
   }
 
   /** Asks for the rest. A decoder is asked late, since a change of source would cancel the request. */
-  async #drain(feeder: Feeder, quiet: number): Promise<boolean> {
+  async #drain(sink: OutputQueue, quiet: number): Promise<boolean> {
     const { kind, node } = this.setup;
     if (!this.#results) {
-      if (feeder.inFlight > 0 || quiet < QUIET_MS) return false;
+      if (sink.inFlight > 0 || quiet < QUIET_MS) return false;
       throw this.#error(
         'EINVAL',
         `the decoder found no ${this.setup.input.fourcc} picture in its input`,
       );
     }
     const early =
-      kind === 'decoder' && (this.#sourceChanged || (feeder.inFlight > 0 && quiet < QUIET_MS));
+      kind === 'decoder' && (this.#sourceChanged || (sink.inFlight > 0 && quiet < QUIET_MS));
     if (this.#stopSent || !this.#canStop || early) return false;
     this.#stopSent = true;
     await node.handle.ioctl(kind === 'decoder' ? 'VIDIOC_DECODER_CMD' : 'VIDIOC_ENCODER_CMD', {

@@ -22,7 +22,7 @@ export interface Size {
 }
 
 /** What the frames that go in are like. */
-export interface Source extends Size {
+export interface InputFormat extends Size {
   readonly stride?: number;
   readonly colorSpace?: ColorSpace;
 }
@@ -97,7 +97,7 @@ export class CodecSetup {
   }
 
   /** Sets the formats for frames like these, and gives that of the side which takes them. */
-  async configureInput(source: Source | undefined): Promise<Format> {
+  async configureInput(source: InputFormat | undefined): Promise<Format> {
     const { sink, results, input, output } = this;
     if (this.kind === 'decoder') {
       const { width = LIKELY_LARGEST.width, height = LIKELY_LARGEST.height } = input;
@@ -136,7 +136,9 @@ export class CodecSetup {
   }
 
   /** The format of the results, and which part of it is the picture. A decoder must have seen the stream. */
-  async configureOutput(source: Source | undefined): Promise<{ format: Format; visible: Size }> {
+  async configureOutput(
+    source: InputFormat | undefined,
+  ): Promise<{ format: Format; visible: Size }> {
     const { results, output } = this;
     if (this.kind === 'decoder') {
       const { fourcc, width, height } = await results.getFormat();

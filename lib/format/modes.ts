@@ -31,7 +31,7 @@ export interface Choice {
 }
 
 /** What to get near to. With one side left out, the shape of `current` decides the other. */
-export interface Target {
+export interface ModeWish {
   readonly width?: number;
   readonly height?: number;
   readonly fps?: number;
@@ -61,14 +61,13 @@ export const sameRate = (a: number, b: number): boolean => distance(a, b) < 0.00
 /** The nearest mode: by size, then by rate, then in the order given. */
 export function chooseMode(
   modes: readonly Mode[],
-  target: Target,
+  wish: ModeWish,
   current: Choice,
 ): Choice | undefined {
   const aspect = current.width / current.height || 4 / 3;
-  const { fps = current.fps } = target;
-  const width =
-    target.width ?? (target.height ? Math.round(target.height * aspect) : current.width);
-  const height = target.height ?? (target.width ? Math.round(width / aspect) : current.height);
+  const { fps = current.fps } = wish;
+  const width = wish.width ?? (wish.height ? Math.round(wish.height * aspect) : current.width);
+  const height = wish.height ?? (wish.width ? Math.round(width / aspect) : current.height);
   let best: { choice: Choice; misses: number[] } | undefined;
   for (const mode of modes) {
     const choice = {
@@ -80,9 +79,9 @@ export function chooseMode(
     const across = distance(choice.width, width);
     const down = distance(choice.height, height);
     const misses = [
-      (target.width ? across : 0) + (target.height ? down : 0),
+      (wish.width ? across : 0) + (wish.height ? down : 0),
       across + down,
-      target.fps && choice.fps ? distance(choice.fps, target.fps) : 0,
+      wish.fps && choice.fps ? distance(choice.fps, wish.fps) : 0,
     ];
     const difference = misses.map((miss, rank) => miss - (best?.misses[rank] ?? Infinity));
     if ((difference.find((by) => Math.abs(by) > 1e-9) ?? 0) < 0) best = { choice, misses };

@@ -11,12 +11,12 @@ import type { Memory } from '../vb2/memory';
 import { BufferFlag, type Field, type Timecode } from '../vb2/types';
 
 /** What a frame's bytes mean. */
-export type Shape = Pick<Format, 'fourcc' | 'width' | 'height' | 'colorSpace'> & {
+export type FrameFormat = Pick<Format, 'fourcc' | 'width' | 'height' | 'colorSpace'> & {
   readonly planes: readonly PlaneLayout[];
 };
 
 /** When and how a frame was captured. */
-export type Stamp = Pick<
+export type FrameMetadata = Pick<
   Frame,
   | 'sequence'
   | 'timestamp'
@@ -78,22 +78,28 @@ export class Frame implements Picture {
   #planes: readonly Plane[] | undefined;
 
   /** @internal */
-  constructor(shape: Shape, stamp: Stamp, dropped: number, data: Buffer | undefined, loan?: Loan) {
-    this.fourcc = shape.fourcc;
-    this.width = shape.width;
-    this.height = shape.height;
-    this.colorSpace = shape.colorSpace;
-    this.sequence = stamp.sequence;
-    this.timestamp = stamp.timestamp;
+  constructor(
+    format: FrameFormat,
+    metadata: FrameMetadata,
+    dropped: number,
+    data: Buffer | undefined,
+    loan?: Loan,
+  ) {
+    this.fourcc = format.fourcc;
+    this.width = format.width;
+    this.height = format.height;
+    this.colorSpace = format.colorSpace;
+    this.sequence = metadata.sequence;
+    this.timestamp = metadata.timestamp;
     this.dropped = dropped;
-    this.damaged = stamp.damaged;
-    this.field = stamp.field;
-    this.flags = stamp.flags;
-    this.timecode = stamp.timecode;
-    this.driverSequence = stamp.driverSequence;
-    this.driverTimestamp = stamp.driverTimestamp;
+    this.damaged = metadata.damaged;
+    this.field = metadata.field;
+    this.flags = metadata.flags;
+    this.timecode = metadata.timecode;
+    this.driverSequence = metadata.driverSequence;
+    this.driverTimestamp = metadata.driverTimestamp;
     this.borrowed = loan !== undefined;
-    this.#layout = shape.planes;
+    this.#layout = format.planes;
     this.#loan = loan;
     this.#data = data;
   }

@@ -18,7 +18,7 @@ export interface Plan {
   readonly targetSize: number;
 }
 
-interface Request extends Pick<Picture, 'fourcc' | 'width' | 'height'>, ColorSpace {
+interface Conversion extends Pick<Picture, 'fourcc' | 'width' | 'height'>, ColorSpace {
   readonly target: string;
 }
 
@@ -54,36 +54,36 @@ export function targetSamples(fourcc: string): Samples {
 }
 
 /** Plans afresh. `coding` is for a conversion from RGB to YUV only. */
-export function makePlan(request: Request, coding?: Coding): Plan {
-  const from = sourceSamples(request.fourcc);
-  const to = targetSamples(request.target);
-  const width = side(request.width, 'width');
-  const height = side(request.height, 'height');
-  const targetLayout = layOutPlanes(request.target, width, height) ?? [];
+export function makePlan(conversion: Conversion, coding?: Coding): Plan {
+  const from = sourceSamples(conversion.fourcc);
+  const to = targetSamples(conversion.target);
+  const width = side(conversion.width, 'width');
+  const height = side(conversion.height, 'height');
+  const targetLayout = layOutPlanes(conversion.target, width, height) ?? [];
   return {
     from,
     to,
-    recipe: makeRecipe(from, to, request, coding),
-    sourceLayout: layOutPlanes(request.fourcc, width, height) ?? [],
+    recipe: makeRecipe(from, to, conversion, coding),
+    sourceLayout: layOutPlanes(conversion.fourcc, width, height) ?? [],
     targetLayout,
     targetSize: totalSize(targetLayout),
   };
 }
 
-const recent: { readonly request: Request; readonly plan: Plan }[] = [];
+const recent: { readonly conversion: Conversion; readonly plan: Plan }[] = [];
 
 /** Plans a conversion, or throws why there is none. Planning costs as much as a small picture. */
 export function planFor({ fourcc, width, height, colorSpace }: Picture, target: string): Plan {
   const { primaries, transfer, matrix, fullRange } = colorSpace;
-  for (const { request: known, plan } of recent) {
+  for (const { conversion: known, plan } of recent) {
     const sameFormats = known.fourcc === fourcc && known.target === target;
     const sameSize = known.width === width && known.height === height;
     const sameCoding = known.matrix === matrix && known.fullRange === fullRange;
     const sameLight = known.primaries === primaries && known.transfer === transfer;
     if (sameFormats && sameSize && sameCoding && sameLight) return plan;
   }
-  const request = { fourcc, target, width, height, primaries, transfer, matrix, fullRange };
-  const plan = makePlan(request);
-  if (recent.unshift({ request, plan }) > REMEMBERED_PLANS) recent.pop();
+  const conversion = { fourcc, target, width, height, primaries, transfer, matrix, fullRange };
+  const plan = makePlan(conversion);
+  if (recent.unshift({ conversion, plan }) > REMEMBERED_PLANS) recent.pop();
   return plan;
 }

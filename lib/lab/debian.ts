@@ -1,12 +1,12 @@
 import { mkdtemp, readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { hasCode, toError } from '../util/errors';
-import { type Context, runProgram, unavailable } from './host';
+import { type SetupContext, runProgram, unavailable } from './host';
 
 /** The fields of a package's record in apt's lists, or nothing if apt does not know it. */
 export async function describePackage(
   name: string,
-  context: Context,
+  context: SetupContext,
 ): Promise<{ version: string; depends: string[] } | undefined> {
   let record = '';
   try {
@@ -24,7 +24,7 @@ export async function describePackage(
 export async function unpackPackages(
   names: readonly string[],
   { root, scratch, remedy }: { root: string; scratch: string; remedy: string },
-  { signal }: Context,
+  { signal }: SetupContext,
 ): Promise<void> {
   const cwd = await mkdtemp(join(scratch, 'debs-'));
   try {

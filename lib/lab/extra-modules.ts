@@ -3,7 +3,7 @@ import { availableParallelism } from 'node:os';
 import { dirname, join } from 'node:path';
 import { cached } from './cache';
 import { describePackage, unpackPackages } from './debian';
-import { type Context, requireHost, runProgram } from './host';
+import { type SetupContext, requireHost, runProgram } from './host';
 import type { Kernel } from './kernel';
 
 /** The modules that Debian's kernels leave out, which the lab builds. */
@@ -27,7 +27,11 @@ export function extraModulesFolder(kernel: Kernel): string {
 }
 
 /** Unpacks the headers, build tools and sources, and gives the folder that holds them all. */
-async function fetchSources(kernel: Kernel, scratch: string, context: Context): Promise<string> {
+async function fetchSources(
+  kernel: Kernel,
+  scratch: string,
+  context: SetupContext,
+): Promise<string> {
   const headers = `linux-headers-${kernel.release}`;
   const { depends = [] } = (await describePackage(headers, context)) ?? {};
   const tools = depends.filter((name) => /^linux-(headers|kbuild)-/.test(name));
@@ -41,7 +45,12 @@ async function fetchSources(kernel: Kernel, scratch: string, context: Context): 
   return join(root, 'usr/src');
 }
 
-async function compile(kernel: Kernel, src: string, cwd: string, context: Context): Promise<void> {
+async function compile(
+  kernel: Kernel,
+  src: string,
+  cwd: string,
+  context: SetupContext,
+): Promise<void> {
   const unpacked = await readdir(src);
   const find = (pattern: RegExp): string =>
     join(src, unpacked.find((name) => pattern.test(name)) ?? pattern.source);
@@ -66,7 +75,7 @@ async function compile(kernel: Kernel, src: string, cwd: string, context: Contex
 }
 
 /** Builds the extra modules for a kernel, unless they are in the cache. Their sources are not kept. */
-export async function buildExtraModules(kernel: Kernel, context: Context): Promise<void> {
+export async function buildExtraModules(kernel: Kernel, context: SetupContext): Promise<void> {
   await cached(extraModulesFolder(kernel), async (result, scratch) => {
     requireHost('download', 'modules');
     context.onProgress(`building ${EXTRA_MODULES.join(', ')} for Linux ${kernel.release}`);

@@ -3,10 +3,10 @@ import { createInterface } from 'node:readline';
 import type { Duplex, Readable, Writable } from 'node:stream';
 import { abortError, codedError, throwIfAborted, toError, V4l2Error } from '../util/errors';
 import { buildExtraModules } from './extra-modules';
-import { type Context, lastLines, programPath } from './host';
+import { type SetupContext, lastLines, programPath } from './host';
 import { type Channel, CHANNELS, descriptorOf, type Machine, qemuArguments } from './qemu';
 
-export interface Session extends Context {
+export interface RunContext extends SetupContext {
   stdout: Writable;
   stderr: Writable;
   timeout: number;
@@ -39,7 +39,7 @@ class Guest {
 
   constructor(
     private readonly machine: Machine,
-    private readonly session: Session,
+    private readonly context: RunContext,
   ) {
     this.#qemu = spawn(programPath('qemu-system-x86_64'), qemuArguments(machine), {
       stdio: ['ignore', 'ignore', 'pipe', ...CHANNELS.map(() => 'pipe' as const)],
@@ -60,7 +60,7 @@ class Guest {
   }
 
   async run(bootTimeout: number): Promise<{ status: number; console: string }> {
-    const { signal, timeout } = this.session;
+    const { signal, timeout } = this.context;
     const abort = (): void => signal && this.#fail(abortError(signal));
     signal?.addEventListener('abort', abort);
     const timers = [
@@ -90,7 +90,7 @@ class Guest {
 
   /** Passes an output on, at the pace of its reader. Returns what lets go of that reader. */
   #relay(name: 'stdout' | 'stderr'): () => void {
-    const [source, sink] = [this.#channel(name), this.session[name]];
+    const [source, sink] = [this.#channel(name), this.context[name]];
     const fail = (error: Error): void => this.#fail(error);
     source.pipe(sink.on('error', fail), { end: false });
     source.on('data', (chunk: Buffer) => {
@@ -122,7 +122,7 @@ class Guest {
   async #build(): Promise<void> {
     let answer = 'built';
     try {
-      await buildExtraModules(this.machine.kernel, { ...this.session, signal: this.#ended.signal });
+      await buildExtraModules(this.machine.kernel, { ...this.context, signal: this.#ended.signal });
     } catch (error) {
       answer = toError(error).message.replaceAll('\n', ' ');
     }
@@ -143,12 +143,12 @@ class Guest {
 
   #timedOut(): Error {
     const said = lastLines(this.#console.text, 20);
-    const reason = `the guest did not finish within ${this.session.timeout / 1000} s`;
+    const reason = `the guest did not finish within ${this.context.timeout / 1000} s`;
     return new V4l2Error('ETIMEDOUT', said ? `${reason}; its console ends:\n${said}` : reason);
   }
 
   #verdict(): number {
-    throwIfAborted(this.session.signal);
+    throwIfAborted(this.context.signal);
     const log = this.#console.text;
     const fault = this.#up ? KERNEL_FAULT.exec(log) : null;
     if (fault) {
@@ -167,9 +167,9 @@ class Guest {
 /** Boots a guest and sees its job through. QEMU has ended by the time this settles. */
 export function runGuest(
   machine: Machine,
-  session: Session,
+  context: RunContext,
   bootTimeout: number,
 ): Promise<{ status: number; console: string }> {
-  throwIfAborted(session.signal);
-  return new Guest(machine, session).run(bootTimeout);
+  throwIfAborted(context.signal);
+  return new Guest(machine, context).run(bootTimeout);
 }

@@ -15,7 +15,7 @@ const packages = createRequire(__filename)(join(ASSETS, 'packages.js')) as {
 };
 
 /** What the slow parts of set-up share. */
-export interface Context {
+export interface SetupContext {
   signal: AbortSignal | undefined;
   onProgress: (message: string) => void;
 }

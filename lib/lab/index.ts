@@ -5,8 +5,8 @@ import { hasCode, throwIfAborted } from '../util/errors';
 import { checkOptions, rangeError } from '../util/validate';
 import { remove } from './cache';
 import { buildExtraModules, EXTRA_MODULES } from './extra-modules';
-import { runGuest, type Session } from './guest';
-import { type Context, requireHost } from './host';
+import { runGuest, type RunContext } from './guest';
+import { type SetupContext, requireHost } from './host';
 import { buildInitramfs } from './initramfs';
 import { fetchKernel, type Kernel, KERNEL_SERIES } from './kernel';
 import {
@@ -37,7 +37,9 @@ const DEFAULT_TIMEOUT = 600_000;
 const KVM_BOOT_TIMEOUT = 10_000;
 const INHERITED = /^(HOME|CI|LANG|LC_ALL|TZ|TERM|NO_COLOR|FORCE_COLOR)$/;
 
-async function start(options: PrepareLabOptions): Promise<{ kernel: Kernel; context: Context }> {
+async function start(
+  options: PrepareLabOptions,
+): Promise<{ kernel: Kernel; context: SetupContext }> {
   const { kernel = KERNEL_SERIES[0], signal, onProgress = () => undefined } = options;
   throwIfAborted(signal);
   requireHost('guest');
@@ -61,11 +63,11 @@ function environment(kernel: Kernel, added: LabOptions['env'] = {}): Record<stri
 /** KVM can open and still fail to run a kernel, as under some hypervisors: booting is the test. */
 async function runOnBest(
   machine: Omit<Machine, 'accel'>,
-  session: Session,
+  run: RunContext,
   chosen: Accelerator | undefined,
 ): Promise<LabResult> {
   const attempt = async (accel: Accelerator, bootTimeout = Infinity): Promise<LabResult> => ({
-    ...(await runGuest({ ...machine, accel }, session, bootTimeout)),
+    ...(await runGuest({ ...machine, accel }, run, bootTimeout)),
     release: machine.kernel.release,
     accel,
   });
@@ -75,7 +77,7 @@ async function runOnBest(
     return await attempt('kvm', KVM_BOOT_TIMEOUT);
   } catch (error) {
     if (!hasCode(error, 'ERR_LAB_BOOT')) throw error;
-    session.onProgress('KVM cannot boot the guest here, so it is emulated');
+    run.onProgress('KVM cannot boot the guest here, so it is emulated');
     return attempt('tcg');
   }
 }
@@ -116,9 +118,9 @@ export async function runInLab(
   try {
     const initramfs = join(scratch, 'initramfs');
     await writeFile(initramfs, await buildInitramfs(kernel, job));
-    const session = { ...context, stdout, stderr, timeout };
+    const run = { ...context, stdout, stderr, timeout };
     const machine = { kernel, initramfs, countInstructions, lean: checked.lean ?? false, writable };
-    return await runOnBest(machine, session, accel);
+    return await runOnBest(machine, run, accel);
   } finally {
     await remove(scratch);
   }

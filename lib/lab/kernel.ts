@@ -2,7 +2,7 @@ import { mkdir, readdir, readFile, rename, writeFile } from 'node:fs/promises';
 import { join, relative } from 'node:path';
 import { cached, cacheFolder } from './cache';
 import { describePackage, unpackPackages } from './debian';
-import { type Context, requireHost, runProgram, unavailable } from './host';
+import { type SetupContext, requireHost, runProgram, unavailable } from './host';
 
 /** The kernel series that the lab can boot. The first is the default. */
 export const KERNEL_SERIES = ['6.12', '6.1'] as const;
@@ -37,7 +37,7 @@ export interface Kernel extends Manifest {
 
 async function currentRelease(
   series: KernelSeries,
-  context: Context,
+  context: SetupContext,
 ): Promise<Omit<Manifest, 'bootModules'>> {
   const meta = await describePackage(META_PACKAGES[series], context);
   const image = meta?.depends.find((name) => name.startsWith(`linux-image-${series}.`));
@@ -51,7 +51,11 @@ async function currentRelease(
   return { release: image.slice('linux-image-'.length), version: meta.version };
 }
 
-async function indexModules(folder: string, release: string, context: Context): Promise<string[]> {
+async function indexModules(
+  folder: string,
+  release: string,
+  context: SetupContext,
+): Promise<string[]> {
   const cwd = join(folder, 'lib/modules', release, 'kernel');
   const files = await readdir(cwd, { recursive: true });
   const compressed = files.filter((file) => OFTEN_LOADED.test(file));
@@ -66,7 +70,7 @@ async function indexModules(folder: string, release: string, context: Context): 
 }
 
 /** The cached kernel of a series, fetched first if this is its first use. */
-export async function fetchKernel(series: KernelSeries, context: Context): Promise<Kernel> {
+export async function fetchKernel(series: KernelSeries, context: SetupContext): Promise<Kernel> {
   const folder = join(cacheFolder(), series, 'kernel');
   await cached(folder, async (result, scratch) => {
     requireHost('guest', 'download');

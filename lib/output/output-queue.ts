@@ -10,29 +10,29 @@ import type { Memory } from '../vb2/memory';
 import type { Queue } from '../vb2/queue';
 import type { PlaneInput } from '../vb2/submission';
 import type { IoMode, MemoryType } from '../vb2/types';
-import { type Cargo, Packer } from './packer';
+import { type FrameInput, Packer } from './packer';
 
-interface Carrier {
+interface OutputSlot {
   readonly buffer: VideoBuffer;
   /** Memory to copy into. DMABUF memory is allocated only if a frame turns out to need it. */
   own: Memory[] | undefined;
   /** Gives back the camera's buffer that it carries. */
-  unload: (() => void) | undefined;
+  unshare: (() => void) | undefined;
 }
 
 /** The same frame, safe from whatever its caller does next. */
-export function snapshotOf(cargo: Cargo): Cargo {
-  if (cargo instanceof Frame) return cargo.borrowed ? cargo.clone() : cargo;
-  return Buffer.from(cargo);
+export function ownedCopy(input: FrameInput): FrameInput {
+  if (input instanceof Frame) return input.borrowed ? input.clone() : input;
+  return Buffer.from(input);
 }
 
 /** Puts frames into the buffers of an output queue, by copy or as DMABUFs, and takes the buffers back. */
-export class Feeder {
+export class OutputQueue {
   readonly packer: Packer;
   /** How many buffers have come back. */
   returned = 0;
-  readonly #carriers: Carrier[] = [];
-  readonly #free: Carrier[] = [];
+  readonly #slots: OutputSlot[] = [];
+  readonly #free: OutputSlot[] = [];
   readonly #owned: Memory[] = [];
   #failure: Error | undefined;
   #reported = false;
@@ -55,22 +55,22 @@ export class Feeder {
     format: Format,
     options: { buffers: number; memory?: IoMode; visible?: { width: number; height: number } },
     changed: Condition,
-  ): Promise<Feeder> {
+  ): Promise<OutputQueue> {
     const queue = await port.createQueue(options.memory);
-    const feeder = new Feeder(port, queue, format, options.visible ?? format, changed);
+    const outputQueue = new OutputQueue(port, queue, format, options.visible ?? format, changed);
     try {
-      queue.onReady(() => feeder.#reclaim());
-      await feeder.#allocate(options.buffers, memoryTypeOf(options.memory));
-      return feeder;
+      queue.onReady(() => outputQueue.#reclaim());
+      await outputQueue.#allocate(options.buffers, memoryTypeOf(options.memory));
+      return outputQueue;
     } catch (error) {
-      await feeder.stop().catch(() => undefined);
+      await outputQueue.stop().catch(() => undefined);
       throw error;
     }
   }
 
   /** How many buffers the device has. */
   get inFlight(): number {
-    return this.#carriers.length - this.#free.length;
+    return this.#slots.length - this.#free.length;
   }
 
   get failed(): boolean {
@@ -92,36 +92,36 @@ export class Feeder {
   }
 
   /** Queues one frame. Its bytes are not needed after the call, even before the promise settles. */
-  async send(cargo: Cargo, timestamp: number): Promise<void> {
-    this.packer.check(cargo);
-    const carrier = this.ready ? this.#free.shift() : undefined;
-    if (!carrier) throw new V4l2Error('EAGAIN', 'no buffer is free', { path: this.port.info.path });
-    const { buffer } = carrier;
+  async send(input: FrameInput, timestamp: number): Promise<void> {
+    this.packer.check(input);
+    const slot = this.ready ? this.#free.shift() : undefined;
+    if (!slot) throw new V4l2Error('EAGAIN', 'no buffer is free', { path: this.port.info.path });
+    const { buffer } = slot;
     try {
-      let planes = cargo instanceof Frame ? this.#share(carrier, cargo) : undefined;
-      if (!planes && !carrier.own) {
-        cargo = snapshotOf(cargo);
-        carrier.own = await memoryFor(this.port, buffer, this.#owned);
+      let planes = input instanceof Frame ? this.#share(slot, input) : undefined;
+      if (!planes && !slot.own) {
+        input = ownedCopy(input);
+        slot.own = await memoryFor(this.port, buffer, this.#owned);
       }
-      const own = carrier.own ?? [];
-      planes ??= this.packer.pack(cargo, own).map((bytesUsed, plane) => ({
+      const own = slot.own ?? [];
+      planes ??= this.packer.pack(input, own).map((bytesUsed, plane) => ({
         bytesUsed,
         memory: buffer.memoryType === 'mmap' ? undefined : own[plane],
       }));
       const field =
-        this.format.field === 'alternate' && cargo instanceof Frame
-          ? cargo.field
+        this.format.field === 'alternate' && input instanceof Frame
+          ? input.field
           : this.format.field;
       this.queue.queueBuffer(buffer.index, { planes, field, timestamp: Math.round(timestamp) });
       this.#accepted = true;
     } catch (error) {
-      this.#unload(carrier);
-      this.#free.unshift(carrier);
+      this.#unshare(slot);
+      this.#free.unshift(slot);
       const refused = error instanceof V4l2Error && error.ioctl === 'VIDIOC_QBUF';
       if (this.#accepted || !refused || buffer.memoryType !== 'dmabuf') throw error;
       // Hardware that needs contiguous memory refuses a webcam's buffers, but has its own.
-      const kept = snapshotOf(cargo);
-      const { length } = this.#carriers;
+      const kept = ownedCopy(input);
+      const { length } = this.#slots;
       await this.queue.streamOff();
       await this.#allocate(length, 'mmap');
       await this.send(kept, timestamp);
@@ -133,30 +133,30 @@ export class Feeder {
     try {
       await this.queue.release();
     } finally {
-      for (const carrier of this.#carriers) this.#unload(carrier);
+      for (const slot of this.#slots) this.#unshare(slot);
       for (const memory of this.#owned) memory.close();
     }
   }
 
   async #allocate(count: number, memory: MemoryType): Promise<void> {
     const { queue, port } = this;
-    this.#carriers.length = this.#free.length = 0;
+    this.#slots.length = this.#free.length = 0;
     await queue.requestBuffers(count, { memory });
     for (const buffer of queue.buffers) {
       const own = memory === 'dmabuf' ? undefined : await memoryFor(port, buffer, this.#owned);
-      this.#carriers.push({ buffer, own, unload: undefined });
+      this.#slots.push({ buffer, own, unshare: undefined });
     }
-    this.#free.push(...this.#carriers);
+    this.#free.push(...this.#slots);
     await queue.streamOn();
   }
 
   /** The frame's own memory, if the device can take it as it lies. */
-  #share(carrier: Carrier, frame: Frame): PlaneInput[] | undefined {
-    const { memoryType, planes } = carrier.buffer;
+  #share(slot: OutputSlot, frame: Frame): PlaneInput[] | undefined {
+    const { memoryType, planes } = slot.buffer;
     const sizes = memoryType === 'dmabuf' ? this.packer.sizesInPlace(frame) : undefined;
     const shared = sizes && frame.share();
     if (!sizes || !shared) return undefined;
-    carrier.unload = shared.done;
+    slot.unshare = shared.done;
     const usable = shared.memories.every(
       (memory, plane) =>
         (this.port.kind === 'virtual' || memory instanceof DmaBuf) &&
@@ -164,21 +164,21 @@ export class Feeder {
     );
     if (usable)
       return shared.memories.map((memory, plane) => ({ memory, bytesUsed: sizes[plane] }));
-    this.#unload(carrier);
+    this.#unshare(slot);
     return undefined;
   }
 
-  #unload(carrier: Carrier): void {
-    carrier.unload?.();
-    carrier.unload = undefined;
+  #unshare(slot: OutputSlot): void {
+    slot.unshare?.();
+    slot.unshare = undefined;
   }
 
   #reclaim(): void {
     try {
       for (let buffer; (buffer = this.queue.tryDequeueBuffer()); this.returned++) {
-        const carrier = this.#carriers[buffer.index] as Carrier;
-        this.#unload(carrier);
-        this.#free.push(carrier);
+        const slot = this.#slots[buffer.index] as OutputSlot;
+        this.#unshare(slot);
+        this.#free.push(slot);
       }
     } catch (error) {
       this.#failure = error as Error;

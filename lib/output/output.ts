@@ -15,7 +15,7 @@ import { Condition, delay, ignore, now, Serial } from '../util/waiting';
 import { memoryTypes } from '../vb2/types';
 import { createNullOutput } from '../virtual/null-output';
 import { VirtualPort } from '../virtual/virtual-port';
-import { Feeder, snapshotOf } from './output-queue';
+import { OutputQueue, ownedCopy } from './output-queue';
 
 /** Which output to open, and how. With `fps`, writes are paced to that rate. */
 export interface OutputOptions extends FormatOptions {
@@ -50,7 +50,7 @@ export class Output {
   /** What the device granted. */
   readonly format: Format;
   readonly #port: Port;
-  readonly #feeder: Feeder;
+  readonly #queue: OutputQueue;
   readonly #changed: Condition;
   readonly #timeout: number;
   /** Microseconds between frames, or 0 for no pacing. */
@@ -65,7 +65,7 @@ export class Output {
   constructor(
     port: Port,
     format: Format,
-    feeder: Feeder,
+    queue: OutputQueue,
     changed: Condition,
     options: OutputOptions,
   ) {
@@ -73,7 +73,7 @@ export class Output {
     this.controls = new Controls(() => port.controls);
     this.format = format;
     this.#port = port;
-    this.#feeder = feeder;
+    this.#queue = queue;
     this.#changed = changed;
     this.#timeout = options.timeout ?? DEFAULT_TIMEOUT;
     this.#period = options.fps ? 1e6 / options.fps : 0;
@@ -85,20 +85,20 @@ export class Output {
    */
   async write(frame: Frame | Uint8Array, options?: { timestamp?: number }): Promise<void> {
     const { timestamp } = checkOptions(options, { timestamp: integer(0, Number.MAX_SAFE_INTEGER) });
-    const feeder: Feeder = this.#feeder;
+    const queue: OutputQueue = this.#queue;
     if (this.#closing)
       throw new V4l2Error('EBADF', 'the output is closed', { path: this.info.path });
-    feeder.packer.check(frame);
+    queue.packer.check(frame);
     if (this.#waiting >= MAX_WAITING_WRITES) {
       throw new V4l2Error('ENOBUFS', `${this.#waiting} writes are waiting; await each one`, {
         path: this.info.path,
       });
     }
-    const send = (cargo: Frame | Uint8Array): Promise<void> =>
-      feeder.send(cargo, timestamp ?? now());
-    const sending = this.#waiting === 0 && feeder.ready ? send(frame) : undefined;
+    const send = (input: Frame | Uint8Array): Promise<void> =>
+      queue.send(input, timestamp ?? now());
+    const sending = this.#waiting === 0 && queue.ready ? send(frame) : undefined;
     sending?.catch(ignore);
-    const kept = sending ? frame : snapshotOf(frame);
+    const kept = sending ? frame : ownedCopy(frame);
     const stalls = this.#stalls;
     this.#waiting++;
     try {
@@ -119,7 +119,7 @@ export class Output {
    * Uncompressed bytes may come in chunks of any size; a compressed frame is one chunk.
    */
   stream(): Writable {
-    const { frameSize, paddedSize } = this.#feeder.packer;
+    const { frameSize, paddedSize } = this.#queue.packer;
     let partial: Buffer | undefined;
     let filled = 0;
     const take = async (chunk: unknown): Promise<void> => {
@@ -158,7 +158,7 @@ export class Output {
       try {
         await this.#drain();
       } finally {
-        await this.#feeder.stop().finally(() => this.#port.close());
+        await this.#queue.stop().finally(() => this.#port.close());
       }
     }));
   }
@@ -176,7 +176,7 @@ export class Output {
   }
 
   async #awaitBuffer(): Promise<void> {
-    if (!(await this.#changed.until(() => this.#feeder.ready, undefined, this.#timeout)))
+    if (!(await this.#changed.until(() => this.#queue.ready, undefined, this.#timeout)))
       throw this.#stalled();
   }
 
@@ -189,24 +189,20 @@ export class Output {
   }
 
   async #drain(): Promise<void> {
-    const feeder = this.#feeder;
-    while (feeder.inFlight > 0 && !feeder.failed) {
-      const { returned } = feeder;
+    const queue = this.#queue;
+    while (queue.inFlight > 0 && !queue.failed) {
+      const { returned } = queue;
       // A display keeps its last buffer until another comes, so that one is only given its time.
-      const last = feeder.inFlight === 1 && this.#port.kind === 'kernel';
+      const last = queue.inFlight === 1 && this.#port.kind === 'kernel';
       const limit = last ? Math.max(100, 3000 / (this.format.fps ?? 30)) : this.#timeout;
       if (
-        await this.#changed.until(
-          () => feeder.returned > returned || feeder.failed,
-          undefined,
-          limit,
-        )
+        await this.#changed.until(() => queue.returned > returned || queue.failed, undefined, limit)
       )
         continue;
       if (last) return;
       throw this.#stalled();
     }
-    feeder.reportFailure();
+    queue.reportFailure();
   }
 }
 
@@ -234,8 +230,8 @@ export async function openOutput(options?: OutputOptions): Promise<Output> {
       ...(port.kind === 'loopback' && { bufferSize: 0 }),
     });
     const changed = new Condition();
-    const feeder = await Feeder.start(port, format, { buffers, memory }, changed);
-    return new Output(port, format, feeder, changed, { timeout, fps: wishes.fps });
+    const queue = await OutputQueue.start(port, format, { buffers, memory }, changed);
+    return new Output(port, format, queue, changed, { timeout, fps: wishes.fps });
   } catch (error) {
     await port.close();
     throw error;

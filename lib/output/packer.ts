@@ -8,7 +8,7 @@ import { rangeError, typeError } from '../util/validate';
 import type { Memory } from '../vb2/memory';
 
 /** A frame, or the bytes of one. */
-export type Cargo = Frame | Uint8Array;
+export type FrameInput = Frame | Uint8Array;
 
 /** Formats that differ only in whether their planes share one buffer. */
 const joined: Readonly<Record<string, string>> = {
@@ -42,32 +42,32 @@ export class Packer {
   }
 
   /** Throws unless it is one frame of the right format and size. */
-  check(cargo: unknown): asserts cargo is Cargo {
+  check(input: unknown): asserts input is FrameInput {
     const { frameSize, paddedSize } = this;
     const { width, height } = this.visible;
     const wanted = describeFormat({ fourcc: this.format.fourcc, width, height, fps: undefined });
-    if (cargo instanceof Frame) {
+    if (input instanceof Frame) {
       const came = describeFormat({
-        fourcc: cargo.fourcc,
-        width: cargo.width,
-        height: cargo.height,
+        fourcc: input.fourcc,
+        width: input.width,
+        height: input.height,
         fps: undefined,
       });
-      if (family(cargo.fourcc) !== family(this.format.fourcc)) {
+      if (family(input.fourcc) !== family(this.format.fourcc)) {
         throw rangeError('frame', `${wanted} (frame.convert() changes the format)`, came);
       }
       if (frameSize !== undefined) {
-        if (cargo.width !== width || cargo.height !== height)
+        if (input.width !== width || input.height !== height)
           throw rangeError('frame', wanted, came);
         // A whole frame is not looked into, which would map memory that may only be passed on.
-        if (cargo.damaged && cargo.data.length < frameSize)
-          throw rangeError('frame', `all of ${wanted}`, `${cargo.data.length} bytes`);
+        if (input.damaged && input.data.length < frameSize)
+          throw rangeError('frame', `all of ${wanted}`, `${input.data.length} bytes`);
         return;
       }
-    } else if (!types.isUint8Array(cargo)) {
-      throw typeError('frame', 'a Frame, Buffer or Uint8Array', cargo);
+    } else if (!types.isUint8Array(input)) {
+      throw typeError('frame', 'a Frame, Buffer or Uint8Array', input);
     }
-    const { length } = cargo instanceof Frame ? cargo.data : cargo;
+    const { length } = input instanceof Frame ? input.data : input;
     if (
       frameSize === undefined
         ? length > 0 && length <= paddedSize
@@ -93,12 +93,12 @@ export class Packer {
   }
 
   /** Copies a checked frame in, and gives the payload of each memory plane. */
-  pack(cargo: Cargo, memories: readonly Memory[]): number[] {
+  pack(input: FrameInput, memories: readonly Memory[]): number[] {
     const [target, tight] = [this.#target, this.#tight];
     const bytes = (): Buffer =>
-      cargo instanceof Frame
-        ? cargo.data
-        : Buffer.from(cargo.buffer, cargo.byteOffset, cargo.length);
+      input instanceof Frame
+        ? input.data
+        : Buffer.from(input.buffer, input.byteOffset, input.length);
     if (!target || !tight) {
       return splitPlanes(bytes(), this.format.planes).map(({ data }, plane) => {
         memories[plane]?.write(0, data);
@@ -106,9 +106,9 @@ export class Packer {
       });
     }
     const sources =
-      cargo instanceof Frame
-        ? cargo.planes
-        : splitPlanes(bytes(), cargo.length === this.frameSize ? tight : target);
+      input instanceof Frame
+        ? input.planes
+        : splitPlanes(bytes(), input.length === this.frameSize ? tight : target);
     sources.forEach(({ data, stride }, index) => {
       const to = target[index] as RawPlaneLayout;
       const { rows, rowBytes } = tight[index] as RawPlaneLayout;

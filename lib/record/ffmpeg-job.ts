@@ -2,13 +2,13 @@ import { toError } from '../util/errors';
 import { ignore } from '../util/waiting';
 import { argumentsFor } from './arguments';
 import { Ffmpeg, type Written } from './ffmpeg';
-import { Feed } from './matroska-writer';
+import { MatroskaWriter } from './matroska-writer';
 import type { RecordOptions } from './options';
 import { OutputFile } from './output-file';
 import { PIECE_MS, type Target } from './target';
 import type { Track } from './track';
 
-export interface TakeSetup {
+export interface FfmpegJobSetup {
   target: Target;
   track: Track;
   encoder: string;
@@ -24,8 +24,8 @@ export interface TakeSetup {
 const DEFAULT_STALL_TIMEOUT = 30_000;
 
 /** One run of FFmpeg, and the file that it writes. */
-export class Take {
-  readonly feed: Feed;
+export class FfmpegJob {
+  readonly writer: MatroskaWriter;
   /** Whether the target holds something to play, and will stay whatever happens. */
   playable = false;
   readonly #ffmpeg: Ffmpeg;
@@ -33,7 +33,7 @@ export class Take {
   #failure: Error | undefined;
 
   private constructor(
-    private readonly setup: TakeSetup,
+    private readonly setup: FfmpegJobSetup,
     private readonly file: OutputFile | undefined,
   ) {
     const { target, track, encoder, period, options } = setup;
@@ -48,14 +48,14 @@ export class Take {
       onReport: (written) => this.#report(written),
     });
     void this.#ffmpeg.exited.then((failure) => failure && setup.onFailure());
-    this.feed = new Feed(this.#ffmpeg, track, period);
+    this.writer = new MatroskaWriter(this.#ffmpeg, track, period);
   }
 
-  static async start(setup: TakeSetup): Promise<Take> {
+  static async start(setup: FfmpegJobSetup): Promise<FfmpegJob> {
     const { isFile, location } = setup.target;
     const file = isFile ? await OutputFile.create(location, setup.options.overwrite) : undefined;
     try {
-      return new Take(setup, file);
+      return new FfmpegJob(setup, file);
     } catch (error) {
       await file?.discard();
       throw error;
@@ -68,7 +68,7 @@ export class Take {
 
   /** Ends at this time, waits for FFmpeg to exit, and gives the failure if there was one. */
   async finish(end: number): Promise<Error | undefined> {
-    this.feed.finish(end);
+    this.writer.finish(end);
     this.#ffmpeg.end();
     const failure = await this.#ffmpeg.exited;
     await this.#reporting;

@@ -7,7 +7,7 @@ const BACKLOG_BYTES = 48 * 2 ** 20;
 const BACKLOG_MS = 5000;
 
 /** Writes a track's packets to FFmpeg. Times are milliseconds from the first. */
-export class Feed {
+export class MatroskaWriter {
   #last: (Packet & { time: number }) | undefined;
 
   constructor(

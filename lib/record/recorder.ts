@@ -5,7 +5,7 @@ import { DEFAULT_TIMEOUT } from '../port/buffers';
 import { abortError, codedError, throwIfAborted, toError, V4l2Error } from '../util/errors';
 import { ignore, MAX_DELAY, now } from '../util/waiting';
 import { chooseEncoder } from './arguments';
-import { Take } from './ffmpeg-job';
+import { FfmpegJob } from './ffmpeg-job';
 import type { Recording, RecordOptions } from './options';
 import { OutputFile } from './output-file';
 import { checkTarget, type Target } from './target';
@@ -22,7 +22,7 @@ export class Recorder {
   readonly #duration: number;
   readonly #stop = new AbortController();
   #track: Track | undefined;
-  #take: Take | undefined;
+  #job: FfmpegJob | undefined;
   #encoder = '';
   #period = 0;
   #frames = 0;
@@ -51,12 +51,12 @@ export class Recorder {
     throwIfAborted(signal);
     if (this.#target.isFile) await OutputFile.check(this.#target.location, overwrite);
     const interruption = await this.#capture().then(ignore, toError);
-    const take = this.#take;
-    if (!take)
+    const job = this.#job;
+    if (!job)
       throw interruption ?? codedError('ERR_NO_FRAMES', 'the camera gave no frame to record');
-    const failure = await take.finish(this.#position);
+    const failure = await job.finish(this.#position);
     const recording = this.#summarize();
-    if (take.playable) onProgress?.(recording);
+    if (job.playable) onProgress?.(recording);
     // A file that could not be finished matters more than why it was ending.
     const error = failure ?? interruption;
     if (error) throw error;
@@ -93,7 +93,7 @@ export class Recorder {
     if (missing > 0) this.#drop(missing);
     this.#advance(frame);
     if (this.#position >= this.#duration) return false;
-    if (this.#take?.feed.full) {
+    if (this.#job?.writer.full) {
       this.#drop(1);
       return true;
     }
@@ -103,8 +103,8 @@ export class Recorder {
       return true;
     }
     this.#waitingSince = undefined;
-    this.#take ??= await this.#start(track, frame);
-    this.#take.feed.add(packet, this.#position);
+    this.#job ??= await this.#start(track, frame);
+    this.#job.writer.add(packet, this.#position);
     this.#frames++;
     return true;
   }
@@ -115,10 +115,10 @@ export class Recorder {
     return trackFor(frame);
   }
 
-  #start(track: Track, first: Frame): Promise<Take> {
+  #start(track: Track, first: Frame): Promise<FfmpegJob> {
     this.#origin = first.timestamp;
     this.#advance(first);
-    return Take.start({
+    return FfmpegJob.start({
       target: this.#target,
       track,
       encoder: this.#encoder,
@@ -140,7 +140,7 @@ export class Recorder {
   }
 
   #drop(count: number): void {
-    if (this.#take) this.#dropped += count;
+    if (this.#job) this.#dropped += count;
     this.#track?.gate?.interrupt();
   }
 
@@ -153,7 +153,7 @@ export class Recorder {
     }
     const { timeout = DEFAULT_TIMEOUT } = this.options;
     // While FFmpeg is behind, key frames may have come and been dropped here.
-    if (this.#take || now() - this.#waitingSince < timeout * 1000) return;
+    if (this.#job || now() - this.#waitingSince < timeout * 1000) return;
     const reason = `frames came for ${timeout / 1000} s, but no key frame to begin with`;
     throw new V4l2Error('ETIMEDOUT', reason, { path: this.camera.info.path });
   }
@@ -163,7 +163,7 @@ export class Recorder {
       frames: this.#frames,
       dropped: this.#dropped,
       duration: Math.round(this.#position),
-      bytes: this.#take?.bytes ?? 0,
+      bytes: this.#job?.bytes ?? 0,
       copied: this.#encoder === 'copy',
     };
   }

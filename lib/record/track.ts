@@ -40,25 +40,26 @@ const layoutTags = new Map([
   ['RGGB', '\xbaRG\x08'],
 ]);
 
-type Shape = Pick<Picture, 'fourcc' | 'width' | 'height' | 'colorSpace'>;
+type TrackFormat = Pick<Picture, 'fourcc' | 'width' | 'height' | 'colorSpace'>;
 
-const shapeOf = ({ fourcc, width, height, colorSpace }: Shape): Shape => ({
+const formatOf = ({ fourcc, width, height, colorSpace }: TrackFormat): TrackFormat => ({
   fourcc,
   width,
   height,
   colorSpace,
 });
-const sameSize = (a: Shape, b: Shape): boolean => a.width === b.width && a.height === b.height;
-const describe = ({ fourcc, width, height }: Shape): string =>
+const sameSize = (a: TrackFormat, b: TrackFormat): boolean =>
+  a.width === b.width && a.height === b.height;
+const describe = ({ fourcc, width, height }: TrackFormat): string =>
   `${fourcc.trim()} ${width}x${height}`;
 
-function cannotFollow(first: Shape, frame: Shape): Error {
+function cannotFollow(first: TrackFormat, frame: TrackFormat): Error {
   const message = `the camera went from ${describe(first)} to ${describe(frame)}, which one recording cannot hold`;
   return codedError('ERR_FORMAT_CHANGED', message);
 }
 
 /** The frame as RGB, in the size that the recording began with. */
-async function refit(frame: Picture, first: Shape): Promise<Picture> {
+async function refit(frame: Picture, first: TrackFormat): Promise<Picture> {
   if (!isJpeg(frame.fourcc) && !canConvert(frame.fourcc, 'RGB3')) throw cannotFollow(first, frame);
   const rgb = await convertPicture(frame, 'RGB3');
   return sameSize(rgb, first) ? rgb : letterbox(rgb, first.width, first.height);
@@ -66,11 +67,11 @@ async function refit(frame: Picture, first: Shape): Promise<Picture> {
 
 /** Encoders want I420, and converting here also drops the padding and makes the one copy needed. */
 function i420Track(frame: Picture): Track {
-  const first = shapeOf(frame);
-  const shape = shapeOf(convertRaw(frame, 'YU12'));
-  const { matrix, fullRange } = shape.colorSpace;
+  const first = formatOf(frame);
+  const format = formatOf(convertRaw(frame, 'YU12'));
+  const { matrix, fullRange } = format.colorSpace;
   return {
-    ...shape,
+    ...format,
     codecId: 'V_UNCOMPRESSED',
     layoutTag: 'I420',
     async pack(next) {
@@ -78,13 +79,13 @@ function i420Track(frame: Picture): Track {
       const picture = direct ? convertRaw(next, 'YU12') : undefined;
       const fits =
         picture?.colorSpace.matrix === matrix && picture.colorSpace.fullRange === fullRange;
-      const { data } = fits ? picture : rgbToI420(await refit(next, first), shape.colorSpace);
+      const { data } = fits ? picture : rgbToI420(await refit(next, first), format.colorSpace);
       return { data, key: true };
     },
   };
 }
 
-function jpegTrack(first: Shape): Track {
+function jpegTrack(first: TrackFormat): Track {
   return {
     ...first,
     codecId: 'V_MJPEG',
@@ -99,7 +100,7 @@ function jpegTrack(first: Shape): Track {
 }
 
 /** Such a stream states its own size, so that may change. */
-function interFrameTrack(first: Shape, fourcc: 'H264' | 'HEVC'): Track {
+function interFrameTrack(first: TrackFormat, fourcc: 'H264' | 'HEVC'): Track {
   const gate = new KeyFrameGate(fourcc);
   return {
     ...first,
@@ -112,7 +113,7 @@ function interFrameTrack(first: Shape, fourcc: 'H264' | 'HEVC'): Track {
   };
 }
 
-function taggedTrack(first: Shape, layoutTag: string): Track {
+function taggedTrack(first: TrackFormat, layoutTag: string): Track {
   return {
     ...first,
     codecId: 'V_UNCOMPRESSED',
@@ -127,11 +128,11 @@ function taggedTrack(first: Shape, layoutTag: string): Track {
 /** The track for a recording that begins with this frame. */
 export function trackFor(frame: Picture): Track {
   const { fourcc } = frame;
-  if (isJpeg(fourcc)) return jpegTrack(shapeOf(frame));
-  if (fourcc === 'H264' || fourcc === 'HEVC') return interFrameTrack(shapeOf(frame), fourcc);
+  if (isJpeg(fourcc)) return jpegTrack(formatOf(frame));
+  if (fourcc === 'H264' || fourcc === 'HEVC') return interFrameTrack(formatOf(frame), fourcc);
   if (canConvert(fourcc, 'YU12')) return i420Track(frame);
   const layoutTag = layoutTags.get(fourcc);
-  if (layoutTag) return taggedTrack(shapeOf(frame), layoutTag);
+  if (layoutTag) return taggedTrack(formatOf(frame), layoutTag);
   const message = `${fourcc.trim()} cannot be recorded; choose a format such as YUYV, NV12, MJPG or H264`;
   throw codedError('ERR_UNSUPPORTED_FORMAT', message);
 }

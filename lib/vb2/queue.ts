@@ -21,7 +21,7 @@ import {
 import { Ledger } from './ledger';
 import { Lifecycle } from './lifecycle';
 import type { Memory } from './memory';
-import { Flow } from './state-machine';
+import { QueueStateMachine } from './state-machine';
 import { type BufferInput, checkInput, type Refuse } from './submission';
 import {
   type BufferType,
@@ -60,7 +60,7 @@ export class Queue {
   readonly #ledger = new Ledger();
   readonly #serial = new Serial();
   readonly #table: BufferTable;
-  readonly #flow: Flow;
+  readonly #machine: QueueStateMachine;
   readonly #refuse: Refuse;
   #type: BufferType;
   #isOutput: boolean;
@@ -75,7 +75,14 @@ export class Queue {
     this.#isOutput = isOutputType(config.type);
     this.#refuse = refuse;
     this.#table = new BufferTable(this, config, lifecycle, refuse);
-    this.#flow = new Flow(this, config, this.#table, lifecycle, this.#ledger, refuse);
+    this.#machine = new QueueStateMachine(
+      this,
+      config,
+      this.#table,
+      lifecycle,
+      this.#ledger,
+      refuse,
+    );
   }
 
   get type(): BufferType {
@@ -100,11 +107,11 @@ export class Queue {
     return this.#table.busy;
   }
   get streaming(): boolean {
-    return this.#flow.streaming;
+    return this.#machine.streaming;
   }
   /** Whether the driver has been started, which waits for `minQueuedBuffers`. */
   get started(): boolean {
-    return this.#flow.started;
+    return this.#machine.started;
   }
   /** Whether it is being used through `read` or `write`. */
   get usesFileIo(): boolean {
@@ -112,15 +119,15 @@ export class Queue {
   }
   /** How many buffers the driver has. */
   get activeCount(): number {
-    return this.#flow.activeCount;
+    return this.#machine.activeCount;
   }
   /** Whether its last buffer has been dequeued. */
   get drained(): boolean {
-    return this.#flow.drained;
+    return this.#machine.drained;
   }
   /** The fatal error, until `streamOff`. */
   get error(): Error | undefined {
-    return this.#flow.error;
+    return this.#machine.error;
   }
 
   /** Frees all buffers and allocates about `count` new ones. Gives how many there are. */
@@ -158,7 +165,7 @@ export class Queue {
         const kind = `${nonCoherent ? 'non-coherent ' : ''}'${memory ?? ''}'`;
         throw this.#refuse('EINVAL', `new buffers must be like the others, which are ${kind}`);
       }
-      if (size === 0) this.#flow.starved = !this.#isOutput;
+      if (size === 0) this.#machine.starved = !this.#isOutput;
       const { sizes } = given;
       return this.#table.allocate({
         ...wanted,
@@ -212,19 +219,19 @@ export class Queue {
 
   /** Does the costly part of `queueBuffer` ahead of time. */
   prepareBuffer(index: number, input?: BufferInput): void {
-    this.#flow.assertSettled();
-    this.#flow.prepareAhead(this.#table.get(index), checkInput(input));
+    this.#machine.assertSettled();
+    this.#machine.prepareAhead(this.#table.get(index), checkInput(input));
   }
 
   /** Hands a buffer over: to be filled, or for output to be sent. */
   queueBuffer(index: number, input?: BufferInput): void {
-    this.#flow.assertSettled();
-    this.#flow.submit(this.#table.get(index), checkInput(input));
+    this.#machine.assertSettled();
+    this.#machine.submit(this.#table.get(index), checkInput(input));
   }
 
   /** The oldest finished buffer, or `undefined` where the kernel would say `EAGAIN`. */
   tryDequeueBuffer(): VideoBuffer | undefined {
-    return this.#flow.transition === undefined ? this.#flow.take() : undefined;
+    return this.#machine.transition === undefined ? this.#machine.take() : undefined;
   }
 
   /** Waits for the oldest finished buffer. */
@@ -236,30 +243,32 @@ export class Queue {
       const buffer = this.tryDequeueBuffer();
       if (buffer) return buffer;
       this.#waiting = true;
-      await this.#flow.changed.wait(signal).finally(() => (this.#waiting = false));
+      await this.#machine.changed.wait(signal).finally(() => (this.#waiting = false));
     }
   }
 
   poll(): Readiness {
-    const flow = this.#flow;
-    if (flow.started && this.#flow.transition === undefined) this.config.ops.forwardCollect?.();
-    if (!flow.streaming || flow.error || flow.starved) return 'error';
-    return flow.done.length > 0 || flow.drained ? 'ready' : 'waiting';
+    const machine = this.#machine;
+    if (machine.started && this.#machine.transition === undefined)
+      this.config.ops.forwardCollect?.();
+    if (!machine.streaming || machine.error || machine.starved) return 'error';
+    return machine.done.length > 0 || machine.drained ? 'ready' : 'waiting';
   }
 
   /** Sets the one function to call when a buffer is done or the queue fails. */
   onReady(listener: (() => void) | undefined): void {
-    this.#flow.listener = listener === undefined ? listener : checkListener(listener, 'listener');
+    this.#machine.listener =
+      listener === undefined ? listener : checkListener(listener, 'listener');
   }
 
   /** Starts the driver, as soon as `minQueuedBuffers` are queued. */
   streamOn(): Promise<void> {
-    return this.#exclusively('streamOn', () => this.#flow.streamOn());
+    return this.#exclusively('streamOn', () => this.#machine.streamOn());
   }
 
   /** Stops the driver, makes every buffer dequeued and clears a fatal error. */
   streamOff(): Promise<void> {
-    return this.#exclusively('streamOff', () => this.#flow.cancel());
+    return this.#exclusively('streamOff', () => this.#machine.cancel());
   }
 
   /** Stops and frees everything, then rejects if any paired operation was left unpaired. */
@@ -274,41 +283,41 @@ export class Queue {
   changeType(type: BufferType): void {
     const sameWay = bufferTypeNames.filter((name) => isOutputType(name) === this.#isOutput);
     if (oneOf(sameWay)(type, 'type') === this.#type) return;
-    this.#flow.assertSettled();
+    this.#machine.assertSettled();
     if (this.busy) throw this.#refuse('EBUSY', 'the type cannot change while there are buffers');
     this.#type = type;
   }
 
   /** For drivers: gives a buffer back. `'queued'` is for a start that failed. */
   bufferDone(buffer: VideoBuffer, state: 'done' | 'error' | 'queued' = 'done'): void {
-    this.#flow.complete(checkBuffer(buffer, 'buffer'), checkOutcome(state, 'state'));
+    this.#machine.complete(checkBuffer(buffer, 'buffer'), checkOutcome(state, 'state'));
   }
 
   /** For drivers: marks every finished buffer as failed, when they are too old to be of use. */
   discardDone(): void {
-    this.#flow.discardDone();
+    this.#machine.discardDone();
   }
 
   /** For drivers: resolves once the driver has given back all buffers. */
   async waitForAllBuffers(): Promise<void> {
     if (!this.streaming) throw this.#refuse('EINVAL', 'the queue is not streaming');
-    await this.#flow.changed.until(() => this.activeCount === 0);
+    await this.#machine.changed.until(() => this.activeCount === 0);
   }
 
   /** For drivers: a fatal error, which queueing and dequeueing throw until `streamOff`. */
   fail(error?: Error): void {
-    this.#flow.fail(toError(error ?? this.#refuse('EIO', 'the driver reported a fatal error')));
+    this.#machine.fail(toError(error ?? this.#refuse('EIO', 'the driver reported a fatal error')));
   }
 
   /** For drivers: the buffers that are done now are the last, though none is flagged `LAST`. */
   end(): void {
-    this.#flow.ended = true;
-    this.#flow.announce();
+    this.#machine.ended = true;
+    this.#machine.announce();
   }
 
   /** For drivers: buffers follow the last one after all. */
   clearLastBuffer(): void {
-    this.#flow.lastDequeued = this.#flow.ended = false;
+    this.#machine.lastDequeued = this.#machine.ended = false;
   }
 
   #allocation({ memory = 'mmap', nonCoherent }: AllocationOptions): Required<AllocationOptions> {
@@ -338,19 +347,20 @@ export class Queue {
   }
 
   async #free(): Promise<void> {
-    await this.#flow.cancel();
+    await this.#machine.cancel();
     await this.#table.clear();
   }
 
   #exclusively<T>(name: string, step: () => Promise<T>): Promise<T> {
     return this.#serial.run(async () => {
-      this.#flow.transition = name;
+      this.#machine.transition = name;
       try {
-        return await this.#flow.quietly(step);
+        return await this.#machine.quietly(step);
       } finally {
-        this.#flow.transition = undefined;
-        if (this.#flow.done.length > 0 || this.error || this.drained) this.#flow.announceLater();
-        this.#flow.changed.notify();
+        this.#machine.transition = undefined;
+        if (this.#machine.done.length > 0 || this.error || this.drained)
+          this.#machine.announceLater();
+        this.#machine.changed.notify();
       }
     });
   }

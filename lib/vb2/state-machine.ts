@@ -12,7 +12,7 @@ import { applyInput, applyTime, type BufferInput, checkPlanes, type Refuse } fro
 import { BufferFlag, type BufferState } from './types';
 
 /** The state machine: how buffers move between user, queue and driver. */
-export class Flow {
+export class QueueStateMachine {
   /** The user has called `streamOn`. */
   streaming = false;
   /** The driver has been started, which may come later. */

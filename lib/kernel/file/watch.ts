@@ -6,7 +6,7 @@ export const READABLE = 1;
 export const WRITABLE = 2;
 export const PRIORITY = 8;
 
-export type Readiness = typeof READABLE | typeof WRITABLE | typeof PRIORITY;
+export type PollEvent = typeof READABLE | typeof WRITABLE | typeof PRIORITY;
 
 /** Also called when polling fails. The listener's own ioctl then tells why. */
 export type ReadyListener = () => void;
@@ -31,7 +31,7 @@ export class Watch {
     private readonly descriptor: NativeDescriptor,
   ) {}
 
-  set(readiness: Readiness, listener: ReadyListener | undefined): void {
+  set(readiness: PollEvent, listener: ReadyListener | undefined): void {
     this.#listeners[readiness] = listener;
     this.#wanted = listener ? this.#wanted | readiness : this.#wanted & ~readiness;
     this.#update();

@@ -14,7 +14,7 @@ import {
 } from '../../vb2/types';
 import type { Handle } from '../file/handle';
 import { EAGAIN, EPIPE } from '../file/system-error';
-import { READABLE, type Readiness, WRITABLE } from '../file/watch';
+import { READABLE, type PollEvent, WRITABLE } from '../file/watch';
 import { DmaBuf } from '../memory/dma-buf';
 import { RegionMemory } from '../memory/region-memory';
 import { BufferSlots, memoryCodes, PREPARE_BUF, QBUF } from './buffer-slots';
@@ -27,7 +27,7 @@ const NON_COHERENT = 1;
 export class StreamingDriver implements DriverOps {
   protected readonly slots: BufferSlots;
   protected readonly type: number;
-  readonly #readiness: Readiness;
+  readonly #readiness: PollEvent;
   /** By index, the buffers that the kernel has. A failed start leaves them there. */
   #held: (VideoBuffer | undefined)[] = [];
   /** The kernel has something that only STREAMOFF undoes. */
