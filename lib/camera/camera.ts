@@ -7,15 +7,15 @@ import { checkDeviceChoice, type DeviceChoice, findNode, openVideoPort } from '.
 import type { Format } from '../format/format';
 import type { Mode } from '../format/modes';
 import type { Frame } from '../frame/frame';
-import { KernelPort } from '../kernel/kernel-port';
 import type { DeviceEvent } from '../port/events';
 import type { DeviceInfo } from '../port/info';
 import type { Port } from '../port/port';
+import type { Reason } from '../util/remedies';
 import { checkOptions } from '../util/validate';
 import { createPatternCamera } from '../virtual/pattern-camera';
 import { VirtualPort } from '../virtual/virtual-port';
 import { Capture } from './capture';
-import { DeviceConnection } from './device-connection';
+import { type CameraPort, DeviceConnection } from './device-connection';
 import {
   createFrameStream,
   pipeFrames,
@@ -64,7 +64,7 @@ export class Camera {
   /** The node underneath, for inputs, cropping and extension units; a virtual camera has none. */
   get device(): Device | undefined {
     const port = this.#connection.lastPort;
-    if (port instanceof KernelPort && !this.#devices.has(port)) {
+    if (port.node && !this.#devices.has(port)) {
       this.#devices.set(port, new Device(port.node, this.controls));
     }
     return this.#devices.get(port);
@@ -121,10 +121,13 @@ export class Camera {
   }
 }
 
-async function openPort(device: ReturnType<typeof checkDeviceChoice> | undefined): Promise<Port> {
+async function openPort(
+  device: ReturnType<typeof checkDeviceChoice> | undefined,
+): Promise<CameraPort> {
   if (device === 'virtual') return new VirtualPort(createPatternCamera(), 'capture');
   if (typeof device === 'object') return new VirtualPort(device, 'capture');
-  const lack = "no camera was found; plug one in, or pass device: 'virtual' for a test picture";
+  const lack: Reason = (terms) =>
+    `no camera was found; plug one in, or ${terms.useVirtualDevice} for a test picture`;
   return openVideoPort(
     device ?? (await findNode(({ kind }) => kind === 'camera', lack)),
     'capture',

@@ -1,9 +1,12 @@
 import { Controls } from '../device/controls';
 import { negotiate, type Wishes } from '../device/negotiate';
 import { type Format, interpretFormat } from '../format/format';
+import type { KernelNode } from '../kernel/kernel-port';
 import type { Port } from '../port/port';
 import { hasCode, V4l2Error } from '../util/errors';
 import { delay, persist } from '../util/waiting';
+
+export type CameraPort = Port<KernelNode>;
 
 /** An unplugged USB device fails its calls like this for a moment, before the kernel takes its node away. */
 const unplugSymptoms = ['EINVAL', 'EIO', 'ENOENT', 'EPROTO', 'ESHUTDOWN'];
@@ -15,11 +18,11 @@ export class DeviceConnection {
   /** Why the device cannot be reached, until it is back. */
   lost: Error | undefined;
   closed = false;
-  #port: Port;
+  #port: CameraPort;
   #wishes: Wishes;
 
   private constructor(
-    port: Port,
+    port: CameraPort,
     public format: Format,
     wishes: Wishes,
   ) {
@@ -27,17 +30,17 @@ export class DeviceConnection {
     this.#wishes = { ...wishes, exact: undefined };
   }
 
-  static async create(port: Port, wishes: Wishes): Promise<DeviceConnection> {
+  static async create(port: CameraPort, wishes: Wishes): Promise<DeviceConnection> {
     await port.followSignal();
     return new DeviceConnection(port, await negotiate(port, wishes), wishes);
   }
 
   /** The port that it had last, even if that is closed or gone. */
-  get lastPort(): Port {
+  get lastPort(): CameraPort {
     return this.#port;
   }
 
-  get port(): Port {
+  get port(): CameraPort {
     if (this.closed)
       throw new V4l2Error('EBADF', 'the camera is closed', { path: this.#port.info.path });
     if (this.lost) throw this.lost;
@@ -80,7 +83,7 @@ export class DeviceConnection {
   }
 
   /** Takes the device that has come back, and makes it as the lost one was. */
-  async adopt(port: Port): Promise<void> {
+  async adopt(port: CameraPort): Promise<void> {
     this.#port = port;
     this.lost = undefined;
     const { fourcc, width, height, fps } = this.format;

@@ -157,7 +157,7 @@ export class Reader implements AsyncIterableIterator<Frame> {
   serve(): void {
     const session = this.#capture.session;
     if (this.options.latest && session) {
-      this.#trim(this.#backlog.at(-1)?.outdated && session.port.kind !== 'loopback' ? 0 : 1);
+      this.#trim(this.#backlog.at(-1)?.outdated && !session.port.traits.dropsOldest ? 0 : 1);
     }
     while (this.#waiters.length > 0) {
       const value = this.#take();

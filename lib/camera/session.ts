@@ -3,11 +3,11 @@ import type { Format } from '../format/format';
 import { memoryFor, memoryTypeOf } from '../port/buffers';
 import type { Port } from '../port/port';
 import { toError } from '../util/errors';
-import { now } from '../util/waiting';
+import { ignore, now } from '../util/waiting';
 import type { VideoBuffer } from '../vb2/buffer';
 import type { Memory } from '../vb2/memory';
 import type { Queue } from '../vb2/queue';
-import { BufferFlag, type IoMode } from '../vb2/types';
+import type { IoMode } from '../vb2/types';
 import { CaptureBuffer, type CaptureBufferOwner } from './capture-buffer';
 import type { Meter } from './meter';
 import type { Timeline } from './timeline';
@@ -72,7 +72,7 @@ export class Session implements CaptureBufferOwner {
       await session.#start();
       return session;
     } catch (error) {
-      await session.stop().catch(() => undefined);
+      await session.stop().catch(ignore);
       throw error;
     }
   }
@@ -81,7 +81,7 @@ export class Session implements CaptureBufferOwner {
   open(): void {
     this.#live = true;
     this.queue.onReady(this.#pump);
-    this.#replaying = this.port.kind === 'loopback';
+    this.#replaying = this.port.traits.replaysFrame;
     this.collect();
     if (this.#replaying) this.listener.timeline.forget();
     this.#replaying = false;
@@ -125,13 +125,12 @@ export class Session implements CaptureBufferOwner {
       const planes = memories.map((memory) => (buffer.memoryType === 'mmap' ? {} : { memory }));
       queue.queueBuffer(buffer.index, { planes });
     }
-    const [{ buffer, memories }] = this.buffers as [CaptureBuffer];
+    const [{ memories }] = this.buffers as [CaptureBuffer];
     const [memory] = memories as [Memory];
-    this.lends = port.kind !== 'loopback' && memory.lend?.(0, 1) !== undefined;
+    this.lends = port.traits.lendsBuffers && memory.lend?.(0, 1) !== undefined;
     if (this.lends) memory.reclaim?.();
     memory.flush?.();
-    const ownClock = port.kind === 'virtual' && buffer.clockFlags === BufferFlag.TIMESTAMP_COPY;
-    this.listener.timeline.start(this.format.fps, ownClock);
+    this.listener.timeline.start(this.format.fps, port.traits.ownClock);
     await queue.streamOn();
   }
 

@@ -2,7 +2,6 @@ import type { Frame } from '../frame/frame';
 import { V4l2Error } from '../util/errors';
 import { checkOptions, integer } from '../util/validate';
 import { now } from '../util/waiting';
-import { BufferFlag } from '../vb2/types';
 import type { CaptureBuffer } from './capture-buffer';
 import { type FramesOptions, framesSchema, Reader, type SharedCapture } from './reader';
 import type { Session } from './session';
@@ -31,15 +30,10 @@ export async function takeSnapshot(
     { startedAt, period, port, buffers }: Session,
   ): boolean => {
     if (captured.replayed) return false;
-    if (
-      startedAt >= called ||
-      (port.kind === 'virtual' && captured.flags & BufferFlag.TIMESTAMP_COPY)
-    )
-      return true;
+    if (startedAt >= called || port.traits.ownClock) return true;
     // Without a time to go by, a frame is new once every buffer has been round.
     if (!captured.timed) return ++seen > buffers.length + 1;
-    // A sensor may stamp a frame at its end, a whole period after the exposure began.
-    return captured.timestamp >= called + (port.kind === 'kernel' ? period : 0);
+    return captured.timestamp >= called + (port.traits.stampsLate ? period : 0);
   };
   const only = (captured: CaptureBuffer, session: Session): boolean => {
     if (!isFresh(captured, session)) return false;

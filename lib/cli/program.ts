@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { hasCode, toError } from '../util/errors';
+import { messageIn, type Terms } from '../util/remedies';
 import { ignore } from '../util/waiting';
 import { withExamples } from './camera-options';
 import { addControls } from './commands/controls';
@@ -16,17 +17,16 @@ import { type Context, Exit, statusFor, trapSignals } from './exit';
 import { say } from './terminal';
 
 /** The library's remedies name its functions and options. These are the command's words for them. */
-const remedies = [
-  ["pass device: 'virtual'", 'use --device virtual'],
-  ['listCameras()', "'videobuf list'"],
-  ['that list() gives', "that 'videobuf controls' shows"],
-  ['overwrite: true', '--overwrite'],
-  ["the 'ffmpeg' option", '--ffmpeg'],
-] as const;
+const commandTerms: Terms = {
+  useVirtualDevice: 'use --device virtual',
+  listCameras: "'videobuf list'",
+  listedControls: "that 'videobuf controls' shows",
+  overwrite: '--overwrite',
+  ffmpegOption: '--ffmpeg',
+};
 
 function complain(message: string): void {
-  const line = message.trim().replace(/\s*\n\s*/g, ' ');
-  say(`videobuf: ${remedies.reduce((text, [from, to]) => text.replace(from, to), line)}`);
+  say(`videobuf: ${message.trim().replace(/\s*\n\s*/g, ' ')}`);
 }
 
 function createProgram(context: Context): Command {
@@ -78,7 +78,7 @@ export async function run(words: readonly string[]): Promise<number> {
       return thrown.exitCode && ('status' in thrown ? Number(thrown.status) : Exit.USAGE);
     if (hasCode(thrown, 'ABORT_ERR')) return Number(context.signal.reason);
     const error = toError(thrown);
-    complain(error.message);
+    complain(messageIn(commandTerms, error));
     if (process.env.VIDEOBUF_DEBUG) console.error(error);
     return statusFor(error);
   }

@@ -3,7 +3,7 @@ import { Frame } from '../frame/frame';
 import type { FrameInput } from '../output/packer';
 import { toError } from '../util/errors';
 import { integer, isObject, typeError } from '../util/validate';
-import { Condition, ignore } from '../util/waiting';
+import { type Condition, ignore, within } from '../util/waiting';
 
 /** What a codec takes: a frame, its bytes, or its bytes and their time in microseconds. */
 export type CodecInput = Frame | Uint8Array | { data: Uint8Array; timestamp: number };
@@ -65,12 +65,8 @@ export class CodecInputs {
   /** Ends a source that has not ended, so that a camera behind it is freed. */
   async close(): Promise<void> {
     if (this.exhausted) return;
-    const returned = new Condition();
-    const patience = returned.wait(undefined, this.#reading ? RETURN_PATIENCE_MS : Infinity);
-    void (async () => this.#iterator.return?.())()
-      .catch(ignore)
-      .then(() => returned.notify());
-    await patience;
+    const returning = (async () => this.#iterator.return?.())().catch(ignore);
+    await within(this.#reading ? RETURN_PATIENCE_MS : Infinity, returning);
   }
 
   async #read(): Promise<void> {

@@ -159,12 +159,12 @@ export class CodecRun {
 
   /** Whether the codec, and not the source, is what there is to wait for. */
   #busy(sink: OutputQueue): boolean {
-    return this.inputs.item !== undefined && !sink.ready;
+    return this.inputs.item !== undefined && !sink.checkReady();
   }
 
   #actionable(sink: OutputQueue): boolean {
     const { item } = this.inputs;
-    const feedable = item !== undefined && !this.#endsRun(item) && sink.ready;
+    const feedable = item !== undefined && !this.#endsRun(item) && sink.checkReady();
     return feedable || (this.#results ? this.#results.ready : this.#sourceChanged);
   }
 
@@ -178,7 +178,7 @@ export class CodecRun {
 
   async #feed(sink: OutputQueue): Promise<boolean> {
     const { item } = this.inputs;
-    if (!sink.ready || !item || this.#endsRun(item)) return false;
+    if (!sink.checkReady() || !item || this.#endsRun(item)) return false;
     const { payload, timestamp } = item;
     const room = sink.packer.paddedSize;
     const bytes = this.setup.bytestream

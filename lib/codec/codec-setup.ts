@@ -6,6 +6,7 @@ import { findFourcc } from '../format/fourcc';
 import { KernelNode, type KernelPort } from '../kernel/kernel-port';
 import type { FormatEntry } from '../kernel/node/formats';
 import { V4l2Error } from '../util/errors';
+import { ignore } from '../util/waiting';
 import { bufferTypes } from '../vb2/types';
 
 /** One side of a codec, checked. */
@@ -56,7 +57,7 @@ export class CodecSetup {
     }): Promise<boolean> => {
       const setup =
         kind === 'codec'
-          ? await CodecSetup.open(candidate, input, output).catch(() => undefined)
+          ? await CodecSetup.open(candidate, input, output).catch(ignore)
           : undefined;
       await setup?.node.close();
       return setup !== undefined;

@@ -8,9 +8,10 @@ import type {
 } from '../port/controls';
 import { nameOf } from '../port/controls';
 import { hasCode, V4l2Error } from '../util/errors';
-import { checkOptions, isObject, matching, rangeError, suggest, typeError } from '../util/validate';
+import { withRemedy } from '../util/remedies';
+import { checkOptions, isObject, rangeError, suggest, typeError } from '../util/validate';
 import { Serial } from '../util/waiting';
-import { Request } from '../vb2/request';
+import { checkRequest, type Request } from '../vb2/request';
 import { checkValue } from './control-input';
 import { idsByName, manualSetting, switches, switchFor } from './control-rules';
 
@@ -25,9 +26,7 @@ export type ControlValues = Readonly<Record<string | number, ControlValue | read
 /** Values by name, in types that JSON keeps. */
 export type SavedControls = Record<string, number | boolean | string | (number | string)[]>;
 
-const requestSchema = {
-  request: matching<Request>('a Request', (value) => value instanceof Request),
-};
+const requestSchema = { request: checkRequest };
 const MAX_VALUES = 1024;
 
 const isFatal = (error: unknown): boolean =>
@@ -212,10 +211,9 @@ export class Controls {
     if (control)
       return control.dimensions || control.menu ? this.#source().describe(control) : control;
     const names = (await this.#describe(false)).map(({ name }) => name);
-    throw rangeError(
-      'name',
-      `one of the controls that list() gives${suggest(String(key), names)}`,
-      key,
+    throw withRemedy(
+      (terms) => `one of the controls ${terms.listedControls}${suggest(String(key), names)}`,
+      (expected) => rangeError('name', expected, key),
     );
   }
 

@@ -20,6 +20,7 @@ import {
 import type { Port } from '../port/port';
 import { V4l2Error } from '../util/errors';
 import { boolean, integer, oneOf, rangeError } from '../util/validate';
+import { ignore } from '../util/waiting';
 import { type Field, fields, MAX_PLANE_SIZE } from '../vb2/types';
 
 /** What to ask of a device. Whatever is left out stays as the device has it. */
@@ -193,7 +194,7 @@ export async function negotiate(port: Port, wishes: Wishes): Promise<Format> {
       field,
       stride: memoryPlanes[0]?.stride || undefined,
     };
-    await apply(port, was, await port.getFormat()).catch(() => undefined);
+    await apply(port, was, await port.getFormat()).catch(ignore);
     throw error;
   }
 }

@@ -4,6 +4,7 @@ import { LOOPBACK_DRIVER } from '../kernel/queue/loopback';
 import { addon } from '../native/addon';
 import type { DeviceInfo } from '../port/info';
 import { V4l2Error } from '../util/errors';
+import { type Reason, withRemedy } from '../util/remedies';
 import { type Check, isObject, typeError } from '../util/validate';
 import type { VirtualDevice } from '../virtual/virtual-device';
 import { checkDevicePath } from './device-path';
@@ -25,7 +26,7 @@ export const checkDeviceChoice: Check<string | VirtualDevice> = (value, name) =>
 /** The first node that passes a test. Without one, the error says if some could not be opened. */
 export async function findNode(
   test: (device: DeviceInfo) => boolean | Promise<boolean>,
-  lack: string,
+  lack: Reason,
 ): Promise<string> {
   addon();
   let closed: DeviceInfo | undefined;
@@ -35,10 +36,10 @@ export async function findNode(
   }
   // Opening it again gives the real reason, with its remedy.
   if (closed) await (await KernelNode.open(closed.path)).close();
-  throw new V4l2Error('ENOENT', lack);
+  throw withRemedy(lack, (reason) => new V4l2Error('ENOENT', reason));
 }
 
-async function whyNoCamera({ kind, driver, bus, index }: DeviceInfo): Promise<[string, string]> {
+async function whyNoCamera({ kind, driver, bus, index }: DeviceInfo): Promise<[string, Reason]> {
   if (driver === LOOPBACK_DRIVER) {
     return [
       'ENODATA',
@@ -48,13 +49,9 @@ async function whyNoCamera({ kind, driver, bus, index }: DeviceInfo): Promise<[s
   if (kind === 'codec') return ['EINVAL', 'this node is a codec, not a camera; use openCodec()'];
   const siblings = (await listCameras()).filter((camera) => camera.bus === bus);
   const sibling = siblings.findLast((camera) => camera.index < index) ?? siblings[0];
-  const remedy = sibling
-    ? `the camera of this device is ${sibling.path}`
-    : 'listCameras() shows the cameras';
-  return [
-    'EINVAL',
-    `this is ${/^[aeiou]/.test(kind) ? 'an' : 'a'} ${kind} node, not a camera; ${remedy}`,
-  ];
+  const what = `this is ${/^[aeiou]/.test(kind) ? 'an' : 'a'} ${kind} node, not a camera`;
+  if (sibling) return ['EINVAL', `${what}; the camera of this device is ${sibling.path}`];
+  return ['EINVAL', (terms) => `${what}; ${terms.listCameras} shows the cameras`];
 }
 
 function whyNoOutput({ kind, driver }: DeviceInfo): [string, string] {
@@ -80,5 +77,5 @@ export async function openVideoPort(
   if (able && suits) return node.videoPort(direction);
   await node.close();
   const [code, reason] = capture ? await whyNoCamera(info) : whyNoOutput(info);
-  throw new V4l2Error(code, reason, { ioctl: 'VIDIOC_QUERYCAP', path });
+  throw withRemedy(reason, (text) => new V4l2Error(code, text, { ioctl: 'VIDIOC_QUERYCAP', path }));
 }

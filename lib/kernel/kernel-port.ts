@@ -1,7 +1,7 @@
 import type { DeviceInfo } from '../port/info';
-import type { Port } from '../port/port';
+import type { Port, PortTraits } from '../port/port';
 import { hasCode, V4l2Error } from '../util/errors';
-import { persist } from '../util/waiting';
+import { ignore, persist } from '../util/waiting';
 import type { Memory } from '../vb2/memory';
 import type { Queue } from '../vb2/queue';
 import { type BufferType, bufferTypeNames, type IoMode } from '../vb2/types';
@@ -15,7 +15,18 @@ import { KernelEvents } from './node/events';
 import { KernelFormats } from './node/formats';
 import { Inputs } from './node/inputs';
 import { createQueue } from './queue/create-queue';
-import { LOOPBACK_DRIVER } from './queue/loopback';
+import { LOOPBACK_DRIVER, loopbackTraits } from './queue/loopback';
+
+const videobuf2Traits: PortTraits = {
+  lendsBuffers: true,
+  replaysFrame: false,
+  dropsOldest: false,
+  hasProducer: false,
+  ownClock: false,
+  stampsLate: true,
+  keepsLastBuffer: true,
+  needsSetFormat: false,
+};
 
 /** An open V4L2 node, with what its queues share. */
 export class KernelNode {
@@ -66,11 +77,11 @@ export class KernelNode {
 }
 
 /** One queue of a real device, and its format. */
-export class KernelPort extends KernelFormats implements Port {
+export class KernelPort extends KernelFormats implements Port<KernelNode> {
   readonly info: DeviceInfo;
   readonly controls: KernelControls;
   readonly events: KernelEvents;
-  readonly kind: Port['kind'];
+  readonly traits: PortTraits;
 
   constructor(
     readonly node: KernelNode,
@@ -78,11 +89,15 @@ export class KernelPort extends KernelFormats implements Port {
   ) {
     super(node.handle, type);
     ({ info: this.info, controls: this.controls, events: this.events } = node);
-    this.kind = node.info.driver === LOOPBACK_DRIVER ? 'loopback' : 'kernel';
+    this.traits = node.info.driver === LOOPBACK_DRIVER ? loopbackTraits : videobuf2Traits;
   }
 
   followSignal(): Promise<boolean> {
     return this.node.inputs.follow();
+  }
+
+  async lacksSignal(): Promise<boolean> {
+    return (await this.node.inputs.list()).some((input) => input.signal === false);
   }
 
   createQueue(io?: IoMode): Promise<Queue> {
@@ -93,12 +108,16 @@ export class KernelPort extends KernelFormats implements Port {
     return type === 'dmabuf' ? DmaBuf.allocate(size) : allocateUserMemory(size);
   }
 
-  async reopen(signal: AbortSignal): Promise<Port> {
+  canImport(memory: Memory): boolean {
+    return memory instanceof DmaBuf;
+  }
+
+  async reopen(signal: AbortSignal): Promise<KernelPort> {
     const open = (path: string): Promise<KernelNode | undefined> =>
       persist(
         () => KernelNode.open(path),
         (error) => !signal.aborted && !hasCode(error, 'ENOENT', 'ENODEV'),
-      ).catch(() => undefined);
+      ).catch(ignore);
     return new KernelPort(await awaitReturn(this.info, open, signal), this.type);
   }
 

@@ -3,6 +3,7 @@ import { mkdir, mkdtemp, readdir, rename, rm, stat } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { hasCode } from '../util/errors';
+import { ignore } from '../util/waiting';
 
 const SCRATCH_PREFIX = '.partial-';
 const ABANDONED_AFTER_MS = 6 * 3600 * 1000;
@@ -23,7 +24,7 @@ export function remove(path: string): Promise<void> {
 async function sweep(folder: string): Promise<void> {
   for (const name of await readdir(folder)) {
     if (!name.startsWith(SCRATCH_PREFIX)) continue;
-    const status = await stat(join(folder, name)).catch(() => undefined);
+    const status = await stat(join(folder, name)).catch(ignore);
     if (status && Date.now() - status.mtimeMs > ABANDONED_AFTER_MS)
       await remove(join(folder, name));
   }

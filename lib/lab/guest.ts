@@ -2,6 +2,7 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import type { Duplex, Readable, Writable } from 'node:stream';
 import { abortError, codedError, throwIfAborted, toError, V4l2Error } from '../util/errors';
+import { ignore } from '../util/waiting';
 import { buildExtraModules } from './extra-modules';
 import { type SetupContext, lastLines, programPath } from './host';
 import { type Channel, CHANNELS, descriptorOf, type Machine, qemuArguments } from './qemu';
@@ -46,7 +47,7 @@ class Guest {
     });
     this.#qemu.on('error', (error) => this.#fail(error));
     // Channels are reset when QEMU is killed; how it ended is judged in one place, at its close.
-    for (const name of CHANNELS) this.#channel(name).on('error', () => undefined);
+    for (const name of CHANNELS) this.#channel(name).on('error', ignore);
     this.#console = record(this.#channel('console'));
     this.#complaints = record(this.#qemu.stderr);
     this.#qemu.stderr?.on('data', () => {
@@ -83,9 +84,7 @@ class Guest {
   }
 
   #onLine(name: Channel, listener: (line: string) => void): void {
-    createInterface(this.#channel(name))
-      .on('line', listener)
-      .on('error', () => undefined);
+    createInterface(this.#channel(name)).on('line', listener).on('error', ignore);
   }
 
   /** Passes an output on, at the pace of its reader. Returns what lets go of that reader. */

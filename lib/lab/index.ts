@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { hasCode, throwIfAborted } from '../util/errors';
 import { checkOptions, rangeError } from '../util/validate';
+import { ignore } from '../util/waiting';
 import { remove } from './cache';
 import { buildExtraModules, EXTRA_MODULES } from './extra-modules';
 import { runGuest, type RunContext } from './guest';
@@ -40,7 +41,7 @@ const INHERITED = /^(HOME|CI|LANG|LC_ALL|TZ|TERM|NO_COLOR|FORCE_COLOR)$/;
 async function start(
   options: PrepareLabOptions,
 ): Promise<{ kernel: Kernel; context: SetupContext }> {
-  const { kernel = KERNEL_SERIES[0], signal, onProgress = () => undefined } = options;
+  const { kernel = KERNEL_SERIES[0], signal, onProgress = ignore } = options;
   throwIfAborted(signal);
   requireHost('guest');
   const context = { signal, onProgress };

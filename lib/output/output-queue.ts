@@ -1,10 +1,9 @@
 import type { Format } from '../format/format';
 import { Frame } from '../frame/frame';
-import { DmaBuf } from '../kernel/memory/dma-buf';
 import { memoryFor, memoryTypeOf } from '../port/buffers';
 import type { Port } from '../port/port';
 import { V4l2Error } from '../util/errors';
-import type { Condition } from '../util/waiting';
+import { type Condition, ignore } from '../util/waiting';
 import type { VideoBuffer } from '../vb2/buffer';
 import type { Memory } from '../vb2/memory';
 import type { Queue } from '../vb2/queue';
@@ -63,7 +62,7 @@ export class OutputQueue {
       await outputQueue.#allocate(options.buffers, memoryTypeOf(options.memory));
       return outputQueue;
     } catch (error) {
-      await outputQueue.stop().catch(() => undefined);
+      await outputQueue.stop().catch(ignore);
       throw error;
     }
   }
@@ -78,7 +77,7 @@ export class OutputQueue {
   }
 
   /** Whether `send` may be called. Throws if the queue has failed. */
-  get ready(): boolean {
+  checkReady(): boolean {
     this.#reported = this.failed;
     if (this.#failure) throw this.#failure;
     return this.#free.length > 0;
@@ -94,7 +93,7 @@ export class OutputQueue {
   /** Queues one frame. Its bytes are not needed after the call, even before the promise settles. */
   async send(input: FrameInput, timestamp: number): Promise<void> {
     this.packer.check(input);
-    const slot = this.ready ? this.#free.shift() : undefined;
+    const slot = this.checkReady() ? this.#free.shift() : undefined;
     if (!slot) throw new V4l2Error('EAGAIN', 'no buffer is free', { path: this.port.info.path });
     const { buffer } = slot;
     try {
@@ -159,8 +158,7 @@ export class OutputQueue {
     slot.unshare = shared.done;
     const usable = shared.memories.every(
       (memory, plane) =>
-        (this.port.kind === 'virtual' || memory instanceof DmaBuf) &&
-        memory.length >= (planes[plane]?.minLength ?? Infinity),
+        this.port.canImport(memory) && memory.length >= (planes[plane]?.minLength ?? Infinity),
     );
     if (usable)
       return shared.memories.map((memory, plane) => ({ memory, bytesUsed: sizes[plane] }));

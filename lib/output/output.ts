@@ -96,7 +96,7 @@ export class Output {
     }
     const send = (input: Frame | Uint8Array): Promise<void> =>
       queue.send(input, timestamp ?? now());
-    const sending = this.#waiting === 0 && queue.ready ? send(frame) : undefined;
+    const sending = this.#waiting === 0 && queue.checkReady() ? send(frame) : undefined;
     sending?.catch(ignore);
     const kept = sending ? frame : ownedCopy(frame);
     const stalls = this.#stalls;
@@ -176,7 +176,7 @@ export class Output {
   }
 
   async #awaitBuffer(): Promise<void> {
-    if (!(await this.#changed.until(() => this.#queue.ready, undefined, this.#timeout)))
+    if (!(await this.#changed.until(() => this.#queue.checkReady(), undefined, this.#timeout)))
       throw this.#stalled();
   }
 
@@ -193,7 +193,7 @@ export class Output {
     while (queue.inFlight > 0 && !queue.failed) {
       const { returned } = queue;
       // A display keeps its last buffer until another comes, so that one is only given its time.
-      const last = queue.inFlight === 1 && this.#port.kind === 'kernel';
+      const last = queue.inFlight === 1 && this.#port.traits.keepsLastBuffer;
       const limit = last ? Math.max(100, 3000 / (this.format.fps ?? 30)) : this.#timeout;
       if (
         await this.#changed.until(() => queue.returned > returned || queue.failed, undefined, limit)
@@ -224,10 +224,9 @@ export async function openOutput(options?: OutputOptions): Promise<Output> {
   } = checkOptions(options, schema);
   const port = await openPort(device);
   try {
-    // v4l2loopback allocates when its format is set, so that is done even if nothing changes.
     const format = await negotiate(port, {
       ...wishes,
-      ...(port.kind === 'loopback' && { bufferSize: 0 }),
+      ...(port.traits.needsSetFormat && { bufferSize: 0 }),
     });
     const changed = new Condition();
     const queue = await OutputQueue.start(port, format, { buffers, memory }, changed);

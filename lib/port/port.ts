@@ -21,13 +21,34 @@ export interface FormatRequest {
   colorSpace?: ColorSpace;
 }
 
+/** Where a device differs from others in what it can do. */
+export interface PortTraits {
+  /** A capture buffer keeps its frame until it is queued again, so it may be lent. */
+  readonly lendsBuffers: boolean;
+  /** A stream begins with a frame from before its start. */
+  readonly replaysFrame: boolean;
+  /** When its reader is late it loses the oldest frames, where most devices lose the newest. */
+  readonly dropsOldest: boolean;
+  /** Its frames come from another program, which may pause or go. */
+  readonly hasProducer: boolean;
+  /** Its timestamps mean what the device wants them to, and are passed on unchecked. */
+  readonly ownClock: boolean;
+  /** It may stamp a frame at its end, a whole period after the exposure began. */
+  readonly stampsLate: boolean;
+  /** As an output it keeps its last buffer until another comes, as a display does. */
+  readonly keepsLastBuffer: boolean;
+  /** As an output it works only after its format has been set, even to the one that it has. */
+  readonly needsSetFormat: boolean;
+}
+
 /** One direction of a device, real or virtual: all that cameras and outputs know of it. */
-export interface Port {
+export interface Port<Node = unknown> {
   readonly info: DeviceInfo;
   readonly controls: ControlSource;
   readonly events: EventSource;
-  /** A `'loopback'` starts with a picture from the past and must not lend its frames. */
-  readonly kind: 'kernel' | 'loopback' | 'virtual';
+  readonly traits: PortTraits;
+  /** The V4L2 node underneath, if there is one. */
+  readonly node?: Node;
 
   fourccs(): Promise<string[]>;
   /** Empty where the driver does not enumerate sizes. Rates are left out unless asked for. */
@@ -38,14 +59,18 @@ export interface Port {
   setRate(fps: number): Promise<void>;
   /** Adopts the timings of an incoming video signal. Gives false if there is no signal. */
   followSignal(): Promise<boolean>;
+  /** Whether the present input says that it has no signal. It changes nothing. */
+  lacksSignal(): Promise<boolean>;
 
   /** A queue for this way of doing I/O; by default streaming, or failing that read or write. */
   createQueue(io?: IoMode): Promise<Queue>;
   /** Memory that the queue takes as USERPTR or DMABUF. */
   allocate(type: 'userptr' | 'dmabuf', size: number): Promise<Memory>;
+  /** Whether the queue takes another device's memory as a DMABUF. */
+  canImport(memory: Memory): boolean;
 
   /** Waits for the same device to come back after it was unplugged, and opens it. */
-  reopen(signal: AbortSignal): Promise<Port>;
+  reopen(signal: AbortSignal): Promise<Port<Node>>;
   /** Event listeners are told the error, if that is why. */
   close(error?: Error): Promise<void>;
 }

@@ -2,6 +2,7 @@ import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { clearInterval, setInterval } from 'node:timers';
 import { codedError, V4l2Error } from '../util/errors';
+import { withRemedy } from '../util/remedies';
 import { ignore } from '../util/waiting';
 import type { Target } from './target';
 
@@ -137,9 +138,10 @@ export class Ffmpeg {
 
   #absent(code = 'unknown error'): Error {
     const why = code === 'ENOENT' ? 'was not found' : `could not be started (${code})`;
-    return codedError(
-      'ERR_FFMPEG_UNAVAILABLE',
-      `recording needs FFmpeg, and '${this.launch.program}' ${why}; install it, as with "sudo apt-get install ffmpeg", or give its path in the 'ffmpeg' option`,
+    return withRemedy(
+      (terms) =>
+        `recording needs FFmpeg, and '${this.launch.program}' ${why}; install it, as with "sudo apt-get install ffmpeg", or give its path in ${terms.ffmpegOption}`,
+      (message) => codedError('ERR_FFMPEG_UNAVAILABLE', message),
     );
   }
 

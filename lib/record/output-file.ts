@@ -12,10 +12,14 @@ import {
 } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { hasCode, V4l2Error } from '../util/errors';
+import { withRemedy } from '../util/remedies';
 import { ignore } from '../util/waiting';
 
 const refusal = (path: string): Error =>
-  new V4l2Error('EEXIST', 'the file exists; overwrite: true replaces it', { path });
+  withRemedy(
+    (terms) => `the file exists; ${terms.overwrite} replaces it`,
+    (reason) => new V4l2Error('EEXIST', reason, { path }),
+  );
 
 /** A file being written, which takes the place of an old one only once it is worth having. */
 export class OutputFile {

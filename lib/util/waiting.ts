@@ -5,7 +5,7 @@ import { abortError, throwIfAborted } from './errors';
 /** The longest delay that a Node timer takes. */
 export const MAX_DELAY = 2 ** 31 - 1;
 
-export const ignore = (): void => undefined;
+export const ignore = (): undefined => undefined;
 
 /** Microseconds on the monotonic clock, as `process.hrtime` counts. */
 export function now(): number {
@@ -68,6 +68,15 @@ export class Condition {
 /** Waits for some milliseconds, or rejects with an `AbortError`. */
 export async function delay(milliseconds: number, signal?: AbortSignal): Promise<void> {
   await new Condition().wait(signal, milliseconds);
+}
+
+/** What a promise gives, or `undefined` if that takes more than `limit` milliseconds. */
+export async function within<T>(limit: number, promise: Promise<T>): Promise<T | undefined> {
+  const settled = new Condition();
+  const inTime = settled.wait(undefined, limit);
+  const notify = (): void => settled.notify();
+  promise.then(notify, notify);
+  return (await inTime) ? promise : undefined;
 }
 
 /** Tries a few times, a moment apart, for a device that has only just appeared. */

@@ -2,9 +2,8 @@ import { toError } from '../util/errors';
 import { arrayOf, integer } from '../util/validate';
 import { BufferPlane, VideoBuffer } from './buffer';
 import { clockFlagsOf, type QueueConfig } from './config';
-import type { SetupRequest } from './driver';
+import type { QueueRef, SetupRequest } from './driver';
 import type { Lifecycle } from './lifecycle';
-import type { Queue } from './queue';
 import type { Refuse } from './submission';
 import { MAX_BUFFERS, MAX_PLANE_SIZE, MAX_PLANES, type MemoryType } from './types';
 
@@ -29,7 +28,7 @@ export class BufferTable {
   busy = false;
 
   constructor(
-    private readonly queue: Queue,
+    private readonly queue: QueueRef,
     private readonly config: QueueConfig,
     private readonly lifecycle: Lifecycle,
     private readonly refuse: Refuse,

@@ -1,5 +1,4 @@
 import { V4l2Error } from '../util/errors';
-import type { AllocatorOps } from './allocator';
 import type { Memory } from './memory';
 import type { Request } from './request';
 import {
@@ -11,6 +10,12 @@ import {
   STATE_FLAGS,
   type Timecode,
 } from './types';
+
+/** What a plane needs of its allocator. */
+interface PlaneAccess {
+  address?(memory: Memory): Buffer;
+  cookie?(memory: Memory): unknown;
+}
 
 /** One memory plane of a buffer. */
 export class BufferPlane {
@@ -24,10 +29,10 @@ export class BufferPlane {
   memory: Memory | undefined = undefined;
   /** The least that `length` may be. */
   readonly minLength: number;
-  readonly #allocator: AllocatorOps;
+  readonly #allocator: PlaneAccess;
 
   /** @internal */
-  constructor(minLength: number, allocator: AllocatorOps) {
+  constructor(minLength: number, allocator: PlaneAccess) {
     this.length = this.minLength = minLength;
     this.#allocator = allocator;
   }

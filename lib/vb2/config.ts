@@ -11,7 +11,7 @@ import {
   typeError,
 } from '../util/validate';
 import { type AllocatorOps, heapAllocator, requiredOps } from './allocator';
-import type { DriverOps } from './driver';
+import type { DriverOperations, QueueRef } from './driver';
 import {
   BufferFlag,
   type BufferType,
@@ -22,10 +22,9 @@ import {
   memoryTypes,
 } from './types';
 
-/** What a driver says about its queue. */
-export interface QueueOptions {
+/** What a driver says about its queue, apart from its operations. */
+export interface QueueSettings {
   type: BufferType;
-  ops: DriverOps;
   /** Default: `heapAllocator`. */
   allocator?: AllocatorOps;
   /** Default: `['mmap']`. */
@@ -74,11 +73,14 @@ export interface QueueCapabilities {
   readonly maxBuffers: number;
 }
 
-export type QueueConfig = Readonly<Required<Omit<QueueOptions, 'name'>> & { name?: string }>;
+export interface QueueConfig extends Readonly<Required<Omit<QueueSettings, 'name'>>> {
+  readonly name?: string;
+  readonly ops: DriverOperations<QueueRef>;
+}
 
 const schema = {
   type: oneOf(bufferTypeNames),
-  ops: matching<DriverOps>('an object', isObject),
+  ops: matching<QueueConfig['ops']>('an object', isObject),
   allocator: matching<AllocatorOps>('an object', isObject),
   ioModes: arrayOf(oneOf([...memoryTypes, 'read', 'write']), 1, 5),
   name: text,
@@ -106,7 +108,7 @@ function requireOps<T>(ops: T, owner: string, names: readonly (keyof T)[], reaso
 }
 
 /** Fills in the defaults, and checks that driver and allocator have what the options promise. */
-export function resolveConfig(options: QueueOptions): QueueConfig {
+export function resolveConfig(options: unknown): QueueConfig {
   const given = checkOptions(options, schema);
   const minQueuedBuffers = given.minQueuedBuffers ?? 0;
   const config: QueueConfig = {

@@ -1,5 +1,4 @@
 import type { VideoBuffer } from './buffer';
-import type { Queue } from './queue';
 import type { Request } from './request';
 import type { MaybePromise, MemoryType } from './types';
 
@@ -26,34 +25,31 @@ export interface SetupResult {
   readonly index?: number;
 }
 
-/**
- * All that a queue knows of its driver. An operation refuses by throwing, and the queue then
- * undoes the steps before it. docs/vb2.md gives their order.
- */
-export interface DriverOps {
+/** A driver's operations, each told of the queue `Q` that calls it. */
+export interface DriverOperations<Q> {
   /** Agrees on the number and size of buffers. */
-  queueSetup(request: SetupRequest, queue: Queue): MaybePromise<SetupResult>;
+  queueSetup(request: SetupRequest, queue: Q): MaybePromise<SetupResult>;
   /** Checks an output buffer before it is prepared or bound to a request. */
-  bufferOutValidate?(buffer: VideoBuffer, queue: Queue): void;
+  bufferOutValidate?(buffer: VideoBuffer, queue: Q): void;
   /** The buffer has new memory. */
-  bufferInit?(buffer: VideoBuffer, queue: Queue): void;
+  bufferInit?(buffer: VideoBuffer, queue: Q): void;
   /** Before each use of the buffer. */
-  bufferPrepare?(buffer: VideoBuffer, queue: Queue): void;
+  bufferPrepare?(buffer: VideoBuffer, queue: Q): void;
   /** After each use. The contents matter only if `buffer.state` is `'done'`. */
-  bufferFinish?(buffer: VideoBuffer, queue: Queue): void;
+  bufferFinish?(buffer: VideoBuffer, queue: Q): void;
   /** The buffer is about to lose its memory. */
-  bufferCleanup?(buffer: VideoBuffer, queue: Queue): void;
+  bufferCleanup?(buffer: VideoBuffer, queue: Q): void;
   /** At `streamOn`, even if the start has to wait for buffers. */
-  prepareStreaming?(queue: Queue): MaybePromise<void>;
+  prepareStreaming?(queue: Q): MaybePromise<void>;
   /** Enough buffers are queued, and the driver has been given `count` of them. */
-  startStreaming?(queue: Queue, count: number): MaybePromise<void>;
+  startStreaming?(queue: Q, count: number): MaybePromise<void>;
   /** Stops, and gives back every buffer with `queue.bufferDone`. */
-  stopStreaming?(queue: Queue): MaybePromise<void>;
-  unprepareStreaming?(queue: Queue): MaybePromise<void>;
+  stopStreaming?(queue: Q): MaybePromise<void>;
+  unprepareStreaming?(queue: Q): MaybePromise<void>;
   /** The buffer is the driver's until it calls `queue.bufferDone`. */
-  bufferQueue(buffer: VideoBuffer, queue: Queue): void;
+  bufferQueue(buffer: VideoBuffer, queue: Q): void;
   /** A buffer of a queued request was cancelled before the driver had it. */
-  bufferRequestComplete?(buffer: VideoBuffer, queue: Queue): void;
+  bufferRequestComplete?(buffer: VideoBuffer, queue: Q): void;
 
   // A driver that stands in front of another queue, as the kernel driver does, passes these on.
 
@@ -69,4 +65,9 @@ export interface DriverOps {
   forwardFree?(): MaybePromise<void>;
   /** Gives back now whatever has finished, without waiting to be woken. */
   forwardCollect?(): void;
+}
+
+/** What the parts of a queue need of the whole, which they otherwise only pass to its driver. */
+export interface QueueRef {
+  readonly isOutput: boolean;
 }

@@ -1,17 +1,16 @@
 import type { AllocatorOps } from './allocator';
 import type { VideoBuffer } from './buffer';
-import type { DriverOps } from './driver';
+import type { DriverOperations, QueueRef } from './driver';
 import type { Ledger } from './ledger';
 import { checkMemory, type Memory } from './memory';
-import type { Queue } from './queue';
 import type { PlaneInput, Refuse } from './submission';
 import { BufferFlag } from './types';
 
 /** Takes one buffer through the driver's and the allocator's paired operations, in order. */
 export class Lifecycle {
   constructor(
-    private readonly queue: Queue,
-    private readonly ops: DriverOps,
+    private readonly queue: QueueRef,
+    private readonly ops: DriverOperations<QueueRef>,
     private readonly allocator: AllocatorOps,
     private readonly ledger: Ledger,
     private readonly refuse: Refuse,

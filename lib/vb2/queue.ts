@@ -15,9 +15,10 @@ import {
   capabilitiesOf,
   type QueueCapabilities,
   type QueueConfig,
-  type QueueOptions,
+  type QueueSettings,
   resolveConfig,
 } from './config';
+import type { DriverOperations } from './driver';
 import { Ledger } from './ledger';
 import { Lifecycle } from './lifecycle';
 import type { Memory } from './memory';
@@ -30,6 +31,18 @@ import {
   type MemoryType,
   memoryTypes,
 } from './types';
+
+/**
+ * All that a queue knows of its driver. An operation refuses by throwing, and the queue then
+ * undoes the steps before it. docs/vb2.md gives their order.
+ */
+// eslint-disable-next-line @typescript-eslint/no-empty-object-type -- users' drivers extend and merge into it
+export interface DriverOps extends DriverOperations<Queue> {}
+
+/** What a driver says about its queue. */
+export interface QueueOptions extends QueueSettings {
+  ops: DriverOps;
+}
 
 /** What to allocate. */
 export interface AllocationOptions {

@@ -117,3 +117,5 @@ export class Request {
     this.values.clear();
   }
 }
+
+export const checkRequest = matching<Request>('a Request', (value) => value instanceof Request);

@@ -4,9 +4,9 @@ import { Condition } from '../util/waiting';
 import type { VideoBuffer } from './buffer';
 import type { BufferTable } from './buffer-table';
 import type { QueueConfig } from './config';
+import type { QueueRef } from './driver';
 import type { Ledger } from './ledger';
 import type { Lifecycle } from './lifecycle';
-import type { Queue } from './queue';
 import type { Request } from './request';
 import { applyInput, applyTime, type BufferInput, checkPlanes, type Refuse } from './submission';
 import { BufferFlag, type BufferState } from './types';
@@ -43,7 +43,7 @@ export class QueueStateMachine {
   #announcing = false;
 
   constructor(
-    private readonly queue: Queue,
+    private readonly queue: QueueRef,
     private readonly config: QueueConfig,
     private readonly table: BufferTable,
     private readonly lifecycle: Lifecycle,

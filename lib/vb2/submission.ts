@@ -1,16 +1,8 @@
-import {
-  arrayOf,
-  type Check,
-  checkOptions,
-  integer,
-  matching,
-  oneOf,
-  uint32,
-} from '../util/validate';
+import { arrayOf, type Check, checkOptions, integer, oneOf, uint32 } from '../util/validate';
 import type { BufferPlane, VideoBuffer } from './buffer';
 import type { QueueConfig } from './config';
 import { checkMemory, type Memory } from './memory';
-import { Request } from './request';
+import { checkRequest, type Request } from './request';
 import { BufferFlag, type Field, fields, FRAME_TYPES, MAX_PLANES, type Timecode } from './types';
 
 /** What the user says about one plane when queueing a buffer. */
@@ -69,7 +61,7 @@ const schema = {
   field: oneOf(fields),
   timestamp: integer(0, Number.MAX_SAFE_INTEGER),
   timecode: checkTimecode,
-  request: matching<Request>('a Request', (value) => value instanceof Request),
+  request: checkRequest,
 };
 
 const NO_INPUT: BufferInput = Object.freeze({});

@@ -3,8 +3,8 @@ import { toError, V4l2Error } from '../util/errors';
 import { boolean, checkOptions, integer, numberWhere } from '../util/validate';
 import { now } from '../util/waiting';
 import type { VideoBuffer } from '../vb2/buffer';
-import type { DriverOps, SetupResult } from '../vb2/driver';
-import type { Queue } from '../vb2/queue';
+import type { SetupResult } from '../vb2/driver';
+import type { DriverOps, Queue } from '../vb2/queue';
 import { BufferFlag } from '../vb2/types';
 import type { VirtualDevice, VirtualResult, VirtualStream } from './virtual-device';
 

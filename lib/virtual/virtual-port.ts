@@ -3,7 +3,7 @@ import { interpretFormat, type StatedFormat } from '../format/format';
 import { layOutPlanes, totalSize } from '../format/layout';
 import { type Choice, chooseMode, type Mode, type Range } from '../format/modes';
 import type { DeviceInfo } from '../port/info';
-import type { FormatRequest, Port } from '../port/port';
+import type { FormatRequest, Port, PortTraits } from '../port/port';
 import { V4l2Error } from '../util/errors';
 import { HeapMemory } from '../vb2/heap-memory';
 import type { Memory } from '../vb2/memory';
@@ -19,8 +19,8 @@ const usual = (side: number | Range, size: number): number =>
   typeof side === 'number' ? side : Math.min(Math.max(size, side.min), side.max);
 
 /** A virtual device, opened. */
-export class VirtualPort implements Port {
-  readonly kind = 'virtual';
+export class VirtualPort implements Port<never> {
+  readonly traits: PortTraits;
   readonly info: DeviceInfo;
   readonly controls: VirtualControls;
   readonly events: VirtualControls;
@@ -35,6 +35,16 @@ export class VirtualPort implements Port {
   ) {
     const { modes, controls } = inspectVirtualDevice(device);
     const [{ fourcc, width, height, fps }] = modes as [Mode & { fps: number[] }];
+    this.traits = {
+      lendsBuffers: true,
+      replaysFrame: false,
+      dropsOldest: false,
+      hasProducer: false,
+      ownClock: device.clock === 'own',
+      stampsLate: false,
+      keepsLastBuffer: false,
+      needsSetFormat: false,
+    };
     this.#modes = modes;
     this.#choice = { fourcc, width: usual(width, 640), height: usual(height, 480), fps: fps[0] };
     this.controls = this.events = new VirtualControls(controls, () => this.#assertOpen());
@@ -89,9 +99,13 @@ export class VirtualPort implements Port {
     return true;
   }
 
+  async lacksSignal(): Promise<boolean> {
+    return false;
+  }
+
   async createQueue(): Promise<Queue> {
     const format = interpretFormat(await this.getFormat());
-    const copied = this.direction === 'output' || this.device.clock === 'own';
+    const copied = this.direction === 'output' || this.traits.ownClock;
     return new Queue({
       type: `video-${this.direction}`,
       name: PATH,
@@ -106,7 +120,11 @@ export class VirtualPort implements Port {
     return new HeapMemory(size);
   }
 
-  async reopen(signal: AbortSignal): Promise<Port> {
+  canImport(): boolean {
+    return true;
+  }
+
+  async reopen(signal: AbortSignal): Promise<VirtualPort> {
     if (!this.device.reconnect)
       throw new V4l2Error('ENODEV', 'the device is gone for good', { path: PATH });
     await this.device.reconnect(signal);

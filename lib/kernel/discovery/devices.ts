@@ -3,7 +3,7 @@ import type { DeviceInfo } from '../../port/info';
 import { hasCode, toError, V4l2Error } from '../../util/errors';
 import { Inbox } from '../../util/inbox';
 import { abortSignal, boolean, checkOptions } from '../../util/validate';
-import { Serial } from '../../util/waiting';
+import { ignore, Serial } from '../../util/waiting';
 import { describeFromSysfs, describeNode, openNode } from './node-info';
 
 const nodeName = /^(video|vbi|radio|swradio|v4l-touch|v4l-subdev)\d+$/;
@@ -39,7 +39,7 @@ async function inspect(path: string): Promise<DeviceInfo | undefined> {
   } catch (error) {
     if (!(error instanceof V4l2Error)) throw error;
     if (hasCode(error, 'ENOENT', 'ENODEV', 'ENXIO')) return undefined;
-    const known = await describeFromSysfs(path).catch(() => undefined);
+    const known = await describeFromSysfs(path).catch(ignore);
     return known && { ...known, error: error.code };
   }
 }
@@ -73,7 +73,7 @@ export function watchDevices(options?: {
   existing?: boolean;
 }): AsyncIterableIterator<DeviceChange> {
   const { signal, existing } = checkOptions(options, { signal: abortSignal, existing: boolean });
-  if (process.platform !== 'linux') return new Inbox(signal, () => undefined);
+  if (process.platform !== 'linux') return new Inbox(signal, ignore);
   const known = new Map<string, { identity: string; device: DeviceInfo }>();
   const serial = new Serial();
   let scheduled = false;
@@ -105,7 +105,7 @@ export function watchDevices(options?: {
   });
   const inbox = new Inbox<DeviceChange>(signal, () => {
     watcher.close();
-    return serial.run(() => undefined);
+    return serial.run(ignore);
   });
   watcher.on('error', (error) => inbox.end(error));
   const atStart = presentNodes();

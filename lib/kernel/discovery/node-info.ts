@@ -3,6 +3,7 @@ import { basename, dirname } from 'node:path';
 import { addon } from '../../native/addon';
 import type { DeviceInfo, DeviceKind } from '../../port/info';
 import { V4l2Error } from '../../util/errors';
+import { ignore } from '../../util/waiting';
 import { bufferTypes } from '../../vb2/types';
 import { Handle } from '../file/handle';
 import { systemError } from '../file/system-error';
@@ -84,10 +85,7 @@ export async function openNode(path: string): Promise<Handle> {
 }
 
 const attribute = (path: string): Promise<string | undefined> =>
-  readFile(path, 'utf8').then(
-    (text) => text.trim(),
-    () => undefined,
-  );
+  readFile(path, 'utf8').then((text) => text.trim(), ignore);
 
 async function findStablePath(node: string): Promise<string | undefined> {
   for (const folder of ['/dev/v4l/by-id', '/dev/v4l/by-path']) {

@@ -2,6 +2,7 @@ import { readdir, readFile, readlink, realpath } from 'node:fs/promises';
 import { constants } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
 import { V4l2Error, type V4l2ErrorContext } from '../../util/errors';
+import { type Reason, withRemedy } from '../../util/remedies';
 
 export const { EAGAIN, EINVAL, ENODEV, ENOENT, ENOTTY, EPIPE } = constants.errno;
 
@@ -9,8 +10,9 @@ export const { EAGAIN, EINVAL, ENODEV, ENOENT, ENOTTY, EPIPE } = constants.errno
 const extraCodes: Readonly<Record<number, string>> = { 53: 'EBADR', 108: 'ESHUTDOWN' };
 
 /** By code and call, or by code alone. */
-const reasons: Readonly<Record<string, string>> = {
-  'ENOENT open': 'there is no such device; listCameras() shows those that are there',
+const reasons: Readonly<Record<string, Reason>> = {
+  'ENOENT open': (terms) =>
+    `there is no such device; ${terms.listCameras} shows those that are there`,
   'EACCES open':
     'no permission to open the device; join the video group (sudo usermod -aG video $USER) and log in again',
   'EPERM open': 'the device is not allowed here; a container needs it passed in with --device',
@@ -39,14 +41,14 @@ export function codeOf(errno: number): string {
 }
 
 /** The error for a negated errno, with its usual cause and remedy unless a reason is given. */
-export function systemError(errno: number, context: V4l2ErrorContext, reason?: string): V4l2Error {
+export function systemError(errno: number, context: V4l2ErrorContext, reason?: Reason): V4l2Error {
   const code = codeOf(errno);
   reason ??=
     reasons[`${code} ${context.ioctl ?? context.syscall ?? ''}`] ??
     reasons[code] ??
     getSystemErrorMap().get(errno)?.[1] ??
     'the driver refused';
-  return new V4l2Error(code, reason, context);
+  return withRemedy(reason, (text) => new V4l2Error(code, text, context));
 }
 
 async function countOpen(pid: string, node: string): Promise<number> {

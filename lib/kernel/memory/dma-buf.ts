@@ -4,7 +4,7 @@ import { toError, V4l2Error } from '../../util/errors';
 import { checkOptions, integer, matching } from '../../util/validate';
 import { Handle } from '../file/handle';
 import { systemError } from '../file/system-error';
-import { checkSize, NativeMemory, toRegion } from './region-memory';
+import { NativeMemory, toRegion, wholePages } from './region-memory';
 
 const SYNC_START = 3;
 const SYNC_END = 7;
@@ -36,8 +36,7 @@ export class DmaBuf extends NativeMemory {
   /** Allocates from a DMA heap or from udmabuf; by default the system heap, or failing that udmabuf. */
   static async allocate(size: number, options?: { from?: string }): Promise<DmaBuf> {
     const { from } = checkOptions(options, { from: checkHeap });
-    const { pageSize } = addon();
-    const pages = Math.ceil(checkSize(size, 'size') / pageSize) * pageSize;
+    const pages = wholePages(size);
     const failures: string[] = [];
     let code = 'ENOENT';
     for (const source of from === undefined ? ['system', 'udmabuf'] : [from]) {

@@ -7,7 +7,11 @@ import { MAX_PLANE_SIZE } from '../../vb2/types';
 import { systemError } from '../file/system-error';
 import { type Renew, renewal } from './renew';
 
-export const checkSize = integer(1, MAX_PLANE_SIZE);
+/** A size that a user asked for, checked and rounded up to whole pages. */
+export function wholePages(size: number): number {
+  const { pageSize } = addon();
+  return Math.ceil(integer(1, MAX_PLANE_SIZE)(size, 'size') / pageSize) * pageSize;
+}
 
 export function toRegion(result: NativeRegion | number, path?: string): NativeRegion {
   if (typeof result === 'number') throw systemError(result, { syscall: 'mmap', path });
@@ -120,7 +124,6 @@ export class RegionMemory extends NativeMemory {
  * free it while the driver writes to it. Closed while queued, it lasts until the queue lets go.
  */
 export function allocateUserMemory(size: number): Memory {
-  const { pageSize } = addon();
-  const pages = Math.ceil(checkSize(size, 'size') / pageSize) * pageSize;
+  const pages = wholePages(size);
   return new RegionMemory(toRegion(addon().allocate(pages)), pages, false);
 }

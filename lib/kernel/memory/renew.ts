@@ -7,26 +7,12 @@ export type Renew = (buffer: ArrayBufferLike) => ArrayBufferLike;
 
 type Transfer = (this: ArrayBufferLike) => ArrayBufferLike;
 
-/** Node 20 has the method behind a flag, which only a context made while it is on will see. */
-function findTransfer(): Transfer | undefined {
-  const { transfer } = ArrayBuffer.prototype as { transfer?: Transfer };
-  if (transfer || !process.versions.v8.startsWith('11.3.')) return transfer;
-  const { setFlagsFromString } = require('node:v8') as typeof import('node:v8');
-  const { runInNewContext } = require('node:vm') as typeof import('node:vm');
-  setFlagsFromString('--harmony-rab-gsab-transfer');
-  try {
-    return runInNewContext('ArrayBuffer.prototype.transfer') as Transfer | undefined;
-  } finally {
-    setFlagsFromString('--no-harmony-rab-gsab-transfer');
-  }
-}
-
 function findRenew(): Renew | undefined {
+  const { transfer } = ArrayBuffer.prototype as { transfer?: Transfer };
+  if (!transfer) return undefined;
   const { markAsUntransferable } =
     require('node:worker_threads') as typeof import('node:worker_threads');
   try {
-    const transfer = findTransfer();
-    if (!transfer) return undefined;
     const renew: Renew = (buffer) => {
       const next = transfer.call(buffer);
       // In a worker it would be out of reach when its frame is released.

@@ -1,6 +1,7 @@
 import { readdir } from 'node:fs/promises';
 import type { RawTopology } from '../../native/ioctls';
 import { V4l2Error } from '../../util/errors';
+import { ignore } from '../../util/waiting';
 import { deviceNumber } from '../discovery/node-info';
 import { Handle } from '../file/handle';
 
@@ -64,7 +65,7 @@ export async function openMediaFor(path: string): Promise<Handle> {
 async function pathsByEntity({ interfaces, links }: RawTopology): Promise<Map<number, string>> {
   const paths = new Map<number, string>();
   for (const path of await nodesLike(/^(video|vbi|radio|swradio|v4l-[a-z]+)\d+$/)) {
-    const number = await deviceNumber(path).catch(() => undefined);
+    const number = await deviceNumber(path).catch(ignore);
     const node = interfaces.find(
       ({ major, minor }) => major === number?.major && minor === number.minor,
     );

@@ -1,7 +1,6 @@
 import type { DeviceInfo } from '../../port/info';
 import { V4l2Error } from '../../util/errors';
-import type { QueueOptions } from '../../vb2/config';
-import { Queue } from '../../vb2/queue';
+import { Queue, type QueueOptions } from '../../vb2/queue';
 import {
   type BufferType,
   bufferTypes,

@@ -1,10 +1,11 @@
 // v4l2loopback is not built on videobuf2. Its buffers are one ring that the producer overwrites
 // whoever holds them, and DQBUF names whichever was written, queued or not.
+import type { PortTraits } from '../../port/port';
 import { toError } from '../../util/errors';
 import type { VideoBuffer } from '../../vb2/buffer';
-import type { DriverOps, SetupRequest, SetupResult } from '../../vb2/driver';
+import type { SetupRequest, SetupResult } from '../../vb2/driver';
 import type { Memory } from '../../vb2/memory';
-import type { Queue } from '../../vb2/queue';
+import type { DriverOps, Queue } from '../../vb2/queue';
 import { bufferTypes } from '../../vb2/types';
 import type { Handle } from '../file/handle';
 import { EAGAIN, EINVAL } from '../file/system-error';
@@ -13,6 +14,18 @@ import { BufferSlots, memoryCodes, QBUF } from './buffer-slots';
 import { StreamingDriver } from './streaming-driver';
 
 export const LOOPBACK_DRIVER = 'v4l2 loopback';
+
+export const loopbackTraits: PortTraits = {
+  lendsBuffers: false,
+  replaysFrame: true,
+  dropsOldest: true,
+  hasProducer: true,
+  ownClock: false,
+  stampsLate: false,
+  keepsLastBuffer: false,
+  // It allocates when its format is set.
+  needsSetFormat: true,
+};
 
 /** Asking for fewer buffers than the ring has would shrink it, for every user of the device. */
 const WHOLE_RING = 32;

@@ -3,8 +3,8 @@ import { toError } from '../../util/errors';
 import { ignore } from '../../util/waiting';
 import { type AllocatorOps, heapAllocator } from '../../vb2/allocator';
 import type { VideoBuffer } from '../../vb2/buffer';
-import type { DriverOps, SetupResult } from '../../vb2/driver';
-import type { Queue } from '../../vb2/queue';
+import type { SetupResult } from '../../vb2/driver';
+import type { DriverOps, Queue } from '../../vb2/queue';
 import { type BufferType, bufferTypes, isOutputType } from '../../vb2/types';
 import { Handle } from '../file/handle';
 import { EAGAIN, explainBusy, systemError } from '../file/system-error';
@@ -22,7 +22,7 @@ export class ReadWriteDriver implements DriverOps {
   #size = 0;
   #stream: Handle | undefined;
   #loop: Promise<void> | undefined;
-  #wake = ignore;
+  #wake: () => void = ignore;
 
   constructor(
     private readonly handle: Handle,

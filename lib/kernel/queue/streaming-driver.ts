@@ -2,8 +2,8 @@ import { V4l2Error } from '../../util/errors';
 import { typeError } from '../../util/validate';
 import { type AllocatorOps, heapAllocator } from '../../vb2/allocator';
 import type { VideoBuffer } from '../../vb2/buffer';
-import type { DriverOps, SetupRequest, SetupResult } from '../../vb2/driver';
-import type { Queue } from '../../vb2/queue';
+import type { SetupRequest, SetupResult } from '../../vb2/driver';
+import type { DriverOps, Queue } from '../../vb2/queue';
 import type { Request } from '../../vb2/request';
 import {
   BufferFlag,

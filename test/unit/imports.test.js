@@ -1,0 +1,30 @@
+const { existsSync, readdirSync, readFileSync } = require('node:fs');
+const { dirname, join } = require('node:path');
+const { preProcessFile } = require('typescript');
+
+const LIB = join(__dirname, '../../lib');
+const files = readdirSync(LIB, { recursive: true }).filter((file) => file.endsWith('.ts'));
+
+/** The files of lib/ that one imports, for types or for values. */
+function importsOf(file) {
+  return preProcessFile(readFileSync(join(LIB, file), 'utf8'), true, true)
+    .importedFiles.filter(({ fileName }) => fileName.startsWith('.'))
+    .map(({ fileName }) => join(dirname(file), fileName.replace(/\.js$/, '')))
+    .map((stem) => (existsSync(join(LIB, stem, 'index.ts')) ? `${stem}/index.ts` : `${stem}.ts`));
+}
+
+const graph = new Map(files.map((file) => [file, importsOf(file)]));
+
+function reachableFrom(file) {
+  const reached = new Set(graph.get(file));
+  for (const each of reached) for (const next of graph.get(each)) reached.add(next);
+  return reached;
+}
+
+test('no file imports itself in a circle, but for a buffer and its request', () => {
+  // `buffer.request` and `request.buffers` are both public.
+  expect(files.filter((file) => reachableFrom(file).has(file)).sort()).toEqual([
+    'vb2/buffer.ts',
+    'vb2/request.ts',
+  ]);
+});
