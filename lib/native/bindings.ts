@@ -1,17 +1,6 @@
 import type { IoctlArgument, IoctlName, IoctlReply } from './ioctls';
+import type { NativeDescriptor, NativeRegion } from './opaque';
 import type { NativePixels } from './pixels';
-
-declare const brand: unique symbol;
-
-/** An open file, closed by `close` or at the latest when it is collected. */
-export interface NativeDescriptor {
-  readonly [brand]: 'descriptor';
-}
-
-/** Page-aligned memory, retired by `retire` or at the latest when it is collected. */
-export interface NativeRegion {
-  readonly [brand]: 'region';
-}
 
 /** The system's failures come back as a negated errno. Only wrong arguments throw. */
 type Errno = number;

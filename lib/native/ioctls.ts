@@ -1,6 +1,6 @@
 // The argument of each ioctl that the addon knows, under the kernel's member names.
 import type { Colorimetry } from '../format/color-space';
-import type { NativeDescriptor } from './bindings';
+import type { NativeDescriptor } from './opaque';
 
 export interface Fraction {
   numerator: number;

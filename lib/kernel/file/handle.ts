@@ -1,7 +1,8 @@
 import { constants } from 'node:os';
 import { addon } from '../../native/addon';
-import type { Native, NativeDescriptor } from '../../native/bindings';
+import type { Native } from '../../native/bindings';
 import type { IoctlArgument, IoctlName, IoctlReply } from '../../native/ioctls';
+import type { NativeDescriptor } from '../../native/opaque';
 import type { V4l2Error } from '../../util/errors';
 import { Serial } from '../../util/waiting';
 import { ENODEV, explainBusy, systemError } from './system-error';

@@ -1,5 +1,6 @@
 import { clearTimeout, setTimeout } from 'node:timers';
-import type { Native, NativeDescriptor } from '../../native/bindings';
+import type { Native } from '../../native/bindings';
+import type { NativeDescriptor } from '../../native/opaque';
 
 /** libuv's bits. */
 export const READABLE = 1;

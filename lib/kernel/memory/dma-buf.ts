@@ -1,5 +1,5 @@
 import { addon } from '../../native/addon';
-import type { NativeDescriptor, NativeRegion } from '../../native/bindings';
+import type { NativeDescriptor, NativeRegion } from '../../native/opaque';
 import { toError, V4l2Error } from '../../util/errors';
 import { checkOptions, integer, matching } from '../../util/validate';
 import { Handle } from '../file/handle';

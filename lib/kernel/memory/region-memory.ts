@@ -1,5 +1,6 @@
 import { addon } from '../../native/addon';
-import type { Native, NativeRegion } from '../../native/bindings';
+import type { Native } from '../../native/bindings';
+import type { NativeRegion } from '../../native/opaque';
 import { codedError } from '../../util/errors';
 import { integer } from '../../util/validate';
 import { Memory } from '../../vb2/memory';

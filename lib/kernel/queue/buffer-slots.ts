@@ -1,4 +1,4 @@
-import type { NativeRegion } from '../../native/bindings';
+import type { NativeRegion } from '../../native/opaque';
 import type { BufferPlane, VideoBuffer } from '../../vb2/buffer';
 import {
   BufferFlag,

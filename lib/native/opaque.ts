@@ -1,0 +1,13 @@
+// What the addon gives out in place of descriptors and addresses.
+
+declare const brand: unique symbol;
+
+/** An open file, closed by `close` or at the latest when it is collected. */
+export interface NativeDescriptor {
+  readonly [brand]: 'descriptor';
+}
+
+/** Page-aligned memory, retired by `retire` or at the latest when it is collected. */
+export interface NativeRegion {
+  readonly [brand]: 'region';
+}
