@@ -1,15 +1,15 @@
 import { clearTimeout, setTimeout } from 'node:timers';
 import type { Wishes } from '../device/negotiate';
 import { DEFAULT_BUFFERS } from '../port/buffers';
-import type { Unsubscribe } from '../port/events';
-import type { Port } from '../port/port';
 import { hasCode, toError, V4l2Error } from '../util/errors';
-import { Condition, ignore, Serial } from '../util/waiting';
+import { Condition, ignore, Serial, within } from '../util/waiting';
 import type { CaptureBuffer } from './capture-buffer';
+import { type CaptureState, type Search, successors } from './capture-state';
 import type { DeviceConnection } from './device-connection';
 import { Meter } from './meter';
 import type { Reader, SharedCapture } from './reader';
 import { type SessionListener, Session, type SessionOptions } from './session';
+import { SourceWatch } from './source-watch';
 import { Timeline } from './timeline';
 import { explainTimeout } from './timeout-error';
 
@@ -25,7 +25,6 @@ export class Capture implements SharedCapture, SessionListener {
   readonly timeline = new Timeline();
   /** Notified when the camera is closed. */
   readonly closing = new Condition();
-  session: Session | undefined;
   wantsLatest = false;
 
   readonly #serial = new Serial();
@@ -33,17 +32,19 @@ export class Capture implements SharedCapture, SessionListener {
   #readers: readonly Reader[] = [];
   /** Buffers of stopped streams that frames have still borrowed. */
   #orphans: CaptureBuffer[] = [];
-  #unsubscribe: Unsubscribe | undefined;
-  /** Whether this run of streams, from the first reader to the last, has had its first. */
-  #begun = false;
-  #memorized = false;
-  #starting = false;
-  #noSignal = false;
+  #state: CaptureState = { name: 'idle' };
   #signalCheck: NodeJS.Timeout | undefined;
-  #sourceChanged = false;
-  #search: { controller: AbortController; done: Promise<void> } | undefined;
+  readonly #source = new SourceWatch(
+    () => void this.#reconcile(async () => (this.#source.changed ? this.#endStream() : undefined)),
+    // A stream that is running learns of the failure by itself.
+    (error) => void (this.session ?? this.#reconcile(() => Promise.reject(error))),
+  );
 
   constructor(private readonly device: DeviceConnection) {}
+
+  get session(): Session | undefined {
+    return this.#state.name === 'streaming' ? this.#state.session : undefined;
+  }
 
   get closed(): boolean {
     return this.device.closed;
@@ -67,20 +68,21 @@ export class Capture implements SharedCapture, SessionListener {
       const reason = `another consumer is streaming with memory '${other.options.memory ?? ''}'`;
       return reader.end(new V4l2Error('EBUSY', reason, { path }));
     }
+    const memorize =
+      reader.options.reconnect && !this.#readers.some(({ options }) => options.reconnect);
     this.#setReaders([...this.#readers, reader]);
     this.serve();
-    void this.#reconcile();
+    void this.#reconcile(memorize ? () => this.device.memorize() : undefined);
   }
 
   async leave(reader: Reader): Promise<void> {
     if (!this.#readers.includes(reader)) return;
     this.#setReaders(this.#readers.filter((each) => each !== reader));
     if (this.#readers.length > 0) return;
-    this.#search?.controller.abort();
-    const freed = new Condition();
-    const patience = freed.wait(undefined, this.#starting ? START_PATIENCE_MS : Infinity);
-    void Promise.all([this.#reconcile(), this.#search?.done]).then(() => freed.notify());
-    await patience;
+    const search = this.#search;
+    search?.controller.abort();
+    const patience = this.#is('starting', 'restarting') ? START_PATIENCE_MS : Infinity;
+    await within(patience, Promise.all([this.#reconcile(), search?.done]));
   }
 
   offer(captured: CaptureBuffer): void {
@@ -97,10 +99,10 @@ export class Capture implements SharedCapture, SessionListener {
   failed(session: Session, error: Error): void {
     void this.#reconcile(async () => {
       if (this.session !== session) return;
-      await this.#stop();
+      await this.#endStream();
       // Some receivers fail the queue when their source changes, and that news comes first.
       await session.port.events.collect?.();
-      if (this.#sourceChanged) return;
+      if (this.#source.changed) return;
       // The last buffer is how a stream ends of its own accord.
       if (hasCode(error, 'EPIPE')) for (const reader of this.#readers) reader.end();
       else throw error;
@@ -120,7 +122,7 @@ export class Capture implements SharedCapture, SessionListener {
   /** Loops that are running go on in the new format, or in the old one if this fails. */
   async configure(wishes: Wishes): Promise<void> {
     const configuring = this.#serial.run(async () => {
-      await this.#stop(false);
+      await this.#endStream(false);
       await this.device.configure(wishes);
     });
     const resuming = this.#reconcile();
@@ -134,6 +136,32 @@ export class Capture implements SharedCapture, SessionListener {
     this.#releaseFrames();
     await this.#search?.done;
     await this.#reconcile();
+  }
+
+  /** Every change of state happens here. */
+  #enter(state: CaptureState): void {
+    const { name } = this.#state;
+    if (state.name !== name && !successors[name].includes(state.name))
+      throw new Error(`a capture cannot go from '${name}' to '${state.name}'`);
+    const hadNoSignal = this.#noSignal;
+    this.#state = state;
+    clearTimeout(this.#signalCheck);
+    if (this.#noSignal)
+      this.#signalCheck = setTimeout(() => void this.#reconcile(), SIGNAL_CHECK_MS).unref();
+    if (this.#noSignal !== hadNoSignal) this.#rewait();
+    if (state.name === 'idle') this.timeline.sequence = -1;
+  }
+
+  #is(...names: CaptureState['name'][]): boolean {
+    return names.includes(this.#state.name);
+  }
+
+  get #noSignal(): boolean {
+    return this.#is('no-signal', 'signal-lost');
+  }
+
+  get #search(): Search | undefined {
+    return this.#state.name === 'unplugged' ? this.#state.search : undefined;
   }
 
   #releaseFrames(): void {
@@ -168,109 +196,90 @@ export class Capture implements SharedCapture, SessionListener {
 
   async #ensureRunning(): Promise<void> {
     const { port } = this.device;
-    if (!this.#memorized && this.#readers.some((reader) => reader.options.reconnect)) {
-      this.#memorized = true;
-      await this.device.memorize();
-    }
     const wanted = this.#wanted();
     if (this.session) {
       const { buffers, memory = 'mmap' } = this.session.options;
       const more = this.#readers.some(({ options }) => (options.buffers ?? 0) > buffers);
       if (!more && (wanted.memory ?? memory) === memory) return;
-      await this.#stop();
+      await this.#endStream();
     }
-    this.#starting = true;
-    try {
-      this.#unsubscribe ??= await port.events.subscribe('source-change', {
-        event: () => {
-          this.#sourceChanged = true;
-          void this.#reconcile(async () => {
-            if (this.#sourceChanged) await this.#stop();
-          });
-        },
-        end: (error) =>
-          void (error && !this.session && this.#reconcile(() => Promise.reject(error))),
-      });
-      if (!(await this.#followSignal(port))) return;
-      await this.device.refresh();
-      if (this.#readers.length === 0) return;
-      if (!this.#begun) this.timeline.sequence = -1;
-      this.#begun = true;
-      this.meter.restart();
-      this.session = await Session.start(port, this.device.format, wanted, this);
-    } finally {
-      this.#starting = false;
-    }
-    this.session.open();
+    const first = this.#is('idle', 'no-signal');
+    const starting = { name: first ? 'starting' : 'restarting' } as const;
+    // While the signal is only being looked for, it still counts as missing.
+    if (!this.#noSignal) this.#enter(starting);
+    if (!(await this.#source.follow(port))) return this.#awaitSignal(first, port.info.path);
+    this.#enter(starting);
+    await this.device.refresh();
+    if (this.#readers.length === 0) return this.#enter({ name: 'stopped' });
+    this.meter.restart();
+    const session = await Session.start(port, this.device.format, wanted, this);
+    this.#enter({ name: 'streaming', session });
+    session.open();
   }
 
   /** A signal that goes away may well come back. One that was never there is an error at once. */
-  async #followSignal(port: Port): Promise<boolean> {
-    this.#sourceChanged = false;
-    const present = await port.followSignal();
-    const changed = this.#noSignal === present;
-    this.#noSignal = !present;
+  #awaitSignal(never: boolean, path: string): void {
+    this.#enter({ name: never ? 'no-signal' : 'signal-lost' });
+    const context = { ioctl: 'VIDIOC_QUERY_DV_TIMINGS', path };
     for (const reader of this.#readers) {
-      if (!present && !reader.options.reconnect && !this.#begun) {
-        const context = { ioctl: 'VIDIOC_QUERY_DV_TIMINGS', path: port.info.path };
+      if (never && !reader.options.reconnect)
         reader.end(new V4l2Error('ENOLINK', 'the input has no signal', context));
-      } else if (changed) {
-        this.#rewait(reader);
-      }
     }
-    clearTimeout(this.#signalCheck);
-    if (!present)
-      this.#signalCheck = setTimeout(() => void this.#reconcile(), SIGNAL_CHECK_MS).unref();
-    return present;
   }
 
-  #rewait(reader: Reader): void {
-    if (reader.waiting && reader.options.reconnect) reader.rewait();
+  /** The camera has gone or come back, which changes how long those who reconnect will wait. */
+  #rewait(): void {
+    for (const reader of this.#readers)
+      if (reader.waiting && reader.options.reconnect) reader.rewait();
   }
 
-  async #stop(rescue = true): Promise<void> {
+  async #endStream(rescue = true): Promise<void> {
     const { session } = this;
     if (!session) return;
-    this.session = undefined;
+    this.#enter({ name: 'stopped' });
     const stopping = session.stop();
     for (const reader of this.#readers) reader.vacate(rescue);
-    this.#orphans = [...this.#orphans, ...session.buffers].filter((captured) => captured.borrower);
+    this.#orphans = [...this.#orphans, ...session.buffers].filter(({ borrower }) => borrower);
     await stopping;
+  }
+
+  /** Gives up the stream, or the start of one. A search ends only by itself. */
+  async #stop(): Promise<void> {
+    if (this.session) await this.#endStream();
+    else if (!this.#search) this.#enter({ name: 'stopped' });
   }
 
   /** Nobody is reading. A failure here has nobody to go to, and must not go unseen. */
   async #rest(): Promise<void> {
     await this.#stop().catch((error: unknown) => process.emitWarning(toError(error)));
-    this.#begun = this.#memorized = this.#noSignal = this.#sourceChanged = false;
-    const unsubscribe = this.#unsubscribe;
-    this.#unsubscribe = undefined;
-    await unsubscribe?.();
+    if (!this.#search) this.#enter({ name: 'idle' });
+    await this.#source.stop();
   }
 
   async #recover(error: Error): Promise<void> {
     const lost = !this.device.closed && (await this.device.checkLoss(error));
-    if (lost) this.#unsubscribe = undefined;
-    for (const reader of this.#readers) {
-      if (lost && reader.options.reconnect) this.#rewait(reader);
-      else reader.end(this.device.lost ?? error);
-    }
+    if (lost) await this.#source.stop();
+    for (const reader of this.#readers)
+      if (!lost || !reader.options.reconnect) reader.end(this.device.lost ?? error);
+    this.#rewait();
     if (lost && this.#readers.length > 0 && !this.#search) {
       const controller = new AbortController();
-      this.#search = { controller, done: this.#awaitReturn(controller.signal) };
+      const search = { controller, done: this.#awaitReturn(controller.signal) };
+      this.#enter({ name: 'unplugged', search });
     }
   }
 
   async #awaitReturn(signal: AbortSignal): Promise<void> {
     const port = await this.device.lastPort.reopen(signal).catch(toError);
     await this.#reconcile(async () => {
-      this.#search = undefined;
+      this.#enter({ name: 'stopped' });
       if (!('info' in port)) {
         if (!signal.aborted) for (const reader of this.#readers) reader.end(port);
       } else if (this.device.closed) {
         await port.close();
       } else {
         await this.device.adopt(port);
-        for (const reader of this.#readers) this.#rewait(reader);
+        this.#rewait();
       }
     });
   }

@@ -1,0 +1,36 @@
+// The states of a camera's capture. docs/architecture.md draws them.
+import type { Session } from './session';
+
+/** The wait for an unplugged camera to come back. */
+export interface Search {
+  readonly controller: AbortController;
+  readonly done: Promise<void>;
+}
+
+export type CaptureState =
+  /** Nobody is reading. */
+  | { readonly name: 'idle' }
+  /** The first stream for these readers is being set up. */
+  | { readonly name: 'starting' }
+  /** The input has had no signal since they came. */
+  | { readonly name: 'no-signal' }
+  | { readonly name: 'streaming'; readonly session: Session }
+  /** Between two streams, or after the last. */
+  | { readonly name: 'stopped' }
+  | { readonly name: 'restarting' }
+  | { readonly name: 'signal-lost' }
+  | { readonly name: 'unplugged'; readonly search: Search };
+
+type Name = CaptureState['name'];
+
+/** The states that may follow each. */
+export const successors: Readonly<Record<Name, readonly Name[]>> = {
+  idle: ['starting', 'stopped'],
+  starting: ['streaming', 'no-signal', 'stopped'],
+  'no-signal': ['starting', 'stopped'],
+  streaming: ['stopped'],
+  stopped: ['restarting', 'unplugged', 'idle'],
+  restarting: ['streaming', 'signal-lost', 'stopped'],
+  'signal-lost': ['restarting', 'stopped'],
+  unplugged: ['stopped'],
+};

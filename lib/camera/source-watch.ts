@@ -1,0 +1,34 @@
+import type { Unsubscribe } from '../port/events';
+import type { Port } from '../port/port';
+
+/** Hears when a receiver's source changes, and brings the receiver into line with it. */
+export class SourceWatch {
+  /** It has changed since it was last followed. */
+  changed = false;
+  #unsubscribe: Unsubscribe | undefined;
+
+  constructor(
+    private readonly onChange: () => void,
+    private readonly onFailure: (error: Error) => void,
+  ) {}
+
+  /** Adopts the present signal, and watches from now on. Gives false if there is none. */
+  async follow(port: Port): Promise<boolean> {
+    this.#unsubscribe ??= await port.events.subscribe('source-change', {
+      event: () => {
+        this.changed = true;
+        this.onChange();
+      },
+      end: (error) => error && this.onFailure(error),
+    });
+    this.changed = false;
+    return port.followSignal();
+  }
+
+  async stop(): Promise<void> {
+    const unsubscribe = this.#unsubscribe;
+    this.#unsubscribe = undefined;
+    this.changed = false;
+    await unsubscribe?.();
+  }
+}
