@@ -8,6 +8,7 @@ import { bufferTypes } from '../../vb2/types';
 import { Handle } from '../file/handle';
 import { systemError } from '../file/system-error';
 import { LOOPBACK_DRIVER } from '../queue/loopback';
+import { removalOf } from './usb-removal';
 
 const V4L2_MAJOR = 81;
 const HAS_DEVICE_CAPS = 0x80000000;
@@ -74,14 +75,20 @@ export async function deviceNumber(path: string): Promise<{ major: number; minor
   return { major: (rdev >>> 8) & 0xfff, minor: (rdev & 0xff) | ((rdev >>> 12) & 0xfff00) };
 }
 
+const sysfsFolder = (major: number, minor: number): string => `/sys/dev/char/${major}:${minor}`;
+
 /** Opening some other kind of device can set it off, as it does a watchdog, so that is refused. */
 export async function openNode(path: string): Promise<Handle> {
   addon();
-  if ((await deviceNumber(path)).major !== V4L2_MAJOR) {
+  const { major, minor } = await deviceNumber(path);
+  if (major !== V4L2_MAJOR) {
     const reason = 'this is a device, but not a video device';
     throw new V4l2Error('ENOTTY', reason, { syscall: 'open', path });
   }
-  return Handle.open(path);
+  const removal = await removalOf(sysfsFolder(major, minor));
+  const handle = await Handle.open(path);
+  handle.awaitRemoval = removal;
+  return handle;
 }
 
 const attribute = (path: string): Promise<string | undefined> =>
@@ -100,7 +107,7 @@ async function findStablePath(node: string): Promise<string | undefined> {
 /** What is known of a node without opening it. */
 export async function describeFromSysfs(path: string): Promise<DeviceInfo> {
   const { major, minor } = await deviceNumber(path);
-  const folder = `/sys/dev/char/${major}:${minor}`;
+  const folder = sysfsFolder(major, minor);
   const resolve = (link: string): Promise<string> => realpath(link).catch(() => '');
   const [node, parent, driver] = await Promise.all([
     resolve(path),

@@ -21,6 +21,8 @@ const MAX_ENTRIES = 1024;
 export class Handle {
   readonly native: Native = addon();
   readonly watch: Watch;
+  /** For a node that must not be closed while the kernel is in the middle of removing it. */
+  awaitRemoval: (() => Promise<void>) | undefined;
   readonly #descriptor: NativeDescriptor;
   readonly #serial = new Serial();
   #closing: Promise<void> | undefined;
@@ -139,6 +141,10 @@ export class Handle {
   close(): Promise<void> {
     if (!this.#closing) this.watch.stop();
     return (this.#closing ??= this.#serial.run(async () => {
+      if (this.awaitRemoval) {
+        const [reply] = await this.native.ioctls(this.#descriptor, 'VIDIOC_QUERYCAP', [{}]);
+        if (reply?.errno === -ENODEV) await this.awaitRemoval();
+      }
       await this.native.close(this.#descriptor);
     }));
   }

@@ -1,16 +1,23 @@
 // Webcams that come and go, and two at once.
 const { fork } = require('node:child_process');
 const { once } = require('node:events');
-const { chmodSync, closeSync, openSync, readdirSync } = require('node:fs');
+const { chmodSync, closeSync, existsSync, openSync, readdirSync } = require('node:fs');
 const { setTimeout: delay } = require('node:timers/promises');
 const { createHook } = require('node:async_hooks');
 const { openCamera, watchDevices } = require('videobuf');
-const { closeAfterEach, deviceResources, increases, ROOT, take } = require('../../support/cameras');
+const { addon } = require('../../../dist/native/addon');
+const {
+  closeAfterEach,
+  deviceResources,
+  failureOf,
+  increases,
+  ROOT,
+  take,
+} = require('../../support/cameras');
 const { waitFor } = require('../../support/wait-for');
 const { Webcam } = require('../../support/webcam');
 
 const YUYV = { format: 'YUYV', width: 160, height: 120, fps: 15 };
-const keep = closeAfterEach();
 let webcam;
 let twin;
 
@@ -18,6 +25,7 @@ let twin;
 beforeAll(async () => ([webcam, twin] = [await Webcam.start(), await Webcam.start()]));
 afterEach(() => Promise.all([webcam, twin].flatMap((each) => [each.unplug(), each.script({})])));
 afterAll(() => Promise.all([webcam.stop(), twin.stop()]));
+const keep = closeAfterEach();
 
 test('unplugging gives ENODEV, and frees the node at once', async () => {
   const camera = await keep(openCamera({ device: (await webcam.plug()).video, ...YUYV }));
@@ -27,6 +35,24 @@ test('unplugging gives ENODEV, and frees the node at once', async () => {
   await webcam.unplug();
   await ending;
   expect(deviceResources()).toEqual([]);
+});
+
+test('a node is closed only once the kernel has finished removing its device', async () => {
+  const { close } = addon();
+  const mediaLeft = [];
+  for (let round = 0; round < 8; round++) {
+    const { video, media } = await webcam.plug();
+    const frames = (await openCamera({ device: video, ...YUYV })).frames();
+    await frames.next();
+    const closing = jest.spyOn(addon(), 'close').mockImplementation((descriptor) => {
+      mediaLeft.push(existsSync(media));
+      return close(descriptor);
+    });
+    const ending = failureOf(take(frames, Infinity));
+    await webcam.unplug();
+    await ending.finally(() => closing.mockRestore());
+  }
+  expect(mediaLeft).toEqual(Array(8).fill(false));
 });
 
 test('one reconnect loop outlasts 20 replugs, with its mode and controls', async () => {
@@ -156,6 +182,7 @@ test('watchDevices reports a node only once its permissions have come', async ()
       process.send({ ...value, opened: (await openCamera({ device: value.device })).info.path });
     });`;
   const child = fork('', { execArgv: ['-e', watcher] });
+  const exited = once(child, 'exit');
   try {
     await once(child, 'message');
     const { video } = await webcam.plug();
@@ -168,6 +195,8 @@ test('watchDevices reports a node only once its permissions have come', async ()
       opened: video,
     });
   } finally {
+    // A last close that meets the unplugging can crash the kernel.
     child.kill();
+    await exited;
   }
 });
