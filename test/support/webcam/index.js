@@ -2,23 +2,14 @@
 const { fork } = require('node:child_process');
 const v = require('../../../dist/util/validate');
 const { ensureModule } = require('../modules');
-const { EXTENSION } = require('./controls');
-const { frameIndex, yuyvFrame } = require('./frames');
+const { EXTENSION, USUAL_CONTROLS } = require('./control-table');
+const { frameIndex, rawFrame, yuyvFrame } = require('./frames');
+const { checkModel } = require('./model');
 const { FORMATS } = require('./modes');
 const { BARS } = require('./pictures');
 const { checkScript } = require('./script');
 
-/** A USB string holds 126 UTF-16 units. */
-const usbString = v.matching(
-  'a string of 1 to 126 characters',
-  (value) => typeof value === 'string' && value.length >= 1 && value.length <= 126,
-);
-const usbId = v.integer(0, 0xffff);
-const IDENTITY = { name: usbString, serial: usbString, vendorId: usbId, productId: usbId };
-
-/** The driver has no quirk for these ids. */
-const DEFAULT_IDENTITY = { name: 'Lab Webcam', vendorId: 0x1209, productId: 0x0001 };
-
+/** Where a method takes `node`, that is an index into the `nodes` that `plug` gave. */
 class Webcam {
   #child = fork(require.resolve('./process'), { execArgv: [] });
   #calls = new Map();
@@ -26,14 +17,14 @@ class Webcam {
   #exited;
 
   /** Starts a camera that is not yet plugged in. It has no serial number unless it is given one. */
-  static async start(identity) {
-    const checked = v.checkOptions(identity, IDENTITY);
+  static async start(options) {
+    const model = checkModel(options);
     await ensureModule('vhci-hcd');
     // Without nodrop, the driver keeps damaged frames to itself.
     await ensureModule('uvcvideo', { nodrop: 1 });
     const webcam = new Webcam();
     try {
-      await webcam.#call('start', { ...DEFAULT_IDENTITY, ...checked });
+      await webcam.#call('start', model);
     } catch (error) {
       await webcam.stop();
       throw error;
@@ -55,7 +46,7 @@ class Webcam {
     });
   }
 
-  /** Gives `{ video, metadata, media, port }` once the nodes exist. It prefers its last port. */
+  /** Gives `{ video, metadata, media, nodes, port }` once the nodes exist. It prefers its last port. */
   async plug(options) {
     return this.#call('plug', v.checkOptions(options, { port: v.integer(0, 7) }));
   }
@@ -70,19 +61,29 @@ class Webcam {
     await this.#call('script', checkScript(script));
   }
 
-  /** `{ index, time, bytes, faults }` for each frame of the latest stream. */
-  sent() {
-    return this.#call('sent');
+  /** `{ index, time, bytes, faults, controls }` for each frame of the latest stream. */
+  sent(node = 0) {
+    return this.#call('sent', node);
   }
 
   /** The exact bytes of a frame of the latest stream. */
-  async frame(index) {
-    return Buffer.from(await this.#call('frame', index), 'base64');
+  async frame(index, node = 0) {
+    return Buffer.from(await this.#call('frame', { index, node }), 'base64');
   }
 
   /** `{ plugged, streaming, mode, controls, slowProbes }`, as the camera itself has them. */
-  state() {
-    return this.#call('state');
+  state(node = 0) {
+    return this.#call('state', node);
+  }
+
+  /** The writes to controls that the camera has taken since the last call, as values by name. */
+  writes(node = 0) {
+    return this.#call('writes', node);
+  }
+
+  /** Lets the `slow` controls arrive where they were sent. */
+  settle() {
+    return this.#call('settle');
   }
 
   /** Unplugs the camera and ends its process. It is safe to call twice. */
@@ -105,4 +106,13 @@ class Webcam {
   }
 }
 
-module.exports = { BARS, EXTENSION, FORMATS, Webcam, frameIndex, yuyvFrame };
+module.exports = {
+  BARS,
+  EXTENSION,
+  FORMATS,
+  USUAL_CONTROLS,
+  Webcam,
+  frameIndex,
+  rawFrame,
+  yuyvFrame,
+};

@@ -3,7 +3,6 @@ const { createHash } = require('node:crypto');
 const { existsSync, readFileSync, renameSync, writeFileSync } = require('node:fs');
 const { tmpdir } = require('node:os');
 const { join } = require('node:path');
-const { FORMATS } = require('./modes');
 
 /** The picture is these upright bars, in RGB, from left to right. */
 const BARS = [
@@ -39,12 +38,17 @@ async function encodeOnce(size) {
   return readFileSync(file);
 }
 
-/** A JPEG for each of the camera's widths, and `thumbnail`. */
-async function loadPictures() {
-  const pictures = { thumbnail: await encodeOnce(THUMBNAIL) };
-  const { sizes } = FORMATS.find(({ fourcc }) => fourcc === 'MJPG');
-  for (const size of sizes) pictures[size.width] = await encodeOnce(size);
+const pictureKey = (size) => `${(size.picture ?? size).width}x${(size.picture ?? size).height}`;
+
+/** A JPEG for each size that these formats need, by `pictureKey`, and `thumbnail`. */
+async function loadPictures(formats) {
+  const pictures = {};
+  const sizes = formats.flatMap(({ fourcc, sizes: all }) => (fourcc === 'MJPG' ? all : []));
+  for (const size of sizes.filter(({ payloads }) => !payloads)) {
+    pictures.thumbnail ??= await encodeOnce(THUMBNAIL);
+    pictures[pictureKey(size)] = await encodeOnce(size.picture ?? size);
+  }
   return pictures;
 }
 
-module.exports = { BARS, loadPictures };
+module.exports = { BARS, loadPictures, pictureKey };

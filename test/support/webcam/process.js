@@ -5,32 +5,37 @@ const { loadPictures } = require('./pictures');
 const { serveUsbip } = require('./usbip');
 const { attach, nodesAt, vacated } = require('./vhci');
 
-let identity;
+let model;
 let pictures;
 let script = {};
 let device;
 let connection;
 let lastPort;
 
+const streams = () => device?.sources.flatMap(({ stream }) => stream ?? []) ?? [];
+
 const commands = {
   async start(given) {
-    identity = given;
-    pictures = await loadPictures();
+    model = given;
+    const formats = model.functions.flatMap((part) => part.streams).flatMap((one) => one.formats);
+    for (const size of formats.flatMap(({ sizes }) => sizes))
+      size.payloads &&= size.payloads.map((text) => Buffer.from(text, 'base64'));
+    pictures = await loadPictures(formats);
   },
 
   async plug({ port }) {
     if (connection) throw new Error('the webcam is already plugged in');
-    device = new Device(identity, pictures, () => script);
+    device = new Device(model, pictures, () => script);
     connection = await attach({ port, preferred: lastPort }, (socket) =>
       serveUsbip(socket, device),
     );
     lastPort = connection.port;
-    return nodesAt(lastPort);
+    return nodesAt(lastPort, model.functions);
   },
 
   async unplug() {
     if (!connection) return;
-    device.stream?.stop();
+    for (const stream of streams()) stream.stop();
     connection.socket.destroy();
     connection = undefined;
     await vacated(lastPort);
@@ -38,25 +43,33 @@ const commands = {
 
   script(given) {
     script = given;
-    device?.stream?.advance();
+    for (const stream of streams()) stream.advance();
   },
 
-  sent: () => device?.stream?.sent ?? [],
+  settle() {
+    for (const { controls } of device?.sources ?? []) controls.settle();
+  },
 
-  frame(index) {
-    const record = device?.stream?.sent[index];
+  sent: (node) => device?.sources[node].stream?.sent ?? [],
+
+  writes: (node) => device?.sources[node].controls.writes.splice(0) ?? [],
+
+  frame({ index, node }) {
+    const stream = device?.sources[node].stream;
+    const record = stream?.sent[index];
     if (!record) throw new Error(`the webcam has sent no frame ${index} in its latest stream`);
-    return buildFrame(record, device.stream.mode, pictures).toString('base64');
+    return buildFrame(record, stream.mode, pictures).toString('base64');
   },
 
-  state() {
-    const { fourcc, width, height, fps } = device?.stream?.mode ?? {};
+  state(node) {
+    const { stream, controls, slowProbes = 0 } = device?.sources[node] ?? {};
+    const { fourcc, width, height, fps } = stream?.mode ?? {};
     return {
       plugged: connection !== undefined,
-      streaming: device?.stream?.running ?? false,
+      streaming: stream?.running ?? false,
       mode: fourcc && { fourcc, width, height, fps },
-      controls: device?.controls.values,
-      slowProbes: device?.slowProbes ?? 0,
+      controls: controls?.values,
+      slowProbes,
     };
   },
 };

@@ -1,16 +1,15 @@
 // What a test may tell the camera to do wrong.
 const v = require('../../../dist/util/validate');
-const { CONTROL_NAMES } = require('./controls');
-const { FORMATS } = require('./modes');
+const { CONTROL_NAMES } = require('./control-table');
 
-/** Faults of single frames, each with the format that it is for, if it is not for both. */
+/** Faults of single frames, each with the kind of frame that it is for, if it is not for all. */
 const FRAME_FAULTS = {
   noHuffmanTables: 'MJPG',
   cutOff: 'MJPG',
   padding: 'MJPG',
   secondEndMarker: 'MJPG',
   thumbnail: 'MJPG',
-  short: 'YUYV',
+  short: 'other',
   errorBit: undefined,
   empty: undefined,
   skip: undefined,
@@ -33,17 +32,18 @@ const SCRIPT = {
   fps: v.numberWhere('a rate above 0', (value) => value > 0),
   probeDelay: v.integer(0, 60_000),
   stallingControl: v.oneOf(CONTROL_NAMES),
-  noBandwidth: v.arrayOf(v.oneOf(FORMATS.map(({ fourcc }) => fourcc)), 0, FORMATS.length),
+  noBandwidth: v.arrayOf((value, name) => v.text(value, name).padEnd(4), 0, 30),
 };
 
 const checkScript = (script) => v.checkOptions(script, SCRIPT, 'script');
 
 /** The faults that a script gives one frame. Every third frame means indexes 2, 5, 8 and so on. */
-function faultsOf(script, index, fourcc) {
+function faultsOf(script, index, { fourcc, payloads }) {
+  const kind = fourcc === 'MJPG' && !payloads ? 'MJPG' : 'other';
   return Object.keys(FRAME_FAULTS).filter((fault) => {
     const { every = Infinity, first = 0, at = [] } = script[fault] ?? {};
     const due = (index + 1) % every === 0 || index < first || at.includes(index);
-    return due && (FRAME_FAULTS[fault] ?? fourcc) === fourcc;
+    return due && (FRAME_FAULTS[fault] ?? kind) === kind;
   });
 }
 

@@ -29,11 +29,12 @@ function packetise(data, { index, time, faults }, frameId) {
  * machine lowers the rate, and the only frames missing are those that the script leaves out.
  */
 class Stream {
-  /** `{ index, time, bytes, faults }` of each frame that has left in full, or was skipped. */
+  /** `{ index, time, bytes, faults, controls }` of each frame that has left, or was skipped. */
   sent = [];
   running = true;
   #pictures;
   #script;
+  #controls;
   #transfers = [];
   #outgoing;
   #frameId = 0;
@@ -41,7 +42,8 @@ class Stream {
   #timer;
 
   /** `script` is a function, since the script may change at any time. */
-  constructor(mode, pictures, script) {
+  constructor(mode, pictures, script, controls) {
+    this.#controls = controls;
     this.mode = mode;
     this.#pictures = pictures;
     this.#script = script;
@@ -91,9 +93,9 @@ class Stream {
     const period = 1e6 / (script.fps ?? this.mode.fps);
     this.#due = (time - this.#due < period ? this.#due : time) + period;
 
-    const faults = faultsOf(script, index, this.mode.fourcc);
+    const faults = faultsOf(script, index, this.mode);
     const data = buildFrame({ index, faults }, this.mode, this.#pictures);
-    const record = { index, time, bytes: data.length, faults };
+    const record = { index, time, bytes: data.length, faults, controls: { ...this.#controls } };
     if (faults.includes('skip')) return { record, packets: [] };
     this.#frameId ^= 1;
     return { record, packets: packetise(data, record, this.#frameId) };

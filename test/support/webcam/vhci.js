@@ -59,21 +59,32 @@ async function attach({ port: required, preferred }, serve) {
   throw new Error(`cannot attach to ${CONTROLLER}: it takes root and a free port (free: ${free})`);
 }
 
+/** The nodes of each stream of one video function, once they all exist. */
+function nodesOfFunction(control) {
+  const index = (node) => Number(read(`${control}/video4linux/${node}/index`));
+  // The driver registers the media node last.
+  const media = list(control).find((entry) => /^media\d+$/.test(entry));
+  if (!media || !existsSync(`/dev/${media}`)) return undefined;
+  const names = list(`${control}/video4linux`).sort((a, b) => index(a) - index(b));
+  return Array.from({ length: names.length / 2 }, (_, stream) => ({
+    video: `/dev/${names[2 * stream]}`,
+    metadata: `/dev/${names[2 * stream + 1]}`,
+    media: `/dev/${media}`,
+  }));
+}
+
 /** Waits until uvcvideo has made its nodes for the camera on a port. */
-async function nodesAt(port) {
+async function nodesAt(port, functions) {
   const { name, folder } = place(port);
-  const control = `${folder}/${name}:1.0`;
   const nodes = await waitFor(`uvcvideo to bind to USB device ${name}`, () => {
-    const index = (node) => Number(read(`${control}/video4linux/${node}/index`));
-    // The driver registers the media node last.
-    const media = list(control).find((entry) => /^media\d+$/.test(entry));
-    if (!media || !existsSync(`/dev/${media}`)) return undefined;
-    const [video, metadata] = list(`${control}/video4linux`).sort((a, b) => index(a) - index(b));
-    return { video: `/dev/${video}`, metadata: `/dev/${metadata}`, media: `/dev/${media}` };
+    const all = functions.flatMap((part) =>
+      nodesOfFunction(`${folder}/${name}:1.${part.interface}`),
+    );
+    return all.every(Boolean) && all;
   });
   // USB/IP has no suspend and resume.
   writeFileSync(`${folder}/power/autosuspend_delay_ms`, '-1');
-  return { ...nodes, port };
+  return { ...nodes[0], nodes, port };
 }
 
 /** Waits until the kernel has removed all trace of the device on a port. */
