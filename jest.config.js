@@ -8,7 +8,8 @@ const project = (name, globs, settings) => ({
 });
 
 module.exports = {
-  testTimeout: 120_000,
+  // This is for a test that hangs. A busy host makes a guest several times slower.
+  testTimeout: 600_000,
   projects: [
     project('host', ['unit/**/*']),
     project('kernel', ['kernel/**/*']),

@@ -50,7 +50,10 @@ function installSystemPackages(jobs) {
     say(`installing ${missing.join(' ')}`);
     updatePackageLists();
     const install = ['apt-get', 'install', '--yes', '--no-install-recommends', ...missing];
-    succeeds(install, { DEBIAN_FRONTEND: 'noninteractive' });
+    // No package that is asked for has a service, but a dependency of one may. These two keep
+    // systemd and the init scripts from starting it.
+    const noServices = { SYSTEMD_OFFLINE: '1', RUNLEVEL: '1' };
+    succeeds(install, { DEBIAN_FRONTEND: 'noninteractive', ...noServices });
     missing = missingPackages(jobs);
   }
   if (missing.length > 0)

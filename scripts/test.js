@@ -9,8 +9,10 @@ const { STEPS } = require('./test/steps');
 
 const USAGE = `Usage: npm test -- [options] [pattern...]
 
-Runs the suites whose paths match a pattern, or every step.
+With no argument it is the everyday run: the host suites, and each real driver's
+main behaviours on Linux 6.12. A pattern selects among all suites of those two.
 
+  --all              every step
   --host             only the suites that need no driver
   --kernel <series>  only the kernel suites, in the lab, on this kernel
   --local            only the kernel suites, on the drivers that this machine has loaded
@@ -20,7 +22,7 @@ Runs the suites whose paths match a pattern, or every step.
   --serial           one step at a time
   -h, --help
 
-The first five add up. The steps are:
+The first six add up. The steps are:
   ${STEPS.map(({ name }) => name).join(' ')}`;
 
 // A guest takes 2 GiB.
@@ -30,6 +32,7 @@ function readArguments() {
   const { values, positionals } = parseArgs({
     allowPositionals: true,
     options: {
+      all: { type: 'boolean' },
       host: { type: 'boolean' },
       kernel: { type: 'string', multiple: true, default: [] },
       local: { type: 'boolean' },
@@ -54,31 +57,32 @@ function readArguments() {
   const added = values.lint ? ['lint', 'typecheck'] : [];
   // Patterns select tests, and a step that is only a command has none.
   const wantsTests = positionals.length > 0 || values.name !== undefined;
-  const isUsual = (/** @type {Step} */ step) => !step.onRequest && (step.project || !wantsTests);
-  const steps = STEPS.filter(
-    (step) => [...names, ...added].includes(step.name) || (names.length === 0 && isUsual(step)),
-  );
-  const everything = names.length === 0 && !wantsTests;
-  const narrow = (/** @type {Step} */ step) => ({ pattern: step.usualPattern, ...step });
-  return { ...values, steps: everything ? steps.map(narrow) : steps, patterns: positionals };
+  /** @type {(step: Step) => Step[]} */
+  const choose = (step) => {
+    if ([...names, ...added].includes(step.name)) return [step];
+    if (values.all) return !step.onRequest && (step.project || !wantsTests) ? [step] : [];
+    if (names.length > 0 || !step.everyday) return [];
+    return [wantsTests ? step : { ...step, ...step.everyday }];
+  };
+  return { ...values, steps: STEPS.flatMap(choose), patterns: positionals };
 }
 
 /**
  * Runs the steps in their order, so many at a time.
  * @param {Step[]} steps
- * @param {import('./test/run-step').Request} request
+ * @param {import('./test/run-step').Selection} selection
  * @param {number} atOnce
  */
-async function runSteps(steps, request, atOnce) {
+async function runSteps(steps, selection, atOnce) {
   // It needs dist/, which set-up has only now built.
   const { runStep } = require('./test/run-step');
   /** @type {Result[]} */
   const results = [];
   const queue = [...steps];
   const work = async () => {
-    for (let step; !request.signal.aborted && (step = queue.shift());) {
+    for (let step; !selection.signal.aborted && (step = queue.shift());) {
       const start = Date.now();
-      const outcome = await runStep(step, request);
+      const outcome = await runStep(step, selection);
       const seconds = Math.round((Date.now() - start) / 1000);
       results[steps.indexOf(step)] = { ...outcome, name: step.name, seconds };
     }
@@ -97,15 +101,15 @@ function summarise(results) {
   let [passed, failed] = [0, 0];
   console.log('\nSummary');
   for (const result of results) {
-    const { name, notRun, seconds } = result;
-    const count = result.passed + result.failed;
-    const verdict = result.failed > 0 ? 'FAILED' : count > 0 ? 'ok' : 'nothing selected';
+    const { name, notRun, seconds, failures } = result;
+    const count = result.passed + failures.length;
+    const verdict = failures.length > 0 ? 'FAILED' : count > 0 ? 'ok' : 'nothing selected';
     const tests = count === 1 ? '1 test' : `${count} tests`;
     const line = notRun ? `DID NOT RUN: ${notRun}` : `${verdict} (${tests}, ${seconds} s)`;
     console.log(`  ${name.padEnd(width)}  ${line}`);
-    for (const failure of result.failures) console.log(`    ${failure}`);
+    for (const failure of failures) console.log(`    ${failure}`);
     passed += result.passed;
-    failed += result.failed + (notRun && strict ? 1 : 0);
+    failed += failures.length + (notRun && strict ? 1 : 0);
   }
   if (strict && results.some(({ notRun }) => notRun)) {
     console.log('CI is set, so a step that did not run counts as a failure.');

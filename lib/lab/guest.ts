@@ -1,8 +1,15 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import type { Duplex, Readable, Writable } from 'node:stream';
-import { abortError, codedError, throwIfAborted, toError, V4l2Error } from '../util/errors';
-import { ignore } from '../util/waiting';
+import {
+  abortError,
+  codedError,
+  hasCode,
+  throwIfAborted,
+  toError,
+  V4l2Error,
+} from '../util/errors';
+import { ignore, MAX_DELAY } from '../util/waiting';
 import { buildExtraModules } from './extra-modules';
 import { type SetupContext, lastLines, programPath } from './host';
 import { type Channel, CHANNELS, descriptorOf, type Machine, qemuArguments } from './qemu';
@@ -11,11 +18,12 @@ export interface RunContext extends SetupContext {
   stdout: Writable;
   stderr: Writable;
   timeout: number;
+  idleTimeout: number;
 }
 
 const KERNEL_FAULT = /^\[[ \d.]+\] (BUG: |kernel BUG at |Oops|Kernel panic )/m;
 const LOG_LIMIT = 1 << 20;
-const LONGEST_TIMER = 2 ** 31 - 1;
+const MOST_BOOTS = 3;
 
 /** Gathers the end of what a stream says. */
 function record(stream: Readable | null): { text: string } {
@@ -36,7 +44,8 @@ class Guest {
   #report: { status: number; stdout: number; stderr: number } | undefined;
   #failure: Error | undefined;
   #building: Promise<unknown> | undefined;
-  #up = false;
+  #stage: 'booting' | 'up' | 'started' = 'booting';
+  #idleTimer: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly machine: Machine,
@@ -60,13 +69,24 @@ class Guest {
     });
   }
 
+  /** Whether its command has begun, so that running it again could do something twice. */
+  get started(): boolean {
+    return this.#stage === 'started';
+  }
+
   async run(bootTimeout: number): Promise<{ status: number; console: string }> {
-    const { signal, timeout } = this.context;
+    const { signal, timeout, idleTimeout } = this.context;
     const abort = (): void => signal && this.#fail(abortError(signal));
     signal?.addEventListener('abort', abort);
+    const after = (limit: number, act: () => void): NodeJS.Timeout =>
+      setTimeout(act, Math.min(limit, MAX_DELAY));
+    this.#idleTimer = after(idleTimeout, () =>
+      this.#timeOut(`was silent for ${idleTimeout / 1000} s`),
+    );
     const timers = [
-      setTimeout(() => this.#fail(this.#timedOut()), Math.min(timeout, LONGEST_TIMER)),
-      setTimeout(() => this.#up || this.#kill(), Math.min(bootTimeout, LONGEST_TIMER)),
+      this.#idleTimer,
+      after(timeout, () => this.#timeOut(`did not finish within ${timeout / 1000} s`)),
+      after(bootTimeout, () => this.#stage === 'booting' && this.#kill()),
     ];
     const relays = [this.#relay('stdout'), this.#relay('stderr')];
 
@@ -94,6 +114,7 @@ class Guest {
     source.pipe(sink.on('error', fail), { end: false });
     source.on('data', (chunk: Buffer) => {
       this.#received[name] += chunk.length;
+      this.#idleTimer?.refresh();
       this.#finishIfDrained();
     });
     return () => source.unpipe(sink.off('error', fail));
@@ -101,8 +122,9 @@ class Guest {
 
   #hear(line: string): void {
     const [kind, ...rest] = line.trim().split(' ');
-    if (kind === 'up') {
-      this.#up = true;
+    this.#idleTimer?.refresh();
+    if (kind === 'up' || kind === 'started') {
+      this.#stage = kind;
     } else if (kind === 'exit') {
       const [status = 0, stdout = 0, stderr = 0] = rest.map(Number);
       this.#report = { status, stdout, stderr };
@@ -140,16 +162,18 @@ class Guest {
     this.#channel('stderr').destroy();
   }
 
-  #timedOut(): Error {
+  #timeOut(what: string): void {
     const said = lastLines(this.#console.text, 20);
-    const reason = `the guest did not finish within ${this.context.timeout / 1000} s`;
-    return new V4l2Error('ETIMEDOUT', said ? `${reason}; its console ends:\n${said}` : reason);
+    this.#fail(
+      new V4l2Error('ETIMEDOUT', `the guest ${what}${said && `; its console ends:\n${said}`}`),
+    );
   }
 
   #verdict(): number {
     throwIfAborted(this.context.signal);
     const log = this.#console.text;
-    const fault = this.#up ? KERNEL_FAULT.exec(log) : null;
+    const booted = this.#stage !== 'booting';
+    const fault = booted ? KERNEL_FAULT.exec(log) : null;
     if (fault) {
       const shown = `${lastLines(log.slice(0, fault.index), 10)}\n${log.slice(fault.index)}`;
       throw codedError('ERR_LAB_KERNEL_FAULT', `the guest's kernel crashed:\n${shown.trim()}`);
@@ -157,18 +181,32 @@ class Guest {
     if (this.#failure) throw this.#failure;
     if (this.#report) return this.#report.status;
     const said = `${this.#complaints.text}${lastLines(log, 30)}`.trim();
-    throw this.#up
+    throw booted
       ? codedError('ERR_LAB_STOPPED', `the guest stopped before the command ended\n${said}`)
       : codedError('ERR_LAB_BOOT', `the guest did not boot with ${this.machine.accel}\n${said}`);
   }
 }
 
-/** Boots a guest and sees its job through. QEMU has ended by the time this settles. */
-export function runGuest(
+/**
+ * Boots a guest and sees its job through. QEMU has ended by the time this settles. The emulator
+ * itself crashes a boot now and then, so a guest that dies before its command is booted again,
+ * unless it missed `bootTimeout`, which asks whether it can boot at all.
+ */
+export async function runGuest(
   machine: Machine,
   context: RunContext,
   bootTimeout: number,
 ): Promise<{ status: number; console: string }> {
-  throwIfAborted(context.signal);
-  return new Guest(machine, context).run(bootTimeout);
+  const deaths = ['ERR_LAB_KERNEL_FAULT', 'ERR_LAB_STOPPED'];
+  if (bootTimeout === Infinity) deaths.push('ERR_LAB_BOOT');
+  for (let boots = 1; ; boots++) {
+    throwIfAborted(context.signal);
+    const guest = new Guest(machine, context);
+    try {
+      return await guest.run(bootTimeout);
+    } catch (error) {
+      if (guest.started || boots === MOST_BOOTS || !hasCode(error, ...deaths)) throw error;
+      context.onProgress('the guest died before its command started, so it is booted again');
+    }
+  }
 }

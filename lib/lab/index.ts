@@ -119,7 +119,13 @@ export async function runInLab(
   try {
     const initramfs = join(scratch, 'initramfs');
     await writeFile(initramfs, await buildInitramfs(kernel, job));
-    const run = { ...context, stdout, stderr, timeout };
+    const run = {
+      ...context,
+      stdout,
+      stderr,
+      timeout,
+      idleTimeout: checked.idleTimeout ?? Infinity,
+    };
     const machine = { kernel, initramfs, countInstructions, lean: checked.lean ?? false, writable };
     return await runOnBest(machine, run, accel);
   } finally {

@@ -30,6 +30,8 @@ export interface LabOptions extends PrepareLabOptions {
   drivers?: readonly string[];
   /** Milliseconds from the guest's start, or `Infinity`. Default ten minutes. */
   timeout?: number;
+  /** Milliseconds for which the command may print nothing. Default: no limit. */
+  idleTimeout?: number;
   /** Default: KVM where it works, otherwise TCG, which is emulation. */
   accel?: Accelerator;
   /** Makes one guest nanosecond one instruction, so that CPU time counts instructions. */
@@ -105,6 +107,7 @@ export const RUN_OPTIONS = {
   ...PREPARE_OPTIONS,
   drivers: arrayOf(driver, 0, 64),
   timeout: milliseconds,
+  idleTimeout: milliseconds,
   accel: oneOf(ACCELERATORS),
   countInstructions: boolean,
   lean: boolean,

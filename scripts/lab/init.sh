@@ -1,6 +1,7 @@
 #!/bin/busybox sh
 # The guest's first process. It mounts the host's files, runs the job in them, and reports on the
-# control port, one line each: "up", then "exit STATUS STDOUT_BYTES STDERR_BYTES" or "failed REASON".
+# control port, one line each: "up", "started", and "exit STATUS STDOUT_BYTES STDERR_BYTES"; or, in
+# place of the last two, "failed REASON".
 
 /bin/busybox --install -s /bin
 export PATH=/bin
@@ -92,6 +93,7 @@ relays="$relays $!"
 # Whatever the command leaves running would hold the pipes open. Its control group ends all of it.
 group=/sys/fs/cgroup/job
 mkdir $group
+echo started >&3
 (echo 0 >$group/cgroup.procs && run_command) </dev/null >/stdout 2>/stderr 3>&-
 status=$?
 echo 1 >$group/cgroup.kill

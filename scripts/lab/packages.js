@@ -17,15 +17,10 @@ const NEEDS = {
     make: ['make'],
     libelf1: ['/usr/lib/x86_64-linux-gnu/libelf.so.1'],
   },
-  tests: {
-    'v4l-utils': ['v4l2-ctl'],
-    ffmpeg: ['ffmpeg', 'ffprobe'],
-    strace: ['strace'],
-    procps: ['pgrep'],
-    chromium: ['chromium'],
-    'nginx-light': ['nginx'],
-    'libnginx-mod-rtmp': ['/usr/lib/nginx/modules/ngx_rtmp_module.so'],
-  },
+  media: { ffmpeg: ['ffmpeg', 'ffprobe'] },
+  browser: { chromium: ['chromium'] },
+  drivers: { 'v4l-utils': ['v4l2-ctl'] },
+  trace: { strace: ['strace'], procps: ['pgrep'] },
   bench: {
     'v4l-utils': ['v4l2-ctl'],
     ffmpeg: ['ffmpeg'],
@@ -41,8 +36,6 @@ const NEEDS = {
 };
 
 /** @typedef {keyof typeof NEEDS} Job */
-
-const JOBS = /** @type {Job[]} */ (Object.keys(NEEDS));
 
 /**
  * Where a program or file is. The sbin folders count too: they are not on an ordinary user's PATH.
@@ -85,4 +78,4 @@ function installLine(packages) {
   return `sudo apt-get install --no-install-recommends ${packages.join(' ')}`;
 }
 
-module.exports = { JOBS, installLine, locate, missingPackages };
+module.exports = { installLine, locate, missingPackages };

@@ -1,7 +1,8 @@
-// Programs that only the tests need, fetched from npm once and kept beside the lab's cache.
+// Programs that only the tests need, fetched once and kept beside the lab's cache.
 const { execFile } = require('node:child_process');
 const path = require('node:path');
 const { promisify } = require('node:util');
+const { updatePackageLists } = require('../setup');
 
 const run = promisify(execFile);
 
@@ -36,4 +37,37 @@ async function fetchNode(major, arch) {
   return path.join(await fetchPackage(name, NODE_RELEASES[major]), name, 'bin/node');
 }
 
-module.exports = { fetchNode, fetchPackage };
+/**
+ * apt's lists are empty on a new machine, and on an old one they name releases that are gone.
+ * @template T
+ * @param {() => Promise<T>} download
+ */
+async function withCurrentLists(download) {
+  const { hasCode } = require('../../dist/util/errors');
+  try {
+    return await download();
+  } catch (error) {
+    if (!hasCode(error, 'ERR_LAB_UNAVAILABLE') || !updatePackageLists()) throw error;
+    return download();
+  }
+}
+
+/** Debian's nginx and its RTMP module. They are only unpacked: installing them starts a server. */
+async function fetchNginx() {
+  const { cached, cacheFolder } = require('../../dist/lab/cache');
+  const { unpackPackages } = require('../../dist/lab/debian');
+  const folder = path.join(cacheFolder(), 'nginx');
+  const remedy = "on Debian or Ubuntu, run 'sudo apt-get update'";
+  const context = { signal: undefined, onProgress: () => undefined };
+  await withCurrentLists(() =>
+    cached(folder, (root, scratch) =>
+      unpackPackages(['nginx', 'libnginx-mod-rtmp'], { root, scratch, remedy }, context),
+    ),
+  );
+  return {
+    program: path.join(folder, 'usr/sbin/nginx'),
+    rtmpModule: path.join(folder, 'usr/lib/nginx/modules/ngx_rtmp_module.so'),
+  };
+}
+
+module.exports = { fetchNginx, fetchNode, fetchPackage, withCurrentLists };

@@ -1,40 +1,37 @@
 const { execFileSync, spawn } = require('node:child_process');
 const { once } = require('node:events');
-const { existsSync, mkdtempSync, readFileSync, rmSync } = require('node:fs');
-const { tmpdir } = require('node:os');
-const path = require('node:path');
 const { createInterface } = require('node:readline');
 const { PassThrough } = require('node:stream');
-const { hasCode, toError } = require('../../dist/util/errors');
 const { KERNEL_SERIES, prepareLab, runInLab } = require('../../dist/lab');
+const { hasCode, toError } = require('../../dist/util/errors');
 const { installLine, missingPackages } = require('../lab/packages');
-const { ROOT, updatePackageLists } = require('../setup');
+const { ROOT } = require('../setup');
+const { withCurrentLists } = require('./downloads');
+const { HEARTBEAT } = require('./reporter');
+const { JEST, runSuites } = require('./run-suites');
 
 /** @typedef {import('./steps').Step} Step */
-/** @typedef {{ patterns: string[], testName?: string, signal: AbortSignal }} Request */
+/** @typedef {{ patterns: string[], testName?: string, signal: AbortSignal }} Selection */
 /** @typedef {{ stdout: PassThrough, stderr: PassThrough, signal: AbortSignal }} Output */
 
 /**
- * @typedef {object} Outcome
- * @property {number} passed
- * @property {number} failed
- * @property {string[]} failures what failed, a line each
- * @property {string} [notRun] why the step could not run
+ * `notRun` says why the step could not run.
+ * @typedef {import('./run-suites').Tally & { notRun?: string }} Outcome
  */
 
-const JEST = path.join(ROOT, 'node_modules/jest/bin/jest.js');
-const GUEST_TIMEOUT = 30 * 60_000;
+/** Longer than any one test may take, so that only a guest that has hung is ended. */
+const GUEST_SILENCE_MS = 12 * 60_000;
 
 /** @type {Outcome} */
-const NOTHING = { passed: 0, failed: 0, failures: [] };
+const NOTHING = { passed: 0, failures: [] };
 /** @type {(why: string) => Outcome} */
-const failure = (why) => ({ passed: 0, failed: 1, failures: [why] });
+const failure = (why) => ({ passed: 0, failures: [why] });
 
 /**
- * The suites of a step that match the request. Asking on the host saves booting a guest for none.
+ * The suites of a step that match the selection. Asking on the host saves booting a guest for none.
  * @param {string} project
  * @param {Step} step
- * @param {Request} request
+ * @param {Selection} selection
  * @returns {string[]}
  */
 function listSuites(project, { pattern = '' }, { patterns }) {
@@ -50,21 +47,11 @@ function listSuites(project, { pattern = '' }, { patterns }) {
  */
 function labelled({ name }) {
   const stream = new PassThrough();
-  createInterface(stream).on('line', (line) => console.log(`[${name}] ${line}`));
+  createInterface(stream).on('line', (line) => {
+    const text = line.replace(HEARTBEAT, '');
+    if (text !== '' || line === '') console.log(`[${name}] ${text}`);
+  });
   return stream;
-}
-
-/**
- * @param {import('../../dist/lab').PrepareLabOptions} options
- */
-async function fetchLab(options) {
-  try {
-    await prepareLab(options);
-  } catch (error) {
-    // apt's lists are empty on a new machine, and on an old one they name releases that are gone.
-    if (!hasCode(error, 'ERR_LAB_UNAVAILABLE') || !updatePackageLists()) throw error;
-    await prepareLab(options);
-  }
 }
 
 /**
@@ -92,84 +79,47 @@ async function runOnHost([program, ...args], { stdout, stderr, signal, env }) {
 }
 
 /**
+ * Fetches what a step needs, and gives what starts its Jest.
  * @param {Step} step
- * @param {string[]} args for Node
- * @param {string} results a folder that Jest may write to
  * @param {Output} output
+ * @returns {Promise<import('./run-suites').Launcher>}
  */
-async function launch(step, args, results, output) {
+async function launcherFor(step, output) {
   const onProgress = (/** @type {string} */ message) => void output.stderr.write(`${message}\n`);
   const kernel = step.kernel ?? (step.bootsGuests ? KERNEL_SERIES[0] : undefined);
   if (kernel) {
-    const { signal } = output;
-    if (!fetches.has(kernel)) fetches.set(kernel, fetchLab({ kernel, signal, onProgress }));
+    const fetch = () => prepareLab({ kernel, signal: output.signal, onProgress });
+    if (!fetches.has(kernel)) fetches.set(kernel, withCurrentLists(fetch));
     await fetches.get(kernel);
   }
-  const { node = process.execPath, env } = (await step.prepare?.()) ?? {};
-  if (!step.kernel) return runOnHost([node, ...args], { ...output, env });
-  // Under emulation, optimising Jest's code takes longer than running it.
-  const { status } = await runInLab([node, '--no-opt', ...args], {
-    lean: true,
-    ...output,
-    ...{ kernel, env, onProgress, timeout: GUEST_TIMEOUT, cwd: ROOT, writable: [results] },
-  });
-  return status;
-}
-
-/**
- * @param {string} file Jest's report
- * @returns {Outcome}
- */
-function readReport(file) {
-  if (!existsSync(file)) return failure('Jest left no report');
-  /** @type {import('@jest/test-result').FormattedTestResults} */
-  const report = JSON.parse(readFileSync(file, 'utf8'));
-  const failures = report.testResults.flatMap(({ name, status, assertionResults }) => {
-    const suite = path.relative(ROOT, name);
-    const tests = assertionResults.filter((test) => test.status === 'failed');
-    if (status === 'failed' && tests.length === 0) return [`${suite}: the suite failed as a whole`];
-    return tests.map((test) => `${suite}: ${test.fullName}`);
-  });
-  return { passed: report.numPassedTests, failed: failures.length, failures };
+  const { node = process.execPath, env: own } = (await step.prepare?.()) ?? {};
+  return async (args, added, folder) => {
+    const env = { ...own, ...added };
+    if (!step.kernel) return runOnHost([node, ...args], { ...output, env });
+    // Under emulation, optimising Jest's code takes longer than running it.
+    const { status } = await runInLab([node, '--no-opt', ...args], {
+      ...output,
+      ...{ kernel, env, onProgress, lean: true, cwd: ROOT, writable: [folder] },
+      ...{ timeout: Infinity, idleTimeout: GUEST_SILENCE_MS },
+    });
+    return status;
+  };
 }
 
 /**
  * @param {Step} step
- * @param {string[]} selection the arguments that tell Jest what to run
+ * @param {Selection} selection
  * @param {Output} output
  * @returns {Promise<Outcome>}
  */
-async function runJest(step, selection, output) {
-  const results = mkdtempSync(path.join(tmpdir(), 'videobuf-results-'));
-  const report = path.join(results, 'report.json');
-  try {
-    const args = [
-      ...[JEST, ...selection, '--json', `--outputFile=${report}`, '--no-watchman'],
-      ...(step.kernel || step.oneAtATime ? ['--runInBand'] : []),
-    ];
-    const status = await launch(step, args, results, output);
-    const outcome = readReport(report);
-    if (status === 0 || (outcome.failed > 0 && existsSync(report))) return outcome;
-    return { ...failure(`Jest ended with ${status}`), passed: outcome.passed };
-  } finally {
-    rmSync(results, { recursive: true, force: true });
-  }
-}
-
-/**
- * @param {Step} step
- * @param {Request} request
- * @param {Output} output
- * @returns {Promise<Outcome>}
- */
-async function attempt(step, request, output) {
+async function attempt(step, selection, output) {
   const { command, project, needs = [] } = step;
-  const suites = project ? listSuites(project, step, request) : [];
+  const suites = project ? listSuites(project, step, selection) : [];
   if (project && suites.length === 0) {
-    return request.patterns.length > 0 ? NOTHING : failure('none of its suites was found');
+    return selection.patterns.length > 0 ? NOTHING : failure('none of its suites was found');
   }
-  // Most suites do without these programs, and the others say which one they lack.
-  const missing = missingPackages(needs.filter((job) => job !== 'tests'));
+  // Only one suite needs the browser, and it says so.
+  const missing = missingPackages(needs.filter((job) => job !== 'browser'));
   if (missing.length > 0) return { ...NOTHING, notRun: `it needs: ${installLine(missing)}` };
 
   if (command) {
@@ -177,20 +127,21 @@ async function attempt(step, request, output) {
     if (status !== 0) return failure(`${command.join(' ')} ended with ${status}`);
   }
   if (!project) return { ...NOTHING, passed: 1 };
-  const names = request.testName === undefined ? [] : [`--testNamePattern=${request.testName}`];
-  const selection = ['--runTestsByPath', ...suites, '--selectProjects', project, ...names];
-  return runJest(step, selection, output);
+  const names = selection.testName === undefined ? [] : [`--testNamePattern=${selection.testName}`];
+  const serial = step.kernel || step.oneAtATime ? ['--runInBand'] : [];
+  const args = ['--no-watchman', ...serial, ...names, '--selectProjects', project];
+  return runSuites(suites, args, await launcherFor(step, output), output.signal);
 }
 
 /**
  * @param {Step} step
- * @param {Request} request
+ * @param {Selection} selection
  * @returns {Promise<Outcome>}
  */
-async function runStep(step, request) {
+async function runStep(step, selection) {
   const [stdout, stderr] = [labelled(step), labelled(step)];
   try {
-    return await attempt(step, request, { stdout, stderr, signal: request.signal });
+    return await attempt(step, selection, { stdout, stderr, signal: selection.signal });
   } catch (error) {
     const { message } = toError(error);
     return hasCode(error, 'ERR_LAB_UNAVAILABLE')

@@ -13,8 +13,8 @@ const { fetchNode } = require('./downloads');
  * @property {import('../../dist/lab').KernelSeries} [kernel] run Jest in the lab, on this kernel
  * @property {boolean} [bootsGuests] runs on the host, but its tests use the lab
  * @property {boolean} [oneAtATime] its suites share devices or files; always so in the lab
- * @property {boolean} [onRequest] runs only when it is selected
- * @property {string} [usualPattern] its `pattern` when no step and no suite was asked for
+ * @property {boolean} [onRequest] even `--all` leaves it out
+ * @property {Partial<Step>} [everyday] it is part of the everyday run, with these differences
  * @property {string} [pattern] only the suites whose paths match this regular expression
  * @property {() => Launch | Promise<Launch>} [prepare] says how Jest is started
  */
@@ -37,7 +37,7 @@ function captureOnNode(major) {
     project: 'kernel',
     pattern: '/contract\\.test\\.js$',
     kernel: '6.12',
-    needs: ['tests'],
+    needs: ['drivers'],
     // The kernel steps cover the running Node.
     onRequest: process.versions.node.startsWith(`${major}.`),
     prepare: async () => ({ node: await fetchNode(major, 'x64') }),
@@ -63,22 +63,27 @@ function withSanitizers() {
   };
 }
 
+/** @type {import('../lab/packages').Job[]} */
+const KERNEL_NEEDS = ['drivers', 'media', 'trace'];
+
+/** The main behaviours of vivid, uvcvideo, v4l2loopback, vicodec and vim2m. */
+const MAIN_SUITES = '/(contract|device|webcam|output|codec)\\.test\\.js$';
+
 /**
  * Each keeps about one core busy. They start in this order, which is the longest first, so that
  * all cores finish together.
  * @type {Step[]}
  */
 const STEPS = [
-  { name: 'kernel-6.12', project: 'kernel', kernel: '6.12', needs: ['tests'] },
   {
-    name: 'kernel-6.1',
+    name: 'kernel-6.12',
     project: 'kernel',
-    // What touches the parts of the kernel that differ. Named on its own, the step runs every suite.
-    usualPattern: '/(contract|vivid-.*|memory|queues|webcam)\\.test\\.js$',
-    kernel: '6.1',
-    needs: ['tests'],
+    kernel: '6.12',
+    needs: KERNEL_NEEDS,
+    everyday: { pattern: MAIN_SUITES, needs: ['drivers', 'media'] },
   },
-  { name: 'lab', project: 'lab', needs: ['tests'], bootsGuests: true },
+  { name: 'kernel-6.1', project: 'kernel', kernel: '6.1', needs: KERNEL_NEEDS },
+  { name: 'lab', project: 'lab', needs: ['drivers', 'trace'], bootsGuests: true },
   {
     name: 'package',
     project: 'package',
@@ -90,20 +95,20 @@ const STEPS = [
     name: 'sanitizers',
     command: npmRun('build:sanitize'),
     project: 'sanitizers',
-    needs: ['tests', 'cmake'],
+    needs: ['drivers', 'cmake'],
     kernel: '6.12',
     prepare: withSanitizers,
   },
-  { name: 'host', project: 'host', needs: ['tests'] },
-  { name: 'lint', command: npmRun('lint'), needs: ['lint'], onRequest: true },
+  { name: 'host', project: 'host', needs: ['media', 'browser'], everyday: {} },
+  { name: 'lint', command: npmRun('lint'), needs: ['lint'] },
   captureOnNode(20),
   captureOnNode(22),
   captureOnNode(24),
   { name: 'tidy', command: npmRun('tidy'), needs: ['cmake', 'tidy'] },
   { name: 'arm32', command: npmRun('build:arm32'), needs: ['cmake', 'arm32'] },
   { name: 'api', command: npmRun('api', '--', '--check') },
-  { name: 'typecheck', command: npmRun('typecheck'), onRequest: true },
-  { name: 'local', project: 'kernel', needs: ['tests'], oneAtATime: true, onRequest: true },
+  { name: 'typecheck', command: npmRun('typecheck') },
+  { name: 'local', project: 'kernel', needs: KERNEL_NEEDS, oneAtATime: true, onRequest: true },
 ];
 
 module.exports = { STEPS };

@@ -7,6 +7,7 @@ const { tmpdir } = require('node:os');
 const { join } = require('node:path');
 const { Writable } = require('node:stream');
 const { runInLab } = require('../../dist/lab');
+const { locate } = require('../../scripts/lab/packages');
 const { waitFor } = require('../support/wait-for');
 
 const LAB = [join(__dirname, '../../dist/cli/main.js'), 'lab'];
@@ -111,6 +112,13 @@ describe('a run fails', () => {
     await expect(running).rejects.toThrow("videodev: unknown parameter 'n_dves'");
   });
 
+  test('when the command has been silent for too long', async () => {
+    await expect(runInLab(['sleep', '1000'], { idleTimeout: 1000 })).rejects.toMatchObject({
+      code: 'ETIMEDOUT',
+      message: expect.stringContaining('was silent for 1 s'),
+    });
+  });
+
   test('when it is aborted', async () => {
     const running = runInLab(['sleep', '1000'], { signal: AbortSignal.timeout(1000) });
     await expect(running).rejects.toMatchObject({ name: 'AbortError' });
@@ -153,6 +161,21 @@ describe('videobuf lab', () => {
     });
   });
 
+  test('boots again when the guest dies before its command', () => {
+    const folder = scratch();
+    // The first kernel finds no program to start, and panics.
+    const emulator = `#!/bin/sh
+      mkdir ${folder}/tried 2>/dev/null && set -- "$@" -append 'console=ttyS0 panic=-1 rdinit=/none'
+      exec ${locate('qemu-system-x86_64')} "$@"`;
+    fs.writeFileSync(join(folder, 'qemu-system-x86_64'), emulator, { mode: 0o755 });
+    const args = ['--no-driver', '--accel', 'tcg', 'echo', 'once'];
+    expect(lab(args, { PATH: `${folder}:${process.env.PATH}` })).toMatchObject({
+      status: 0,
+      stdout: 'once\n',
+      stderr: expect.stringContaining('booted again'),
+    });
+  });
+
   test('names the system packages that are missing', () => {
     expect(lab(['true'], { PATH: scratch() })).toMatchObject({
       status: 125,
@@ -163,7 +186,7 @@ describe('videobuf lab', () => {
   test('counts instructions, and skips idle time', () => {
     // An hour of sleep would outlast this test's time limit.
     const script = 'nproc; ls /dev | grep video; sleep 3600; exit 7';
-    const args = ['--no-driver', '--count-instructions', '--timeout', '100', 'sh', '-c', script];
+    const args = ['--no-driver', '--count-instructions', '--timeout', '500', 'sh', '-c', script];
     expect(lab(args)).toMatchObject({ status: 7, stdout: '1\n' });
   });
 

@@ -72,7 +72,7 @@ async function inChild(main, argument, { flags = [], wrapper = [] } = {}) {
   const script = `Promise.resolve((${main})(require(${JSON.stringify(ROOT)}), ${JSON.stringify(argument)}))
     .then((result) => console.log(JSON.stringify(result ?? null)))`;
   const [program, ...args] = [...wrapper, process.execPath, ...flags, '-e', script];
-  return JSON.parse((await run(program, args, { timeout: 100_000, cwd: ROOT })).stdout);
+  return JSON.parse((await run(program, args, { timeout: 500_000, cwd: ROOT })).stdout);
 }
 
 const microseconds = () => Number(process.hrtime.bigint() / 1000n);

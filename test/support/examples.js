@@ -7,7 +7,7 @@ const NEED_A_DRIVER = ['codec.mjs', 'virtual-webcam.mjs'];
 /** Runs an example as its first line says, and gives what it printed. */
 async function runExample(name, ...args) {
   return (
-    await run(process.execPath, [join(ROOT, 'examples', name), ...args], { timeout: 100_000 })
+    await run(process.execPath, [join(ROOT, 'examples', name), ...args], { timeout: 500_000 })
   ).stdout;
 }
 

@@ -71,7 +71,7 @@ async function ensureModule(name, parameters = {}) {
 async function unloadModule(name) {
   if (!inLab || !isLoaded(name)) return;
   const unused = () => readFileSync(`${sysfsFolder(name)}/refcnt`, 'utf8').trim() === '0';
-  await waitFor(`every device of ${name} to be closed`, unused, { timeout: 10_000 });
+  await waitFor(`every device of ${name} to be closed`, unused);
   await run('rmmod', [name]);
 }
 

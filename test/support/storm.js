@@ -164,7 +164,7 @@ async function storm({ device, seed, calls }) {
       .then(global.gc)
       .then(() => last.snapshot())
       .catch(unlessBusy);
-  await waitFor('the device to be free', works, { interval: 500, timeout: 90_000 });
+  await waitFor('the device to be free', works, { interval: 500 });
   await last.close();
   return outcomes;
 }

@@ -1,7 +1,7 @@
 const { setTimeout: delay } = require('node:timers/promises');
 
-/** Polls until `condition` gives something truthy, and returns that. */
-async function waitFor(what, condition, { timeout = 30_000, interval = 20 } = {}) {
+/** Polls until `condition` gives something truthy, and returns that. The limit only names what hung. */
+async function waitFor(what, condition, { timeout = 300_000, interval = 20 } = {}) {
   const deadline = performance.now() + timeout;
   for (;;) {
     const result = await condition();

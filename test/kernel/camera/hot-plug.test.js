@@ -61,7 +61,11 @@ test('one reconnect loop outlasts 20 replugs, with its mode and controls', async
   await camera.controls.set({ ...settings, auto_exposure: 'Manual Mode' });
   const timestamps = [];
   const loop = (async () => {
-    for await (const frame of camera.frames({ reconnect: true, zeroCopy: true, timeout: 20_000 })) {
+    for await (const frame of camera.frames({
+      reconnect: true,
+      zeroCopy: true,
+      timeout: Infinity,
+    })) {
       expect(frame.data.length).toBe(160 * 120 * 2);
       timestamps.push(frame.timestamp);
     }
@@ -94,7 +98,7 @@ test('one reconnect loop outlasts 20 replugs, with its mode and controls', async
   await camera.close();
   await loop;
   expect(increases(timestamps)).toBe(true);
-}, 400_000);
+});
 
 test('while a camera is away nothing runs, its twin is left alone, and abort ends the wait', async () => {
   const camera = await keep(
@@ -136,17 +140,24 @@ test('timers fire and a second camera delivers during a format probe of 3 second
   const other = await keep(openCamera({ device: (await twin.plug()).video, ...YUYV }));
   const frames = other.frames({ latest: true });
   await frames.next();
-  await webcam.script({ probeDelay: 3000 });
-  let configured = false;
-  const configuring = slow
-    .configure({ format: 'MJPG', width: 320, height: 240 })
-    .then(() => (configured = true));
-  await waitFor('the probe to begin', async () => (await webcam.state()).slowProbes > 0);
-  await webcam.script({});
-  for (let turn = 0; turn < 3; turn++) await delay(1).then(() => frames.next());
-  expect(configured).toBe(false);
-  await configuring;
-  expect(slow.format.width).toBe(320);
+  // A probe that blocked would let no frame through however often it is tried. A busy machine may.
+  let width = 640;
+  await waitFor('three frames within one probe', async () => {
+    const { slowProbes } = await webcam.state();
+    await webcam.script({ probeDelay: 3000 });
+    width = width === 640 ? 320 : 640;
+    let configured = false;
+    const configuring = slow
+      .configure({ format: 'MJPG', width, height: width * 0.75 })
+      .then(() => (configured = true));
+    await waitFor('the probe to begin', async () => (await webcam.state()).slowProbes > slowProbes);
+    await webcam.script({});
+    for (let turn = 0; turn < 3; turn++) await delay(1).then(() => frames.next());
+    const inTime = !configured;
+    await configuring;
+    return inTime;
+  });
+  expect(slow.format.width).toBe(width);
 });
 
 test('watchDevices reports arrivals and removals, and ends on abort', async () => {

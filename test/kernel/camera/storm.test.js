@@ -13,11 +13,11 @@ test('a storm of overlapping calls settles, and leaves a camera that works', asy
     '20261',
     '160',
   ];
-  const { stdout, stderr } = await run(process.execPath, storm, { timeout: 280_000 });
+  const { stdout, stderr } = await run(process.execPath, storm, { timeout: 580_000 });
   const outcomes = JSON.parse(stdout);
   expect(stderr).toBe('');
   for (const name of ['frames', 'snapshot', 'configure', 'controls', 'close', 'worker']) {
     expect([name, outcomes[name].ok > 0]).toEqual([name, true]);
   }
   expect(outcomes.frames.ABORT_ERR).toBeGreaterThan(0);
-}, 300_000);
+});

@@ -11,6 +11,7 @@ const {
   failureOf,
   inChild,
   increases,
+  microseconds,
   ROOT,
   sum,
   take,
@@ -69,6 +70,7 @@ describe('injected faults', () => {
     const faults = ['drop', 'wrap-sequence', 'wrap-timestamp'];
     for (const fault of faults) await injectVividFault(nodes.capture, fault);
     const frames = [];
+    const before = microseconds();
     for await (const frame of camera.frames()) {
       if (frames.push(frame) > 1 && frame.driverSequence < 1000 && frame.driverSequence > 20) break;
     }
@@ -78,8 +80,9 @@ describe('injected faults', () => {
     expect(Math.abs(first.driverTimestamp - first.timestamp)).toBeGreaterThan(1e9);
     const passed = last.driverSequence + 2 ** 32 - first.driverSequence + 1;
     expect(sum(frames.map((frame) => frame.dropped)) + frames.length).toBe(passed);
-    expect(increases(frames.map((frame) => frame.timestamp))).toBe(true);
-    expect(Math.abs(last.timestamp - Number(process.hrtime.bigint() / 1000n))).toBeLessThan(5e6);
+    // They are on our clock. Keeping the driver's spacing may put one up to 1.1 s ahead of it.
+    const times = frames.map((frame) => frame.timestamp);
+    expect(increases([before, ...times, microseconds() + 1.1e6])).toBe(true);
   });
 
   test('a second program gets EBUSY, which names the first', async () => {

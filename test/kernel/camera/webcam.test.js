@@ -67,11 +67,10 @@ describe('modes', () => {
   test('the measured rate is the real one, and a slow camera has dropped nothing', async () => {
     await webcam.script({ fps: 10 });
     const camera = await open({ ...MJPG, fps: 30 });
-    await take(camera.frames(), 12);
+    const frames = await take(camera.frames({ buffers: 16 }), 12);
     const sent = (await webcam.sent()).slice(0, 12);
     expect([camera.format.fps, camera.stats.dropped, sent.length]).toEqual([30, 0, 12]);
-    expect(camera.stats.fps).toBeLessThan(15);
-    expect(camera.stats.fps).toBeGreaterThan(3);
+    expect(camera.stats.fps).toBeCloseTo(11e6 / (frames[11].timestamp - frames[0].timestamp), 6);
   });
 });
 
@@ -149,7 +148,13 @@ describe('damaged frames', () => {
     const camera = await open(YUYV);
     const running = camera.frames({ damaged: 'keep' });
     await running.next();
-    await expect(camera.frames({ timeout: 1500 }).next()).rejects.toMatchObject({
+    // On a busy machine a short wait may see no frame at all.
+    const error = await waitFor('a wait during which frames come', async () => {
+      const { damaged } = camera.stats;
+      const failure = await failureOf(camera.frames({ timeout: 500 }).next());
+      return camera.stats.damaged > damaged + 8 && failure;
+    });
+    expect(error).toMatchObject({
       code: 'ETIMEDOUT',
       message: expect.stringMatching(/came, but all were damaged; damaged: 'keep'/),
     });
@@ -159,10 +164,12 @@ describe('damaged frames', () => {
 test('frames that stop give ETIMEDOUT, and the next loop starts cleanly', async () => {
   await webcam.script({ frames: 2 });
   const camera = await open(YUYV);
-  const frames = camera.frames({ timeout: 3000 });
+  const frames = camera.frames();
   await frames.next();
   await frames.next();
-  await expect(frames.next()).rejects.toMatchObject({
+  const waiting = camera.frames({ timeout: 500 }).next();
+  await frames.return();
+  await expect(waiting).rejects.toMatchObject({
     code: 'ETIMEDOUT',
     message: expect.stringContaining('stopped sending'),
   });

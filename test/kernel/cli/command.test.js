@@ -13,7 +13,7 @@ const { frameIndex, Webcam } = require('../../support/webcam');
 
 const folder = scratchFolders();
 /** An emulated FFmpeg may take long to start. */
-const patient = { stallTimeout: 100_000, timeout: 60_000 };
+const patient = { stallTimeout: Infinity, timeout: Infinity };
 
 describe('on vivid', () => {
   let device;

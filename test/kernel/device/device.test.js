@@ -4,6 +4,7 @@ const { listCameras, listDevices, openCamera, openDevice } = require('videobuf')
 const { findVivid } = require('videobuf/testing');
 const { closeAfterEach, failureOf, scratchFolder, take } = require('../../support/cameras');
 const { useVivid, v4l2ctl } = require('../../support/vivid');
+const { waitFor } = require('../../support/wait-for');
 
 const nodes = useVivid();
 const keep = closeAfterEach();
@@ -354,13 +355,15 @@ describe('capture cards', () => {
 
   test('no signal is said in so many words, and reconnect waits for one', async () => {
     const { camera, signal } = await openHdmi();
-    const frames = camera.frames({ timeout: 2500 });
+    const frames = camera.frames();
     await frames.next();
     await signal(undefined);
-    await expect(take(frames, Infinity)).rejects.toMatchObject({
-      code: 'ETIMEDOUT',
-      message: expect.stringContaining('no signal'),
+    await waitFor('a time-out that names the signal', async () => {
+      const { code, message } = await failureOf(take(camera.frames({ timeout: 500 }), Infinity));
+      expect(code).toBe('ETIMEDOUT');
+      return message.includes('no signal');
     });
+    await frames.return();
     await expect(camera.snapshot()).rejects.toMatchObject({
       code: 'ENOLINK',
       message: expect.stringContaining('no signal'),

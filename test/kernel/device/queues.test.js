@@ -98,6 +98,7 @@ describe('from an analogue input', () => {
 
 describe('the other kinds of queue', () => {
   test('metadata capture gives UVC headers', async () => {
+    const before = process.hrtime.bigint();
     const { queue, format } = await ready(await findVivid('meta-capture'));
     const payload = payloadOf(await firstBuffer(queue));
     expect([queue.type, format.fourcc, payload.length]).toEqual([
@@ -106,7 +107,8 @@ describe('the other kinds of queue', () => {
       format.bufferSizes[0],
     ]);
     // It starts with the monotonic clock in nanoseconds.
-    expect(process.hrtime.bigint() - payload.readBigUInt64LE()).toBeLessThan(60_000_000_000n);
+    const time = payload.readBigUInt64LE();
+    expect([before < time, time < process.hrtime.bigint()]).toEqual([true, true]);
   });
 
   test("metadata output sets vivid's picture controls", async () => {

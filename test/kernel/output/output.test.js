@@ -210,7 +210,6 @@ describe('v4l2loopback', () => {
       const camera = await keep(
         await waitFor('FFmpeg', () => openCamera({ device }).catch(() => false), {
           interval: 500,
-          timeout: 90_000,
         }),
       );
       for (const memory of ['mmap', 'read']) {
@@ -268,12 +267,14 @@ describe('v4l2loopback', () => {
   test('a reader goes on when another program allocates buffers, or times out when the producer stops', async () => {
     const feed = await keep(feedLoopback({ camera: new VirtualCamera({ ...SMALL, fps: 30 }) }));
     const camera = await keep(openCamera({ device }));
-    const frames = camera.frames({ latest: true, timeout: 3000 });
+    const frames = camera.frames({ latest: true });
     await frames.next();
     await run('v4l2-ctl', ['-d', device, '--stream-mmap', '--stream-count=2']);
     for (let count = 0; count < 6; count++)
       expect((await frames.next()).value.data.length).toBe(BYTES);
     await feed.stop();
-    await expect(take(frames, Infinity)).rejects.toThrow('no producer is writing');
+    await expect(take(camera.frames({ timeout: 500 }), Infinity)).rejects.toThrow(
+      'no producer is writing',
+    );
   });
 });

@@ -5,6 +5,7 @@ const { join } = require('node:path');
 const { inspect } = require('node:util');
 const { openCamera, record } = require('../../../dist');
 const { checkTarget } = require('../../../dist/record/target');
+const { fetchNginx } = require('../../../scripts/test/downloads');
 const { scratchFolders } = require('../../support/command');
 const { colourError, decode, freePort, probe, run } = require('../../support/media');
 const { recordFor } = require('../../support/recording');
@@ -32,16 +33,16 @@ function listening(protocol, port) {
 }
 
 async function startNginx() {
+  const { program, rtmpModule } = await fetchNginx();
   const [prefix, port] = [folder(), await freePort()];
-  const configuration = `load_module /usr/lib/nginx/modules/ngx_rtmp_module.so;
+  const configuration = `load_module "${rtmpModule}";
     daemon off; master_process off; pid nginx.pid; error_log stderr; events {}
     rtmp { access_log off; server { listen 127.0.0.1:${port};
       application live { live on; wait_key on; }
       application closed { live on; deny publish all; } } }`;
   writeFileSync(join(prefix, 'nginx.conf'), configuration);
-  const env = { PATH: `${process.env.PATH}:/usr/sbin` };
   const words = ['-e', 'stderr', '-p', prefix, '-c', 'nginx.conf'];
-  const nginx = spawn('nginx', words, { env, stdio: 'ignore' });
+  const nginx = spawn(program, words, { stdio: 'ignore' });
   await once(nginx, 'spawn');
   const exited = once(nginx, 'exit');
   await listening('tcp', port);

@@ -57,8 +57,12 @@ describe('as a camera', () => {
         },
       }),
     );
+    let ticks = 0;
+    const ticking = setInterval(() => ticks++, 1);
     await expect(camera.snapshot({ timeout: 100 })).rejects.toThrow('all were damaged');
-    expect(camera.stats.damaged).toBeLessThan(500);
+    clearInterval(ticking);
+    // After the first few, each of the four buffers waits for a timer.
+    expect(camera.stats.damaged).toBeLessThanOrEqual(4 * (ticks + 4));
   });
 
   test('a mode that is refused leaves the stride as it was', async () => {
