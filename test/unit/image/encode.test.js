@@ -153,9 +153,9 @@ describe('an MJPEG frame', () => {
 test('with neither sharp nor the addon, only what needs a codec fails', () => {
   const folder = mkdtempSync(join(tmpdir(), 'videobuf-bare-'));
   const program = `
-    const { convertPicture } = require('../dist/image/convert');
-    const { encodePicture } = require('../dist/image/encode');
-    const { implementations } = require('../dist/image/implementations');
+    const { convertPicture } = require('./dist/image/convert');
+    const { encodePicture } = require('./dist/image/encode');
+    const { implementations } = require('./dist/image/implementations');
     const picture = (fourcc, data) => ({
       fourcc, width: 2, height: 1, data, planes: [{ data, stride: 4 }],
       colorSpace: { primaries: null, transfer: null, matrix: 'bt709', fullRange: false },
