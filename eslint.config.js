@@ -24,6 +24,8 @@ const layers = [
   'cli',
 ];
 
+const FAKED = "A user's test may fake this: use lib/util/clock.ts.";
+
 const refuseImports = (files, regex) => ({
   files,
   rules: {
@@ -57,6 +59,23 @@ module.exports = defineConfig(
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
       // An async function turns a failed argument check into a rejection, with or without an await.
       '@typescript-eslint/require-await': 'off',
+    },
+  },
+  {
+    files: ['lib/**/*.ts'],
+    ignores: ['lib/util/clock.ts', 'lib/cli/**'],
+    rules: {
+      'no-restricted-globals': [
+        'error',
+        ...['setTimeout', 'setInterval', 'setImmediate', 'queueMicrotask', 'performance'].map(
+          (name) => ({ name, message: FAKED }),
+        ),
+      ],
+      'no-restricted-syntax': [
+        'error',
+        { selector: 'ImportDeclaration[source.value=/^node:timers/]', message: FAKED },
+        { selector: 'MemberExpression[property.name=/^(hrtime|nextTick)$/]', message: FAKED },
+      ],
     },
   },
   layers.map((layer, position) =>

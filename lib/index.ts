@@ -36,6 +36,7 @@ export { record } from './record/record';
 export { type Camera, type CameraOptions, openCamera } from './camera/camera';
 export { type Codec, type CodecInput, type CodecOptions, openCodec } from './codec/codec';
 export { Frame } from './frame/frame';
+export type { FrameInit } from './frame/frame-init';
 export type { PipeOptions, StreamOptions } from './camera/frame-streams';
 export type { CameraStats } from './camera/meter';
 export type { DeviceChoice } from './device/open-port';

@@ -9,7 +9,7 @@ import type { Mode } from '../format/modes';
 import type { Frame } from '../frame/frame';
 import type { DeviceEvent } from '../port/events';
 import type { DeviceInfo } from '../port/info';
-import type { Port } from '../port/port';
+import type { Port, Scan } from '../port/port';
 import type { Reason } from '../util/remedies';
 import { checkOptions } from '../util/validate';
 import { createPatternCamera } from '../virtual/pattern-camera';
@@ -38,6 +38,8 @@ export class Camera {
   readonly #connection: DeviceConnection;
   readonly #capture: Capture;
   readonly #devices = new Map<Port, Device>();
+  /** Pipes and recordings, which still have work to do when their frames end. */
+  readonly #sinks = new Set<Promise<unknown>>();
   #closing: Promise<void> | undefined;
 
   /** @internal */
@@ -81,7 +83,7 @@ export class Camera {
   }
 
   /** Frames, from the first `next()` until the loop ends. */
-  frames(options?: FramesOptions): AsyncIterableIterator<Frame> {
+  frames(options?: FramesOptions): AsyncIterableIterator<Frame> & AsyncDisposable {
     return new Reader(this.#capture, checkOptions(options, framesSchema)).iterator();
   }
 
@@ -90,7 +92,7 @@ export class Camera {
     return takeSnapshot(this.#capture, this.info.path, options);
   }
 
-  events(options?: EventOptions): AsyncIterableIterator<DeviceEvent> {
+  events(options?: EventOptions): AsyncIterableIterator<DeviceEvent> & AsyncDisposable {
     return watchEvents(this.#connection.port.events, this.controls, this.info.path, options);
   }
 
@@ -101,10 +103,24 @@ export class Camera {
 
   /** Writes each frame's data to a sink; to a pipe, socket or file, without copying it. */
   pipeTo(writable: Writable, options?: PipeOptions): Promise<void> {
-    return pipeFrames(this.#capture, writable, options);
+    return this.closeAfter(pipeFrames(this.#capture, writable, options));
   }
 
-  /** Ends every loop, releases every borrowed frame and frees the device. Safe at any moment. */
+  /** @internal Makes `close` wait for this work too, whose failure stays its caller's. */
+  async closeAfter<T>(work: Promise<T>): Promise<T> {
+    this.#sinks.add(work);
+    return work.finally(() => this.#sinks.delete(work));
+  }
+
+  /** @internal */
+  async describeScan(): Promise<Scan> {
+    return this.#connection.port.describeScan();
+  }
+
+  /**
+   * Ends every loop, releases every borrowed frame, frees the device, and waits for recordings and
+   * pipes to finish what they have. Safe at any moment.
+   */
   close(): Promise<void> {
     return (this.#closing ??= this.#close());
   }
@@ -118,6 +134,7 @@ export class Camera {
     await Promise.all([...this.#devices.values()].map((device) => device.close())).finally(() =>
       this.#connection.lastPort.close(),
     );
+    await Promise.allSettled(this.#sinks);
   }
 }
 

@@ -1,15 +1,20 @@
 import { type Format, fits, rawPlanes } from '../format/format';
 import { isJpeg } from '../format/fourcc';
 import { totalSize } from '../format/layout';
-import { Frame, type Loan, type FrameMetadata } from '../frame/frame';
-import { isWholeJpeg } from '../image/jpeg';
+import type { FrameFormat, FrameMetadata } from '../frame/description';
+import { Frame, type Loan } from '../frame/frame';
+import { hasUnits } from '../image/bitstream';
+import { isWholeJpeg, sizeOfJpeg } from '../image/jpeg';
+import type { ParameterSets } from '../image/parameter-sets';
 import type { VideoBuffer } from '../vb2/buffer';
 import type { Memory } from '../vb2/memory';
 import type { Field, Timecode } from '../vb2/types';
+import type { HeaderInfo, StreamHeaders } from './stream-headers';
 
 /** What a buffer needs of the stream that it belongs to. */
 export interface CaptureBufferOwner {
   readonly format: Format;
+  readonly headers: StreamHeaders;
   /** How many buffers are lent. */
   lent: number;
   requeue(captured: CaptureBuffer): void;
@@ -51,10 +56,15 @@ export class CaptureBuffer implements FrameMetadata, Loan {
   /** The frame that has borrowed it. */
   borrower: Frame | undefined = undefined;
 
+  /** Only H.264 and HEVC have this. */
+  header: HeaderInfo | undefined = undefined;
+
   readonly planeCount: number;
 
   readonly #parts: Part[];
-  readonly #jpeg: boolean;
+  /** Its frames state their own size, which need not be the mode's. */
+  readonly #coded: boolean;
+  #format: FrameFormat;
   #holders = 0;
   #shares = 0;
 
@@ -69,7 +79,8 @@ export class CaptureBuffer implements FrameMetadata, Loan {
   ) {
     const raw = rawPlanes(owner.format);
     this.planeCount = memories.length;
-    this.#jpeg = isJpeg(owner.format.fourcc);
+    this.#format = owner.format;
+    this.#coded = isJpeg(owner.format.fourcc) || hasUnits(owner.format.fourcc);
     this.#parts = memories.map((memory, index) => {
       const planes = raw?.filter((plane) => plane.memoryPlane === index) ?? [];
       const last = planes.at(-1);
@@ -111,16 +122,25 @@ export class CaptureBuffer implements FrameMetadata, Loan {
       const padded = parts.length > 1 && part.least > 1;
       part.length = Math.min(padded ? part.memory.length - dataOffset : payload, part.most);
     }
-    if (this.#jpeg && !damaged) {
-      const { memory, offset, length } = parts[0] as Part;
-      damaged = !isWholeJpeg(memory.peek(offset, length));
-    }
     this.damaged = damaged;
+    if (this.#coded) this.#readHeader();
     this.field = buffer.field;
     this.flags = buffer.flags | buffer.clockFlags;
     this.timecode = buffer.timecode;
     this.driverSequence = buffer.sequence;
     this.driverTimestamp = buffer.timestamp;
+  }
+
+  #readHeader(): void {
+    const { format, headers } = this.owner;
+    const { memory, offset, length } = this.#parts[0] as Part;
+    const data = memory.peek(offset, length);
+    const jpeg = isJpeg(format.fourcc);
+    if (jpeg) this.damaged ||= !isWholeJpeg(data);
+    else this.header = headers.read(data, this.damaged);
+    const { width, height } = (jpeg ? sizeOfJpeg(data) : this.header?.parameters.size) ?? format;
+    if (width !== this.#format.width || height !== this.#format.height)
+      this.#format = { ...format, width, height };
   }
 
   get held(): boolean {
@@ -135,8 +155,8 @@ export class CaptureBuffer implements FrameMetadata, Loan {
     if (--this.#holders === 0) this.owner.requeue(this);
   }
 
-  /** Lets go of the caller's hold. */
-  copy(dropped: number): Frame {
+  /** Lets go of the caller's hold. The copy has `parameters` added. */
+  copy(dropped: number, parameters?: ParameterSets): Frame {
     let size = 0;
     for (const { length } of this.#parts) size += length;
     const data = Buffer.allocUnsafeSlow(size);
@@ -145,7 +165,7 @@ export class CaptureBuffer implements FrameMetadata, Loan {
       memory.read(offset, length, data, start);
       start += length;
     }
-    const frame = new Frame(this.owner.format, this, dropped, data);
+    const frame = new Frame(this.#format, this, dropped, parameters?.addTo(data) ?? data);
     this.drop();
     return frame;
   }
@@ -153,7 +173,7 @@ export class CaptureBuffer implements FrameMetadata, Loan {
   /** The frame takes over the caller's hold. */
   lend(dropped: number): Frame {
     if (this.#shares === 0) this.owner.lent++;
-    return (this.borrower = new Frame(this.owner.format, this, dropped, undefined, this));
+    return (this.borrower = new Frame(this.#format, this, dropped, undefined, this));
   }
 
   view(plane: number): Buffer {

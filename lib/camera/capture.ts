@@ -1,6 +1,6 @@
-import { clearTimeout, setTimeout } from 'node:timers';
 import type { Wishes } from '../device/negotiate';
 import { DEFAULT_BUFFERS } from '../port/buffers';
+import { clearTimeout, setTimeout } from '../util/clock';
 import { hasCode, toError, V4l2Error } from '../util/errors';
 import { Condition, ignore, Serial, within } from '../util/waiting';
 import type { CaptureBuffer } from './capture-buffer';
@@ -10,6 +10,7 @@ import { Meter } from './meter';
 import type { Reader, SharedCapture } from './reader';
 import { type SessionListener, Session, type SessionOptions } from './session';
 import { SourceWatch } from './source-watch';
+import { StreamHeaders } from './stream-headers';
 import { Timeline } from './timeline';
 import { explainTimeout } from './timeout-error';
 
@@ -23,6 +24,7 @@ const SIGNAL_CHECK_MS = 1000;
 export class Capture implements SharedCapture, SessionListener {
   readonly meter = new Meter();
   readonly timeline = new Timeline();
+  readonly headers = new StreamHeaders();
   /** Notified when the camera is closed. */
   readonly closing = new Condition();
   wantsLatest = false;

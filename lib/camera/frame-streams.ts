@@ -2,6 +2,7 @@ import { WriteStream } from 'node:fs';
 import { Socket } from 'node:net';
 import { finished, Readable, type Writable } from 'node:stream';
 import { toError } from '../util/errors';
+import { iterate } from '../util/iterator';
 import { boolean, checkOptions, integer, isObject, matching } from '../util/validate';
 import { Condition, ignore } from '../util/waiting';
 import { type FramesOptions, framesSchema, Reader, type SharedCapture } from './reader';
@@ -55,6 +56,17 @@ export function createFrameStream(capture: SharedCapture, options: unknown): Rea
       void reader.return().then(() => callback(error));
     },
   });
+  // Node's own iterator is a generator, which keeps none of the promises that ours make.
+  const nodeIterator = stream.iterator.bind(stream);
+  stream[Symbol.asyncIterator] = stream.iterator = (iteration?: { destroyOnReturn?: boolean }) => {
+    const chunks = nodeIterator(iteration);
+    const stop = (): Promise<unknown> => {
+      if (iteration?.destroyOnReturn === false) return Promise.resolve(chunks.return?.());
+      stream.destroy();
+      return reader.return();
+    };
+    return iterate({ next: () => chunks.next(), stop }) as typeof chunks;
+  };
   return stream;
 }
 
@@ -65,6 +77,13 @@ function takesBorrowed(sink: Writable): boolean {
 
 const isStandard = (sink: Writable): boolean =>
   'fd' in sink && (sink === process.stdout || sink === process.stderr);
+
+/** A failed write is followed by an event, which must not go unheard even if we have left. */
+function expectError(sink: Writable): void {
+  if (sink.closed) return;
+  const forget = (): void => void sink.off('error', forget).off('close', forget);
+  sink.on('error', forget).on('close', forget);
+}
 
 /** One write at a time. Frames that come meanwhile are dropped, oldest first. */
 export async function pipeFrames(
@@ -96,35 +115,41 @@ export async function pipeFrames(
     state.readerEnded = true;
     changed.notify();
   };
-  // This stays attached, so that a write still under way when we leave cannot fail unheard.
-  const detach = finished(sink, { readable: false }, stopSink);
-  let written = 0;
-  try {
-    for await (const frame of reader) {
-      if (capture.closed) break;
-      frame.pin();
-      state.writing = true;
-      sink.write(frame.data, (error) => {
-        frame.release();
-        state.writing = false;
-        if (error) stopSink(error);
-        changed.notify();
-      });
-      await changed.until(() => !state.writing || state.readerEnded);
-      if (++written === count) break;
-    }
-  } finally {
-    if (end && !state.sinkEnded) sink.end();
-  }
+  const detach = finished(sink, { readable: false }, (error) => {
+    detach();
+    stopSink(error);
+  });
   const flushed = (): boolean => state.sinkEnded || (!end && !state.writing);
   const waited = new AbortController();
-  capture.closing.wait(waited.signal).then(() => changed.notify(), ignore);
   try {
+    try {
+      let written = 0;
+      for await (const frame of reader) {
+        if (capture.closed) break;
+        frame.pin();
+        state.writing = true;
+        sink.write(frame.data, (error) => {
+          frame.release();
+          state.writing = false;
+          if (error) {
+            expectError(sink);
+            stopSink(error);
+          }
+          changed.notify();
+        });
+        await changed.until(() => !state.writing || state.readerEnded);
+        if (++written === count) break;
+      }
+    } finally {
+      if (end && !state.sinkEnded) sink.end();
+    }
+    capture.closing.wait(waited.signal).then(() => changed.notify(), ignore);
     await changed.until(() => flushed() || capture.closed, reading.signal);
     await changed.until(flushed, reading.signal, FLUSH_PATIENCE_MS);
   } finally {
     waited.abort();
+    // A sink that we have ended may still fail as it flushes. Its listeners go when it is done.
+    if (!end || state.sinkEnded) detach();
   }
   if (state.failure) throw state.failure;
-  if (!end && !state.writing) detach();
 }

@@ -1,13 +1,15 @@
 import type { Frame } from '../frame/frame';
+import type { ParameterSets } from '../image/parameter-sets';
 import { checkBufferCount, DEFAULT_TIMEOUT } from '../port/buffers';
+import { clearImmediate, setImmediate } from '../util/clock';
 import { abortError, codedError } from '../util/errors';
 import { abortSignal, boolean, milliseconds, oneOf } from '../util/validate';
-import { type Condition, ignore } from '../util/waiting';
+import { type Condition, ignore, loopTurn } from '../util/waiting';
+import { Watchdog } from '../util/watchdog';
 import { memoryTypes } from '../vb2/types';
 import type { CaptureBuffer } from './capture-buffer';
 import type { Meter } from './meter';
 import type { Session } from './session';
-import { Watchdog } from './watchdog';
 
 /** How a loop gets its frames. */
 export interface FramesOptions {
@@ -80,17 +82,23 @@ export class Reader implements AsyncIterableIterator<Frame> {
   readonly #watchdog = new Watchdog(() => this.#expire());
   readonly #backlog: CaptureBuffer[] = [];
   readonly #waiters: Resolve[] = [];
+  /** What each of those resolves. */
+  readonly #promises: Promise<Result>[] = [];
+  #turn: NodeJS.Immediate | undefined;
   readonly #lent: Frame[] = [];
   /** Frames copied out of the buffers of a stream that has stopped. */
   readonly #rescued: Frame[] = [];
   #joined = false;
   #leaving: Promise<void> | undefined;
+  /** Every call gets it until `return`, since the caller may have abandoned the one that met it. */
   #error: Error | undefined;
   /** The sequence number that it expects next, and the camera's damaged frames before the last. */
   #sequence = -1;
   #damaged = 0;
   /** Drops since then that the meter has already been told of. */
   #reported = 0;
+  /** The parameter sets that it has been given. A key frame brings any that it has missed. */
+  #parameters: ParameterSets | undefined;
   #waits = 0;
   #damagedAtWait = 0;
   /** The wait began with every buffer lent, and was cut short for that. */
@@ -111,21 +119,22 @@ export class Reader implements AsyncIterableIterator<Frame> {
   next(): Promise<Result> {
     while (this.#lent.length > 0) this.#lent.pop()?.releaseFor('loop');
     if (!this.#joined) this.#join();
-    if (this.options.latest) this.#capture.session?.collect();
-    if (this.#waiters.length === 0) {
-      const value = this.#take();
-      if (value) return Promise.resolve({ done: false, value });
-    }
     if (this.#leaving) return this.#conclude();
     if (this.#waiters.length === 0) this.rewait();
-    return new Promise(this.#enlist);
+    // Frames are given out only from the event loop, or a slow consumer would never let it turn.
+    if (this.options.latest || this.#backlog.length > 0 || this.#rescued.length > 0) {
+      clearImmediate(this.#turn);
+      this.#turn = setImmediate(this.#halfTurn);
+    }
+    const promise = new Promise(this.#enlist);
+    this.#promises.push(promise);
+    return promise;
   }
 
   return(): Promise<Result> {
     this.#joined = true;
-    this.end();
+    this.cancel();
     this.#error = undefined;
-    this.#rescued.length = 0;
     for (const frame of this.#lent.splice(0)) frame.releaseFor('loop');
     return this.#conclude();
   }
@@ -162,6 +171,7 @@ export class Reader implements AsyncIterableIterator<Frame> {
     while (this.#waiters.length > 0) {
       const value = this.#take();
       if (!value) break;
+      void this.#promises.shift();
       this.#waiters.shift()?.({ done: false, value });
       if (this.#waiters.length > 0) this.rewait();
       else this.#watchdog.pause();
@@ -200,8 +210,11 @@ export class Reader implements AsyncIterableIterator<Frame> {
     this.#error = error;
     this.#watchdog.stop();
     this.options.signal?.removeEventListener('abort', this.#abort);
+    clearImmediate(this.#turn);
     this.#leaving = this.#capture.leave(this);
     for (const captured of this.#backlog.splice(0)) captured.drop();
+    // A failure is kept for later calls, so one that nobody awaits is no unhandled rejection.
+    for (const promise of this.#promises.splice(0)) promise.catch(ignore);
     for (const resolve of this.#waiters.splice(0)) resolve(this.#conclude());
     this.onEnd?.();
   }
@@ -214,6 +227,14 @@ export class Reader implements AsyncIterableIterator<Frame> {
 
   readonly #enlist = (resolve: Resolve): void => void this.#waiters.push(resolve);
 
+  /** One immediate may come before any timer or signal has had its turn. */
+  readonly #halfTurn = (): void => void (this.#turn = setImmediate(this.#fullTurn));
+
+  readonly #fullTurn = (): void => {
+    if (this.options.latest) this.#capture.session?.collect();
+    this.serve();
+  };
+
   readonly #abort = (): void => this.cancel(this.options.signal && abortError(this.options.signal));
 
   #join(): void {
@@ -224,19 +245,21 @@ export class Reader implements AsyncIterableIterator<Frame> {
     this.#capture.join(this);
   }
 
+  /** What is left to give after the end: the frames that were rescued, then the failure. */
   async #conclude(): Promise<Result> {
     const error = this.#error;
-    this.#error = undefined;
-    await this.#leaving;
+    await Promise.all([this.#leaving, loopTurn()]);
+    const value = this.#take();
+    if (value) return { done: false, value };
     if (error) throw error;
     return { done: true, value: undefined };
   }
 
   #take(): Frame | undefined {
     if (this.#rescued.length > 0) return this.#count(this.#rescued.shift() as Frame);
-    return this.#backlog.length > 0
-      ? this.#count(this.#deliver(this.options.zeroCopy === true))
-      : undefined;
+    if (this.#backlog.length === 0) return undefined;
+    // A loan ends at the next call, and for all but the last waiter that has been made already.
+    return this.#count(this.#deliver(this.options.zeroCopy === true && this.#waiters.length === 1));
   }
 
   #count(frame: Frame): Frame {
@@ -258,6 +281,11 @@ export class Reader implements AsyncIterableIterator<Frame> {
       : Math.max(0, captured.sequence - this.#sequence - skipped);
     this.#sequence = captured.sequence + 1;
     this.#damaged = captured.damagedBefore;
+    const { header } = captured;
+    if (header && header.parameters !== this.#parameters && (header.hasThem || header.key)) {
+      this.#parameters = header.parameters;
+      if (!header.hasThem) return captured.copy(dropped, header.parameters);
+    }
     // Beside other consumers, a loan must leave the driver its buffers and them one to wait in.
     const lend =
       borrow &&

@@ -1,15 +1,17 @@
-import { setTimeout } from 'node:timers';
 import type { Format } from '../format/format';
 import { memoryFor, memoryTypeOf } from '../port/buffers';
 import type { Port } from '../port/port';
+import { checkWholePictures } from '../port/whole-pictures';
+import { now, setImmediate, setTimeout } from '../util/clock';
 import { toError } from '../util/errors';
-import { ignore, now } from '../util/waiting';
+import { ignore } from '../util/waiting';
 import type { VideoBuffer } from '../vb2/buffer';
 import type { Memory } from '../vb2/memory';
 import type { Queue } from '../vb2/queue';
 import type { IoMode } from '../vb2/types';
 import { CaptureBuffer, type CaptureBufferOwner } from './capture-buffer';
 import type { Meter } from './meter';
+import type { StreamHeaders } from './stream-headers';
 import type { Timeline } from './timeline';
 
 export interface SessionOptions {
@@ -21,6 +23,7 @@ export interface SessionOptions {
 export interface SessionListener {
   readonly meter: Meter;
   readonly timeline: Timeline;
+  readonly headers: StreamHeaders;
   /** Somebody wants only the newest frame. */
   readonly wantsLatest: boolean;
   offer(captured: CaptureBuffer): void;
@@ -42,9 +45,11 @@ export class Session implements CaptureBufferOwner {
   /** Microseconds from one frame to the next, as far as the format says. */
   readonly period: number;
   readonly buffers: CaptureBuffer[] = [];
+  readonly headers: StreamHeaders;
   readonly #owned: Memory[] = [];
   #live = false;
   #pumping = false;
+  #soon: NodeJS.Immediate | undefined;
   #replaying = false;
   #wasOutdated = false;
   #emptyInARow = 0;
@@ -57,6 +62,7 @@ export class Session implements CaptureBufferOwner {
     private readonly listener: SessionListener,
   ) {
     this.period = 1e6 / (format.fps ?? 30);
+    this.headers = listener.headers;
   }
 
   /** If this fails, the device is free again. */
@@ -66,6 +72,7 @@ export class Session implements CaptureBufferOwner {
     options: SessionOptions,
     listener: SessionListener,
   ): Promise<Session> {
+    await checkWholePictures(port, format);
     const queue = await port.createQueue(options.memory);
     const session = new Session(port, queue, format, options, listener);
     try {
@@ -80,8 +87,10 @@ export class Session implements CaptureBufferOwner {
   /** Begins to hand out frames. */
   open(): void {
     this.#live = true;
-    this.queue.onReady(this.#pump);
-    this.#replaying = this.port.traits.replaysFrame;
+    const { replaysFrame, wakesFromLoop } = this.port.traits;
+    this.queue.onReady(wakesFromLoop ? this.#pump : this.#pumpSoon);
+    if (!wakesFromLoop) return this.#pumpSoon();
+    this.#replaying = replaysFrame;
     this.collect();
     if (this.#replaying) this.listener.timeline.forget();
     this.#replaying = false;
@@ -131,6 +140,7 @@ export class Session implements CaptureBufferOwner {
     if (this.lends) memory.reclaim?.();
     memory.flush?.();
     this.listener.timeline.start(this.format.fps, port.traits.ownClock);
+    this.headers.start(this.format);
     await queue.streamOn();
   }
 
@@ -163,6 +173,13 @@ export class Session implements CaptureBufferOwner {
       this.#pumping = false;
     }
     this.listener.serve();
+  };
+
+  readonly #pumpSoon = (): void => {
+    this.#soon ??= setImmediate(() => {
+      this.#soon = undefined;
+      this.#pump();
+    });
   };
 
   #take(buffer: VideoBuffer, starved: boolean): void {

@@ -1,7 +1,7 @@
 import type { Frame } from '../frame/frame';
+import { now } from '../util/clock';
 import { V4l2Error } from '../util/errors';
 import { checkOptions, integer } from '../util/validate';
-import { now } from '../util/waiting';
 import type { CaptureBuffer } from './capture-buffer';
 import { type FramesOptions, framesSchema, Reader, type SharedCapture } from './reader';
 import type { Session } from './session';

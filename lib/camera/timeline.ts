@@ -1,4 +1,4 @@
-import { now } from '../util/waiting';
+import { now } from '../util/clock';
 import type { VideoBuffer } from '../vb2/buffer';
 
 /** How far a believable timestamp may lie before the start, and another clock may drift. */

@@ -65,6 +65,7 @@ export class CodecInputs {
   /** Ends a source that has not ended, so that a camera behind it is freed. */
   async close(): Promise<void> {
     if (this.exhausted) return;
+    this.exhausted = true;
     const returning = (async () => this.#iterator.return?.())().catch(ignore);
     await within(this.#reading ? RETURN_PATIENCE_MS : Infinity, returning);
   }

@@ -1,8 +1,9 @@
 import { Frame } from '../frame/frame';
 import { OutputQueue } from '../output/output-queue';
 import type { Unsubscribe } from '../port/events';
+import { now } from '../util/clock';
 import { throwIfAborted, V4l2Error } from '../util/errors';
-import { type Condition, now } from '../util/waiting';
+import type { Condition } from '../util/waiting';
 import type { IoMode } from '../vb2/types';
 import type { CodecInputs, Item } from './codec-inputs';
 import { CodecResults } from './codec-results';

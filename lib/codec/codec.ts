@@ -8,6 +8,7 @@ import { checkBufferCount, DEFAULT_BUFFERS, DEFAULT_TIMEOUT } from '../port/buff
 import type { DeviceEvent } from '../port/events';
 import type { DeviceInfo } from '../port/info';
 import { throwIfAborted, V4l2Error } from '../util/errors';
+import { iterate } from '../util/iterator';
 import {
   abortSignal,
   type Check,
@@ -60,8 +61,7 @@ export class Codec {
   readonly controls: Controls;
   readonly #setup: CodecSetup;
   readonly #options: Pick<RunOptions, 'buffers' | 'memory'>;
-  readonly #closed = new AbortController();
-  #active: AsyncGenerator<Frame> | undefined;
+  #active: AsyncDisposable | undefined;
   #closing: Promise<void> | undefined;
 
   /** @internal */
@@ -80,24 +80,28 @@ export class Codec {
   process(
     frames: Iterable<CodecInput> | AsyncIterable<CodecInput>,
     options?: { signal?: AbortSignal; timeout?: number },
-  ): AsyncIterableIterator<Frame> {
+  ): AsyncIterableIterator<Frame> & AsyncDisposable {
     const { signal, timeout = DEFAULT_TIMEOUT } = checkOptions(options, {
       signal: abortSignal,
       timeout: milliseconds,
     });
     const changed = new Condition();
     const inputs = new CodecInputs(frames, 1e6 / (this.#setup.input.fps ?? 30), changed);
-    const results: AsyncGenerator<Frame> = this.#process(
-      inputs,
-      changed,
-      timeout,
-      signal,
-      () => results,
-    );
-    return results;
+    const stop = new AbortController();
+    const results = this.#process(inputs, changed, { timeout, signal, stop }, () => iterator);
+    const iterator: AsyncIterableIterator<Frame> & AsyncDisposable = iterate({
+      next: () => results.next(),
+      stop: async () => {
+        stop.abort();
+        await results.return(undefined);
+        // A generator that never began has not done this.
+        await inputs.close();
+      },
+    });
+    return iterator;
   }
 
-  events(options?: EventOptions): AsyncIterableIterator<DeviceEvent> {
+  events(options?: EventOptions): AsyncIterableIterator<DeviceEvent> & AsyncDisposable {
     return watchEvents(this.#setup.node.events, this.controls, this.info.path, options);
   }
 
@@ -111,9 +115,8 @@ export class Codec {
   }
 
   async #close(): Promise<void> {
-    this.#closed.abort();
     try {
-      await this.#active?.return(undefined);
+      await this.#active?.[Symbol.asyncDispose]();
     } finally {
       await this.#setup.node.close();
     }
@@ -122,9 +125,12 @@ export class Codec {
   async *#process(
     inputs: CodecInputs,
     changed: Condition,
-    timeout: number,
-    given: AbortSignal | undefined,
-    self: () => AsyncGenerator<Frame>,
+    {
+      timeout,
+      signal: given,
+      stop,
+    }: { timeout: number; signal?: AbortSignal; stop: AbortController },
+    self: () => AsyncDisposable,
   ): AsyncGenerator<Frame> {
     const { path } = this.info;
     if (this.#closing) throw new V4l2Error('EBADF', 'the codec is closed', { path });
@@ -132,7 +138,9 @@ export class Codec {
       throw new V4l2Error('EBUSY', 'the codec is still processing other frames', { path });
     throwIfAborted(given);
     this.#active = self();
-    const signal = AbortSignal.any([this.#closed.signal, ...(given ? [given] : [])]);
+    const { signal } = stop;
+    const abort = (): void => stop.abort(given?.reason);
+    given?.addEventListener('abort', abort);
     try {
       inputs.advance();
       for (let sequence = 0; ;) {
@@ -149,9 +157,8 @@ export class Codec {
           yield frame;
         }
       }
-    } catch (error) {
-      if (!this.#closed.signal.aborted) throw error;
     } finally {
+      given?.removeEventListener('abort', abort);
       await inputs.close();
       this.#active = undefined;
     }

@@ -125,7 +125,7 @@ export class Device {
     return queue;
   }
 
-  events(options?: EventOptions): AsyncIterableIterator<DeviceEvent> {
+  events(options?: EventOptions): AsyncIterableIterator<DeviceEvent> & AsyncDisposable {
     return watchEvents(this.#node.events, this.controls, this.info.path, options);
   }
 

@@ -7,6 +7,7 @@ import {
 } from '../port/events';
 import { hasCode, toError, V4l2Error } from '../util/errors';
 import { Inbox } from '../util/inbox';
+import { iterate } from '../util/iterator';
 import { abortSignal, arrayOf, checkOptions, oneOf } from '../util/validate';
 import type { Controls } from './controls';
 
@@ -25,7 +26,7 @@ export function watchEvents(
   controls: Controls,
   path: string,
   options: EventOptions | undefined,
-): AsyncIterableIterator<DeviceEvent> {
+): AsyncIterableIterator<DeviceEvent> & AsyncDisposable {
   const { types, signal } = checkOptions(options, schema);
   const subscriptions: Unsubscribe[] = [];
   const inbox = new Inbox<DeviceEvent>(signal, async () => {
@@ -50,5 +51,5 @@ export function watchEvents(
         throw new V4l2Error('ENOTTY', 'the device has no events', { path });
     })
     .catch((error: unknown) => inbox.end(hasCode(error, 'EBADF') ? undefined : toError(error)));
-  return inbox;
+  return iterate(inbox);
 }

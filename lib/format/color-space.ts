@@ -121,8 +121,11 @@ const schema = {
   fullRange: boolean,
 };
 
-/** What is left out is as in sRGB with limited-range BT.601. */
-export const checkColorSpace: Check<ColorSpace> = (value, name) => ({
-  ...resolveColorSpace('YUYV'),
-  ...checkOptions(value, schema, name),
-});
+/** What is left out is as in `usual`, by default sRGB with limited-range BT.601. */
+export function checkColorSpace(
+  value: unknown,
+  name: string,
+  usual = resolveColorSpace('YUYV'),
+): ColorSpace {
+  return { ...usual, ...checkOptions(value, schema, name) };
+}

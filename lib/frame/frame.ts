@@ -1,5 +1,4 @@
 import type { ColorSpace } from '../format/color-space';
-import type { Format } from '../format/format';
 import { isCompressed, isJpeg } from '../format/fourcc';
 import { layOutPlanes, type PlaneLayout } from '../format/layout';
 import { type Picture, type Plane, splitPlanes } from '../format/picture';
@@ -9,24 +8,8 @@ import type { EncodeOptions } from '../image/encode';
 import { codedError } from '../util/errors';
 import type { Memory } from '../vb2/memory';
 import { BufferFlag, type Field, type Timecode } from '../vb2/types';
-
-/** What a frame's bytes mean. */
-export type FrameFormat = Pick<Format, 'fourcc' | 'width' | 'height' | 'colorSpace'> & {
-  readonly planes: readonly PlaneLayout[];
-};
-
-/** When and how a frame was captured. */
-export type FrameMetadata = Pick<
-  Frame,
-  | 'sequence'
-  | 'timestamp'
-  | 'damaged'
-  | 'field'
-  | 'flags'
-  | 'timecode'
-  | 'driverSequence'
-  | 'driverTimestamp'
->;
+import type { FrameFormat, FrameMetadata } from './description';
+import { type FrameInit, readFrameInit } from './frame-init';
 
 /** A buffer that a frame has borrowed. */
 export interface Loan {
@@ -46,6 +29,16 @@ type Keeper = 'loop' | 'user' | 'sink';
 const converter = (): typeof import('../image/convert') => require('../image/convert') as never;
 const encoder = (): typeof import('../image/encode') => require('../image/encode') as never;
 /* eslint-enable @typescript-eslint/no-require-imports */
+
+const knownStrides = new WeakMap<readonly PlaneLayout[], readonly number[]>();
+
+/** Frames of one stream share the array, so that a frame costs no allocation for it. */
+function stridesOf(layout: readonly PlaneLayout[]): readonly number[] {
+  let strides = knownStrides.get(layout);
+  if (!strides)
+    knownStrides.set(layout, (strides = Object.freeze(layout.map(({ stride }) => stride))));
+  return strides;
+}
 
 /** One picture, or one unit of a compressed stream. */
 export class Frame implements Picture {
@@ -69,6 +62,8 @@ export class Frame implements Picture {
   declare readonly driverTimestamp: number;
   /** Whether `data` is the device's own memory, to be given back. */
   declare readonly borrowed: boolean;
+  /** Bytes from row to row in each colour plane; 0 in a compressed frame. */
+  declare readonly strides: readonly number[];
 
   #keeper: Keeper = 'loop';
   readonly #layout: readonly PlaneLayout[];
@@ -102,6 +97,16 @@ export class Frame implements Picture {
     this.#layout = format.planes;
     this.#loan = loan;
     this.#data = data;
+    this.strides = stridesOf(format.planes);
+    // As its own property it goes wherever the frame is cloned, sent or compared.
+    if (data) Object.defineProperty(this, 'data', { value: data, enumerable: true });
+  }
+
+  /** An owned frame with a copy of these bytes, or of a frame that came through `postMessage`. */
+  static from(init: FrameInit): Frame {
+    if (init instanceof Frame) return init.clone();
+    const { format, metadata, dropped, data } = readFrameInit(init);
+    return new Frame(format, metadata, dropped, data);
   }
 
   /** The payload. With several memory planes it is those joined, which is a copy. */
@@ -152,6 +157,12 @@ export class Frame implements Picture {
 
   [Symbol.dispose](): void {
     this.release();
+  }
+
+  /** Its description, without the megabytes that a log has no use for. */
+  toJSON(): Record<string, unknown> {
+    const entries: [string, unknown][] = Object.entries(this);
+    return Object.fromEntries(entries.filter(([key]) => key !== 'data' && key !== 'strides'));
   }
 
   /** An owned copy. */

@@ -6,6 +6,7 @@ const START_CODE = Buffer.of(0, 0, 1);
 type Role = 'key' | 'picture' | 'parameters' | 'other';
 
 interface Syntax {
+  readonly delimiter: number;
   type(firstByte: number): number;
   role(type: number): Role;
 }
@@ -14,6 +15,7 @@ const within = (type: number, first: number, last: number): boolean =>
   type >= first && type <= last;
 
 const h264: Syntax = {
+  delimiter: 9,
   type: (firstByte) => firstByte & 0x1f,
   role(type) {
     if (within(type, 1, 5)) return type === 5 ? 'key' : 'picture';
@@ -22,6 +24,7 @@ const h264: Syntax = {
 };
 
 const hevc: Syntax = {
+  delimiter: 35,
   type: (firstByte) => (firstByte >> 1) & 0x3f,
   role(type) {
     if (type < 32) return within(type, 16, 21) ? 'key' : 'picture';
@@ -29,23 +32,41 @@ const hevc: Syntax = {
   },
 };
 
-/** Reads as far as the first slice, whose role is the frame's. `parameters` gets the sets before it. */
-export function scanUnits(
-  fourcc: 'H264' | 'HEVC',
-  data: Buffer,
-  parameters?: Map<number, Buffer>,
-): 'key' | 'picture' | undefined {
+/** What comes before a frame's first slice, and what that slice makes of the frame. */
+export interface Preamble {
+  readonly role: 'key' | 'picture' | undefined;
+  /** Views of the parameter sets, each from its start code on, by their type. */
+  readonly parameters: ReadonlyMap<number, readonly Buffer[]>;
+  /** Where parameter sets belong: at the start, but after a delimiter. */
+  readonly insertAt: number;
+}
+
+export type UnitFourcc = 'H264' | 'HEVC';
+
+export const hasUnits = (fourcc: string): fourcc is UnitFourcc =>
+  fourcc === 'H264' || fourcc === 'HEVC';
+
+/** Reads as far as the first slice. */
+export function scanUnits(fourcc: UnitFourcc, data: Buffer): Preamble {
   const syntax = fourcc === 'H264' ? h264 : hevc;
+  const parameters = new Map<number, Buffer[]>();
+  let insertAt = 0;
   for (let start = data.indexOf(START_CODE); start >= 0;) {
     const type = syntax.type(data[start + START_CODE.length] ?? 0);
     const role = syntax.role(type);
-    if (role === 'key' || role === 'picture') return role;
+    if (role === 'key' || role === 'picture') return { role, parameters, insertAt };
     const next = data.indexOf(START_CODE, start + START_CODE.length);
-    if (role === 'parameters')
-      parameters?.set(type, data.subarray(start, next < 0 ? undefined : next));
+    // No unit ends in a zero: those belong to the next start code, or are padding.
+    let end = next < 0 ? data.length : next;
+    while (data[end - 1] === 0) end--;
+    if (type === syntax.delimiter) insertAt = end;
+    if (role === 'parameters') {
+      if (!parameters.has(type)) parameters.set(type, []);
+      parameters.get(type)?.push(data.subarray(start, end));
+    }
     start = next;
   }
-  return undefined;
+  return { role: undefined, parameters, insertAt };
 }
 
 /** The flags of an FWHT header are big-endian at byte 20, and bit 10 marks an I-frame. */
@@ -54,7 +75,7 @@ const FWHT_I_FRAME = 0x04;
 
 /** False too for a format that is not known here. */
 export function isKeyFrame(fourcc: string, data: Buffer): boolean {
-  if (fourcc === 'H264' || fourcc === 'HEVC') return scanUnits(fourcc, data) === 'key';
+  if (hasUnits(fourcc)) return scanUnits(fourcc, data).role === 'key';
   if (fourcc === 'VP80') return ((data[0] ?? 1) & 1) === 0;
   return fourcc === 'FWHT' && ((data[FWHT_FLAG_BYTE] ?? 0) & FWHT_I_FRAME) !== 0;
 }

@@ -123,3 +123,18 @@ export function repairJpeg(data: Buffer): Buffer {
   parts.reduce((offset, part) => offset + part.copy(repaired, offset), 0);
   return repaired;
 }
+
+/** The size that a JPEG's header states, if it gets that far. A thumbnail's is stepped over. */
+export function sizeOfJpeg(data: Buffer): { width: number; height: number } | undefined {
+  if (!hasStartMarker(data)) return undefined;
+  for (let at = nextMarker(data, 2); at + 9 <= data.length;) {
+    const code = data.readUInt8(at + 1);
+    if (code === SOS || code === SOI || code === EOI) break;
+    if (isFrameHeader(code)) {
+      const size = { width: data.readUInt16BE(at + 7), height: data.readUInt16BE(at + 5) };
+      return size.width > 0 && size.height > 0 ? size : undefined;
+    }
+    at = nextMarker(data, at + 2 + data.readUInt16BE(at + 2));
+  }
+  return undefined;
+}

@@ -1,5 +1,5 @@
 import type { DeviceInfo } from '../port/info';
-import type { Port, PortTraits } from '../port/port';
+import type { Port, PortTraits, Scan } from '../port/port';
 import { hasCode, V4l2Error } from '../util/errors';
 import { ignore, persist } from '../util/waiting';
 import type { Memory } from '../vb2/memory';
@@ -14,6 +14,7 @@ import { KernelControls } from './node/controls';
 import { KernelEvents } from './node/events';
 import { KernelFormats } from './node/formats';
 import { Inputs } from './node/inputs';
+import { describeScan } from './node/scan';
 import { createQueue } from './queue/create-queue';
 import { LOOPBACK_DRIVER, loopbackTraits } from './queue/loopback';
 
@@ -22,6 +23,7 @@ const videobuf2Traits: PortTraits = {
   replaysFrame: false,
   dropsOldest: false,
   hasProducer: false,
+  wakesFromLoop: true,
   ownClock: false,
   stampsLate: true,
   keepsLastBuffer: true,
@@ -94,6 +96,10 @@ export class KernelPort extends KernelFormats implements Port<KernelNode> {
 
   followSignal(): Promise<boolean> {
     return this.node.inputs.follow();
+  }
+
+  async describeScan(): Promise<Scan> {
+    return describeScan(this.handle, this.type, await this.getFormat());
   }
 
   async lacksSignal(): Promise<boolean> {

@@ -1,6 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import type { Duplex, Readable, Writable } from 'node:stream';
+import { clearTimeout, MAX_DELAY, setTimeout } from '../util/clock';
 import {
   abortError,
   codedError,
@@ -9,7 +10,7 @@ import {
   toError,
   V4l2Error,
 } from '../util/errors';
-import { ignore, MAX_DELAY } from '../util/waiting';
+import { ignore } from '../util/waiting';
 import { buildExtraModules } from './extra-modules';
 import { type SetupContext, lastLines, programPath } from './host';
 import { type Channel, CHANNELS, descriptorOf, type Machine, qemuArguments } from './qemu';

@@ -91,6 +91,7 @@ interface Ioctls {
   };
   VIDIOC_G_PARM: Parameters;
   VIDIOC_S_PARM: Parameters;
+  VIDIOC_CROPCAP: { type: number; pixelaspect: Fraction };
   VIDIOC_G_SELECTION: Selection;
   VIDIOC_S_SELECTION: Selection;
 

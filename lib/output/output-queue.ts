@@ -2,6 +2,7 @@ import type { Format } from '../format/format';
 import { Frame } from '../frame/frame';
 import { memoryFor, memoryTypeOf } from '../port/buffers';
 import type { Port } from '../port/port';
+import { checkWholePictures } from '../port/whole-pictures';
 import { V4l2Error } from '../util/errors';
 import { type Condition, ignore } from '../util/waiting';
 import type { VideoBuffer } from '../vb2/buffer';
@@ -21,8 +22,8 @@ interface OutputSlot {
 
 /** The same frame, safe from whatever its caller does next. */
 export function ownedCopy(input: FrameInput): FrameInput {
-  if (input instanceof Frame) return input.borrowed ? input.clone() : input;
-  return Buffer.from(input);
+  // An owned frame is no safer: it may lie in the caller's `into`, or be drawn on or transferred.
+  return input instanceof Frame ? input.clone() : Buffer.from(input);
 }
 
 /** Puts frames into the buffers of an output queue, by copy or as DMABUFs, and takes the buffers back. */
@@ -55,6 +56,7 @@ export class OutputQueue {
     options: { buffers: number; memory?: IoMode; visible?: { width: number; height: number } },
     changed: Condition,
   ): Promise<OutputQueue> {
+    await checkWholePictures(port, format);
     const queue = await port.createQueue(options.memory);
     const outputQueue = new OutputQueue(port, queue, format, options.visible ?? format, changed);
     try {

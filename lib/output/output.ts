@@ -1,21 +1,24 @@
-import { Writable } from 'node:stream';
-import { types } from 'node:util';
+import type { Writable } from 'node:stream';
 import { Controls } from '../device/controls';
 import { type FormatOptions, formatSchema, negotiate } from '../device/negotiate';
 import { checkDeviceChoice, type DeviceChoice, findNode, openVideoPort } from '../device/open-port';
 import { checkColorSpace, type ColorSpace } from '../format/color-space';
 import type { Format } from '../format/format';
-import type { Frame } from '../frame/frame';
+import { layOutPlanes, totalSize } from '../format/layout';
+import { Frame } from '../frame/frame';
 import { checkBufferCount, DEFAULT_BUFFERS, DEFAULT_TIMEOUT } from '../port/buffers';
 import type { DeviceInfo } from '../port/info';
 import type { Port } from '../port/port';
-import { toError, V4l2Error } from '../util/errors';
-import { checkOptions, integer, milliseconds, oneOf, rangeError } from '../util/validate';
-import { Condition, delay, ignore, now, Serial } from '../util/waiting';
+import { now } from '../util/clock';
+import { V4l2Error } from '../util/errors';
+import { checkOptions, integer, milliseconds, oneOf } from '../util/validate';
+import { Condition, delay, ignore, loopTurn, Serial } from '../util/waiting';
 import { memoryTypes } from '../vb2/types';
 import { createNullOutput } from '../virtual/null-output';
 import { VirtualPort } from '../virtual/virtual-port';
 import { OutputQueue, ownedCopy } from './output-queue';
+import { OutputStream } from './output-stream';
+import type { FrameInput } from './packer';
 
 /** Which output to open, and how. With `fps`, writes are paced to that rate. */
 export interface OutputOptions extends FormatOptions {
@@ -40,6 +43,8 @@ const schema = {
   colorSpace: checkColorSpace,
 };
 
+type Size = Pick<Format, 'width' | 'height'>;
+
 /** Each write that waits holds a frame in memory. */
 const MAX_WAITING_WRITES = 256;
 
@@ -56,6 +61,8 @@ export class Output {
   /** Microseconds between frames, or 0 for no pacing. */
   readonly #period: number;
   readonly #serial = new Serial();
+  /** The size that was asked for, if it is not the one granted and nobody has been told. */
+  #asked: Size | undefined;
   #nextDue = 0;
   #waiting = 0;
   #stalls = 0;
@@ -77,6 +84,8 @@ export class Output {
     this.#changed = changed;
     this.#timeout = options.timeout ?? DEFAULT_TIMEOUT;
     this.#period = options.fps ? 1e6 / options.fps : 0;
+    const { width = format.width, height = format.height } = options;
+    if (width !== format.width || height !== format.height) this.#asked = { width, height };
   }
 
   /**
@@ -89,6 +98,7 @@ export class Output {
     if (this.#closing)
       throw new V4l2Error('EBADF', 'the output is closed', { path: this.info.path });
     queue.packer.check(frame);
+    if (this.#asked && !this.#showsSize(frame, this.#asked)) this.#warnOfSize();
     if (this.#waiting >= MAX_WAITING_WRITES) {
       throw new V4l2Error('ENOBUFS', `${this.#waiting} writes are waiting; await each one`, {
         path: this.info.path,
@@ -108,6 +118,8 @@ export class Output {
         await (sending ?? this.#awaitBuffer().then(() => send(kept)));
         await this.#pace();
         await this.#awaitBuffer();
+        // A device that takes frames at once would let a slow producer starve the event loop.
+        await loopTurn();
       });
     } finally {
       this.#waiting--;
@@ -119,36 +131,10 @@ export class Output {
    * Uncompressed bytes may come in chunks of any size; a compressed frame is one chunk.
    */
   stream(): Writable {
-    const { frameSize, paddedSize } = this.#queue.packer;
-    let partial: Buffer | undefined;
-    let filled = 0;
-    const take = async (chunk: unknown): Promise<void> => {
-      if (frameSize === undefined || !types.isUint8Array(chunk)) return this.write(chunk as Frame);
-      if (filled === 0 && (chunk.length === frameSize || chunk.length === paddedSize))
-        return this.write(chunk);
-      for (let rest = chunk; rest.length > 0;) {
-        const part = rest.subarray(0, frameSize - filled);
-        (partial ??= Buffer.allocUnsafe(frameSize)).set(part, filled);
-        filled = (filled + part.length) % frameSize;
-        rest = rest.subarray(part.length);
-        if (filled === 0) await this.write(partial);
-      }
-    };
-    const finish = async (): Promise<void> => {
-      await this.#serial.run(() => this.#drain());
-      if (filled > 0)
-        throw rangeError('the last frame', `${frameSize ?? 0} bytes`, `${filled} bytes`);
-    };
-    const report = (work: Promise<void>, callback: (error?: Error) => void): void =>
-      void work.then(
-        () => callback(),
-        (error: unknown) => callback(toError(error)),
-      );
-    return new Writable({
-      objectMode: true,
-      highWaterMark: 1,
-      write: (chunk, _encoding, callback) => report(take(chunk), callback),
-      final: (callback) => report(finish(), callback),
+    return new OutputStream(this.#queue.packer, {
+      write: (input) => this.write(input),
+      drain: () => this.#serial.run(() => this.#drain()),
+      cutting: () => this.#warnOfSize(),
     });
   }
 
@@ -165,6 +151,27 @@ export class Output {
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
+  }
+
+  /** Whether a frame that has passed the check cannot be one of the size that was asked for. */
+  #showsSize(input: FrameInput, asked: Size): boolean {
+    const { fourcc, width, height } = this.format;
+    if (input instanceof Frame) return input.width === width && input.height === height;
+    const layout = layOutPlanes(fourcc, asked.width, asked.height);
+    return layout !== undefined && totalSize(layout) !== input.length;
+  }
+
+  /** Not an error: a program that has looked at `format` may well be sending the right size. */
+  #warnOfSize(): void {
+    if (!this.#asked) return;
+    const { width, height } = this.format;
+    process.emitWarning(
+      `${this.info.path} granted ${width}x${height}, not ${this.#asked.width}x${this.#asked.height}, ` +
+        'and what is being written may not be of that size; ask for the size of output.format, ' +
+        'or pass exact: true to make this an error',
+      { code: 'VIDEOBUF_SIZE_NOT_GRANTED' },
+    );
+    this.#asked = undefined;
   }
 
   #stalled(): V4l2Error {
@@ -230,7 +237,7 @@ export async function openOutput(options?: OutputOptions): Promise<Output> {
     });
     const changed = new Condition();
     const queue = await OutputQueue.start(port, format, { buffers, memory }, changed);
-    return new Output(port, format, queue, changed, { timeout, fps: wishes.fps });
+    return new Output(port, format, queue, changed, { ...wishes, timeout });
   } catch (error) {
     await port.close();
     throw error;

@@ -21,6 +21,16 @@ export interface FormatRequest {
   colorSpace?: ColorSpace;
 }
 
+/** How a source's pictures are to be shown. Only analogue video differs from `PLAIN_SCAN`. */
+export interface Scan {
+  /** A pixel's width over its height. */
+  readonly pixelAspect: readonly [width: number, height: number];
+  /** Which field of a frame that says only `'interlaced'` is the older. */
+  readonly firstField: 'top' | 'bottom';
+}
+
+export const PLAIN_SCAN: Scan = { pixelAspect: [1, 1], firstField: 'top' };
+
 /** Where a device differs from others in what it can do. */
 export interface PortTraits {
   /** A capture buffer keeps its frame until it is queued again, so it may be lent. */
@@ -31,6 +41,8 @@ export interface PortTraits {
   readonly dropsOldest: boolean;
   /** Its frames come from another program, which may pause or go. */
   readonly hasProducer: boolean;
+  /** It finishes buffers only in callbacks of the event loop, never in a promise's. */
+  readonly wakesFromLoop: boolean;
   /** Its timestamps mean what the device wants them to, and are passed on unchecked. */
   readonly ownClock: boolean;
   /** It may stamp a frame at its end, a whole period after the exposure began. */
@@ -59,6 +71,7 @@ export interface Port<Node = unknown> {
   setRate(fps: number): Promise<void>;
   /** Adopts the timings of an incoming video signal. Gives false if there is no signal. */
   followSignal(): Promise<boolean>;
+  describeScan(): Promise<Scan>;
   /** Whether the present input says that it has no signal. It changes nothing. */
   lacksSignal(): Promise<boolean>;
 

@@ -79,6 +79,15 @@ function filters(track: Track, result: ColorSpace, evenOnly: boolean): string {
   return [...chain, 'format=yuv420p', `setparams=range=${range}:${tags.join(':')}`].join(',');
 }
 
+/** x264 keeps two fields and their order. For other encoders they are made one picture. */
+function fieldHandling(track: Track, encoder: string): { filter: string; options: string } {
+  if (!track.firstField) return { filter: '', options: '' };
+  const order = track.firstField === 'top' ? 'tff' : 'bff';
+  return encoder === 'libx264' && track.height % 4 === 0
+    ? { filter: `setfield=${order},`, options: '-flags +ildct+ilme' }
+    : { filter: `yadif=parity=${order},`, options: '' };
+}
+
 function encoding(track: Track, encoder: string, period: number, bitrate?: number): string[] {
   const source = track.colorSpace;
   const fromRgb = source.matrix === 'rgb';
@@ -89,9 +98,11 @@ function encoding(track: Track, encoder: string, period: number, bitrate?: numbe
   const fair = Math.ceil((track.width * track.height * 100) / period);
   const [live, quality] = tunings.get(encoder) ?? ['', `-b:v ${fair}`];
   const rate = bitrate ? `-b:v ${bitrate} -maxrate ${bitrate} -bufsize ${bitrate * 2}` : quality;
+  const fields = fieldHandling(track, encoder);
   return [
     ...words(`-c:v ${encoder} ${live} ${rate}`),
-    ...['-vf', filters(track, result, !encoder.startsWith('libvpx'))],
+    ...words(fields.options),
+    ...['-vf', fields.filter + filters(track, result, !encoder.startsWith('libvpx'))],
     // Frames keep their times: none is repeated, dropped or moved to make the rate constant.
     ...words('-fps_mode passthrough -enc_time_base 1:1000'),
     ...words(`-g ${Math.ceil((KEY_FRAME_SECONDS * 1000) / period)} -force_key_frames`),
@@ -124,6 +135,8 @@ export function argumentsFor(
 ): string[] {
   return [
     ...words('-hide_banner -nostdin -nostats -loglevel error -progress pipe:1'),
+    // FFmpeg takes a gap of 30 hours for a wrong timestamp.
+    ...words('-dts_error_threshold 1e9'),
     // The header says all there is to know, so it need not read seconds of video first.
     ...words('-probesize 32 -fpsprobesize 0 -f matroska -i pipe:0'),
     ...(encoder === 'copy'

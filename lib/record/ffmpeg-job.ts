@@ -1,4 +1,4 @@
-import { toError } from '../util/errors';
+import { codedError, toError } from '../util/errors';
 import { ignore } from '../util/waiting';
 import { argumentsFor } from './arguments';
 import { Ffmpeg, type Written } from './ffmpeg';
@@ -17,8 +17,8 @@ export interface FfmpegJobSetup {
   options: RecordOptions;
   /** There is more to play. */
   onProgress(): void;
-  /** It can take no more frames. `finish` gives the reason. */
-  onFailure(): void;
+  /** It can take no more frames. If that is a failure, `finish` gives it. */
+  onStop(): void;
 }
 
 const DEFAULT_STALL_TIMEOUT = 30_000;
@@ -28,7 +28,7 @@ export class FfmpegJob {
   readonly writer: MatroskaWriter;
   /** Whether the target holds something to play, and will stay whatever happens. */
   playable = false;
-  readonly #ffmpeg: Ffmpeg;
+  #ffmpeg: Ffmpeg;
   #reporting: Promise<void> = Promise.resolve();
   #failure: Error | undefined;
 
@@ -47,7 +47,7 @@ export class FfmpegJob {
       stallTimeout: options.stallTimeout ?? DEFAULT_STALL_TIMEOUT,
       onReport: (written) => this.#report(written),
     });
-    void this.#ffmpeg.exited.then((failure) => failure && setup.onFailure());
+    void this.#ffmpeg.exited.then(() => setup.onStop());
     this.writer = new MatroskaWriter(this.#ffmpeg, track, period);
   }
 
@@ -70,8 +70,19 @@ export class FfmpegJob {
   async finish(end: number): Promise<Error | undefined> {
     this.writer.finish(end);
     this.#ffmpeg.end();
-    const failure = await this.#ffmpeg.exited;
+    let failure = await this.#ffmpeg.exited;
     await this.#reporting;
+    // Stopped in its first second, or before it had even loaded, it has kept little or nothing.
+    const again = this.#ffmpeg.terminated && this.file?.regular && this.#ffmpeg.repeat();
+    if (again) {
+      failure = await (this.#ffmpeg = again).exited;
+      await this.#reporting;
+    }
+    if (!failure && this.#ffmpeg.terminated && !this.playable && this.bytes === 0)
+      failure = codedError(
+        'ERR_FFMPEG_FAILED',
+        `FFmpeg was stopped before it had written to '${this.setup.target.label}'`,
+      );
     if (failure) await this.file?.discard().catch(ignore);
     else await this.#keep().catch((error: unknown) => this.#fail(error));
     return failure ?? this.#failure;
@@ -86,12 +97,13 @@ export class FfmpegJob {
   }
 
   async #keep(): Promise<void> {
+    this.#ffmpeg.forget();
     await this.file?.keep();
     this.playable = true;
   }
 
   #fail(error: unknown): void {
     this.#failure ??= toError(error);
-    this.setup.onFailure();
+    this.setup.onStop();
   }
 }

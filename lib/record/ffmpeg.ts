@@ -1,6 +1,7 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
+import { constants } from 'node:os';
 import { createInterface } from 'node:readline';
-import { clearInterval, setInterval } from 'node:timers';
+import { clearInterval, setInterval } from '../util/clock';
 import { codedError, V4l2Error } from '../util/errors';
 import { withRemedy } from '../util/remedies';
 import { ignore } from '../util/waiting';
@@ -25,6 +26,11 @@ const LONGEST_LINE = 300;
 const CHECK_MS = 250;
 /** FFmpeg 5 reports these and then exits with 0. */
 const FATAL = /Error (writing trailer|closing file)/;
+const STOP_SIGNALS = ['SIGTERM', 'SIGINT', 'SIGHUP'] as const;
+/** What it says of a signal that comes while it is still opening its input. */
+const INTERRUPTED = /Immediate exit requested/;
+/** What it is given is kept up to this much, for `repeat`. */
+const REMEMBERED_BYTES = 128 * 2 ** 20;
 const DISK_FULL = /No space left on device|Disk quota exceeded/;
 
 const remedies: readonly (readonly [RegExp, string])[] = [
@@ -37,9 +43,11 @@ const remedies: readonly (readonly [RegExp, string])[] = [
 
 /** A running FFmpeg. */
 export class Ffmpeg {
-  /** Resolves once it has exited: with the reason, if it failed or went before `end`. */
+  /** Resolves once it has exited: with the reason, if it failed. */
   readonly exited: Promise<Error | undefined>;
   readonly written: Written = { bytes: 0, milliseconds: 0 };
+  /** It has exited because a signal asked it to, as at a shutdown, which is no failure. */
+  terminated = false;
   /** Writes that it has not yet taken. */
   backlog = 0;
   readonly #child: ChildProcessWithoutNullStreams;
@@ -47,6 +55,7 @@ export class Ffmpeg {
   #failure: Error | undefined;
   #idleChecks = 0;
   #ended = false;
+  #given: { writes: (readonly Buffer[])[]; bytes: number } | undefined = { writes: [], bytes: 0 };
 
   constructor(private readonly launch: Launch) {
     // In a process group of its own, it does not get the terminal's Ctrl-C. Whatever becomes of
@@ -78,6 +87,7 @@ export class Ffmpeg {
   write(parts: readonly Buffer[]): void {
     const { stdin, pid } = this.#child;
     if (pid === undefined) return;
+    this.#remember(parts);
     const taken = (): void => {
       this.backlog--;
       this.#idleChecks = 0;
@@ -94,6 +104,27 @@ export class Ffmpeg {
   end(): void {
     this.#ended = true;
     if (this.#child.pid !== undefined) this.#child.stdin.end();
+  }
+
+  /** What it has written is safe now, so it will not have to be done again. */
+  forget(): void {
+    this.#given = undefined;
+  }
+
+  /** Another run on all that this one was given, if that is still known. */
+  repeat(): Ffmpeg | undefined {
+    if (!this.#given) return undefined;
+    const again = new Ffmpeg(this.launch);
+    for (const parts of this.#given.writes) again.write(parts);
+    again.end();
+    return again;
+  }
+
+  #remember(parts: readonly Buffer[]): void {
+    if (!this.#given) return;
+    this.#given.writes.push(parts);
+    for (const { length } of parts) this.#given.bytes += length;
+    if (this.#given.bytes > REMEMBERED_BYTES) this.forget();
   }
 
   #readReport(line: string): void {
@@ -152,6 +183,12 @@ export class Ffmpeg {
     const full = DISK_FULL.exec(said)?.[0];
     if (full) return new V4l2Error('ENOSPC', full.toLowerCase(), { syscall: 'write', path: label });
     if (status === 0 && this.#ended && !FATAL.test(said)) return undefined;
+    // FFmpeg gives 255 for a signal that it has handled, and a script 128 plus the signal.
+    this.terminated =
+      (status === 255 && said === '') ||
+      INTERRUPTED.test(said) ||
+      STOP_SIGNALS.some((name) => signal === name || status === 128 + constants.signals[name]);
+    if (this.terminated) return undefined;
     const how = signal
       ? `was killed by ${signal}`
       : said

@@ -1,4 +1,5 @@
-import { scanUnits } from '../image/bitstream';
+import { scanUnits, type UnitFourcc } from '../image/bitstream';
+import { ParameterSets } from '../image/parameter-sets';
 
 /**
  * Lets through only frames that can be decoded: from a key frame on, and after a loss from the
@@ -6,10 +7,12 @@ import { scanUnits } from '../image/bitstream';
  */
 export class KeyFrameGate {
   /** Some encoders send their parameter sets once only, or in a buffer of their own. */
-  readonly #parameters = new Map<number, Buffer>();
+  #parameters: ParameterSets;
   #open = false;
 
-  constructor(private readonly fourcc: 'H264' | 'HEVC') {}
+  constructor(private readonly fourcc: UnitFourcc) {
+    this.#parameters = new ParameterSets(fourcc);
+  }
 
   get waiting(): boolean {
     return !this.#open;
@@ -22,14 +25,11 @@ export class KeyFrameGate {
 
   /** A copy of the frame, or nothing if it is of no use. A key frame comes with its parameters. */
   pass(data: Buffer): { data: Buffer; key: boolean } | undefined {
-    const found = new Map<number, Buffer>();
-    const role = scanUnits(this.fourcc, data, found);
-    for (const [type, unit] of found)
-      this.#parameters.set(type, Buffer.concat([Buffer.of(0), unit]));
-    const key = role === 'key';
-    if (key && this.#parameters.size > 0) this.#open = true;
-    if (!this.#open || role === undefined) return undefined;
-    const missing = key && found.size === 0 ? [...this.#parameters.values()] : [];
-    return { data: Buffer.concat([...missing, data]), key };
+    const preamble = scanUnits(this.fourcc, data);
+    const parameters = (this.#parameters = this.#parameters.after(preamble));
+    const key = preamble.role === 'key';
+    if (key && !parameters.empty) this.#open = true;
+    if (!this.#open || preamble.role === undefined) return undefined;
+    return { data: key ? parameters.addTo(data) : Buffer.from(data), key };
   }
 }

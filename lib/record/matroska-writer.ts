@@ -5,6 +5,8 @@ import type { Packet, Track } from './track';
 /** The most that may wait for FFmpeg: enough to cover its start, and a hiccup of the disk. */
 const BACKLOG_BYTES = 48 * 2 ** 20;
 const BACKLOG_MS = 5000;
+/** Twelve days. MP4 cannot make one frame last twice as long, so it is then sent again. */
+const LONGEST_FRAME_MS = 2 ** 30;
 
 /** Writes a track's packets to FFmpeg. Times are milliseconds from the first. */
 export class MatroskaWriter {
@@ -27,6 +29,7 @@ export class MatroskaWriter {
   add(packet: Packet, at: number): void {
     const last = this.#last;
     const time = Math.max(Math.round(at), last ? last.time + 1 : 0);
+    this.#bridge(time);
     this.#last = { ...packet, time };
     if (!this.track.gate) this.#write(packet, time, this.period);
     else if (last) this.#write(last, last.time, time - last.time);
@@ -40,9 +43,21 @@ export class MatroskaWriter {
   finish(end: number): void {
     const last = this.#last;
     if (!last) return;
+    this.#bridge(end - this.period);
     const again = Math.round(end - this.period);
     if (this.track.gate) this.#write(last, last.time, end - last.time);
     else if (again - last.time > this.period / 2) this.#write(last, again, this.period);
+  }
+
+  #bridge(until: number): void {
+    const last = this.#last;
+    if (!last || this.track.gate) return;
+    for (
+      let time = last.time + LONGEST_FRAME_MS;
+      time < until - this.period;
+      time += LONGEST_FRAME_MS
+    )
+      this.#write(last, time, this.period);
   }
 
   #write({ data, key }: Packet, time: number, duration: number): void {

@@ -7,6 +7,10 @@ export interface TrackHeader {
   readonly layoutTag?: string;
   readonly width: number;
   readonly height: number;
+  /** A pixel's width over its height. Default: square. */
+  readonly pixelAspect?: readonly [width: number, height: number];
+  /** The older field, if frames have two. */
+  readonly firstField?: 'top' | 'bottom';
 }
 
 const ID = {
@@ -24,6 +28,10 @@ const ID = {
   video: 'e0',
   pixelWidth: 'b0',
   pixelHeight: 'ba',
+  displayWidth: '54b0',
+  displayHeight: '54ba',
+  flagInterlaced: '9a',
+  fieldOrder: '9d',
   uncompressedFourcc: '2eb524',
   cluster: '1f43b675',
   timestamp: 'e7',
@@ -37,6 +45,8 @@ type Name = keyof typeof ID;
 
 const UNKNOWN_SIZE = '01ffffffffffffff';
 const VIDEO_TRACK = 1;
+const INTERLACED = 1;
+const FIELD_ORDERS = { top: 1, bottom: 6 };
 /** Track 1, at its cluster's own time, with no flags. */
 const BLOCK_START = Buffer.of(0x81, 0, 0, 0);
 
@@ -60,10 +70,15 @@ const string = (name: Name, value: string): Buffer[] => element(name, Buffer.fro
 
 /** The start of a stream of unknown length. Here and below, times are in milliseconds. */
 export function streamHeader(track: TrackHeader, period: number): Buffer[] {
+  const { pixelAspect: [wide, high] = [1, 1], firstField } = track;
   const video = element(
     'video',
     number('pixelWidth', track.width),
     number('pixelHeight', track.height),
+    wide === high ? [] : number('displayWidth', track.width * wide),
+    wide === high ? [] : number('displayHeight', track.height * high),
+    firstField ? number('flagInterlaced', INTERLACED) : [],
+    firstField ? number('fieldOrder', FIELD_ORDERS[firstField]) : [],
     track.layoutTag ? string('uncompressedFourcc', track.layoutTag) : [],
   );
   const entry = element(

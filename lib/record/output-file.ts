@@ -23,6 +23,8 @@ const refusal = (path: string): Error =>
 
 /** A file being written, which takes the place of an old one only once it is worth having. */
 export class OutputFile {
+  /** It is no device or pipe, so it can be written again from its start. */
+  regular = true;
   #settled: Promise<void> | undefined;
 
   private constructor(
@@ -71,6 +73,7 @@ export class OutputFile {
 
   #kept(): this {
     this.#settled = Promise.resolve();
+    this.regular = false;
     return this;
   }
 }

@@ -16,5 +16,5 @@ export async function record(
   const checked = checkOptions(options, recordSchema);
   // eslint-disable-next-line @typescript-eslint/no-require-imports -- a program that only captures never loads it
   const { Recorder } = require('./recorder') as typeof import('./recorder');
-  return new Recorder(camera, target, checked).run();
+  return camera.closeAfter(new Recorder(camera, target, checked).run());
 }

@@ -1,11 +1,14 @@
-import { clearTimeout, setTimeout } from 'node:timers';
 import type { Camera } from '../camera/camera';
 import type { Frame } from '../frame/frame';
 import { DEFAULT_TIMEOUT } from '../port/buffers';
+import { PLAIN_SCAN } from '../port/port';
+import { now } from '../util/clock';
 import { abortError, codedError, throwIfAborted, toError, V4l2Error } from '../util/errors';
-import { ignore, MAX_DELAY, now } from '../util/waiting';
+import { ignore } from '../util/waiting';
+import { Watchdog } from '../util/watchdog';
 import { chooseEncoder } from './arguments';
 import { FfmpegJob } from './ffmpeg-job';
+import { firstFieldOf, interleaveFields } from './fields';
 import type { Recording, RecordOptions } from './options';
 import { OutputFile } from './output-file';
 import { checkTarget, type Target } from './target';
@@ -35,7 +38,9 @@ export class Recorder {
   #arrival = 0;
   /** When the wait for a key frame began. */
   #waitingSince: number | undefined;
-  #deadline: NodeJS.Timeout | undefined;
+  /** The end must come even if no frame does, as when the camera is away. */
+  readonly #deadline = new Watchdog(() => this.#stop.abort());
+  #scan = PLAIN_SCAN;
 
   constructor(
     private readonly camera: Camera,
@@ -50,6 +55,8 @@ export class Recorder {
     const { signal, overwrite, onProgress } = this.options;
     throwIfAborted(signal);
     if (this.#target.isFile) await OutputFile.check(this.#target.location, overwrite);
+    // A camera that cannot answer now says why when it is read.
+    this.#scan = await this.camera.describeScan().catch(() => PLAIN_SCAN);
     const interruption = await this.#capture().then(ignore, toError);
     const job = this.#job;
     if (!job)
@@ -78,7 +85,7 @@ export class Recorder {
       if (signal?.aborted) throw abortError(signal);
     } finally {
       signal?.removeEventListener('abort', stop);
-      clearTimeout(this.#deadline);
+      this.#deadline.stop();
       const since = Math.max((now() - this.#arrival) / 1000, this.#period);
       this.#position = Math.min(this.#position + since, this.#duration);
     }
@@ -90,14 +97,20 @@ export class Recorder {
     // Unlike `frame.dropped`, this counts the damaged frames that were skipped.
     const missing = frame.sequence - (this.#sequence ?? frame.sequence - 1) - 1;
     this.#sequence = frame.sequence;
-    if (missing > 0) this.#drop(missing);
+    const before = this.#position;
     this.#advance(frame);
+    if (missing > 0) {
+      // They lie evenly between the two frames, and those past the end were never wanted.
+      const spacing = (this.#position - before) / (missing + 1);
+      const wanted = Math.ceil((this.#duration - before) / spacing - 1e-6) - 1;
+      this.#drop(Math.min(missing, wanted));
+    }
     if (this.#position >= this.#duration) return false;
     if (this.#job?.writer.full) {
       this.#drop(1);
       return true;
     }
-    const packet = await track.pack(frame);
+    const packet = await track.pack(interleaveFields(frame));
     if (!packet) {
       if (track.gate?.waiting) this.#awaitKeyFrame();
       return true;
@@ -112,7 +125,8 @@ export class Recorder {
   #begin(frame: Frame): Track {
     this.#encoder = chooseEncoder(frame.fourcc, this.#target.container, this.options);
     this.#period = 1000 / (this.camera.format.fps ?? USUAL_FPS);
-    return trackFor(frame);
+    const { pixelAspect } = this.#scan;
+    return { ...trackFor(frame), pixelAspect, firstField: firstFieldOf(frame.field, this.#scan) };
   }
 
   #start(track: Track, first: Frame): Promise<FfmpegJob> {
@@ -125,7 +139,7 @@ export class Recorder {
       period: this.#period,
       options: this.options,
       onProgress: () => this.options.onProgress?.(this.#summarize()),
-      onFailure: () => this.#stop.abort(),
+      onStop: () => this.#stop.abort(),
     });
   }
 
@@ -133,10 +147,7 @@ export class Recorder {
     if (this.#origin === undefined) return;
     this.#position = (timestamp - this.#origin) / 1000;
     this.#arrival = now();
-    // The end must come even if no frame does, as when the camera is away.
-    clearTimeout(this.#deadline);
-    const left = this.#duration - this.#position + LATE_MS;
-    if (left <= MAX_DELAY) this.#deadline = setTimeout(() => this.#stop.abort(), Math.max(left, 0));
+    this.#deadline.start(this.#duration - this.#position + LATE_MS);
   }
 
   #drop(count: number): void {

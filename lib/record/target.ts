@@ -34,7 +34,8 @@ function container(name: string, options: string, copies: string, codec = 'h264'
 }
 
 const clusters = `-cluster_time_limit ${PIECE_MS}`;
-const fragments = `-movflags +empty_moov+default_base_moof -frag_duration ${PIECE_MS * 1000}`;
+// A frame's duration has 31 bits, which in milliseconds is 24 days.
+const fragments = `-movflags +empty_moov+default_base_moof -frag_duration ${PIECE_MS * 1000} -video_track_timescale 1000`;
 const byExtension = new Map([
   ['.mp4', container('mp4', fragments, 'MJPG JPEG H264 HEVC')],
   ['.mkv', container('matroska', clusters, 'MJPG JPEG H264 HEVC')],

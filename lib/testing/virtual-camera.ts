@@ -1,4 +1,3 @@
-import { setImmediate } from 'node:timers/promises';
 import { checkColorSpace, type ColorSpace } from '../format/color-space';
 import { checkFormat } from '../format/fourcc';
 import { checkRate, checkSide } from '../format/modes';
@@ -13,7 +12,7 @@ import {
   rangeError,
   text,
 } from '../util/validate';
-import { Condition } from '../util/waiting';
+import { Condition, immediate } from '../util/waiting';
 import type { VideoBuffer } from '../vb2/buffer';
 import { FrameClock } from '../virtual/frame-clock';
 import { patternControls, patternFourccs } from '../virtual/pattern';
@@ -121,10 +120,10 @@ export class VirtualCamera implements VirtualDevice {
         path: 'virtual',
       });
     }
-    await setImmediate();
+    await immediate();
     for (let left = count; left > 0; left--) {
       this.#run?.clock.tick();
-      await setImmediate();
+      await immediate();
     }
   }
 

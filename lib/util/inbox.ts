@@ -1,11 +1,12 @@
 import { abortError } from './errors';
+import type { ItemSource } from './iterator';
 import { Condition } from './waiting';
 
 /** A reader that falls this far behind loses the oldest items. */
 const BACKLOG = 1024;
 
-/** An async iterator that something else fills, such as a device with its events. */
-export class Inbox<T> implements AsyncIterableIterator<T> {
+/** Items for an iterator, which something else brings, such as a device its events. */
+export class Inbox<T> implements ItemSource<T> {
   readonly #items: T[] = [];
   readonly #changed = new Condition();
   readonly #signal: AbortSignal | undefined;
@@ -43,22 +44,15 @@ export class Inbox<T> implements AsyncIterableIterator<T> {
   async next(): Promise<IteratorResult<T, undefined>> {
     while (this.#items.length === 0 && !this.ended) await this.#changed.wait();
     if (this.#items.length > 0) return { done: false, value: this.#items.shift() as T };
-    const error = this.#error;
-    this.#error = undefined;
     await this.#ending;
-    if (error) throw error;
+    if (this.#error) throw this.#error;
     return { done: true, value: undefined };
   }
 
-  async return(): Promise<IteratorResult<T, undefined>> {
+  async stop(): Promise<void> {
     this.#items.length = 0;
     this.end();
-    this.#error = undefined;
-    return this.next();
-  }
-
-  [Symbol.asyncIterator](): this {
-    return this;
+    await this.#ending;
   }
 
   readonly #abort = (): void => {

@@ -1,16 +1,17 @@
-// Timers come from node:timers so that a test's fake global timers cannot stall a device.
-import { clearInterval, setInterval } from 'node:timers';
+import { clearTimeout, MAX_DELAY, now, setImmediate, setTimeout } from './clock';
 import { abortError, throwIfAborted } from './errors';
-
-/** The longest delay that a Node timer takes. */
-export const MAX_DELAY = 2 ** 31 - 1;
 
 export const ignore = (): undefined => undefined;
 
-/** Microseconds on the monotonic clock, as `process.hrtime` counts. */
-export function now(): number {
-  const time = process.hrtime();
-  return time[0] * 1e6 + Math.floor(time[1] / 1e3);
+/** Resolves when the callbacks that are due now have run. */
+export function immediate(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve));
+}
+
+/** Resolves once timers, signals and I/O have all had a turn. One immediate may come before any. */
+export async function loopTurn(): Promise<void> {
+  await immediate();
+  await immediate();
 }
 
 /** Runs tasks one at a time, in the order they were given. */
@@ -33,7 +34,7 @@ export class Condition {
     throwIfAborted(signal);
     return new Promise((resolve, reject) => {
       const finish = (notified: boolean): void => {
-        clearInterval(timer);
+        clearTimeout(timer);
         this.#waiters.delete(wake);
         signal?.removeEventListener('abort', wake);
         if (signal?.aborted) reject(abortError(signal));
@@ -41,10 +42,12 @@ export class Condition {
       };
       const wake = (): void => finish(true);
       // The timer refers to the waiter, so what is being waited for is not collected meanwhile.
-      const expire = (): void => {
-        if (limit <= MAX_DELAY) finish(false);
-      };
-      const timer = setInterval(expire, Math.min(Math.max(limit, 0), MAX_DELAY));
+      const arm = (left: number): NodeJS.Timeout =>
+        setTimeout(
+          () => (left > MAX_DELAY ? (timer = arm(left - MAX_DELAY)) : finish(false)),
+          Math.min(Math.max(left, 0), MAX_DELAY),
+        );
+      let timer = arm(limit);
       this.#waiters.add(wake);
       signal?.addEventListener('abort', wake);
     });

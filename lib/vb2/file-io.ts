@@ -1,5 +1,5 @@
+import { now } from '../util/clock';
 import { hasCode, V4l2Error } from '../util/errors';
-import { now } from '../util/waiting';
 import type { VideoBuffer } from './buffer';
 import type { Queue } from './queue';
 

@@ -1,4 +1,4 @@
-import { setImmediate } from 'node:timers';
+import { setImmediate } from '../util/clock';
 import { toError } from '../util/errors';
 import { Condition } from '../util/waiting';
 import type { VideoBuffer } from './buffer';

@@ -1,6 +1,5 @@
-import { clearTimeout, setTimeout } from 'node:timers';
+import { clearTimeout, now, setTimeout } from '../util/clock';
 import { toError } from '../util/errors';
-import { now } from '../util/waiting';
 import type { VideoBuffer } from '../vb2/buffer';
 import type { VirtualStream } from './virtual-device';
 

@@ -6,7 +6,7 @@ import {
   nameOf,
 } from '../port/controls';
 import type { DeviceEventType, EventListener, EventSource, Unsubscribe } from '../port/events';
-import { now } from '../util/waiting';
+import { now } from '../util/clock';
 import type { VirtualControl } from './virtual-device';
 
 /** Where V4L2 keeps the ids that drivers make up. */

@@ -1,7 +1,7 @@
 import type { Format } from '../format/format';
+import { now } from '../util/clock';
 import { toError, V4l2Error } from '../util/errors';
 import { boolean, checkOptions, integer, numberWhere } from '../util/validate';
-import { now } from '../util/waiting';
 import type { VideoBuffer } from '../vb2/buffer';
 import type { SetupResult } from '../vb2/driver';
 import type { DriverOps, Queue } from '../vb2/queue';

@@ -3,7 +3,13 @@ import { interpretFormat, type StatedFormat } from '../format/format';
 import { layOutPlanes, totalSize } from '../format/layout';
 import { type Choice, chooseMode, type Mode, type Range } from '../format/modes';
 import type { DeviceInfo } from '../port/info';
-import type { FormatRequest, Port, PortTraits } from '../port/port';
+import {
+  type FormatRequest,
+  PLAIN_SCAN,
+  type Port,
+  type PortTraits,
+  type Scan,
+} from '../port/port';
 import { V4l2Error } from '../util/errors';
 import { HeapMemory } from '../vb2/heap-memory';
 import type { Memory } from '../vb2/memory';
@@ -40,6 +46,7 @@ export class VirtualPort implements Port<never> {
       replaysFrame: false,
       dropsOldest: false,
       hasProducer: false,
+      wakesFromLoop: false,
       ownClock: device.clock === 'own',
       stampsLate: false,
       keepsLastBuffer: false,
@@ -97,6 +104,10 @@ export class VirtualPort implements Port<never> {
 
   async followSignal(): Promise<boolean> {
     return true;
+  }
+
+  async describeScan(): Promise<Scan> {
+    return PLAIN_SCAN;
   }
 
   async lacksSignal(): Promise<boolean> {

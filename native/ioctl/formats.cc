@@ -108,6 +108,11 @@ void DescribeParameters(Fields& f, v4l2_streamparm& parameters) {
   }
 }
 
+void DescribeCropCapability(Fields& f, v4l2_cropcap& capability) {
+  NUMBER(f, capability, type);
+  FRACTION(f, capability, pixelaspect);
+}
+
 void DescribeSelection(Fields& f, v4l2_selection& selection) {
   NUMBER(f, selection, type);
   NUMBER(f, selection, target);
@@ -173,6 +178,7 @@ void AddFormatIoctls(IoctlTable& table) {
   PLAIN_IOCTL(table, VIDIOC_ENUM_FRAMEINTERVALS, DescribeFrameInterval);
   PLAIN_IOCTL(table, VIDIOC_G_PARM, DescribeParameters);
   PLAIN_IOCTL(table, VIDIOC_S_PARM, DescribeParameters);
+  PLAIN_IOCTL(table, VIDIOC_CROPCAP, DescribeCropCapability);
   PLAIN_IOCTL(table, VIDIOC_G_SELECTION, DescribeSelection);
   PLAIN_IOCTL(table, VIDIOC_S_SELECTION, DescribeSelection);
 }

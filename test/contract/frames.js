@@ -1,5 +1,6 @@
 // What every camera does with its frames, whether it is virtual or real.
 const { setTimeout: delay } = require('node:timers/promises');
+const { isDeepStrictEqual } = require('node:util');
 const { Frame } = require('videobuf');
 const { failureOf, increases, microseconds, sum, take } = require('../support/cameras');
 const { waitFor } = require('../support/wait-for');
@@ -79,6 +80,20 @@ module.exports = function framesContract({ open }) {
     ).toBe(true);
     const moved = structuredClone(frames[0].data.buffer, { transfer: [frames[0].data.buffer] });
     expect([moved.byteLength, frames[0].data.length]).toEqual([SIZE, 0]);
+  });
+
+  test('an owned frame keeps its picture when it is cloned, sent or compared', async () => {
+    const frame = await (await open({ format: 'nv12' })).snapshot();
+    const pixels = Buffer.from(frame.data);
+    const other = frame.clone();
+    expect(isDeepStrictEqual(frame, other)).toBe(true);
+    other.data[0] ^= 1;
+    expect(isDeepStrictEqual(frame, other)).toBe(false);
+    const logged = JSON.parse(JSON.stringify(frame));
+    const arrived = Frame.from(structuredClone(frame, { transfer: [frame.data.buffer] }));
+    expect([arrived.data.equals(pixels), frame.data.length]).toEqual([true, 0]);
+    expect([JSON.parse(JSON.stringify(arrived)), 'data' in logged]).toEqual([logged, false]);
+    expect(arrived.planes.map(({ data }) => data.length)).toEqual([57600, 28800]);
   });
 
   test('has a plane for each colour plane', async () => {

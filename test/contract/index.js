@@ -17,5 +17,6 @@ module.exports = function cameraContract(device) {
     );
   describe('frames', () => require('./frames')({ open }));
   describe('endings', () => require('./endings')({ open }));
+  describe('iterators', () => require('./iterators')({ open }));
   describe('streams', () => require('./streams')({ open }));
 };

@@ -1,6 +1,6 @@
 // Cameras as Node streams, virtual and real alike.
 const { spawn } = require('node:child_process');
-const { once } = require('node:events');
+const { getEventListeners, once } = require('node:events');
 const { createWriteStream, readFileSync } = require('node:fs');
 const { Readable, Writable } = require('node:stream');
 const { pipeline } = require('node:stream/promises');
@@ -74,6 +74,42 @@ module.exports = function streamsContract({ open }) {
     // A row of the bars that lies beyond what the pipe had taken before the close.
     const row = (data) => data.subarray(data.length - 100 * 1920, data.length - 99 * 1920);
     expect(row(received).equals(row(frame.data))).toBe(true);
+  });
+
+  test.each([
+    ['count', () => ({ count: 1 })],
+    ['abort', (controller) => ({ written: () => controller.abort() })],
+    ['abort during a write that stalls', (controller) => ({ stalled: () => controller.abort() })],
+  ])('pipeTo() that ends by %s leaves no listener on its sink or signal', async (_, ending) => {
+    const camera = await open({ fps: 60 });
+    const controller = new AbortController();
+    const { count, written, stalled } = ending(controller);
+    let finishWrite;
+    const write = (_chunk, _encoding, done) =>
+      stalled ? stalled((finishWrite = done)) : (done(), written?.());
+    const sink = new Writable({ write });
+    const listeners = () => sink.eventNames().map((name) => [name, sink.listenerCount(name)]);
+    const before = listeners();
+    const { signal } = controller;
+    await Promise.allSettled([camera.pipeTo(sink, { end: false, signal, count })]);
+    expect([listeners(), getEventListeners(signal, 'abort')]).toEqual([before, []]);
+    // A write that fails after we have left must not be an unhandled error.
+    finishWrite?.(new Error('too late'));
+    await new Promise((resolve) => sink.destroy().once('close', resolve));
+    expect(listeners()).toEqual(before);
+  });
+
+  test('close() waits for pipeTo() to finish its sink', async () => {
+    const camera = await open();
+    const file = createWriteStream(scratch('closed'));
+    const piping = camera.pipeTo(file);
+    await waitFor('frames', () => camera.stats.delivered > 2);
+    await camera.close();
+    expect([file.writableFinished, readFileSync(scratch('closed')).length % SIZE]).toEqual([
+      true,
+      0,
+    ]);
+    await piping;
   });
 
   test('pipeTo() rejects with the error of a sink that fails, or on abort, and lets go', async () => {

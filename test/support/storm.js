@@ -33,6 +33,7 @@ async function storm({ device, seed, calls }) {
   const outcomes = {};
   const running = new Set();
   const opened = [];
+  const closed = new Set();
   let controller = sharedController();
   let opening;
   const camera = () =>
@@ -59,6 +60,29 @@ async function storm({ device, seed, calls }) {
         if (++seen === count) break;
       }
     },
+    /** Calls that nobody awaits, and then a failure, which only a close may turn into an end. */
+    async abandon() {
+      const own = new AbortController();
+      const used = await camera();
+      const frames = used.frames({ zeroCopy: true, signal: own.signal });
+      for (let left = pick(1, 6); left > 0; left--) void frames.next();
+      await delay(pick(0, 20));
+      own.abort();
+      await frames.next();
+      if (!closed.has(used)) throw new Error('a failure looked like a clean end');
+    },
+    /** A loop that is slower than the camera, in which timers must still run. */
+    async dawdle() {
+      const options = { latest: pick(true, false), signal: controller.signal };
+      let [seen, fired] = [0, true];
+      for await (const frame of (await camera()).frames(options)) {
+        if (!fired) throw new Error(`no timer ran before frame ${frame.sequence}`);
+        if (++seen === 4) break;
+        fired = false;
+        setTimeout(() => (fired = true), 1);
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 40);
+      }
+    },
     snapshot: async () => (await camera()).snapshot({ signal: controller.signal }),
     async configure() {
       const mode = { format: pick('YUYV', 'NV12'), width: pick(320, 320, 640), fps: 60 };
@@ -83,6 +107,7 @@ async function storm({ device, seed, calls }) {
     async close() {
       const closing = camera();
       opening = undefined;
+      closed.add(await closing);
       await (await closing).close();
     },
     async collect() {
@@ -98,6 +123,8 @@ async function storm({ device, seed, calls }) {
     'frames',
     'snapshot',
     'snapshot',
+    'abandon',
+    'dawdle',
     'configure',
     'controls',
     'events',

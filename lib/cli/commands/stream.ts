@@ -5,7 +5,7 @@ import { isJpeg } from '../../format/fourcc';
 import { withoutPadding } from '../../format/picture';
 import type { Frame } from '../../frame/frame';
 import { abortError, hasCode } from '../../util/errors';
-import { MAX_DELAY } from '../../util/waiting';
+import { Watchdog } from '../../util/watchdog';
 import {
   type CameraFlags,
   DEVICE_HELP,
@@ -49,14 +49,14 @@ async function stream(camera: Camera, flags: Flags, interrupt: AbortSignal): Pro
   const { signal } = stop;
   if (interrupt.aborted) throw abortError(interrupt);
   interrupt.addEventListener('abort', () => stop.abort());
+  const deadline = new Watchdog(() => stop.abort());
   let mode: string | undefined;
   let start: number | undefined;
   let written = 0;
   try {
     for await (const frame of camera.frames({ signal, timeout, reconnect })) {
       // Timestamps decide the end. The timer is for a camera that is away by then.
-      if (start === undefined && duration + 1000 <= MAX_DELAY)
-        setTimeout(() => stop.abort(), duration + 1000).unref();
+      if (start === undefined) deadline.start(duration + 1000);
       start ??= frame.timestamp;
       if (frame.timestamp - start >= duration * 1000) break;
       const { fourcc, width, height } = frame;
@@ -68,6 +68,8 @@ async function stream(camera: Camera, flags: Flags, interrupt: AbortSignal): Pro
     }
   } catch (error) {
     if (!hasCode(error, 'ABORT_ERR')) throw error;
+  } finally {
+    deadline.stop();
   }
   if (!quiet) say(`Wrote ${plural(written, 'frame')}, ${camera.stats.dropped} dropped`);
 }

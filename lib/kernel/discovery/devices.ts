@@ -2,6 +2,7 @@ import { readdirSync, statSync, watch } from 'node:fs';
 import type { DeviceInfo } from '../../port/info';
 import { hasCode, toError, V4l2Error } from '../../util/errors';
 import { Inbox } from '../../util/inbox';
+import { iterate } from '../../util/iterator';
 import { abortSignal, boolean, checkOptions } from '../../util/validate';
 import { ignore, Serial } from '../../util/waiting';
 import { describeFromSysfs, describeNode, openNode } from './node-info';
@@ -71,9 +72,9 @@ export async function listCameras(): Promise<DeviceInfo[]> {
 export function watchDevices(options?: {
   signal?: AbortSignal;
   existing?: boolean;
-}): AsyncIterableIterator<DeviceChange> {
+}): AsyncIterableIterator<DeviceChange> & AsyncDisposable {
   const { signal, existing } = checkOptions(options, { signal: abortSignal, existing: boolean });
-  if (process.platform !== 'linux') return new Inbox(signal, ignore);
+  if (process.platform !== 'linux') return iterate(new Inbox<DeviceChange>(signal, ignore));
   const known = new Map<string, { identity: string; device: DeviceInfo }>();
   const serial = new Serial();
   let scheduled = false;
@@ -110,5 +111,5 @@ export function watchDevices(options?: {
   watcher.on('error', (error) => inbox.end(error));
   const atStart = presentNodes();
   schedule(() => scan(atStart, existing === true));
-  return inbox;
+  return iterate(inbox);
 }

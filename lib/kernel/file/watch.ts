@@ -1,6 +1,6 @@
-import { clearTimeout, setTimeout } from 'node:timers';
 import type { Native } from '../../native/bindings';
 import type { NativeDescriptor } from '../../native/opaque';
+import { clearTimeout, setTimeout } from '../../util/clock';
 
 /** libuv's bits. */
 export const READABLE = 1;
@@ -60,7 +60,7 @@ export class Watch {
     this.#armed = events;
     this.used = true;
     const errno = this.native.watch(this.descriptor, events, this.#wake);
-    if (errno < 0) queueMicrotask(() => this.#wake(errno));
+    if (errno < 0) void Promise.resolve(errno).then(this.#wake);
   }
 
   readonly #wake = (events: number): void => {

@@ -20,6 +20,7 @@ export const loopbackTraits: PortTraits = {
   replaysFrame: true,
   dropsOldest: true,
   hasProducer: true,
+  wakesFromLoop: true,
   ownClock: false,
   stampsLate: false,
   keepsLastBuffer: false,

@@ -16,8 +16,9 @@ test('a storm of overlapping calls settles, and leaves a camera that works', asy
   const { stdout, stderr } = await run(process.execPath, storm, { timeout: 580_000 });
   const outcomes = JSON.parse(stdout);
   expect(stderr).toBe('');
-  for (const name of ['frames', 'snapshot', 'configure', 'controls', 'close', 'worker']) {
+  for (const name of ['frames', 'snapshot', 'dawdle', 'configure', 'controls', 'close', 'worker']) {
     expect([name, outcomes[name].ok > 0]).toEqual([name, true]);
   }
+  expect(outcomes.abandon.ABORT_ERR).toBeGreaterThan(0);
   expect(outcomes.frames.ABORT_ERR).toBeGreaterThan(0);
 });

@@ -12,6 +12,7 @@ const {
   take,
 } = require('../../support/cameras');
 const { runExample } = require('../../support/examples');
+const { iteratorContract } = require('../../support/iterators');
 const { loadModule } = require('../../support/modules');
 const { useVivid, v4l2ctl } = require('../../support/vivid');
 
@@ -234,3 +235,14 @@ test('the example encodes from a camera', async () => {
   const [frame] = await all(decoding.process([readFileSync(scratch('example'))]));
   expect(frame).toMatchObject(SIZE);
 });
+
+describe('process()', () =>
+  iteratorContract(async (signal) => {
+    const codec = await encoder();
+    let supply;
+    const supplied = new Promise((resolve) => (supply = resolve));
+    async function* source() {
+      for (let left = await supplied; left > 0; left--) yield pictures[0];
+    }
+    return { iterator: codec.process(source(), { signal }), supply };
+  }));

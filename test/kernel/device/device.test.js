@@ -1,8 +1,9 @@
 // Controls, inputs, signals and selections on vivid, judged by v4l2-ctl.
 const { writeFileSync } = require('node:fs');
-const { listCameras, listDevices, openCamera, openDevice } = require('videobuf');
+const { listCameras, listDevices, openCamera, openDevice, watchDevices } = require('videobuf');
 const { findVivid } = require('videobuf/testing');
 const { closeAfterEach, failureOf, scratchFolder, take } = require('../../support/cameras');
+const { iteratorContract } = require('../../support/iterators');
 const { useVivid, v4l2ctl } = require('../../support/vivid');
 const { waitFor } = require('../../support/wait-for');
 
@@ -374,3 +375,6 @@ describe('capture cards', () => {
     expect((await waiting).value.width).toBe(720);
   });
 });
+
+describe('watchDevices()', () =>
+  iteratorContract((signal) => ({ iterator: watchDevices({ signal, existing: true }) })));

@@ -2,6 +2,7 @@ const { readFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { pathToFileURL } = require('node:url');
 const sharp = require('sharp');
+const { encodeStream } = require('../../support/bitstreams');
 const { scratchFolders } = require('../../support/command');
 const { BARS, colourError, decode, probe, run } = require('../../support/media');
 const { recordFor, startRecording } = require('../../support/recording');
@@ -187,27 +188,6 @@ describe('compressed sources', () => {
     expect(await probe(path)).toMatchObject({ codec_name: codec, color_range: 'tv' });
     await expectBars(path);
   });
-
-  /** 50 frames with a key frame in every ten, and parameter sets in the first alone. */
-  async function encodeStream(format) {
-    const [encoder, delimiter] = {
-      h264: ['libx264 -x264-params aud=1:scenecut=0', '\0\0\0\x01\x09'],
-      hevc: ['libx265 -x265-params aud=1:scenecut=0:open-gop=0:log-level=0', '\0\0\0\x01\x46'],
-    }[format];
-    const line = `-f lavfi -i testsrc=128x96:25:d=2 -pix_fmt yuv420p -c:v ${encoder} -tune zerolatency -g 10`;
-    const { stdout } = await run('ffmpeg', [...line.split(' '), '-f', format, '-']);
-    const isParameters = ([byte]) =>
-      format === 'h264' ? [7, 8].includes(byte & 31) : [32, 33, 34].includes(byte >> 1);
-    return stdout
-      .toString('latin1')
-      .split(delimiter)
-      .slice(1)
-      .map((frame, index) => {
-        const [start, ...units] = frame.split('\0\0\x01');
-        const kept = units.filter((unit) => !index || !isParameters(Buffer.from(unit, 'latin1')));
-        return Buffer.from([delimiter + start, ...kept].join('\0\0\x01'), 'latin1');
-      });
-  }
 
   test.concurrent.each([
     ['h264', 'mp4'],

@@ -1,5 +1,4 @@
-import { clearTimeout, setTimeout } from 'node:timers';
-import { MAX_DELAY, now } from '../util/waiting';
+import { clearTimeout, MAX_DELAY, now, setTimeout } from './clock';
 
 /**
  * Times a wait, and keeps the process alive during it. One timer serves many waits: when it fires

@@ -1,0 +1,57 @@
+import { type Preamble, scanUnits, type UnitFourcc } from './bitstream';
+import { type Size, sizeFromSps } from './sps';
+
+/** Real sets take tens of bytes. More than this of one type is noise, and is not kept. */
+const MAX_BYTES = 65_536;
+const LONG_START_CODE = Buffer.of(0);
+const SPS_TYPE = { H264: 7, HEVC: 33 };
+
+/** What an H.264 or HEVC decoder must have seen first. Some cameras send it once only. */
+export class ParameterSets {
+  /** The picture's size, if they state one that can be read. */
+  readonly size: Size | undefined;
+
+  constructor(
+    readonly fourcc: UnitFourcc,
+    private readonly byType: ReadonlyMap<number, Buffer> = new Map(),
+  ) {
+    const sps = byType.get(SPS_TYPE[fourcc]);
+    this.size = sps && sizeFromSps(fourcc, sps.subarray(4));
+  }
+
+  get empty(): boolean {
+    return this.byType.size === 0;
+  }
+
+  /** The sets in force after a frame: this same object, unless the frame changes them. */
+  after({ parameters }: Preamble): ParameterSets {
+    const changed = [...parameters]
+      .map(([type, units]): [number, Buffer] => [
+        type,
+        Buffer.concat(units.flatMap((unit) => [LONG_START_CODE, unit])),
+      ])
+      .filter(
+        ([type, units]) => units.length <= MAX_BYTES && !this.byType.get(type)?.equals(units),
+      );
+    if (changed.length === 0) return this;
+    // A set refers to those of lower types, so they come in that order.
+    const all = [...new Map([...this.byType, ...changed])].sort(([a], [b]) => a - b);
+    return new ParameterSets(this.fourcc, new Map(all));
+  }
+
+  /** Whether a frame has every one of them. */
+  areIn({ parameters }: Preamble): boolean {
+    return [...this.byType.keys()].every((type) => parameters.has(type));
+  }
+
+  /** A copy of a frame with them in it, in memory of its own. */
+  addTo(data: Buffer): Buffer {
+    const preamble = scanUnits(this.fourcc, data);
+    const added = this.areIn(preamble) ? [] : this.byType.values();
+    const { insertAt } = preamble;
+    const parts = [data.subarray(0, insertAt), ...added, data.subarray(insertAt)];
+    const whole = Buffer.allocUnsafeSlow(parts.reduce((size, part) => size + part.length, 0));
+    parts.reduce((offset, part) => offset + part.copy(whole, offset), 0);
+    return whole;
+  }
+}

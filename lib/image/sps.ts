@@ -1,0 +1,115 @@
+// The picture's size from a sequence parameter set: ITU-T H.264, 7.3.2.1.1, and H.265, 7.3.2.2.
+import type { UnitFourcc } from './bitstream';
+
+export interface Size {
+  readonly width: number;
+  readonly height: number;
+}
+
+/** Reads a unit's bits. It throws past the end, so that no loop outlasts a damaged one. */
+class Bits {
+  readonly #bytes: Buffer;
+  #position = 0;
+
+  constructor(unit: Buffer) {
+    // A 3 after two zeros is there only to keep start codes out.
+    this.#bytes = Buffer.from(unit.toString('latin1').replaceAll('\0\0\x03', '\0\0'), 'latin1');
+  }
+
+  fixed(count: number): number {
+    let value = 0;
+    for (const end = this.#position + count; this.#position < end; this.#position++) {
+      const byte = this.#bytes.readUInt8(this.#position >> 3);
+      value = value * 2 + ((byte >> (7 - (this.#position & 7))) & 1);
+    }
+    return value;
+  }
+
+  /** An Exp-Golomb code. A signed one is as long, so this also steps over those. */
+  unsigned(): number {
+    let zeros = 0;
+    while (this.fixed(1) === 0) zeros++;
+    return 2 ** zeros - 1 + this.fixed(zeros);
+  }
+
+  signed(): number {
+    const code = this.unsigned();
+    return code % 2 === 1 ? (code + 1) / 2 : -code / 2;
+  }
+
+  skipCodes(count: number): void {
+    for (let left = count; left > 0; left--) this.unsigned();
+  }
+}
+
+const PROFILES_WITH_CHROMA = [44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244];
+
+/** Takes off the margins, which are counted in chroma samples. */
+function cropped(bits: Bits, { width, height }: Size, chroma: number, rows = 1): Size {
+  if (!bits.fixed(1)) return { width, height };
+  const across = (bits.unsigned() + bits.unsigned()) * (chroma === 1 || chroma === 2 ? 2 : 1);
+  const down = (bits.unsigned() + bits.unsigned()) * (chroma === 1 ? 2 : 1) * rows;
+  return { width: width - across, height: height - down };
+}
+
+function skipScalingLists(bits: Bits, count: number): void {
+  for (let list = 0; list < count; list++) {
+    if (!bits.fixed(1)) continue;
+    let scale = 8;
+    for (let left = list < 6 ? 16 : 64; left > 0 && scale !== 0; left--)
+      scale = (scale + bits.signed()) & 255;
+  }
+}
+
+function h264Size(bits: Bits): Size {
+  bits.fixed(8);
+  const profile = bits.fixed(8);
+  bits.fixed(16);
+  bits.skipCodes(1);
+  let chroma = 1;
+  if (PROFILES_WITH_CHROMA.includes(profile)) {
+    chroma = bits.unsigned();
+    if (chroma === 3) bits.fixed(1);
+    bits.skipCodes(2);
+    bits.fixed(1);
+    if (bits.fixed(1)) skipScalingLists(bits, chroma === 3 ? 12 : 8);
+  }
+  bits.skipCodes(1);
+  const orderCountType = bits.unsigned();
+  if (orderCountType === 0) bits.skipCodes(1);
+  if (orderCountType === 1) {
+    bits.fixed(1);
+    bits.skipCodes(2);
+    bits.skipCodes(bits.unsigned());
+  }
+  bits.skipCodes(1);
+  bits.fixed(1);
+  const [across, down] = [bits.unsigned() + 1, bits.unsigned() + 1];
+  const fields = 2 - bits.fixed(1);
+  bits.fixed(fields);
+  return cropped(bits, { width: across * 16, height: down * 16 * fields }, chroma, fields);
+}
+
+function hevcSize(bits: Bits): Size {
+  bits.fixed(20);
+  const subLayers = bits.fixed(3);
+  // The profile, tier and level: the stream's, and then those of each sub-layer that has its own.
+  bits.fixed(1 + 96);
+  const lengths = Array.from({ length: subLayers }, () => bits.fixed(1) * 88 + bits.fixed(1) * 8);
+  if (subLayers > 0) bits.fixed(2 * (8 - subLayers));
+  for (const length of lengths) bits.fixed(length);
+  bits.skipCodes(1);
+  const chroma = bits.unsigned();
+  if (chroma === 3) bits.fixed(1);
+  return cropped(bits, { width: bits.unsigned(), height: bits.unsigned() }, chroma);
+}
+
+/** `unit` follows its start code. Gives nothing for one that is cut off or makes no sense. */
+export function sizeFromSps(fourcc: UnitFourcc, unit: Buffer): Size | undefined {
+  try {
+    const size = (fourcc === 'H264' ? h264Size : hevcSize)(new Bits(unit));
+    return [size.width, size.height].every((side) => side >= 1 && side <= 65535) ? size : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,90 @@
+import { Writable } from 'node:stream';
+import { types } from 'node:util';
+import { Frame } from '../frame/frame';
+import { toError } from '../util/errors';
+import { rangeError } from '../util/validate';
+import { ownedCopy } from './output-queue';
+import type { FrameInput, Packer } from './packer';
+
+/** What the stream needs of its output. */
+export interface FrameSink {
+  write(input: FrameInput): Promise<void>;
+  drain(): Promise<void>;
+  /** Bytes are being cut into frames, so nothing shows whether they have the right size. */
+  cutting(): void;
+}
+
+type Callback = (error?: Error) => void;
+
+function report(work: Promise<void>, callback: Callback): void {
+  work.then(
+    () => callback(),
+    (error: unknown) => callback(toError(error)),
+  );
+}
+
+/** An output as a `Writable`. Uncompressed bytes may come in chunks of any size. */
+export class OutputStream extends Writable {
+  readonly #packer: Packer;
+  readonly #sink: FrameSink;
+  #partial: Buffer | undefined;
+  #filled = 0;
+
+  constructor(packer: Packer, sink: FrameSink) {
+    super({ objectMode: true, highWaterMark: 1 });
+    this.#packer = packer;
+    this.#sink = sink;
+  }
+
+  override write(chunk: unknown, ...rest: unknown[]): boolean {
+    return super.write(this.#keep(chunk), ...(rest as []));
+  }
+
+  override end(chunk?: unknown, ...rest: unknown[]): this {
+    return super.end(this.#keep(chunk), ...(rest as []));
+  }
+
+  override _write(chunk: unknown, _encoding: string, callback: Callback): void {
+    report(this.#take(chunk), callback);
+  }
+
+  override _final(callback: Callback): void {
+    report(this.#finish(), callback);
+  }
+
+  /** A chunk that will wait its turn is copied now, while it still holds what it was given with. */
+  #keep(chunk: unknown): unknown {
+    const waits = this.writableLength > 0 || this.writableCorked > 0;
+    return waits && (chunk instanceof Frame || types.isUint8Array(chunk))
+      ? ownedCopy(chunk)
+      : chunk;
+  }
+
+  async #take(chunk: unknown): Promise<void> {
+    const { frameSize, paddedSize } = this.#packer;
+    if (frameSize === undefined || !types.isUint8Array(chunk))
+      return this.#sink.write(chunk as Frame);
+    if (this.#filled === 0 && (chunk.length === frameSize || chunk.length === paddedSize))
+      return this.#sink.write(chunk);
+    this.#sink.cutting();
+    const partial = (this.#partial ??= Buffer.allocUnsafe(frameSize));
+    let rest = this.#filled + chunk.length > frameSize ? Buffer.from(chunk) : chunk;
+    while (rest.length > 0) {
+      const part = rest.subarray(0, frameSize - this.#filled);
+      partial.set(part, this.#filled);
+      this.#filled = (this.#filled + part.length) % frameSize;
+      rest = rest.subarray(part.length);
+      if (this.#filled === 0) await this.#sink.write(partial);
+    }
+  }
+
+  async #finish(): Promise<void> {
+    await this.#sink.drain();
+    if (this.#filled === 0) return;
+    throw rangeError(
+      'the last frame',
+      `${this.#packer.frameSize ?? 0} bytes`,
+      `${this.#filled} bytes`,
+    );
+  }
+}

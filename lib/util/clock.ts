@@ -1,0 +1,26 @@
+// The real clock and timers, so that a test's fake ones cannot stall a device. Test frameworks
+// replace the globals, and some the members of node:timers too, so those are taken here, once.
+import * as timers from 'node:timers';
+
+/** The fakes of Jest and Vitest may be there before us, but they keep what they have replaced. */
+function real<T extends object>(found: T, name: string): T {
+  const { clock } = found as { clock?: Record<string, T | undefined> };
+  return clock?.[`_${name}`] ?? found;
+}
+
+export const setTimeout = real(timers.setTimeout, 'setTimeout');
+export const clearTimeout = real(timers.clearTimeout, 'clearTimeout');
+export const setInterval = real(timers.setInterval, 'setInterval');
+export const clearInterval = real(timers.clearInterval, 'clearInterval');
+export const setImmediate = real(timers.setImmediate, 'setImmediate');
+export const clearImmediate = real(timers.clearImmediate, 'clearImmediate');
+const hrtime = real(process.hrtime, 'hrtime');
+
+/** The longest delay that a Node timer takes. */
+export const MAX_DELAY = 2 ** 31 - 1;
+
+/** Microseconds on the monotonic clock, as `process.hrtime` counts. */
+export function now(): number {
+  const time = hrtime();
+  return time[0] * 1e6 + Math.floor(time[1] / 1e3);
+}

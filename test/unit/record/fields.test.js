@@ -1,0 +1,21 @@
+const { Frame } = require('videobuf');
+const { interleaveFields } = require('../../../dist/record/fields');
+
+/** A YUYV row of two pixels. The top field's have colour 100, and the bottom's 200. */
+const row = (index) => [10 + index, index % 2 ? 200 : 100, 10 + index, index % 2 ? 200 : 100];
+
+test.each([
+  ['interlaced', [0, 1, 2, 3]],
+  ['seq-tb', [0, 2, 1, 3]],
+  ['seq-bt', [1, 3, 0, 2]],
+])('%s becomes rows in order, and each field keeps its own colour', (field, stored) => {
+  const data = Buffer.from(stored.flatMap(row));
+  const picture = interleaveFields(
+    Frame.from({ fourcc: 'yuyv', width: 2, height: 4, field, data }),
+  );
+  expect(picture.planes.map((plane) => [...plane.data])).toEqual([
+    [10, 10, 11, 11, 12, 12, 13, 13],
+    [100, 200],
+    [100, 200],
+  ]);
+});
