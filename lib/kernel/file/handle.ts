@@ -25,6 +25,8 @@ export class Handle {
   awaitRemoval: (() => Promise<void>) | undefined;
   readonly #descriptor: NativeDescriptor;
   readonly #serial = new Serial();
+  /** uvcvideo's queue says ENODEV before the kernel begins to remove its nodes. */
+  #gone = false;
   #closing: Promise<void> | undefined;
 
   constructor(
@@ -61,6 +63,7 @@ export class Handle {
   }
 
   error(errno: number, ioctl: string, reason?: string): V4l2Error {
+    this.#gone ||= errno === -ENODEV;
     return systemError(errno, { ioctl, path: this.path }, reason);
   }
 
@@ -143,7 +146,7 @@ export class Handle {
     return (this.#closing ??= this.#serial.run(async () => {
       if (this.awaitRemoval) {
         const [reply] = await this.native.ioctls(this.#descriptor, 'VIDIOC_QUERYCAP', [{}]);
-        if (reply?.errno === -ENODEV) await this.awaitRemoval();
+        if (this.#gone || reply?.errno === -ENODEV) await this.awaitRemoval();
       }
       await this.native.close(this.#descriptor);
     }));

@@ -1,19 +1,11 @@
 // Webcams that come and go, and two at once.
-const { fork } = require('node:child_process');
+const { fork, spawn } = require('node:child_process');
 const { once } = require('node:events');
-const { chmodSync, closeSync, existsSync, openSync, readdirSync } = require('node:fs');
+const { chmodSync, closeSync, openSync, readdirSync } = require('node:fs');
 const { setTimeout: delay } = require('node:timers/promises');
 const { createHook } = require('node:async_hooks');
 const { openCamera, watchDevices } = require('videobuf');
-const { addon } = require('../../../dist/native/addon');
-const {
-  closeAfterEach,
-  deviceResources,
-  failureOf,
-  increases,
-  ROOT,
-  take,
-} = require('../../support/cameras');
+const { closeAfterEach, deviceResources, increases, ROOT, take } = require('../../support/cameras');
 const { waitFor } = require('../../support/wait-for');
 const { Webcam } = require('../../support/webcam');
 
@@ -37,23 +29,37 @@ test('unplugging gives ENODEV, and frees the node at once', async () => {
   expect(deviceResources()).toEqual([]);
 });
 
-test('a node is closed only once the kernel has finished removing its device', async () => {
-  const { close } = addon();
-  const mediaLeft = [];
-  for (let round = 0; round < 8; round++) {
+test.each(['frames', 'events'])(
+  'a program that waits for %s closes its node only once the kernel has removed the device',
+  async (awaited) => {
     const { video, media } = await webcam.plug();
-    const frames = (await openCamera({ device: video, ...YUYV })).frames();
-    await frames.next();
-    const closing = jest.spyOn(addon(), 'close').mockImplementation((descriptor) => {
-      mediaLeft.push(existsSync(media));
-      return close(descriptor);
-    });
-    const ending = failureOf(take(frames, Infinity));
+    const program = `const { existsSync } = require('node:fs');
+      const native = require(${JSON.stringify(ROOT)} + '/dist/native/addon').addon();
+      const { close } = native;
+      require(${JSON.stringify(ROOT)}).openCamera({ device: '${video}' }).then(async (camera) => {
+        await camera.configure(${JSON.stringify(YUYV)});
+        const items = camera.${awaited}();
+        await camera.controls.set({ brightness: 1 });
+        await items.next();
+        native.close = (file) => (console.log('media node:', existsSync('${media}')), close(file));
+        console.log('ready');
+        try {
+          for await (const item of items);
+        } catch {
+          await camera.close();
+        }
+      });`;
+    // With a real-time priority it gets ahead of the kernel's own thread whenever it can.
+    const child = spawn('chrt', ['--fifo', '50', process.execPath, '-e', program]);
+    let said = '';
+    child.stdout.on('data', (text) => (said += text));
+    const closed = once(child, 'close');
+    await waitFor('the program', () => said !== '' || child.exitCode !== null);
     await webcam.unplug();
-    await ending.finally(() => closing.mockRestore());
-  }
-  expect(mediaLeft).toEqual(Array(8).fill(false));
-});
+    await closed;
+    expect(said).toBe('ready\nmedia node: false\n');
+  },
+);
 
 test('one reconnect loop outlasts 20 replugs, with its mode and controls', async () => {
   const camera = await keep(openCamera({ device: (await webcam.plug()).video, ...YUYV }));
