@@ -2,6 +2,7 @@
 import type Sharp from 'sharp';
 import type { Picture } from '../format/picture';
 import { codedError, toError } from '../util/errors';
+import { loadAtRunTime } from '../util/load';
 import { repairJpeg } from './jpeg';
 
 /** The file formats that a picture can be saved in. */
@@ -9,8 +10,7 @@ export type ImageType = 'jpeg' | 'png' | 'webp';
 
 function loadSharp(purpose: string): typeof Sharp {
   try {
-    // eslint-disable-next-line @typescript-eslint/no-require-imports -- optional, and slow to load
-    return require('sharp') as typeof Sharp;
+    return loadAtRunTime('sharp') as typeof Sharp;
   } catch (cause) {
     const reason = toError(cause).message.trim().split('\n')[0] ?? '';
     throw codedError(

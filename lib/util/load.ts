@@ -1,0 +1,5 @@
+/** `require`, where a bundler does not follow it: for native code, which cannot be bundled. */
+export function loadAtRunTime(name: string): unknown {
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- that is its job
+  return require(name);
+}
