@@ -209,10 +209,16 @@ export class Capture implements SharedCapture, SessionListener {
     const starting = { name: first ? 'starting' : 'restarting' } as const;
     // While the signal is only being looked for, it still counts as missing.
     if (!this.#noSignal) this.#enter(starting);
-    if (!(await this.#source.follow(port))) return this.#awaitSignal(first, port.info.path);
+    if (!(await this.#source.follow(port))) {
+      this.#awaitSignal(first, port.info.path);
+      return;
+    }
     this.#enter(starting);
     await this.device.refresh();
-    if (this.#readers.length === 0) return this.#enter({ name: 'stopped' });
+    if (this.#readers.length === 0) {
+      this.#enter({ name: 'stopped' });
+      return;
+    }
     this.meter.restart();
     const session = await Session.start(port, this.device.format, wanted, this);
     this.#enter({ name: 'streaming', session });

@@ -49,7 +49,7 @@ export class Session implements CaptureBufferOwner {
   readonly #owned: Memory[] = [];
   #live = false;
   #pumping = false;
-  #soon: NodeJS.Immediate | undefined;
+  #pumpDue = false;
   #replaying = false;
   #wasOutdated = false;
   #emptyInARow = 0;
@@ -176,8 +176,10 @@ export class Session implements CaptureBufferOwner {
   };
 
   readonly #pumpSoon = (): void => {
-    this.#soon ??= setImmediate(() => {
-      this.#soon = undefined;
+    if (this.#pumpDue) return;
+    this.#pumpDue = true;
+    setImmediate(() => {
+      this.#pumpDue = false;
       this.#pump();
     });
   };

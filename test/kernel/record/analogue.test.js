@@ -23,15 +23,16 @@ async function fieldsOf(path) {
 }
 
 test.each([
-  ['pal', 'interlaced', 720, 576, 'mp4', '59:54', 'top'],
-  ['ntsc', 'interlaced', 720, 480, 'mkv', '10:11', 'bottom'],
-  ['pal', 'seq-bt', 360, 576, 'mkv', '59:27', 'bottom'],
-  ['pal', 'top', 720, 288, 'mkv', '59:108', 'none'],
-  ['pal', 'interlaced', 360, 288, 'webm', '59:54', 'none'],
+  ['pal', 'interlaced', 720, 576, 'mp4', '59:54', 'top', 1],
+  ['ntsc', 'interlaced', 720, 480, 'mkv', '10:11', 'bottom', 0],
+  ['pal', 'seq-bt', 360, 576, 'mkv', '59:27', 'bottom', 1],
+  ['pal', 'top', 720, 288, 'mkv', '59:108', 'none', 1],
+  ['ntsc', 'interlaced', 352, 240, 'webm', '10:11', 'none', 0],
 ])(
   '%s, %s at %ix%i in .%s, has pixels of %s and first field %s',
-  async (standard, field, width, height, type, shape, first) => {
-    const scaling = 'enable_capture_cropping=0,enable_capture_composing=0';
+  async (standard, field, width, height, type, shape, first, cropping) => {
+    // Without cropping the driver states no aspect, as cheap grabbers do not.
+    const scaling = `enable_capture_cropping=${cropping},enable_capture_composing=0`;
     await v4l2ctl(nodes.capture, '-i', '2', '-s', standard, '-c', scaling);
     const camera = await keep(
       openCamera({ device: nodes.capture, format: 'yuyv', width, height, field }),
