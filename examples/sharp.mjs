@@ -3,7 +3,7 @@ import sharp from 'sharp';
 import { openCamera } from 'videobuf';
 
 const [device, file = 'thumbnail.png'] = process.argv.slice(2);
-const camera = await openCamera({ device });
+const camera = await openCamera({ device, format: 'auto' });
 try {
   const { data, width, height } = await (await camera.snapshot()).convert('rgb24');
   const saved = await sharp(data, { raw: { width, height, channels: 3 } })

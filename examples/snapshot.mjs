@@ -3,7 +3,7 @@ import { writeFile } from 'node:fs/promises';
 import { openCamera } from 'videobuf';
 
 const [device, file = 'snapshot.jpg'] = process.argv.slice(2);
-const camera = await openCamera({ device, width: 1280, height: 720 });
+const camera = await openCamera({ device, format: 'auto', width: 1280, height: 720 });
 try {
   // A webcam's first frames are dark, until its exposure has settled.
   const frame = await camera.snapshot({ skip: 5 });

@@ -3,19 +3,15 @@ import type { Controls } from '../device/controls';
 import { Device } from '../device/device';
 import { type EventOptions, watchEvents } from '../device/events';
 import { type FormatOptions, formatSchema, listModes } from '../device/negotiate';
-import { checkDeviceChoice, type DeviceChoice, findNode, openVideoPort } from '../device/open-port';
 import type { Format } from '../format/format';
 import type { Mode } from '../format/modes';
 import type { Frame } from '../frame/frame';
 import type { DeviceEvent } from '../port/events';
 import type { DeviceInfo } from '../port/info';
 import type { Port, Scan } from '../port/port';
-import type { Reason } from '../util/remedies';
 import { checkOptions } from '../util/validate';
-import { createPatternCamera } from '../virtual/pattern-camera';
-import { VirtualPort } from '../virtual/virtual-port';
 import { Capture } from './capture';
-import { type CameraPort, DeviceConnection } from './device-connection';
+import type { DeviceConnection } from './device-connection';
 import {
   createFrameStream,
   pipeFrames,
@@ -25,12 +21,6 @@ import {
 import type { CameraStats } from './meter';
 import { type FramesOptions, framesSchema, Reader } from './reader';
 import { type SnapshotOptions, takeSnapshot } from './snapshot';
-
-/** Which camera to open, and in what mode. */
-export interface CameraOptions extends FormatOptions {
-  /** Default: the first real camera. */
-  device?: DeviceChoice;
-}
 
 /** An open camera. It streams while anyone reads its frames, and any number may at once. */
 export class Camera {
@@ -135,33 +125,5 @@ export class Camera {
       this.#connection.lastPort.close(),
     );
     await Promise.allSettled(this.#sinks);
-  }
-}
-
-async function openPort(
-  device: ReturnType<typeof checkDeviceChoice> | undefined,
-): Promise<CameraPort> {
-  if (device === 'virtual') return new VirtualPort(createPatternCamera(), 'capture');
-  if (typeof device === 'object') return new VirtualPort(device, 'capture');
-  const lack: Reason = (terms) =>
-    `no camera was found; plug one in, or ${terms.useVirtualDevice} for a test picture`;
-  return openVideoPort(
-    device ?? (await findNode(({ kind }) => kind === 'camera', lack)),
-    'capture',
-  );
-}
-
-/** Opens a camera, and brings it as near to the wishes as it goes. */
-export async function openCamera(options?: CameraOptions): Promise<Camera> {
-  const { device, ...wishes } = checkOptions(options, {
-    device: checkDeviceChoice,
-    ...formatSchema,
-  });
-  const port = await openPort(device);
-  try {
-    return new Camera(await DeviceConnection.create(port, wishes));
-  } catch (error) {
-    await port.close();
-    throw error;
   }
 }

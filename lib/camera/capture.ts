@@ -219,10 +219,11 @@ export class Capture implements SharedCapture, SessionListener {
       this.#enter({ name: 'stopped' });
       return;
     }
+    const prepare = await this.device.applyControls();
     this.meter.restart();
     const session = await Session.start(port, this.device.format, wanted, this);
     this.#enter({ name: 'streaming', session });
-    session.open();
+    session.open(prepare);
   }
 
   /** A signal that goes away may well come back. One that was never there is an error at once. */

@@ -1,10 +1,13 @@
+import { isAuto } from '../device/auto-format';
 import { Controls } from '../device/controls';
+import { adviseAuto } from '../device/format-advice';
 import { negotiate, type Wishes } from '../device/negotiate';
-import { type Format, interpretFormat } from '../format/format';
+import { describeFormat, type Format, interpretFormat } from '../format/format';
 import type { KernelNode } from '../kernel/kernel-port';
 import type { Port } from '../port/port';
 import { hasCode, V4l2Error } from '../util/errors';
-import { delay, persist } from '../util/waiting';
+import { withRemedy } from '../util/remedies';
+import { delay, ignore, persist } from '../util/waiting';
 
 export type CameraPort = Port<KernelNode>;
 
@@ -20,6 +23,8 @@ export class DeviceConnection {
   closed = false;
   #port: CameraPort;
   #wishes: Wishes;
+  /** Until it has been used. */
+  #warn: ((warning: Error) => void) | undefined;
 
   private constructor(
     port: CameraPort,
@@ -30,9 +35,16 @@ export class DeviceConnection {
     this.#wishes = { ...wishes, exact: undefined };
   }
 
-  static async create(port: CameraPort, wishes: Wishes): Promise<DeviceConnection> {
+  static async create(
+    port: CameraPort,
+    wishes: Wishes,
+    warn: (warning: Error) => void,
+  ): Promise<DeviceConnection> {
     await port.followSignal();
-    return new DeviceConnection(port, await negotiate(port, wishes), wishes);
+    const connection = new DeviceConnection(port, await negotiate(port, wishes), wishes);
+    connection.#warn = warn;
+    await connection.#advise(wishes);
+    return connection;
   }
 
   /** The port that it had last, even if that is closed or gone. */
@@ -51,9 +63,19 @@ export class DeviceConnection {
     const resized = given.width !== undefined || given.height !== undefined;
     // A stride is wrong or right for one mode only.
     const stride = given.stride ?? (resized || given.format ? undefined : this.#wishes.stride);
-    this.format = await negotiate(this.port, { ...given, stride });
+    const { width, height, fps, keepSize } = this.#wishes;
+    // 'auto' takes nothing from the device, so what this program wished for earlier still holds.
+    const earlier = given.format?.some(isAuto) && {
+      keepSize: keepSize ?? (width ?? height) !== undefined,
+      fps: given.exact ? undefined : fps,
+    };
+    this.format = await negotiate(this.port, { ...earlier, ...given, stride });
     const size = resized ? { width: given.width, height: given.height } : {};
     this.#wishes = { ...this.#wishes, ...given, ...size, stride, exact: undefined };
+    // The format stayed, and is to stay if another program changes it.
+    if (!given.format && this.#wishes.format?.some(isAuto))
+      this.#wishes.format = [this.format.fourcc];
+    await this.#advise(given);
   }
 
   /** Before each stream: the signal, or another program, may have changed the format. */
@@ -65,6 +87,18 @@ export class DeviceConnection {
     this.format = same
       ? interpretFormat(stated, this.#wishes.stride)
       : await negotiate(this.port, this.#wishes);
+  }
+
+  /**
+   * Before each stream: puts what was set through this camera in force. For a device that may lose
+   * it at the start, this instead gives the function that does so once frames have begun.
+   */
+  async applyControls(): Promise<(() => Promise<void>) | undefined> {
+    const { controls } = this;
+    if (!(await controls.anyChosen())) return undefined;
+    if (this.port.traits.losesControls) return () => controls.reapply();
+    await controls.reapply();
+    return undefined;
   }
 
   /** Whether an error came of unplugging. If so the device is let go, and `lost` is set. */
@@ -86,6 +120,7 @@ export class DeviceConnection {
   async adopt(port: CameraPort): Promise<void> {
     this.#port = port;
     this.lost = undefined;
+    await port.node?.identity.watchTwins();
     const { fourcc, width, height, fps } = this.format;
     const restore = async (): Promise<void> => {
       this.format = await negotiate(port, {
@@ -95,16 +130,28 @@ export class DeviceConnection {
         height,
         fps,
       });
-      await this.controls.restore(this.controls.remembered);
+      await this.controls.recall();
     };
     await persist(restore, (error) => !this.closed && !hasCode(error, 'ENODEV'));
   }
 
-  /** Notes the controls as they are, whoever set them, for `adopt`. */
+  /** Notes the controls as they are, whoever set them, and from now on the device's twins. */
   async memorize(): Promise<void> {
-    const before = this.controls.remembered;
-    this.controls.remembered = {};
-    const saved = await this.controls.save().catch(() => before);
-    this.controls.remembered = { ...saved, ...this.controls.remembered };
+    if (!this.closed && !this.lost) await this.#port.node?.identity.watchTwins();
+    await this.controls.memorize().catch(ignore);
+  }
+
+  async #advise(wishes: Wishes): Promise<void> {
+    if (wishes.format || !this.#warn) return;
+    const advice = await adviseAuto(this.#port, wishes, this.format).catch(ignore);
+    if (!advice) return;
+    const miss = `${this.#port.info.path} gives ${describeFormat(this.format)}, the nearest in its present format`;
+    this.#warn(
+      withRemedy(
+        (terms) => `${miss}; ${advice(terms)}`,
+        (text) => new Error(text),
+      ),
+    );
+    this.#warn = undefined;
   }
 }

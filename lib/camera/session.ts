@@ -11,6 +11,7 @@ import type { Queue } from '../vb2/queue';
 import type { IoMode } from '../vb2/types';
 import { CaptureBuffer, type CaptureBufferOwner } from './capture-buffer';
 import type { Meter } from './meter';
+import { StartGate } from './start-gate';
 import type { StreamHeaders } from './stream-headers';
 import type { Timeline } from './timeline';
 
@@ -47,6 +48,7 @@ export class Session implements CaptureBufferOwner {
   readonly buffers: CaptureBuffer[] = [];
   readonly headers: StreamHeaders;
   readonly #owned: Memory[] = [];
+  #gate: StartGate | undefined;
   #live = false;
   #pumping = false;
   #pumpDue = false;
@@ -84,8 +86,16 @@ export class Session implements CaptureBufferOwner {
     }
   }
 
-  /** Begins to hand out frames. */
-  open(): void {
+  /** Begins to hand out frames: with `prepare`, only those that are exposed after it has run. */
+  open(prepare?: () => Promise<void>): void {
+    const { format, period, buffers } = this;
+    const stream = {
+      fourcc: format.fourcc,
+      period,
+      buffers: buffers.length,
+      fail: this.#fail.bind(this),
+    };
+    this.#gate = prepare && new StartGate(prepare, stream);
     this.#live = true;
     const { replaysFrame, wakesFromLoop } = this.port.traits;
     this.queue.onReady(wakesFromLoop ? this.#pump : this.#pumpSoon);
@@ -189,6 +199,8 @@ export class Session implements CaptureBufferOwner {
     const { timeline, meter } = listener;
     const captured = this.buffers[buffer.index] as CaptureBuffer;
 
+    if (this.#gate && !this.#gate.admits(buffer)) return this.requeue(captured);
+    this.#gate = undefined;
     captured.load();
     timeline.advance(buffer);
     captured.sequence = timeline.sequence;

@@ -1,10 +1,14 @@
 // The options that choose a camera and its mode, which most commands share.
 import type { Command } from 'commander';
-import { type Camera, openCamera } from '../camera/camera';
+import type { Camera } from '../camera/camera';
+import { openCameraWith } from '../camera/open-camera';
 import { describeFormat } from '../format/format';
 import { codedError } from '../util/errors';
+import { messageIn } from '../util/remedies';
 import { setFromText } from './control-text';
+import type { FormatDefault } from './format-defaults';
 import { say } from './terminal';
+import { commandTerms } from './terms';
 import { collectPair, parseDuration, parseRate, parseSize, type Size } from './values';
 
 export interface DeviceFlags {
@@ -19,7 +23,7 @@ export interface CameraFlags extends DeviceFlags {
   control?: Record<string, string>;
 }
 
-export const DEVICE_HELP = "0, video0, a path, or 'virtual' (default: the first camera)";
+export const DEVICE_HELP = "0, video0, a path, or 'virtual' (default: the first colour camera)";
 
 /** Whether an argument that could be something else names a device. */
 export function looksLikeDevice(word: string): boolean {
@@ -36,8 +40,10 @@ export function withCameraOptions(command: Command): Command {
   return withDeviceOption(command)
     .option('-s, --size <size>', '1280x720, 720p, 4k; the nearest is taken', parseSize)
     .option('-r, --fps <rate>', '30, 29.97, 30000/1001; the nearest is taken', parseRate)
-    .option('-f, --format <names>', 'mjpeg, yuyv, or several by preference: nv12,yuyv', (names) =>
-      names.split(','),
+    .option(
+      '-f, --format <names>',
+      'auto, mjpeg, yuyv, or several by preference: nv12,yuyv',
+      (names) => names.split(','),
     )
     .option('--exact', 'fail if the camera lacks that size or rate')
     .option('-c, --control <name=value>', 'set a control first (repeatable)', collectPair);
@@ -78,15 +84,20 @@ export async function useCamera<T>(
   argument: string | undefined,
   flags: CameraFlags,
   use: (camera: Camera) => Promise<T>,
+  formatDefault?: FormatDefault,
 ): Promise<T> {
   const { size, fps, format, exact, control } = flags;
   const device = chooseDevice(argument, flags);
-  const camera = await openCamera({ device, ...size, fps, format, exact });
+  const advice: string[] = [];
+  const warn = (warning: Error): void => void advice.push(messageIn(commandTerms, warning));
+  const policy = { ...(format ? {} : formatDefault), warn };
+  const camera = await openCameraWith({ device, ...size, fps, format, exact }, policy);
   try {
     const granted = camera.format;
     const otherSize = size && (size.width !== granted.width || size.height !== granted.height);
     const otherRate = fps && granted.fps && Math.abs(granted.fps / fps - 1) > 0.01;
     if (otherSize || otherRate) say(`The nearest mode is ${describeFormat(granted)}.`);
+    advice.forEach(say);
     if (control) await setFromText(camera.controls, control);
     return await use(camera);
   } finally {

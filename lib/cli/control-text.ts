@@ -1,7 +1,9 @@
 // Controls' values to and from what is typed and printed.
 import { types } from 'node:util';
+import { usableDefault } from '../device/control-rules';
 import type { Control, Controls, ControlValues } from '../device/controls';
 import type { ControlDescription, ControlValue } from '../port/controls';
+import { rangeError } from '../util/validate';
 
 const switchWords = new Map<string, boolean>([
   ...['1', 'true', 'on', 'yes'].map((word) => [word, true] as const),
@@ -17,7 +19,10 @@ function parseElement({ type, menu }: ControlDescription, typed: string): Contro
   if (!/^([-+]?\d+|0x[\da-f]+)$/.test(word)) return typed;
   if (type === 'integer64') return BigInt(word);
   // An integer menu is printed by its labels, so that is what a number means first.
-  const labelled = type === 'integer-menu' && menu?.some(({ label }) => label === word);
+  const digits = word.replace(/^\+/, '');
+  if (type === 'integer-menu' && menu?.some(({ label }) => label === digits)) return digits;
+  // No index is written with a sign, but the label of an exposure bias is.
+  const labelled = /^[-+]/.test(word) && menu?.some(({ label }) => /^[-+]\d/.test(label));
   const indexed = menu?.some(({ value }) => value === Number(word)) ?? true;
   return labelled || !indexed ? word : Number(word);
 }
@@ -26,7 +31,11 @@ function parseValue(control: ControlDescription, typed: string): ControlValues[s
   const { type, dimensions } = control;
   if (dimensions || type === 'compound')
     return typed.split(',').map((element) => parseElement(control, element));
-  return typed === 'default' && type !== 'string' ? control.default : parseElement(control, typed);
+  if (typed !== 'default' || type === 'string') return parseElement(control, typed);
+  const value = usableDefault(control);
+  if (value !== undefined) return value;
+  const why = `since its default of ${control.default} is not one that it takes`;
+  throw rangeError(control.name, `given a value, ${why}`, typed);
 }
 
 /** Sets controls from text. Nothing is set unless every name and value is right. */

@@ -1,4 +1,5 @@
-import { type Camera, openCamera } from '../camera/camera';
+import type { Camera } from '../camera/camera';
+import { openCamera } from '../camera/open-camera';
 import type { Controls } from '../device/controls';
 import { type Device, openDevice } from '../device/device';
 

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { hasCode, toError } from '../util/errors';
-import { messageIn, type Terms } from '../util/remedies';
+import { messageIn } from '../util/remedies';
 import { ignore } from '../util/waiting';
 import { withExamples } from './camera-options';
 import { addControls } from './commands/controls';
@@ -15,15 +15,7 @@ import { addSnap } from './commands/snap';
 import { addStream } from './commands/stream';
 import { type Context, Exit, statusFor, trapSignals } from './exit';
 import { say } from './terminal';
-
-/** The library's remedies name its functions and options. These are the command's words for them. */
-const commandTerms: Terms = {
-  useVirtualDevice: 'use --device virtual',
-  listCameras: "'videobuf list'",
-  listedControls: "that 'videobuf controls' shows",
-  overwrite: '--overwrite',
-  ffmpegOption: '--ffmpeg',
-};
+import { commandTerms } from './terms';
 
 function complain(message: string): void {
   say(`videobuf: ${message.trim().replace(/\s*\n\s*/g, ' ')}`);

@@ -1,12 +1,13 @@
-// Turns what a user writes for a control into a value of the control's type.
+// Turns what a user writes for a control into a value of the control's type, and back.
 import { types } from 'node:util';
 import {
   type ControlDescription,
   type ControlValue,
   elementArrays,
   elementCount,
-  nameOf,
+  type MenuItem,
 } from '../port/controls';
+import { findByLabel } from '../util/labels';
 import { bytes, integer, rangeError, suggest, typeError } from '../util/validate';
 
 const bounds: Partial<Record<ControlDescription['type'], [number, number]>> = {
@@ -19,18 +20,17 @@ const bounds: Partial<Record<ControlDescription['type'], [number, number]>> = {
 function checkMenu({ name, type, menu = [] }: ControlDescription, value: unknown): number {
   const labelled =
     typeof value === 'string' || (typeof value === 'bigint' && type === 'integer-menu');
-  const expected = `one of ${menu.map((item) => `${item.value} ('${item.label}')`).join(', ')}`;
+  const show = (item: MenuItem): string => `${item.value} ('${item.label}')`;
+  const expected =
+    menu.length > 0 ? `one of ${menu.map(show).join(', ')}` : 'left alone, since its menu is empty';
   if (!labelled && typeof value !== 'number') throw typeError(name, expected, value);
   const text = labelled ? String(value) : '';
+  let found: MenuItem | undefined;
+  if (!labelled) found = menu.find((item) => item.value === value);
+  else if (type === 'integer-menu') found = menu.find(({ label }) => label === text);
   // 'manual' is enough for 'Manual Mode', as long as no other label starts that way.
-  const begun = menu.filter(({ label }) => `${nameOf(label)}_`.startsWith(`${nameOf(text)}_`));
-  const found = labelled
-    ? (menu.find(({ label }) => label === text) ??
-      (type === 'menu'
-        ? (menu.find(({ label }) => nameOf(label) === nameOf(text)) ??
-          (begun.length === 1 ? begun[0] : undefined))
-        : undefined))
-    : menu.find((item) => item.value === value);
+  else
+    found = findByLabel(menu, text, { name, label: (item) => item.label, show, abbreviated: true });
   if (found) return found.value;
   const labels = menu.map((item) => item.label);
   throw rangeError(name, expected + (labelled ? suggest(text, labels) : ''), value);
@@ -106,4 +106,12 @@ export function checkValue(control: ControlDescription, value: unknown): Control
     (item, index) => (elements[index] = typeof item === 'bigint' ? item : Number(item)),
   );
   return elements;
+}
+
+/** The value in types that JSON keeps, and that `checkValue` takes. */
+export function toSaved(value: ControlValue): number | boolean | string | (number | string)[] {
+  const plain = (item: number | bigint): number | string =>
+    typeof item === 'bigint' ? String(item) : item;
+  if (types.isTypedArray(value)) return Array.from(value as ArrayLike<number | bigint>, plain);
+  return typeof value === 'bigint' ? plain(value) : value;
 }

@@ -1,4 +1,5 @@
-// What is known of V4L2's standard controls by their ids, since their names vary with the kernel.
+// What is known of V4L2's standard controls. Switches go by id, since their names vary with the kernel.
+import { type ControlDescription, type ControlValue, hasFlag } from '../port/controls';
 
 const USER = 0x00980900;
 const CAMERA = 0x009a0900;
@@ -54,4 +55,58 @@ const EXPOSURE_MANUAL = 1;
 /** The setting of a switch that leaves its controls to the user. */
 export function manualSetting(switchId: number): number {
   return switchId === AUTO_EXPOSURE ? EXPOSURE_MANUAL : 0;
+}
+
+// The rest goes by name, so that it holds for virtual devices and vendors' mappings too.
+
+const PAN_AND_TILT = ['pan_absolute', 'tilt_absolute'];
+
+/** Controls that tell a motor to move, each with the positions that this changes. */
+const orders: ReadonlyMap<string, readonly string[]> = new Map([
+  ...['speed', 'relative', 'reset'].flatMap((way) =>
+    ['pan', 'tilt', 'pan_tilt'].map((axis) => [`${axis}_${way}`, PAN_AND_TILT] as const),
+  ),
+  ['zoom_continuous', ['zoom_absolute']],
+  ['zoom_relative', ['zoom_absolute']],
+  ['focus_relative', ['focus_absolute']],
+  ['iris_relative', ['iris_absolute']],
+]);
+const positions: ReadonlySet<string> = new Set([...orders.values()].flat());
+
+/** UVC keeps each of these pairs as one value. To write half, the driver first reads the whole. */
+const pairs = [
+  PAN_AND_TILT,
+  ['pan_speed', 'tilt_speed'],
+  ['pan_relative', 'tilt_relative'],
+  ['red_balance', 'blue_balance'],
+];
+
+export const isOrder = ({ name }: ControlDescription): boolean => orders.has(name);
+export const isPosition = ({ name }: ControlDescription): boolean => positions.has(name);
+export const positionsMovedBy = ({ name }: ControlDescription): readonly string[] =>
+  orders.get(name) ?? [];
+
+/** An order that holds until the next. */
+export const isSpeed = (control: ControlDescription): boolean =>
+  isOrder(control) && /_(speed|continuous)$/.test(control.name);
+
+/** Whether it has a state to save and to set again. */
+export const isSetting = (control: ControlDescription): boolean =>
+  control.type !== 'button' && !hasFlag(control, 'read-only', 'write-only') && !isOrder(control);
+
+export const arePartners = (a: ControlDescription, b: ControlDescription): boolean =>
+  a.name !== b.name && pairs.some((pair) => pair.includes(a.name) && pair.includes(b.name));
+
+/** Whether the control can have this value. Cameras state defaults and readings that it cannot. */
+export function inRange(control: ControlDescription, value: ControlValue): boolean {
+  const { type, min, max, menu } = control;
+  if (typeof value !== 'number' && typeof value !== 'bigint') return true;
+  if (menu) return menu.some((item) => item.value === value);
+  return type === 'bitmask' || !(value < min || value > max);
+}
+
+/** What puts a control as it should be at first: for a motor, rest. Nothing if there is no sense in its default. */
+export function usableDefault(control: ControlDescription): ControlValue | undefined {
+  if (isOrder(control)) return 0;
+  return inRange(control, control.default) ? control.default : undefined;
 }

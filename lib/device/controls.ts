@@ -1,19 +1,19 @@
-import { isDeepStrictEqual, types } from 'node:util';
-import type {
-  Assignment,
-  ControlDescription,
-  ControlFailure,
-  ControlSource,
-  ControlValue,
+import {
+  type Assignment,
+  type ControlDescription,
+  type ControlSource,
+  type ControlValue,
+  hasFlag,
 } from '../port/controls';
-import { nameOf } from '../port/controls';
-import { hasCode, V4l2Error } from '../util/errors';
 import { withRemedy } from '../util/remedies';
 import { checkOptions, isObject, rangeError, suggest, typeError } from '../util/validate';
 import { Serial } from '../util/waiting';
 import { checkRequest, type Request } from '../vb2/request';
-import { checkValue } from './control-input';
-import { idsByName, manualSetting, switches, switchFor } from './control-rules';
+import { checkValue, toSaved } from './control-input';
+import { matchControl } from './control-lookup';
+import { ControlMemory } from './control-memory';
+import { inRange, isOrder, isPosition, isSetting, switches, usableDefault } from './control-rules';
+import { blame, ControlWriter, peek, sameValue } from './control-writer';
 
 /** A control with its value. That is missing if the control is write-only or would not be read. */
 export interface Control extends ControlDescription {
@@ -29,26 +29,29 @@ export type SavedControls = Record<string, number | boolean | string | (number |
 const requestSchema = { request: checkRequest };
 const MAX_VALUES = 1024;
 
-const isFatal = (error: unknown): boolean =>
-  !(error instanceof V4l2Error) || hasCode(error, 'ENODEV', 'EBADF');
-const has = (control: ControlDescription, ...flags: string[]): boolean =>
-  control.flags.some((flag) => flags.includes(flag));
-const isSetting = (control: ControlDescription): boolean =>
-  control.type !== 'button' && !has(control, 'read-only', 'write-only');
+const valuesOf = (controls: readonly Control[]): Map<number, ControlValue | undefined> =>
+  new Map(controls.map(({ id, value }) => [id, value]));
 
-function toSaved(value: ControlValue): SavedControls[string] {
-  const plain = (item: number | bigint): number | string =>
-    typeof item === 'bigint' ? String(item) : item;
-  if (types.isTypedArray(value)) return Array.from(value as ArrayLike<number | bigint>, plain);
-  return typeof value === 'bigint' ? plain(value) : value;
+/** The settings in force: none that an automatic mode overrides, or that reads as nonsense. */
+function settingsOf(controls: readonly Control[]): Assignment[] {
+  return controls.flatMap((control): Assignment[] => {
+    const { value } = control;
+    const inForce = isSetting(control) && !hasFlag(control, 'inactive');
+    return inForce && value !== undefined && inRange(control, value) ? [[control, value]] : [];
+  });
 }
+
+/** A value that cannot be set needs no setting if the control has it already. */
+const isStuckAt = (control: Control, value: unknown): boolean =>
+  control.value !== undefined && control.value === value && !inRange(control, control.value);
 
 /** A device's controls. Calls run in the order they were made. */
 export class Controls {
-  /** @internal What has been set through this object, for a camera that comes back without it. */
-  remembered: SavedControls = {};
+  readonly #memory = new ControlMemory();
   readonly #source: () => ControlSource;
   readonly #serial = new Serial();
+  /** Whether anything has been asked to change. */
+  #used = false;
   #known: { source: ControlSource; controls: ControlDescription[] } | undefined;
 
   /** @internal */
@@ -69,8 +72,8 @@ export class Controls {
       try {
         return await this.#source().read(control, request);
       } catch (error) {
-        const why = has(control, 'write-only') ? 'is write-only' : 'could not be read';
-        throw this.#blame(error, control, why);
+        const why = hasFlag(control, 'write-only') ? 'is write-only' : 'could not be read';
+        throw blame(error, control, why);
       }
     });
   }
@@ -85,19 +88,19 @@ export class Controls {
   ): Promise<Record<string, ControlValue>> {
     const { request } = checkOptions(options, requestSchema);
     const entries = this.#entries(values);
-    return this.#serial.run(async () => {
+    return this.#change(async () => {
       const wanted = new Map<string, Assignment>();
       for (const [key, value] of entries) {
         const control = await this.#find(key);
         wanted.set(key, [control, checkValue(control, value)]);
       }
       const granted = new Map<number, ControlValue>();
+      const writer = await this.#writer();
       for (const first of [true, false]) {
         const group = [...wanted.values()].filter(
           ([control]) => switches.has(control.id) === first,
         );
-        const results = group.length > 0 ? await this.#write(group, request) : [];
-        group.forEach(([control], index) => granted.set(control.id, results[index] ?? 0));
+        for (const [id, value] of await writer.write(group, request)) granted.set(id, value);
       }
       return Object.fromEntries(
         [...wanted].map(([key, [control]]) => [key, granted.get(control.id) ?? 0]),
@@ -105,49 +108,83 @@ export class Controls {
     });
   }
 
-  /** The settings in force, for `restore`. Those that an automatic mode overrides are left out. */
+  /** The settings in force, for `restore`. Orders to move, such as `pan_speed`, are not settings. */
   async save(): Promise<SavedControls> {
-    const settings = (await this.list()).filter(
-      (control) => isSetting(control) && !has(control, 'inactive'),
-    );
-    return Object.fromEntries(
-      settings.flatMap(({ name, value }) => (value === undefined ? [] : [[name, toSaved(value)]])),
-    );
+    const settings = settingsOf(await this.list());
+    return Object.fromEntries(settings.map(([{ name }, value]) => [name, toSaved(value)]));
   }
 
   /** Sets as many saved values as the device takes, and gives the names of the others. */
   async restore(saved: ControlValues): Promise<string[]> {
     const entries = this.#entries(saved);
-    return this.#serial.run(async () => {
+    return this.#change(async () => {
       const controls = await this.#list();
-      const unknown: string[] = [];
-      const wanted = entries.flatMap(([key, value]): Assignment[] => {
+      const unfit: string[] = [];
+      const wanted = entries.flatMap(([key, given]): Assignment[] => {
         try {
-          const control = this.#match(controls, key);
-          if (control) return [[control, checkValue(control, value)]];
+          const control = matchControl(controls, key);
+          if (control && (isOrder(control) || isStuckAt(control, given))) return [];
+          const value = control && checkValue(control, given);
+          // The driver would clamp a position that is out of range, and run the motor to its end.
+          if (control && value !== undefined && (!isPosition(control) || inRange(control, value)))
+            return [[control, value]];
         } catch {
           // A value from another device, or another mode, may not fit this one.
         }
-        unknown.push(key);
+        unfit.push(key);
         return [];
       });
-      return [...unknown, ...(await this.#converge(controls, wanted))];
+      return [...unfit, ...(await (await this.#writer()).converge(wanted, valuesOf(controls)))];
     });
   }
 
-  /** Sets every control to its default, and gives the names of those that the device refused. */
+  /**
+   * Sets every setting to its default, and gives the names of those that the device refused, or
+   * whose default is outside their own range.
+   */
   reset(): Promise<string[]> {
-    return this.#serial.run(async () => {
+    return this.#change(async () => {
       const controls = await this.#list();
       const wanted: Assignment[] = [];
+      const left: string[] = [];
       for (const control of controls.filter(isSetting)) {
-        const simple = !has(control, 'has-payload');
-        wanted.push([
-          control,
-          simple ? control.default : await this.#source().read(control, 'default'),
-        ]);
+        const value = hasFlag(control, 'has-payload')
+          ? await this.#source().read(control, 'default')
+          : usableDefault(control);
+        // One that nobody has touched is not made this program's, to be written at every start.
+        const untouched = !isPosition(control) && !this.#memory.knows(control);
+        const atDefault = sameValue(control.value, value ?? control.default);
+        if (value === undefined && !atDefault) left.push(control.name);
+        if (value !== undefined && !(atDefault && untouched)) wanted.push([control, value]);
       }
-      return this.#converge(controls, wanted);
+      return [...left, ...(await (await this.#writer()).converge(wanted, valuesOf(controls)))];
+    });
+  }
+
+  /** @internal Whether `reapply` has anything to write, once the calls made so far are done. */
+  async anyChosen(): Promise<boolean> {
+    return this.#used && this.#serial.run(() => this.#memory.chosen.length > 0);
+  }
+
+  /** @internal Writes again what was set through this object, whatever the device says that it has. */
+  reapply(): Promise<void> {
+    return this.#serial.run(async () => {
+      await (await this.#writer(false)).converge(this.#memory.chosen);
+    });
+  }
+
+  /** @internal Notes the settings as they are, whoever made them, for `recall`. */
+  memorize(): Promise<void> {
+    return this.#serial.run(async () => this.#memory.see(settingsOf(await this.#list())));
+  }
+
+  /** @internal Gives a device that has lost its settings all that is known of them. */
+  recall(): Promise<void> {
+    return this.#serial.run(async () => {
+      const present = valuesOf(await this.#list());
+      this.#memory.rest();
+      const known = this.#memory.all.filter(([{ id }]) => present.has(id));
+      await (await this.#writer(false)).converge(known, present);
     });
   }
 
@@ -159,6 +196,11 @@ export class Controls {
   /** @internal Runs a task in turn with the other calls. */
   inTurn<T>(task: (describe: () => Promise<ControlDescription[]>) => Promise<T>): Promise<T> {
     return this.#serial.run(() => task(() => this.#describe(false)));
+  }
+
+  #change<T>(task: () => Promise<T>): Promise<T> {
+    this.#used = true;
+    return this.#serial.run(task);
   }
 
   #entries(values: unknown): [string, unknown][] {
@@ -179,35 +221,21 @@ export class Controls {
   async #list(): Promise<Control[]> {
     const controls: Control[] = [];
     for (const control of await this.#describe(true)) {
-      controls.push({ ...control, value: await this.#peek(control) });
+      controls.push({ ...control, value: await peek(this.#source(), control) });
     }
     return controls;
   }
 
-  async #peek(control: ControlDescription): Promise<ControlValue | undefined> {
-    if (has(control, 'write-only')) return undefined;
-    try {
-      return await this.#source().read(control);
-    } catch (error) {
-      if (isFatal(error)) throw error;
-      return undefined;
-    }
-  }
-
-  #match<T extends ControlDescription>(controls: T[], key: string | number): T | undefined {
-    const name = nameOf(String(key));
-    const id = /^(0x[\da-f]+|\d+)$/.test(name) ? Number(name) : idsByName.get(name);
-    return (
-      controls.find((control) => control.name === name) ??
-      controls.find((control) => control.id === id)
-    );
+  async #writer(chosen = true): Promise<ControlWriter> {
+    return new ControlWriter(this.#source(), await this.#describe(false), this.#memory, chosen);
   }
 
   async #find(key: unknown): Promise<ControlDescription> {
     if (typeof key !== 'string' && typeof key !== 'number')
       throw typeError('name', "a control's name or id", key);
     const control =
-      this.#match(await this.#describe(false), key) ?? this.#match(await this.#describe(true), key);
+      matchControl(await this.#describe(false), key) ??
+      matchControl(await this.#describe(true), key);
     if (control)
       return control.dimensions || control.menu ? this.#source().describe(control) : control;
     const names = (await this.#describe(false)).map(({ name }) => name);
@@ -215,75 +243,5 @@ export class Controls {
       (terms) => `one of the controls ${terms.listedControls}${suggest(String(key), names)}`,
       (expected) => rangeError('name', expected, key),
     );
-  }
-
-  async #write(group: readonly Assignment[], request?: Request): Promise<ControlValue[]> {
-    try {
-      const granted = await this.#source().write(group, request);
-      group.forEach(([control], index) => {
-        if (!request && isSetting(control))
-          this.remembered[control.name] = toSaved(granted[index] ?? 0);
-      });
-      return granted;
-    } catch (error) {
-      if (isFatal(error)) throw error;
-      const culprit = group.length === 1 ? group[0]?.[0] : (error as ControlFailure).control;
-      if (culprit) throw this.#blame(error, culprit, await this.#obstacle(culprit, request));
-      // The driver did not say which it minds; one at a time will show.
-      const granted: ControlValue[] = [];
-      for (const assignment of group) granted.push(...(await this.#write([assignment], request)));
-      return granted;
-    }
-  }
-
-  async #obstacle(stale: ControlDescription, request: Request | undefined): Promise<string> {
-    const control = await this.#source().describe(stale);
-    if (has(control, 'read-only')) return 'is read-only';
-    if (has(control, 'grabbed')) return 'cannot change while the device is streaming';
-    if (request && request.state !== 'idle')
-      return `cannot join a request that is ${request.state}`;
-    const automatic = (await this.#describe(false)).find(
-      ({ id }) => id === switchFor.get(control.id),
-    );
-    const setting = automatic && (await this.#peek(automatic));
-    if (automatic && setting !== undefined && Number(setting) !== manualSetting(automatic.id)) {
-      const manual = automatic.menu?.find((item) => item.value === manualSetting(automatic.id));
-      const value = manual ? `'${manual.label}'` : 'false';
-      return `is under the control of '${automatic.name}'; set ${automatic.name}: ${value} with it`;
-    }
-    return `was refused by the device; its range is ${control.min} to ${control.max} in steps of ${control.step}`;
-  }
-
-  #blame(error: unknown, control: ControlDescription, why: string): unknown {
-    if (isFatal(error)) return error;
-    const { code, ioctl, path } = error as V4l2Error;
-    return Object.assign(new V4l2Error(code, `control '${control.name}' ${why}`, { ioctl, path }), {
-      control: control.name,
-    });
-  }
-
-  /**
-   * Writes the values that differ. A manual value is taken only while its switch is off, so
-   * switches that go to manual come first, and those that go to automatic last.
-   */
-  async #converge(controls: Control[], wanted: Assignment[]): Promise<string[]> {
-    const rank = ([{ id }, value]: Assignment): number => {
-      if (!switches.has(id)) return 1;
-      return Number(value) === manualSetting(id) ? 0 : 2;
-    };
-    const refused: string[] = [];
-    for (const assignment of [...wanted].sort((a, b) => rank(a) - rank(b))) {
-      const [control, value] = assignment;
-      const present = controls.find(({ id }) => id === control.id)?.value;
-      if (present !== undefined && isDeepStrictEqual(toSaved(present), toSaved(value))) continue;
-      try {
-        await this.#write([assignment]);
-      } catch (error) {
-        if (isFatal(error)) throw error;
-        // A value that an automatic mode overrides is of no consequence.
-        if (!has(await this.#source().describe(control), 'inactive')) refused.push(control.name);
-      }
-    }
-    return refused;
   }
 }

@@ -16,16 +16,23 @@ import {
   describeMode,
   type Mode,
   sameRate,
+  sizeFor,
 } from '../format/modes';
 import type { Port } from '../port/port';
 import { V4l2Error } from '../util/errors';
+import { type Reason, withRemedy } from '../util/remedies';
 import { boolean, integer, oneOf, rangeError } from '../util/validate';
 import { ignore } from '../util/waiting';
 import { type Field, fields, MAX_PLANE_SIZE } from '../vb2/types';
+import { chooseAutomatically, isAuto, resolveFormats, USUAL } from './auto-format';
+import { adviseAuto, missesWish } from './format-advice';
 
 /** What to ask of a device. Whatever is left out stays as the device has it. */
 export interface FormatOptions {
-  /** A name, or several in order of preference. It is binding. */
+  /**
+   * A name, or several in order of preference. It is binding. `'auto'` is any that `convert` reads,
+   * and takes nothing from the mode that the device was left in.
+   */
   format?: string | readonly string[];
   /** A wish, met by the nearest mode. So are `height` and `fps`. */
   width?: number;
@@ -42,6 +49,8 @@ export interface FormatOptions {
 /** `FormatOptions` once checked, and what only outputs and codecs ask for. */
 export interface Wishes extends Omit<FormatOptions, 'format'> {
   format?: readonly string[];
+  /** With `'auto'`, the present size stands in for a wish that is left out. */
+  keepSize?: boolean;
   bufferSize?: number;
   colorSpace?: ColorSpace;
 }
@@ -71,39 +80,49 @@ export async function listModes(port: Port): Promise<Mode[]> {
   return modes;
 }
 
-function refuse(port: Port, reason: string): V4l2Error {
-  return new V4l2Error('EINVAL', reason, { ioctl: 'VIDIOC_S_FMT', path: port.info.path });
+function refuse(port: Port, reason: Reason): V4l2Error {
+  const context = { ioctl: 'VIDIOC_S_FMT', path: port.info.path };
+  return withRemedy(reason, (text) => new V4l2Error('EINVAL', text, context));
 }
 
 const names = (fourccs: readonly string[]): string => fourccs.map((name) => name.trim()).join(', ');
 
-async function choose(port: Port, wishes: Wishes, current: StatedFormat): Promise<Choice> {
-  let candidates = [current.fourcc];
-  if (wishes.format) {
-    const offered = await port.fourccs();
-    candidates = wishes.format.flatMap((name) =>
-      offered.length === 0 ? name : (findFourcc(name, offered) ?? []),
-    );
-    if (candidates.length === 0) {
-      throw refuse(
-        port,
-        `the device does not offer ${names(wishes.format)}; it offers ${names(offered)}`,
-      );
-    }
-  }
-  const modes: Mode[] = [];
-  for (const fourcc of candidates) {
-    const listed = await port.modes(fourcc, wishes.fps !== undefined && candidates.length > 1);
-    // Where sizes are not enumerated, ask for the wish and see what the driver makes of it.
-    const any = { min: 0, max: 65535 };
-    modes.push(...(listed.length > 0 ? listed : [{ fourcc, width: any, height: any, fps: [] }]));
-  }
-  return chooseMode(modes, wishes, current) ?? current;
+/** The formats that the wishes allow, in order of preference. */
+async function candidatesFor(port: Port, wishes: Wishes, current: StatedFormat): Promise<string[]> {
+  const { format } = wishes;
+  if (!format) return [current.fourcc];
+  const output = port.info.kind === 'output';
+  const offered = await port.fourccs();
+  // A driver with no list of formats is asked for each name, and known to have the present one.
+  const possible =
+    offered.length > 0 ? offered : [...format.filter((name) => !isAuto(name)), current.fourcc];
+  const candidates = resolveFormats(format, possible, output);
+  if (candidates.length > 0) return candidates;
+  const wanted = format.some(isAuto) ? 'a format that can be converted' : names(format);
+  throw refuse(port, `the device does not offer ${wanted}; it offers ${names(possible)}`);
 }
 
-function missed(wishes: Wishes, { width, height, fps }: StatedFormat): boolean {
-  const rateMissed = wishes.fps !== undefined && (fps === undefined || !sameRate(fps, wishes.fps));
-  return rateMissed || (wishes.width ?? width) !== width || (wishes.height ?? height) !== height;
+async function choose(
+  port: Port,
+  candidates: readonly string[],
+  wishes: Wishes,
+  current: StatedFormat,
+): Promise<Choice> {
+  const auto = wishes.format?.some(isAuto) ?? false;
+  const withRates = auto || (wishes.fps !== undefined && candidates.length > 1);
+  const modes: Mode[] = [];
+  for (const fourcc of candidates) {
+    const listed = await port.modes(fourcc, withRates);
+    // Where sizes are not enumerated, ask for the wish and see what the driver makes of it.
+    modes.push(
+      ...(listed.length > 0 ? listed : [{ fourcc, ...sizeFor(wishes, current), fps: [] }]),
+    );
+  }
+  const kept = wishes.keepSize && current.width > 0 ? current : undefined;
+  const choice = auto
+    ? chooseAutomatically(modes, wishes, kept)
+    : chooseMode(modes, wishes, current);
+  return choice ?? current;
 }
 
 function withStride(stated: StatedFormat, stride: number | undefined): Format {
@@ -134,7 +153,8 @@ async function setNearestRate(
 async function apply(port: Port, wishes: Wishes, current: StatedFormat): Promise<StatedFormat> {
   const { format, width, height, stride, field, bufferSize, colorSpace } = wishes;
   const chosen = [format, width, height].some((wish) => wish !== undefined);
-  const choice = chosen ? await choose(port, wishes, current) : current;
+  const candidates = await candidatesFor(port, wishes, current);
+  const choice = chosen ? await choose(port, candidates, wishes, current) : current;
   // Setting a format can take seconds, and fails while another program streams: not without need.
   const differs =
     (['fourcc', 'width', 'height'] as const).some((key) => choice[key] !== current[key]) ||
@@ -153,7 +173,7 @@ async function apply(port: Port, wishes: Wishes, current: StatedFormat): Promise
     });
     stated = await port.getFormat();
   }
-  if (format && !format.some((name) => findFourcc(name, [stated.fourcc]))) {
+  if (format && !candidates.some((name) => findFourcc(name, [stated.fourcc]))) {
     const offered = names(await port.fourccs()) || 'no list of formats';
     throw refuse(
       port,
@@ -161,9 +181,12 @@ async function apply(port: Port, wishes: Wishes, current: StatedFormat): Promise
     );
   }
   // A new format resets a webcam's rate, which is to stay unless another is wished for.
-  const fps = wishes.fps ?? (differs ? current.fps : undefined);
+  const stays = differs ? current.fps : undefined;
+  // Where frames come from another program, or go to one, their rate is not ours to choose.
+  const free = format?.some(isAuto) && !port.traits.hasProducer && port.info.kind !== 'output';
+  const fps = wishes.fps ?? (free ? USUAL.fps : stays);
   if (fps !== undefined) stated = await setNearestRate(port, stated, fps);
-  if (wishes.exact && missed(wishes, stated)) {
+  if (wishes.exact && missesWish(wishes, stated)) {
     const wish = describeFormat({
       ...stated,
       ...{ width: width ?? stated.width, height: height ?? stated.height },
@@ -171,10 +194,9 @@ async function apply(port: Port, wishes: Wishes, current: StatedFormat): Promise
     });
     const offered = (await port.modes(stated.fourcc, true)).map(describeMode).join('; ');
     const others = offered && `; its modes in that format are ${offered}`;
-    throw refuse(
-      port,
-      `the device cannot do exactly ${wish}, only ${describeFormat(stated)}${others}`,
-    );
+    const reason = `the device cannot do exactly ${wish}, only ${describeFormat(stated)}${others}`;
+    const advice = format ? undefined : await adviseAuto(port, wishes, stated);
+    throw refuse(port, advice ? (terms) => `${reason}; ${advice(terms)}` : reason);
   }
   return stated;
 }

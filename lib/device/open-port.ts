@@ -1,4 +1,5 @@
 import { eachDevice, listCameras } from '../kernel/discovery/devices';
+import { usbPlaceOf } from '../kernel/discovery/usb-place';
 import { KernelNode, type KernelPort } from '../kernel/kernel-port';
 import { LOOPBACK_DRIVER } from '../kernel/queue/loopback';
 import { addon } from '../native/addon';
@@ -39,7 +40,13 @@ export async function findNode(
   throw withRemedy(lack, (reason) => new V4l2Error('ENOENT', reason));
 }
 
-async function whyNoCamera({ kind, driver, bus, index }: DeviceInfo): Promise<[string, Reason]> {
+async function whyNoCamera({
+  path,
+  kind,
+  driver,
+  bus,
+  index,
+}: DeviceInfo): Promise<[string, Reason]> {
   if (driver === LOOPBACK_DRIVER) {
     return [
       'ENODATA',
@@ -47,7 +54,14 @@ async function whyNoCamera({ kind, driver, bus, index }: DeviceInfo): Promise<[s
     ];
   }
   if (kind === 'codec') return ['EINVAL', 'this node is a codec, not a camera; use openCodec()'];
-  const siblings = (await listCameras()).filter((camera) => camera.bus === bus);
+  // Each video function of a USB device counts its nodes from zero.
+  const own = await usbPlaceOf(path);
+  const siblings: DeviceInfo[] = [];
+  for (const camera of await listCameras()) {
+    const place = await usbPlaceOf(camera.path);
+    const same = place?.port === own?.port && place?.interface === own?.interface;
+    if (camera.bus === bus && same) siblings.push(camera);
+  }
   const sibling = siblings.findLast((camera) => camera.index < index) ?? siblings[0];
   const what = `this is ${/^[aeiou]/.test(kind) ? 'an' : 'a'} ${kind} node, not a camera`;
   if (sibling) return ['EINVAL', `${what}; the camera of this device is ${sibling.path}`];

@@ -46,7 +46,7 @@ function nearestIn(range: number | Range, wanted: number): number {
 }
 
 /** Twice as much and half as much are equally far off. */
-const distance = (a: number, b: number): number => Math.abs(Math.log(a / b)) || 0;
+export const distance = (a: number, b: number): number => Math.abs(Math.log(a / b)) || 0;
 
 function nearestRate(offered: Mode['fps'], wanted: number | undefined): number | undefined {
   if (wanted === undefined) return undefined;
@@ -58,35 +58,52 @@ function nearestRate(offered: Mode['fps'], wanted: number | undefined): number |
 /** Rates that differ by less than their rounding, though not 29.97 and 30. */
 export const sameRate = (a: number, b: number): boolean => distance(a, b) < 0.0005;
 
+/** The first of the items whose misses are least. Each miss counts before all that follow it. */
+export function leastBy<T>(items: readonly T[], missesOf: (item: T) => number[]): T | undefined {
+  let best: { item: T; misses: number[] } | undefined;
+  for (const item of items) {
+    const misses = missesOf(item);
+    const difference = misses.map((miss, rank) => miss - (best?.misses[rank] ?? Infinity));
+    if ((difference.find((by) => Math.abs(by) > 1e-9) ?? 0) < 0) best = { item, misses };
+  }
+  return best?.item;
+}
+
+type Size = Pick<Choice, 'width' | 'height'>;
+
+/** The size that is wished for. One side alone takes the shape of `usual`, and none its size. */
+export function sizeFor(wish: ModeWish, usual: Size): Size {
+  const aspect = usual.width / usual.height || 4 / 3;
+  const width = wish.width ?? (wish.height ? Math.round(wish.height * aspect) : usual.width);
+  return { width, height: wish.height ?? (wish.width ? Math.round(width / aspect) : usual.height) };
+}
+
+export function nearestPoint(mode: Mode, wanted: Omit<Choice, 'fourcc'>): Choice {
+  return {
+    fourcc: mode.fourcc,
+    width: nearestIn(mode.width, wanted.width),
+    height: nearestIn(mode.height, wanted.height),
+    fps: nearestRate(mode.fps, wanted.fps),
+  };
+}
+
 /** The nearest mode: by size, then by rate, then in the order given. */
 export function chooseMode(
   modes: readonly Mode[],
   wish: ModeWish,
   current: Choice,
 ): Choice | undefined {
-  const aspect = current.width / current.height || 4 / 3;
-  const { fps = current.fps } = wish;
-  const width = wish.width ?? (wish.height ? Math.round(wish.height * aspect) : current.width);
-  const height = wish.height ?? (wish.width ? Math.round(width / aspect) : current.height);
-  let best: { choice: Choice; misses: number[] } | undefined;
-  for (const mode of modes) {
-    const choice = {
-      fourcc: mode.fourcc,
-      width: nearestIn(mode.width, width),
-      height: nearestIn(mode.height, height),
-      fps: nearestRate(mode.fps, fps),
-    };
-    const across = distance(choice.width, width);
-    const down = distance(choice.height, height);
-    const misses = [
+  const wanted = { ...sizeFor(wish, current), fps: wish.fps ?? current.fps };
+  const choices = modes.map((mode) => nearestPoint(mode, wanted));
+  return leastBy(choices, (choice) => {
+    const across = distance(choice.width, wanted.width);
+    const down = distance(choice.height, wanted.height);
+    return [
       (wish.width ? across : 0) + (wish.height ? down : 0),
       across + down,
       wish.fps && choice.fps ? distance(choice.fps, wish.fps) : 0,
     ];
-    const difference = misses.map((miss, rank) => miss - (best?.misses[rank] ?? Infinity));
-    if ((difference.find((by) => Math.abs(by) > 1e-9) ?? 0) < 0) best = { choice, misses };
-  }
-  return best?.choice;
+  });
 }
 
 const describeSide = (side: number | Range): string =>

@@ -6,7 +6,7 @@ import type { Memory } from '../vb2/memory';
 import type { Queue } from '../vb2/queue';
 import { type BufferType, bufferTypeNames, type IoMode } from '../vb2/types';
 import { describeNode, openNode } from './discovery/node-info';
-import { awaitReturn } from './discovery/reopen';
+import { Identity } from './discovery/reopen';
 import type { Handle } from './file/handle';
 import { DmaBuf } from './memory/dma-buf';
 import { allocateUserMemory } from './memory/region-memory';
@@ -26,9 +26,15 @@ const videobuf2Traits: PortTraits = {
   wakesFromLoop: true,
   ownClock: false,
   stampsLate: true,
+  losesControls: false,
   keepsLastBuffer: true,
   needsSetFormat: false,
 };
+
+const traitsByDriver: ReadonlyMap<string, PortTraits> = new Map([
+  [LOOPBACK_DRIVER, loopbackTraits],
+  ['uvcvideo', { ...videobuf2Traits, losesControls: true }],
+]);
 
 /** An open V4L2 node, with what its queues share. */
 export class KernelNode {
@@ -39,6 +45,7 @@ export class KernelNode {
   private constructor(
     readonly handle: Handle,
     readonly info: DeviceInfo,
+    readonly identity: Identity,
   ) {
     this.controls = new KernelControls(handle);
     this.events = new KernelEvents(handle);
@@ -48,7 +55,8 @@ export class KernelNode {
   static async open(path: string): Promise<KernelNode> {
     const handle = await openNode(path);
     try {
-      return new KernelNode(handle, await describeNode(handle));
+      const info = await describeNode(handle);
+      return new KernelNode(handle, info, await Identity.of(info));
     } catch (error) {
       await handle.close();
       throw error;
@@ -73,6 +81,7 @@ export class KernelNode {
 
   close(error?: Error): Promise<void> {
     const closing = this.handle.close();
+    this.identity.stopWatching();
     this.events.end(error);
     return closing;
   }
@@ -91,7 +100,7 @@ export class KernelPort extends KernelFormats implements Port<KernelNode> {
   ) {
     super(node.handle, type);
     ({ info: this.info, controls: this.controls, events: this.events } = node);
-    this.traits = node.info.driver === LOOPBACK_DRIVER ? loopbackTraits : videobuf2Traits;
+    this.traits = traitsByDriver.get(node.info.driver) ?? videobuf2Traits;
   }
 
   followSignal(): Promise<boolean> {
@@ -124,7 +133,7 @@ export class KernelPort extends KernelFormats implements Port<KernelNode> {
         () => KernelNode.open(path),
         (error) => !signal.aborted && !hasCode(error, 'ENOENT', 'ENODEV'),
       ).catch(ignore);
-    return new KernelPort(await awaitReturn(this.info, open, signal), this.type);
+    return new KernelPort(await this.node.identity.awaitReturn(open, signal), this.type);
   }
 
   close(error?: Error): Promise<void> {

@@ -55,7 +55,7 @@ export interface MenuItem {
 
 /** What a control is. */
 export interface ControlDescription {
-  /** As `v4l2-ctl` prints it, such as `white_balance_automatic`. */
+  /** As `v4l2-ctl` prints it, such as `white_balance_automatic`. No two of a device are alike. */
   readonly name: string;
   /** As the driver spells it, such as `White Balance, Automatic`. */
   readonly label: string;
@@ -94,6 +94,22 @@ export interface ControlSource {
 export function nameOf(label: string): string {
   return (label.toLowerCase().match(/[a-z0-9]+/g) ?? []).join('_');
 }
+
+/** Numbers the controls whose name an earlier one has: `gain`, `gain_2`. */
+export function withDistinctNames(controls: readonly ControlDescription[]): ControlDescription[] {
+  const taken = new Set(controls.map(({ name }) => name));
+  return controls.map((control) => {
+    if (controls.find(({ name }) => name === control.name) === control) return control;
+    let number = 2;
+    while (taken.has(`${control.name}_${number}`)) number++;
+    const name = `${control.name}_${number}`;
+    taken.add(name);
+    return { ...control, name };
+  });
+}
+
+export const hasFlag = (control: ControlDescription, ...flags: ControlFlag[]): boolean =>
+  control.flags.some((flag) => flags.includes(flag));
 
 type ElementArray = new (
   buffer: ArrayBuffer,

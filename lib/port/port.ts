@@ -47,6 +47,8 @@ export interface PortTraits {
   readonly ownClock: boolean;
   /** It may stamp a frame at its end, a whole period after the exposure began. */
   readonly stampsLate: boolean;
+  /** It may put a control back when it starts, and its driver neither knows nor mends that. */
+  readonly losesControls: boolean;
   /** As an output it keeps its last buffer until another comes, as a display does. */
   readonly keepsLastBuffer: boolean;
   /** As an output it works only after its format has been set, even to the one that it has. */

@@ -1,4 +1,4 @@
-import { openCamera } from '../camera/camera';
+import { openCamera } from '../camera/open-camera';
 import { checkDevicePath } from '../device/device-path';
 import { findNode } from '../device/open-port';
 import type { Format } from '../format/format';

@@ -3,6 +3,7 @@ export interface Terms {
   readonly useVirtualDevice: string;
   readonly listCameras: string;
   readonly listedControls: string;
+  readonly autoFormat: string;
   readonly overwrite: string;
   readonly ffmpegOption: string;
 }
@@ -11,6 +12,7 @@ const libraryTerms: Terms = {
   useVirtualDevice: "pass device: 'virtual'",
   listCameras: 'listCameras()',
   listedControls: 'that list() gives',
+  autoFormat: "format: 'auto'",
   overwrite: 'overwrite: true',
   ffmpegOption: "the 'ffmpeg' option",
 };

@@ -4,9 +4,11 @@ import {
   type ControlSource,
   type ControlValue,
   nameOf,
+  withDistinctNames,
 } from '../port/controls';
 import type { DeviceEventType, EventListener, EventSource, Unsubscribe } from '../port/events';
 import { now } from '../util/clock';
+import { wordsOf } from '../util/labels';
 import type { VirtualControl } from './virtual-device';
 
 /** Where V4L2 keeps the ids that drivers make up. */
@@ -15,7 +17,7 @@ const PRIVATE_IDS = 0x00981900;
 function describe(control: VirtualControl, index: number): ControlDescription {
   const { label, menu, min = 0, max = 255 } = control;
   const common = {
-    name: nameOf(label),
+    name: nameOf(label) || wordsOf(label) || `control_${(PRIVATE_IDS + index).toString(16)}`,
     label,
     id: PRIVATE_IDS + index,
     step: 1,
@@ -39,7 +41,7 @@ export class VirtualControls implements ControlSource, EventSource {
     controls: readonly VirtualControl[],
     private readonly assertOpen: () => void,
   ) {
-    this.#controls = controls.map(describe);
+    this.#controls = withDistinctNames(controls.map(describe));
     this.values = Object.fromEntries(
       this.#controls.map((control) => [control.name, Number(control.default)]),
     );

@@ -49,6 +49,7 @@ export class VirtualPort implements Port<never> {
       wakesFromLoop: false,
       ownClock: device.clock === 'own',
       stampsLate: false,
+      losesControls: false,
       keepsLastBuffer: false,
       needsSetFormat: false,
     };

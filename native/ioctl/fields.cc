@@ -5,10 +5,27 @@
 
 namespace videobuf {
 
+namespace {
+
+// The kernel cuts a text where its field ends, which may be inside a UTF-8 character.
+size_t WholeLength(const char* text, size_t length) {
+  for (size_t back = 1; back <= 3 && back <= length; back++) {
+    const auto byte = static_cast<unsigned char>(text[length - back]);
+    if (byte < 0x80) break;
+    if (byte < 0xc0) continue;
+    const size_t needed = byte >= 0xf0 ? 4 : byte >= 0xe0 ? 3 : 2;
+    return back < needed ? length - back : length;
+  }
+  return length;
+}
+
+}  // namespace
+
 void Fields::Text(const char* name, const void* characters, size_t capacity) {
   if (packing()) return;
   const auto* text = static_cast<const char*>(characters);
-  object_.Set(name, Napi::String::New(object_.Env(), text, strnlen(text, capacity)));
+  const size_t length = WholeLength(text, strnlen(text, capacity));
+  object_.Set(name, Napi::String::New(object_.Env(), text, length));
 }
 
 void Fields::Payload(const char* name, std::vector<uint8_t>& bytes, size_t limit) {

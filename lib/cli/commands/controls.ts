@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { usableDefault } from '../../device/control-rules';
 import type { Control, Controls } from '../../device/controls';
 import { codedError } from '../../util/errors';
 import {
@@ -42,9 +43,15 @@ async function apply(controls: Controls, words: string[], reset = false): Promis
   }
   const refused = reset ? await controls.reset() : [];
   await setFromText(controls, assignments);
-  if (refused.length > 0)
-    throw codedError('ERR_NOT_RESET', `the device would not reset ${refused.join(', ')}`);
-  return (await controls.list()).filter(({ id }) => named.size === 0 || named.has(id));
+  const all = await controls.list();
+  const left = all.filter(
+    (each) => refused.includes(each.name) && usableDefault(each) === undefined,
+  );
+  for (const { name } of left) say(`${name} is left as it is: its default is outside its range.`);
+  const failed = refused.filter((name) => !left.some((control) => control.name === name));
+  if (failed.length > 0)
+    throw codedError('ERR_NOT_RESET', `the device would not reset ${failed.join(', ')}`);
+  return all.filter(({ id }) => named.size === 0 || named.has(id));
 }
 
 async function run(words: string[], flags: Flags): Promise<void> {
@@ -64,7 +71,7 @@ export function addControls(program: Command): void {
     .usage('[options] [device] [name | name=value]...')
     .argument('[controls...]', "a name shows a control, name=value sets it; 'default' is a value");
   withDeviceOption(command)
-    .option('--reset', 'first set every control to its default')
+    .option('--reset', 'first put every setting at its default')
     .option('--json', 'print JSON')
     .action(run);
   withExamples(

@@ -1,4 +1,6 @@
 import type { Command } from 'commander';
+import type { Camera } from '../../camera/camera';
+import { isJpeg } from '../../format/fourcc';
 import type { Recording, RecordOptions } from '../../record/options';
 import { record } from '../../record/record';
 import { checkTarget } from '../../record/target';
@@ -13,6 +15,7 @@ import {
   withRunOptions,
 } from '../camera-options';
 import type { Context } from '../exit';
+import { forRecording } from '../format-defaults';
 import { plural, say } from '../terminal';
 import { parseBitrate } from '../values';
 
@@ -58,7 +61,7 @@ function progressLine(): { show(recording: Recording): void; clear(): void } {
 
 async function run(words: string[], flags: Flags, { signal }: Context): Promise<void> {
   const { device, target } = splitTarget(words, 'the file or URL to record to, such as clip.mp4');
-  const { isFile, label } = checkTarget(target);
+  const { isFile, label, container } = checkTarget(target);
   const { duration, overwrite, codec, bitrate, ffmpeg, timeout, reconnect, quiet } = flags;
   const options = { duration, overwrite, codec, bitrate, ffmpeg, timeout, reconnect, signal };
   const progress = quiet ? undefined : progressLine();
@@ -67,10 +70,17 @@ async function run(words: string[], flags: Flags, { signal }: Context): Promise<
     latest = recording;
     progress?.show(recording);
   };
+  let jpegCodec = codec;
+  const formats = forRecording(container, codec, () => (jpegCodec ??= container.codec));
+  const capture = (camera: Camera): Promise<Recording> =>
+    record(camera, target, {
+      ...options,
+      codec: isJpeg(camera.format.fourcc) ? jpegCodec : codec,
+      buffers: BUFFERS,
+      onProgress,
+    });
   try {
-    await useCamera(device, flags, (camera) =>
-      record(camera, target, { ...options, buffers: BUFFERS, onProgress }),
-    );
+    await useCamera(device, flags, capture, formats);
   } catch (error) {
     // Ctrl-C is how a recording without a duration is meant to end.
     if (!hasCode(error, 'ABORT_ERR') || !latest) throw error;

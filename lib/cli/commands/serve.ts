@@ -5,7 +5,6 @@ import { isJpeg } from '../../format/fourcc';
 import { layOutPlanes, totalSize } from '../../format/layout';
 import { splitPlanes } from '../../format/picture';
 import { encodePicture } from '../../image/encode';
-import { sourceFormats } from '../../image/packings';
 import { codedError } from '../../util/errors';
 import { Condition, ignore } from '../../util/waiting';
 import {
@@ -16,6 +15,7 @@ import {
   withExamples,
 } from '../camera-options';
 import type { Context } from '../exit';
+import { among } from '../format-defaults';
 import { DEFAULT_MAX_CLIENTS } from '../serve/guard';
 import type { ServeOptions } from '../serve/server';
 import { print, say, table } from '../terminal';
@@ -23,8 +23,8 @@ import { collect, wholeNumber } from '../values';
 
 type Flags = CameraFlags & ServeOptions;
 
-/** A camera's own JPEGs cost no encoding, and over USB they come at higher rates. */
-const FORMATS = ['MJPG', 'JPEG', ...sourceFormats.keys()];
+/** A camera's own JPEGs cost no encoding, so they win a tie. */
+const FORMATS = among('MJPG', 'JPEG', 'auto');
 
 function parseHost(typed: string): string {
   const host = typed.replace(/^\[(.*)\]$/, '$1');
@@ -82,9 +82,7 @@ export function addServe(program: Command, context: Context): void {
           'ERR_USAGE',
           'the token must be 12 to 256 ASCII characters, with no blank',
         );
-      await useCamera(device, { format: FORMATS, ...flags }, (camera) =>
-        share(camera, flags, context.signal),
-      );
+      await useCamera(device, flags, (camera) => share(camera, flags, context.signal), FORMATS);
     });
   withExamples(
     command,

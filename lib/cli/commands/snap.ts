@@ -13,6 +13,7 @@ import {
   withExamples,
 } from '../camera-options';
 import type { Context } from '../exit';
+import { among } from '../format-defaults';
 import { refuseTerminal, say } from '../terminal';
 import { parseDuration, wholeNumber } from '../values';
 
@@ -52,8 +53,11 @@ async function snap(words: string[], flags: Flags, { signal }: Context): Promise
   if (target === '-') refuseTerminal('a picture');
   else await OutputFile.check(target, overwrite);
 
-  const frame = await useCamera(device, flags, (camera) =>
-    camera.snapshot({ skip, timeout, signal }),
+  const frame = await useCamera(
+    device,
+    flags,
+    (camera) => camera.snapshot({ skip, timeout, signal }),
+    type === 'raw' ? undefined : among('auto'),
   );
   const bytes = type === 'raw' ? withoutPadding(frame) : await frame.encode(type, { quality });
   if (target === '-') return void process.stdout.write(bytes);

@@ -1,14 +1,14 @@
-import { readdir, readFile, realpath, stat } from 'node:fs/promises';
+import { readdir, realpath, stat } from 'node:fs/promises';
 import { basename, dirname } from 'node:path';
 import { addon } from '../../native/addon';
 import type { DeviceInfo, DeviceKind } from '../../port/info';
 import { V4l2Error } from '../../util/errors';
-import { ignore } from '../../util/waiting';
 import { bufferTypes } from '../../vb2/types';
 import { Handle } from '../file/handle';
 import { systemError } from '../file/system-error';
 import { LOOPBACK_DRIVER } from '../queue/loopback';
 import { removalOf } from './usb-removal';
+import { attribute, lookalikesOf, splitDeviceNumber, sysfsFolder, usbPlaceOf } from './usb-place';
 
 const V4L2_MAJOR = 81;
 const HAS_DEVICE_CAPS = 0x80000000;
@@ -71,11 +71,8 @@ export async function deviceNumber(path: string): Promise<{ major: number; minor
       path,
     });
   }
-  const { rdev } = status;
-  return { major: (rdev >>> 8) & 0xfff, minor: (rdev & 0xff) | ((rdev >>> 12) & 0xfff00) };
+  return splitDeviceNumber(status.rdev);
 }
-
-const sysfsFolder = (major: number, minor: number): string => `/sys/dev/char/${major}:${minor}`;
 
 /** Opening some other kind of device can set it off, as it does a watchdog, so that is refused. */
 export async function openNode(path: string): Promise<Handle> {
@@ -85,20 +82,20 @@ export async function openNode(path: string): Promise<Handle> {
     const reason = 'this is a device, but not a video device';
     throw new V4l2Error('ENOTTY', reason, { syscall: 'open', path });
   }
-  const removal = await removalOf(sysfsFolder(major, minor));
+  const removal = await removalOf(sysfsFolder({ major, minor }));
   const handle = await Handle.open(path);
   handle.awaitRemoval = removal;
   return handle;
 }
 
-const attribute = (path: string): Promise<string | undefined> =>
-  readFile(path, 'utf8').then((text) => text.trim(), ignore);
-
+/** Twins have one name under by-id, which udev gives to whichever came last. */
 async function findStablePath(node: string): Promise<string | undefined> {
   for (const folder of ['/dev/v4l/by-id', '/dev/v4l/by-path']) {
     for (const name of (await readdir(folder).catch(() => [])).sort()) {
       const link = `${folder}/${name}`;
-      if ((await realpath(link).catch(() => '')) === node) return link;
+      if ((await realpath(link).catch(() => '')) !== node) continue;
+      const place = folder.endsWith('by-id') ? await usbPlaceOf(node) : undefined;
+      if (!place || (await lookalikesOf(place)).length === 0) return link;
     }
   }
   return undefined;
@@ -106,8 +103,7 @@ async function findStablePath(node: string): Promise<string | undefined> {
 
 /** What is known of a node without opening it. */
 export async function describeFromSysfs(path: string): Promise<DeviceInfo> {
-  const { major, minor } = await deviceNumber(path);
-  const folder = sysfsFolder(major, minor);
+  const folder = sysfsFolder(await deviceNumber(path));
   const resolve = (link: string): Promise<string> => realpath(link).catch(() => '');
   const [node, parent, driver] = await Promise.all([
     resolve(path),

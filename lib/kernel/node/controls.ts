@@ -7,6 +7,7 @@ import {
   type ControlValue,
   type MenuItem,
   nameOf,
+  withDistinctNames,
 } from '../../port/controls';
 import type { Request } from '../../vb2/request';
 import type { Handle } from '../file/handle';
@@ -66,12 +67,12 @@ export class KernelControls implements ControlSource {
       const control = reply.type === TYPE_CLASS ? undefined : await this.#interpret(reply);
       if (control && !control.flags.includes('disabled')) found.push(control);
     }
-    return found;
+    return withDistinctNames(found);
   }
 
   async describe(control: ControlDescription): Promise<ControlDescription> {
     const reply = await this.handle.attempt('VIDIOC_QUERY_EXT_CTRL', { id: control.id });
-    return reply.errno < 0 ? control : this.#interpret(reply);
+    return reply.errno < 0 ? control : { ...(await this.#interpret(reply)), name: control.name };
   }
 
   async read(control: ControlDescription, from?: Request | 'default'): Promise<ControlValue> {

@@ -1,5 +1,6 @@
 import type { RawTimings } from '../../native/ioctls';
 import { hasCode } from '../../util/errors';
+import { findByLabel } from '../../util/labels';
 import { isObject, rangeError, typeError } from '../../util/validate';
 import type { Handle } from '../file/handle';
 
@@ -63,10 +64,11 @@ function toTimings(raw: RawTimings): Timings {
 }
 
 function pick<T extends { name: string }>(choices: T[], wanted: unknown, name: string): T {
-  const text = typeof wanted === 'string' ? wanted.toLowerCase() : undefined;
-  const found = choices.find(
-    (choice, index) => index === wanted || choice.name.toLowerCase() === text,
-  );
+  const show = (choice: T): string => `${choices.indexOf(choice)} ('${choice.name}')`;
+  const found =
+    typeof wanted === 'string'
+      ? findByLabel(choices, wanted, { name, label: (choice) => choice.name, show })
+      : choices.find((_, index) => index === wanted);
   if (found) return found;
   throw rangeError(
     name,

@@ -23,6 +23,7 @@ export const loopbackTraits: PortTraits = {
   wakesFromLoop: true,
   ownClock: false,
   stampsLate: false,
+  losesControls: false,
   keepsLastBuffer: false,
   // It allocates when its format is set.
   needsSetFormat: true,

@@ -1,13 +1,13 @@
 // The lab's webcam is the camera that it is told to be, as v4l2-ctl and FFmpeg see it.
 const { readFileSync } = require('node:fs');
-const { closeAfterEach, run, scratchFolder } = require('../../support/cameras');
+const { closeAfterEach, scratchFolder } = require('../../support/cameras');
+const { v4l2ctl: ctl } = require('../../support/plugged');
 const { rawFrame, Webcam } = require('../../support/webcam');
 
 const keep = closeAfterEach();
 const inScratch = scratchFolder();
 const SIZE = { width: 64, height: 48 };
 const sizes = [{ ...SIZE, rates: [30] }];
-const ctl = async (device, ...words) => (await run('v4l2-ctl', ['-d', device, ...words])).stdout;
 
 async function capture(device, count) {
   const file = inScratch('frames');

@@ -101,11 +101,11 @@ class Controls {
     return [];
   }
 
-  #refusal({ min, max, readOnly, lock, needsStream, isSpeed }, value) {
+  #refusal({ min, max, readOnly, lock, needsStream, isSpeed, takesUpTo = max }, value) {
     if (readOnly) return ERROR.INVALID_REQUEST;
     const locked = lock && (this.values[lock.name] ?? lock.manual) !== lock.manual;
     if (locked || (needsStream && !this.#isStreaming())) return ERROR.WRONG_STATE;
-    const fits = isSpeed ? Math.abs(value) <= max : value >= min && value <= max;
+    const fits = isSpeed ? Math.abs(value) <= takesUpTo : value >= min && value <= takesUpTo;
     return fits ? ERROR.NONE : ERROR.OUT_OF_RANGE;
   }
 }

@@ -56,6 +56,13 @@ class Webcam {
     return this.#call('unplug');
   }
 
+  /** Unplugs it and makes it another camera, which is quicker than starting one. */
+  async become(options) {
+    const model = checkModel(options);
+    await this.unplug();
+    await this.#call('start', model);
+  }
+
   /** Replaces the script, from the next frame on. An empty one is a healthy camera. */
   async script(script) {
     await this.#call('script', checkScript(script));

@@ -68,7 +68,7 @@ function format(value, name) {
 
 const each = (check, keys) => Object.fromEntries(keys.map((key) => [key, check]));
 const control = record({
-  ...each(int32, ['min', 'max', 'step', 'initial', 'value', 'reads', 'parksAt']),
+  ...each(int32, ['min', 'max', 'step', 'initial', 'value', 'reads', 'parksAt', 'takesUpTo']),
   ...each(v.boolean, ['readOnly', 'writeOnly', 'changesItself', 'slow', 'needsStream']),
 });
 

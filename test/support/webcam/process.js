@@ -16,7 +16,7 @@ const streams = () => device?.sources.flatMap(({ stream }) => stream ?? []) ?? [
 
 const commands = {
   async start(given) {
-    model = given;
+    [model, device] = [given, undefined];
     const formats = model.functions.flatMap((part) => part.streams).flatMap((one) => one.formats);
     for (const size of formats.flatMap(({ sizes }) => sizes))
       size.payloads &&= size.payloads.map((text) => Buffer.from(text, 'base64'));

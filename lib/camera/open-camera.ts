@@ -1,0 +1,72 @@
+import { findCamera } from '../device/find-camera';
+import { type FormatOptions, formatSchema, type Wishes } from '../device/negotiate';
+import { checkDeviceChoice, type DeviceChoice, openVideoPort } from '../device/open-port';
+import { checkOptions } from '../util/validate';
+import { createPatternCamera } from '../virtual/pattern-camera';
+import { VirtualPort } from '../virtual/virtual-port';
+import { Camera } from './camera';
+import { type CameraPort, DeviceConnection } from './device-connection';
+
+/** Which camera to open, and in what mode. */
+export interface CameraOptions extends FormatOptions {
+  /** Default: the first real camera that offers the format, and colour before grey or depth. */
+  device?: DeviceChoice;
+}
+
+/** @internal What a program that opens cameras for its user decides for them. */
+export interface CameraPolicy {
+  /** The formats to find a camera by, if the options name none. */
+  readonly seeks?: readonly string[];
+  /** Fills in what the options left out, once the device is open. */
+  complete?(wishes: Wishes, port: CameraPort): Promise<Wishes>;
+  /** Told that another format would have met a wish. */
+  warn(warning: Error): void;
+}
+
+/** The warnings given so far: of each virtual device, and under this object of the real ones. */
+const warned = new WeakMap<object, Set<string>>();
+
+/** A program that opens its camera for each picture is told only the first time. */
+function warnOnce(device: unknown, { message }: Error): void {
+  const owner =
+    typeof device === 'object' && device !== null && 'modes' in device ? device : warned;
+  const given = warned.get(owner) ?? new Set();
+  if (given.has(message)) return;
+  warned.set(owner, given.add(message));
+  process.emitWarning(message, { code: 'VIDEOBUF_FORMAT' });
+}
+
+async function openPort(
+  device: ReturnType<typeof checkDeviceChoice> | undefined,
+  formats: readonly string[] | undefined,
+): Promise<CameraPort> {
+  if (device === 'virtual') return new VirtualPort(createPatternCamera(), 'capture');
+  if (typeof device === 'object') return new VirtualPort(device, 'capture');
+  return openVideoPort(device ?? (await findCamera(formats)), 'capture');
+}
+
+/** @internal */
+export async function openCameraWith(
+  options: CameraOptions | undefined,
+  policy: CameraPolicy,
+): Promise<Camera> {
+  const { device, ...given } = checkOptions(options, {
+    device: checkDeviceChoice,
+    ...formatSchema,
+  });
+  const port = await openPort(device, given.format ?? policy.seeks);
+  try {
+    const wishes = (await policy.complete?.(given, port)) ?? given;
+    return new Camera(
+      await DeviceConnection.create(port, wishes, (warning) => policy.warn(warning)),
+    );
+  } catch (error) {
+    await port.close();
+    throw error;
+  }
+}
+
+/** Opens a camera, and brings it as near to the wishes as it goes. */
+export function openCamera(options?: CameraOptions): Promise<Camera> {
+  return openCameraWith(options, { warn: (warning) => warnOnce(options?.device, warning) });
+}

@@ -1,0 +1,76 @@
+// `format: 'auto'`: choosing among all the formats that can be converted.
+import { findFourcc, isJpeg } from '../format/fourcc';
+import {
+  type Choice,
+  distance,
+  leastBy,
+  type Mode,
+  type ModeWish,
+  nearestPoint,
+  sameRate,
+  sizeFor,
+} from '../format/modes';
+import { kindRank } from '../format/picture-kind';
+import { sourceFormats, targetNames } from '../image/packings';
+
+/** What stands in for the wishes that are left out, as it does in browsers. */
+export const USUAL = { width: 640, height: 480, fps: 30 } as const;
+
+export const isAuto = (name: string): boolean => name.toLowerCase() === 'auto';
+
+/** Those that `convert` reads, or for an output writes: colour first, then uncompressed first. */
+export function automaticFormats(offered: readonly string[], output = false): string[] {
+  const raw = [...sourceFormats.keys()].filter((fourcc) => !output || targetNames.has(fourcc));
+  const usable = [...raw.filter((fourcc) => offered.includes(fourcc)), ...offered.filter(isJpeg)];
+  return usable.sort((a, b) => kindRank(a) - kindRank(b));
+}
+
+/** The offered formats that a list of names stands for, in order of preference. */
+export function resolveFormats(
+  names: readonly string[],
+  offered: readonly string[],
+  output = false,
+): string[] {
+  const found = names.flatMap((name) =>
+    isAuto(name) ? automaticFormats(offered, output) : (findFourcc(name, offered) ?? []),
+  );
+  return [...new Set(found)];
+}
+
+const largest = (side: Mode['width']): number => (typeof side === 'number' ? side : side.max);
+
+/** A camera's largest size has the shape of its sensor. */
+function sensorShape(modes: readonly Mode[]): { width: number; height: number } {
+  const sizes = modes.map(({ width, height }) => ({
+    width: largest(width),
+    height: largest(height),
+  }));
+  return leastBy(sizes, ({ width, height }) => [-width * height]) ?? USUAL;
+}
+
+/**
+ * The mode nearest in size and then in rate, and then the first. What is wished for comes before
+ * the kind of picture, and that before what only stands in for a wish: so a camera is not asked
+ * for grey because only grey has the usual size. A `kept` size gives way to colour, and to no rate.
+ */
+export function chooseAutomatically(
+  modes: readonly Mode[],
+  wish: ModeWish,
+  kept?: { width: number; height: number },
+): Choice | undefined {
+  const sized = wish.width !== undefined || wish.height !== undefined;
+  const size = sizeFor(wish, sized ? sensorShape(modes) : (kept ?? USUAL));
+  const { fps = USUAL.fps } = wish;
+  const choices = modes.map((mode) => nearestPoint(mode, { ...size, fps }));
+  return leastBy(choices, (choice) => {
+    const [across, down] = [
+      distance(choice.width, size.width),
+      distance(choice.height, size.height),
+    ];
+    const rate = choice.fps && !sameRate(choice.fps, fps) ? distance(choice.fps, fps) : 0;
+    const picture = [kindRank(choice.fourcc), across + down];
+    if (kept && !sized) return [...picture, rate];
+    const side = (wish.width ? across : 0) + (wish.height ? down : 0);
+    return [side, wish.fps ? rate : 0, ...picture, rate];
+  });
+}
