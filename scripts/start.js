@@ -9,17 +9,11 @@ async function main() {
   const { addon } = setup();
   const { listCameras, openCamera } = require('../dist');
   const { describeFormat } = require('../dist/format/format');
-  const { canConvert } = require('../dist/image/convert');
 
-  const [first] = addon ? await listCameras() : [];
-  if (!first) console.log('No camera was found, so this is the virtual camera.');
-  const camera = await openCamera({ device: first?.path ?? 'virtual' });
+  const found = addon && (await listCameras()).length > 0;
+  if (!found) console.log('No camera was found, so this is the virtual camera.');
+  const camera = await openCamera({ device: found ? undefined : 'virtual', format: 'auto' });
   try {
-    const { fourcc } = camera.format;
-    // A picture can be made of only some formats.
-    if (fourcc !== 'MJPG' && !canConvert(fourcc, 'RGB3')) {
-      await camera.configure({ format: ['YUYV', 'MJPG', 'NV12', 'YU12', 'UYVY', 'RGB3', 'GREY'] });
-    }
     console.log(`${JSON.stringify(camera.info.name)} at ${camera.info.path}`);
     console.log(`Mode: ${describeFormat(camera.format)}`);
 

@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import {
   type Assignment,
   type ControlDescription,
@@ -39,6 +40,13 @@ function settingsOf(controls: readonly Control[]): Assignment[] {
     const inForce = isSetting(control) && !hasFlag(control, 'inactive');
     return inForce && value !== undefined && inRange(control, value) ? [[control, value]] : [];
   });
+}
+
+/** A call waits its turn, and the caller may reuse an array meanwhile. */
+function ownCopy(value: unknown): unknown {
+  if (Array.isArray(value)) return value.slice();
+  // A Buffer's slice is no copy.
+  return types.isTypedArray(value) ? Uint8Array.prototype.slice.call(value) : value;
 }
 
 /** A value that cannot be set needs no setting if the control has it already. */
@@ -206,7 +214,7 @@ export class Controls {
   #entries(values: unknown): [string, unknown][] {
     if (!isObject(values)) throw typeError('values', 'an object of values by control name', values);
     const entries = Object.entries(values).filter(([, value]) => value !== undefined);
-    if (entries.length <= MAX_VALUES) return entries;
+    if (entries.length <= MAX_VALUES) return entries.map(([key, value]) => [key, ownCopy(value)]);
     throw rangeError('values', `at most ${MAX_VALUES} controls`, entries.length);
   }
 

@@ -168,7 +168,9 @@ export class Device {
       data: bytes,
     });
     const control = { unit: byte(given.unit, 'unit'), selector: byte(given.selector, 'selector') };
-    const { data, query = data ? 'set' : 'get' } = given;
+    // It is sent after the length has been asked for, and the caller may reuse it meanwhile.
+    const data = given.data && Buffer.from(given.data);
+    const { query = data ? 'set' : 'get' } = given;
     const { handle } = this.#node;
     const ask = async (name: keyof typeof queries, payload: Uint8Array): Promise<Buffer> => {
       const reply = await handle.attempt('UVCIOC_CTRL_QUERY', {

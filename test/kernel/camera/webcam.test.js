@@ -313,7 +313,8 @@ describe('controls', () => {
     const register = { unit: EXTENSION.unit, selector: EXTENSION.selectors.register };
     const length = (await device.queryExtension({ ...register, query: 'length' })).readUInt16LE();
     const data = Buffer.from(Array.from({ length }, (_, index) => index + 7));
-    await device.queryExtension({ ...register, data });
+    const reused = Buffer.from(data);
+    await Promise.all([device.queryExtension({ ...register, data: reused }), reused.fill(0)]);
     expect((await device.queryExtension(register)).equals(data)).toBe(true);
     await expect(
       device.queryExtension({ ...register, data: Buffer.alloc(length + 1) }),

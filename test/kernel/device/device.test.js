@@ -376,5 +376,12 @@ describe('capture cards', () => {
   });
 });
 
+test('an array that is reused after set() is set as it was given', async () => {
+  const { controls } = await open();
+  const array = Uint32Array.of(0x20);
+  await Promise.all([controls.set({ u32_1_element_array: array }), array.fill(0x30)]);
+  expect([...(await controls.get('u32_1_element_array'))]).toEqual([0x20]);
+});
+
 describe('watchDevices()', () =>
   iteratorContract((signal) => ({ iterator: watchDevices({ signal, existing: true }) })));
