@@ -10,10 +10,14 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 
 add_library(videobuf MODULE
   native/UnifiedSource.cc
+  native/jpeg/stray-bytes.cc
   native/pixels/avx2.cc
   native/pixels/job.cc
   native/pixels/neon.cc
-  native/pixels/scalar.cc)
+  native/pixels/render.cc
+  native/pixels/resampler.cc
+  native/pixels/scalar.cc
+  native/pixels/source-rows.cc)
 set_target_properties(videobuf PROPERTIES PREFIX "" SUFFIX ".node")
 
 target_include_directories(videobuf PRIVATE native)

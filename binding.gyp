@@ -11,10 +11,14 @@
         ["OS=='linux'", {
           "sources": [
             "native/UnifiedSource.cc",
+            "native/jpeg/stray-bytes.cc",
             "native/pixels/avx2.cc",
             "native/pixels/job.cc",
             "native/pixels/neon.cc",
-            "native/pixels/scalar.cc"
+            "native/pixels/render.cc",
+            "native/pixels/resampler.cc",
+            "native/pixels/scalar.cc",
+            "native/pixels/source-rows.cc"
           ],
           "include_dirs": ["native", "<!(node -p \"require('node-addon-api').include_dir\")"],
           "defines": [

@@ -13,7 +13,7 @@ module.exports = {
   projects: [
     project('host', ['unit/**/*']),
     project('kernel', ['kernel/**/*']),
-    project('sanitizers', ['sanitizers/*', 'kernel/*/{storm,addon}']),
+    project('sanitizers', ['sanitizers/*', 'kernel/*/{storm,addon}', 'unit/image/hostile-input']),
     project('lab', ['lab/**/*']),
     project('package', ['package/*'], {
       globalSetup: '<rootDir>/test/package/support/setup.js',

@@ -5,7 +5,6 @@ export {
   type Device,
   type ExtensionQuery,
   openDevice,
-  type Rectangle,
   type SelectionTarget,
 } from './device/device';
 export type { EventOptions } from './device/events';
@@ -15,9 +14,12 @@ export type { ColorSpace } from './format/color-space';
 export type { Format } from './format/format';
 export type { PlaneLayout } from './format/layout';
 export type { Mode, Range } from './format/modes';
-export type { Plane } from './format/picture';
+export type { Plane, Rectangle } from './format/picture';
 export type { ConvertOptions } from './image/convert';
 export type { EncodeOptions } from './image/encode';
+export type { Geometry } from './image/geometry';
+export type { PictureOptions, SampleRange } from './image/options';
+export type { Tensor, TensorArrays, TensorOptions } from './image/tensor';
 export {
   type DeviceChange,
   listCameras,
@@ -42,6 +44,7 @@ export type { PipeOptions, StreamOptions } from './camera/frame-streams';
 export type { CameraStats } from './camera/meter';
 export type { DeviceChoice } from './device/open-port';
 export { openOutput, type Output, type OutputOptions } from './output/output';
+export type { Conversion, ConvertedFramesOptions } from './camera/converting-reader';
 export type { FramesOptions } from './camera/reader';
 export type { SnapshotOptions } from './camera/snapshot';
 export type {

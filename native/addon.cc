@@ -3,6 +3,7 @@
 #include "descriptor.h"
 #include "ioctl/call.h"
 #include "ioctl/streaming.h"
+#include "jpeg/jpeg.h"
 #include "pixels/pixels.h"
 #include "region.h"
 
@@ -14,6 +15,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   videobuf::InitIoctls(env, exports);
   videobuf::InitStreaming(env, exports);
   videobuf::InitPixels(env, exports);
+  videobuf::InitJpeg(env, exports);
   return exports;
 }
 

@@ -13,17 +13,6 @@ namespace {
 
 constexpr size_t kLargeCopy = size_t{1} << 20;
 
-// V8 frees dead frames some tens of megabytes at a time. glibc would give those back to the kernel,
-// and every new frame would then fault its pages in again, which costs more than the copy. glibc
-// keeps up to twice the largest block that it has seen freed, of 32 MiB at most; so it is shown
-// one.
-void KeepFreedFramesMapped() {
-#ifdef __GLIBC__
-  void* volatile block = std::malloc((size_t{32} << 20) - (size_t{128} << 10));
-  std::free(block);
-#endif
-}
-
 // The target is not in the cache, and these stores do not fetch it first. Gives the bytes copied.
 size_t Stream([[maybe_unused]] uint8_t* target, [[maybe_unused]] const uint8_t* source,
               [[maybe_unused]] size_t size) {
@@ -46,13 +35,25 @@ size_t Stream([[maybe_unused]] uint8_t* target, [[maybe_unused]] const uint8_t* 
 
 }  // namespace
 
+// V8 frees dead frames some tens of megabytes at a time. glibc would give those back to the kernel,
+// and every new frame would then fault its pages in again, which costs more than the copy. glibc
+// keeps up to twice the largest block that it has seen freed, of 32 MiB at most; so it is shown
+// one.
+void KeepFreedFramesMapped() {
+#ifdef __GLIBC__
+  static std::atomic<bool> done{false};
+  if (done.exchange(true)) return;
+  void* volatile block = std::malloc((size_t{32} << 20) - (size_t{128} << 10));
+  std::free(block);
+#endif
+}
+
 void CopyToFresh(uint8_t* target, const uint8_t* source, size_t size) {
   size_t done = 0;
   const auto from = reinterpret_cast<uintptr_t>(source);
   const auto to = reinterpret_cast<uintptr_t>(target);
   if (size >= kLargeCopy && (from > to ? from - to : to - from) >= size) {
-    static std::atomic<bool> prepared{false};
-    if (!prepared.exchange(true)) KeepFreedFramesMapped();
+    KeepFreedFramesMapped();
     done = Stream(target, source, size);
   }
   std::memmove(target + done, source + done, size - done);

@@ -8,4 +8,7 @@ namespace videobuf {
 // memmove, for a target that has just been allocated and may be megabytes long.
 void CopyToFresh(uint8_t* target, const uint8_t* source, size_t size);
 
+// Has the allocator keep freed memory of a picture's size for the next picture.
+void KeepFreedFramesMapped();
+
 }  // namespace videobuf

@@ -2,6 +2,7 @@
 const { cpSync, rmSync } = require('node:fs');
 const path = require('node:path');
 const { promisify } = require('node:util');
+const { fetchJpegLibrary } = require('./jpeg-library');
 const { installLine, missingPackages } = require('./lab/packages');
 const { gypVariables } = require('./node-headers');
 const { ROOT } = require('./setup');
@@ -35,6 +36,9 @@ async function prebuild(arch) {
     ...{ strip: true, stripBin: `${prefix}strip`, tagLibc: 'glibc' },
   });
   rmSync(cwd, { recursive: true });
+  cpSync(await fetchJpegLibrary(arch), path.join(ROOT, `prebuilds/linux-${arch}`), {
+    recursive: true,
+  });
   console.error(`prebuilds: made linux-${arch}`);
 }
 

@@ -9,8 +9,14 @@ import type { Frame } from '../frame/frame';
 import type { DeviceEvent } from '../port/events';
 import type { DeviceInfo } from '../port/info';
 import type { Port, Scan } from '../port/port';
+import { iterate } from '../util/iterator';
 import { checkOptions } from '../util/validate';
 import { Capture } from './capture';
+import {
+  type ConvertedFramesOptions,
+  checkConversion,
+  ConvertingReader,
+} from './converting-reader';
 import type { DeviceConnection } from './device-connection';
 import {
   createFrameStream,
@@ -19,7 +25,7 @@ import {
   type StreamOptions,
 } from './frame-streams';
 import type { CameraStats } from './meter';
-import { type FramesOptions, framesSchema, Reader } from './reader';
+import { framesSchema, Reader } from './reader';
 import { type SnapshotOptions, takeSnapshot } from './snapshot';
 
 /** An open camera. It streams while anyone reads its frames, and any number may at once. */
@@ -73,8 +79,13 @@ export class Camera {
   }
 
   /** Frames, from the first `next()` until the loop ends. */
-  frames(options?: FramesOptions): AsyncIterableIterator<Frame> & AsyncDisposable {
-    return new Reader(this.#capture, checkOptions(options, framesSchema)).iterator();
+  frames(options?: ConvertedFramesOptions): AsyncIterableIterator<Frame> & AsyncDisposable {
+    const { convert, ...reading } = checkOptions(options, {
+      ...framesSchema,
+      convert: checkConversion,
+    });
+    if (convert) return iterate(new ConvertingReader(this.#capture, reading, convert));
+    return new Reader(this.#capture, reading).iterator();
   }
 
   /** One owned frame that was captured after this call. */

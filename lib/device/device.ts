@@ -1,3 +1,4 @@
+import type { Rectangle } from '../format/picture';
 import { type Format, interpretFormat } from '../format/format';
 import type { Mode } from '../format/modes';
 import { Handle } from '../kernel/file/handle';
@@ -17,14 +18,6 @@ import { Controls } from './controls';
 import { checkDevicePath } from './device-path';
 import { type EventOptions, watchEvents } from './events';
 import { type FormatOptions, formatSchema, listModes, negotiate } from './negotiate';
-
-/** A part of a picture, in pixels. */
-export interface Rectangle {
-  left: number;
-  top: number;
-  width: number;
-  height: number;
-}
 
 const targets = {
   crop: 0,

@@ -69,7 +69,7 @@ const matrices: readonly (ColorSpace['matrix'] | undefined)[] = [
 ];
 
 /** Grey sensors, and vivid, use the whole range, although V4L2's default for them is limited. */
-const isGrey = (fourcc: string): boolean => /^(GREY|Y1\d )/.test(fourcc);
+const isGrey = (fourcc: string): boolean => /^(GREY|Y1\d[ P]|Z16 )/.test(fourcc);
 
 /** The colour space of a format, with V4L2's rules applied to whatever the driver left at default. */
 export function resolveColorSpace(

@@ -20,6 +20,7 @@ const aliases: Readonly<Record<string, string>> = {
   YM21: 'yvu420m',
   GREY: 'gray gray8 y8 y800',
   'Y16 ': 'gray16 gray16le',
+  P010: 'p010le',
   RGB3: 'rgb rgb24',
   BGR3: 'bgr bgr24',
   RGBP: 'rgb565 rgb565le',
@@ -57,6 +58,8 @@ export function isCompressed(fourcc: string): boolean {
 export const checkFormat: Check<string> = (value, name) => {
   const expected = "a format name such as 'YUYV', 'mjpeg' or 'rgb24'";
   if (typeof value !== 'string') throw typeError(name, expected, value);
+  // Some Bayer formats differ only in letter case.
+  if (rawFourccs.includes(value)) return value;
   const known = fourccByName.get(value.trim().toLowerCase());
   if (known !== undefined) return known;
   if (/^[!-~]{2}[ -~]{0,2}$/.test(value)) return value.padEnd(4);

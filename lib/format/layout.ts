@@ -38,15 +38,20 @@ function define(kind: 'yuv' | 'rgb' | 'separate', fourccs: string, ...samplings:
 const full: Sampling = [1, 1, 1];
 define('yuv', 'GREY', full);
 define('yuv', 'Y10 ,Y12 ,Y14 ,Y16 ,Y16 -BE,Z16 ,Y444,YUVO,YUVP', [2, 1, 1]);
+define('yuv', 'Y10P', [5, 4, 1]);
+define('yuv', 'Y12P', [3, 2, 1]);
 define('yuv', 'YUYV,UYVY,YVYU,VYUY', [4, 2, 1]);
 define('yuv', 'YUV3', [3, 1, 1]);
 define('yuv', 'YUV4,AYUV,XYUV,VUYA,VUYX,YUVA,YUVX', [4, 1, 1]);
 define('rgb', 'RGB1,BA81,GBRG,GRBG,RGGB', full);
 define('rgb', 'RGBP,RGBR,RGBO,RGBQ,AR15,XR15,R444,AR12,XR12', [2, 1, 1]);
 define('rgb', 'BG10,GB10,BA10,RG10,BG12,GB12,BA12,RG12,BYR2,GB16,GR16,RG16', [2, 1, 1]);
+define('rgb', 'pBAA,pGAA,pgAA,pRAA', [5, 4, 1]);
+define('rgb', 'pBCC,pGCC,pgCC,pRCC', [3, 2, 1]);
 define('rgb', 'RGB3,BGR3', [3, 1, 1]);
 define('rgb', 'RGB4,BGR4,AR24,XR24,BA24,BX24,AB24,XB24,RA24,RX24', [4, 1, 1]);
 define('yuv', 'NV12,NV21', full, [2, 2, 2]);
+define('yuv', 'P010', [2, 1, 1], [4, 2, 2]);
 define('yuv', 'NV16,NV61', full, [2, 2, 1]);
 define('yuv', 'NV24,NV42', full, [2, 1, 1]);
 define('yuv', 'YU12,YV12', full, [1, 2, 2], [1, 2, 2]);
@@ -78,7 +83,7 @@ export function layOutPlanes(
   const structure = structures.get(fourcc);
   if (!structure) return undefined;
   const { samplings, separate } = structure;
-  const firstStride = strides[0] ?? 0;
+  const firstStride = (strides[0] ?? 0) / (samplings[0]?.[0] ?? 1);
   let end = 0;
   return samplings.map(([bytes, across, down], plane) => {
     const rowBytes = Math.ceil(width / across) * bytes;

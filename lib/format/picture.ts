@@ -8,6 +8,14 @@ export interface Plane {
   readonly stride: number;
 }
 
+/** A part of a picture, in pixels. */
+export interface Rectangle {
+  left: number;
+  top: number;
+  width: number;
+  height: number;
+}
+
 /** Pixels and what they mean: the part of a frame that conversion and encoding need. */
 export interface Picture {
   readonly fourcc: string;
@@ -21,7 +29,10 @@ export interface Picture {
 }
 
 /** Cuts a payload, its memory planes joined, into colour planes. A short payload gives short ones. */
-export function splitPlanes(data: Buffer, layout: readonly PlaneLayout[]): Plane[] {
+export function splitPlanes(
+  data: Buffer,
+  layout: readonly Pick<PlaneLayout, 'stride' | 'size'>[],
+): Plane[] {
   let start = 0;
   return layout.map(({ stride, size }) => ({
     data: data.subarray(start, (start += size)),

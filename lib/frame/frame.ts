@@ -5,6 +5,7 @@ import { type Picture, type Plane, splitPlanes } from '../format/picture';
 import { isKeyFrame } from '../image/bitstream';
 import type { ConvertOptions } from '../image/convert';
 import type { EncodeOptions } from '../image/encode';
+import type { Tensor, TensorArrays, TensorOptions } from '../image/tensor';
 import { codedError } from '../util/errors';
 import type { Memory } from '../vb2/memory';
 import { BufferFlag, type Field, type Timecode } from '../vb2/types';
@@ -28,6 +29,7 @@ type Keeper = 'loop' | 'user' | 'sink';
 /* eslint-disable @typescript-eslint/no-require-imports -- a program that only captures never loads these */
 const converter = (): typeof import('../image/convert') => require('../image/convert') as never;
 const encoder = (): typeof import('../image/encode') => require('../image/encode') as never;
+const tensors = (): typeof import('../image/tensor') => require('../image/tensor') as never;
 /* eslint-enable @typescript-eslint/no-require-imports */
 
 const knownStrides = new WeakMap<readonly PlaneLayout[], readonly number[]>();
@@ -186,9 +188,16 @@ export class Frame implements Picture {
     return new Frame({ ...picture, planes }, this, this.dropped, picture.data);
   }
 
-  /** An image file's bytes. An MJPEG frame becomes a JPEG by repair, never by re-encoding. */
+  /** An image file's bytes. Without geometry, an MJPEG frame becomes a JPEG by repair alone. */
   async encode(type: 'jpeg' | 'png' | 'webp', options?: EncodeOptions): Promise<Buffer> {
     return encoder().encodePicture(this, type, options);
+  }
+
+  /** The picture as the input of a neural network. This frame may be released straight away. */
+  async toTensor<Type extends keyof TensorArrays = 'float32'>(
+    options?: TensorOptions<Type>,
+  ): Promise<Tensor<Type>> {
+    return (await tensors().pictureToTensor(this, options)) as Tensor<Type>;
   }
 
   /** @internal Releases it, unless somebody has taken that over from these keepers. */

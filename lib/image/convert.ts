@@ -1,64 +1,28 @@
 import { checkFormat, isJpeg } from '../format/fourcc';
-import type { RawPlaneLayout } from '../format/layout';
-import { type Picture, type Plane, splitPlanes } from '../format/picture';
-import { codedError } from '../util/errors';
-import { bytes, checkOptions, rangeError } from '../util/validate';
-import { runJob } from './implementations';
-import { sourceFormats, targetNames } from './packings';
-import { makePlan, type Plan, planFor, targetSamples } from './plan';
-import type { Coding } from './recipe';
-import { decodeJpeg } from './sharp';
+import type { Picture } from '../format/picture';
+import { bytes, checkOptions } from '../util/validate';
+import { renderJpeg } from './decode';
+import { pictureSchema, type PictureOptions, pictureOptionsOf } from './options';
+import { sourceFormats, targetNames, targetSamples } from './packings';
+import type { Wish } from './plan';
+import { type Memory, render, type Rendered } from './render';
 
 /** Options of a conversion. */
-export interface ConvertOptions {
+export interface ConvertOptions extends PictureOptions {
   /** Memory for the result, which takes as much of its start as it needs. */
   into?: Uint8Array;
 }
 
-/** The source's planes in the order of the recipe, each known to hold all its rows. */
-function wholePlanes({ fourcc, width, height, planes }: Picture, plan: Plan): Plane[] {
-  return plan.recipe.planeOrder.map((index) => {
-    const { rows, rowBytes } = plan.sourceLayout[index] as RawPlaneLayout;
-    const plane = planes[index] ?? { data: Buffer.alloc(0), stride: rowBytes };
-    const { data, stride } = plane;
-    if (!Number.isInteger(stride) || stride < rowBytes) {
-      throw rangeError(`the stride of plane ${index}`, `an integer from ${rowBytes} up`, stride);
-    }
-    // The last row needs no padding.
-    const needed = (rows - 1) * stride + rowBytes;
-    if (data.length < needed) {
-      throw codedError(
-        'ERR_FRAME_TOO_SHORT',
-        `the frame is too short for ${width}x${height} ${fourcc}: plane ${index} has ${data.length} of ${needed} bytes`,
-      );
-    }
-    return plane;
-  });
-}
-
-function overlap(a: Uint8Array, b: Uint8Array): boolean {
-  const start = Math.max(a.byteOffset, b.byteOffset);
-  return (
-    a.buffer === b.buffer && start < a.byteOffset + a.length && start < b.byteOffset + b.length
-  );
-}
-
-function borrowMemory(into: Uint8Array, size: number, planes: readonly Plane[]): Buffer {
-  if (into.length < size) {
-    throw rangeError('into.length', `at least ${size}, the size of the result`, into.length);
-  }
-  const memory = Buffer.from(into.buffer, into.byteOffset, size);
-  if (planes.some(({ data }) => overlap(data, memory))) {
-    throw Object.assign(new TypeError('into must not overlap the frame that is being converted'), {
-      code: 'ERR_INVALID_ARG_VALUE',
-    });
-  }
-  return memory;
-}
+const convertSchema = { into: bytes, ...pictureSchema };
 
 /** Whether `convertRaw` takes this pair of fourccs. JPEG, which only `convertPicture` takes, is not raw. */
 export function canConvert(from: string, to: string): boolean {
   return sourceFormats.has(from) && targetNames.has(to);
+}
+
+function toPicture({ data, planes, plan }: Rendered, fourcc: string): Picture {
+  const { width, height } = plan.job;
+  return { fourcc, width, height, colorSpace: plan.colorSpace, data, planes };
 }
 
 /**
@@ -71,41 +35,25 @@ export function convertRaw(
   into?: Uint8Array,
   implementation?: string,
 ): Picture {
-  return carryOut(planFor(source, fourcc), source, fourcc, into, implementation);
+  return toPicture(render(source, { to: targetSamples(fourcc) }, into, implementation), fourcc);
 }
 
-/** Converts RGB to I420 in a matrix and range other than the usual ones. */
-export function rgbToI420(source: Picture, { matrix, fullRange }: Coding): Picture {
-  const { fourcc, width, height, colorSpace } = source;
-  const request = { ...colorSpace, fourcc, width, height, target: 'YU12' };
-  return carryOut(makePlan(request, { matrix, fullRange }), source, 'YU12');
+/** Renders any picture, a JPEG too. The source is read before this returns. */
+export async function renderPicture(source: Picture, wish: Wish, into?: Memory): Promise<Rendered> {
+  return isJpeg(source.fourcc) ? renderJpeg(source, wish, into) : render(source, wish, into);
 }
 
-function carryOut(
-  plan: Plan,
+/** `convertPicture` for options that have been checked, with a choice of YUV's matrix and range. */
+export async function convertTo(
   source: Picture,
   fourcc: string,
+  wish: Omit<Wish, 'to'>,
   into?: Uint8Array,
-  implementation?: string,
-): Picture {
-  const { width, height } = source;
-  const { from, to, targetSize } = plan;
-  const { order, gain, bias, weights, colorSpace } = plan.recipe;
-  const input = wholePlanes(source, plan);
-  const data = into ? borrowMemory(into, targetSize, input) : Buffer.allocUnsafeSlow(targetSize);
-  const planes = splitPlanes(data, plan.targetLayout);
-  const job = {
-    width,
-    height,
-    source: { packing: from.packing, halfHeight: from.halfHeight, planes: input },
-    target: { packing: to.packing, halfHeight: to.halfHeight, planes },
-    order,
-    gain,
-    bias,
-    weights,
-  };
-  runJob(job, implementation);
-  return { fourcc, width, height, colorSpace, data, planes };
+): Promise<Picture> {
+  return toPicture(
+    await renderPicture(source, { ...wish, to: targetSamples(fourcc) }, into),
+    fourcc,
+  );
 }
 
 /**
@@ -118,9 +66,8 @@ export async function convertPicture(
   options?: ConvertOptions,
 ): Promise<Picture> {
   const fourcc = checkFormat(format, 'format');
-  const { into } = checkOptions(options, { into: bytes });
-  if (!isJpeg(source.fourcc)) return convertRaw(source, fourcc, into);
-  // A wrong target is refused before the work of decoding.
-  targetSamples(fourcc);
-  return convertRaw(await decodeJpeg(source), fourcc, into);
+  const checked = checkOptions(options, convertSchema);
+  const picture = pictureOptionsOf(checked);
+  if (!picture && !isJpeg(source.fourcc)) return convertRaw(source, fourcc, checked.into);
+  return convertTo(source, fourcc, { geometry: picture, range: picture?.range }, checked.into);
 }

@@ -1,6 +1,7 @@
 import { optionalAddon } from '../native/addon';
-import type { PixelJob } from '../native/pixels';
-import { convertInJavaScript } from './fallback';
+import type { PixelPlane, RenderJob } from '../native/pixels';
+import { renderInJavaScript } from './fallback/render';
+import { isPlain, plainJob } from './plain-job';
 
 const FALLBACK = 'javascript';
 let available: readonly string[] | undefined;
@@ -11,9 +12,18 @@ export function implementations(): readonly string[] {
   return (available ??= [...(native?.pixelImplementations() ?? []), FALLBACK]);
 }
 
-/** Runs a conversion on the named implementation, by default the fastest. */
-export function runJob(job: PixelJob, implementation = implementations()[0] ?? FALLBACK): void {
-  const native = optionalAddon();
-  if (native && implementation !== FALLBACK) native.convertPixels(job, implementation);
-  else convertInJavaScript(job);
+/** The implementation that is used unless another is named. */
+export const fastest = (): string => implementations()[0] ?? FALLBACK;
+
+/** Carries out a job whose source has been checked. */
+export function runJob(
+  job: RenderJob,
+  source: readonly PixelPlane[],
+  target: { data: Uint8Array; planes: readonly PixelPlane[] },
+  implementation = fastest(),
+): void {
+  const native = implementation === FALLBACK ? undefined : optionalAddon();
+  if (!native) renderInJavaScript(job, source, target.data);
+  else if (isPlain(job)) native.convertPixels(plainJob(job, source, target.planes), implementation);
+  else native.renderPixels(job, source, target.data, implementation);
 }

@@ -1,7 +1,7 @@
 import type { ColorSpace } from '../format/color-space';
 import type { PixelJob } from '../native/pixels';
 import { oneOf } from '../util/validate';
-import { isRgbPacking, type Samples } from './packings';
+import { isRgbPacking, type Samples, sharesChroma } from './packings';
 
 /** The part of a job that depends only on the two formats and the source's colour space. */
 export interface Recipe extends Pick<PixelJob, 'order' | 'gain' | 'bias' | 'weights'> {
@@ -11,7 +11,7 @@ export interface Recipe extends Pick<PixelJob, 'order' | 'gain' | 'bias' | 'weig
   readonly colorSpace: ColorSpace;
 }
 
-/** How RGB is to become YUV. */
+/** The matrix and range of YUV. */
 export type Coding = Pick<ColorSpace, 'matrix' | 'fullRange'>;
 
 /** The shares of red and blue in luma. Constant luminance is approximated by its linear cousin. */
@@ -61,6 +61,31 @@ function weightsToYuv(source: ColorSpace, result: ColorSpace): number[] {
   ].map((weight) => Math.round((8192 * weight) / rangeOf(source).luma));
 }
 
+/** None if the two code colours alike. */
+function weightsToRecode(source: ColorSpace, result: ColorSpace): number[] {
+  const [red, blue] = lumaShares[source.matrix];
+  const [newRed, newBlue] = lumaShares[result.matrix];
+  if (red === newRed && source.fullRange === result.fullRange) return [];
+  const { luma, chroma } = rangeOf(result);
+  // What a unit of U, and then of V, adds to red and blue.
+  const units = [
+    [0, 2 * (1 - blue)],
+    [2 * (1 - red), 0],
+  ] as const;
+  const [ofU = [], ofV = []] = units.map(([r, b]) => {
+    const g = -(red * r + blue * b) / (1 - red - blue);
+    const y = newRed * r + (1 - newRed - newBlue) * g + newBlue * b;
+    return [
+      luma * y,
+      (chroma * (b - y)) / (2 * (1 - newBlue)),
+      (chroma * (r - y)) / (2 * (1 - newRed)),
+    ];
+  });
+  return ofU
+    .flatMap((weight, channel) => [weight, ofV[channel] ?? 0])
+    .map((weight) => Math.round((4096 * weight) / rangeOf(source).chroma));
+}
+
 /** The source's channels in the order in which the row loops are to take them. */
 function channelsToTake({ packing }: Samples, blueFirst: boolean): string[] {
   if (isRgbPacking(packing)) return blueFirst ? ['b', 'g', 'r', 'a'] : ['r', 'g', 'b', 'a'];
@@ -68,7 +93,7 @@ function channelsToTake({ packing }: Samples, blueFirst: boolean): string[] {
   return ['y', u, 'Y', v];
 }
 
-/** Chooses the coefficients and the order of channels for a conversion. */
+/** Chooses the coefficients and the order of channels for a conversion. `coding` is a YUV result's. */
 export function makeRecipe(
   from: Samples,
   to: Samples,
@@ -76,7 +101,7 @@ export function makeRecipe(
   coding?: Coding,
 ): Recipe {
   knownMatrix(source.matrix, 'colorSpace.matrix');
-  const result = { ...resultColorSpace(from, to, source), ...coding };
+  const result = { ...resultColorSpace(from, to, source), ...(sharesChroma(to.packing) && coding) };
   // Blue is to U what red is to V, so exchanging the chromas and their weights gives BGR for RGB.
   const blueFirst = to.channels.startsWith('b');
   const order = channelsToTake(from, blueFirst)
@@ -86,13 +111,19 @@ export function makeRecipe(
   let weights: number[] = [];
   if (fromRgb !== isRgbPacking(to.packing)) {
     weights = fromRgb ? weightsToYuv(source, result) : weightsToRgb(source);
+  } else if (sharesChroma(to.packing)) {
+    weights = weightsToRecode(source, result);
   }
   const gain = rangeOf(result).luma / rangeOf(source).luma;
   const offset = rangeOf(result).black - gain * rangeOf(source).black;
   return {
     colorSpace: Object.freeze(result),
     order,
-    planeOrder: from.packing === 'planar' ? order : from.packing === 'semiPlanar' ? [0, 1] : [0],
+    planeOrder: from.packing.startsWith('planar')
+      ? order
+      : from.packing === 'semiPlanar'
+        ? [0, 1]
+        : [0],
     gain: Math.round(8192 * gain),
     // The row loops round down, so half a level more rounds to the nearest.
     bias: Math.round(32 * (offset + 0.5)),

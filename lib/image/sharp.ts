@@ -1,9 +1,10 @@
 // Everything that goes through sharp. No export mentions its types, because it may not be installed.
 import type Sharp from 'sharp';
+import type { ColorSpace } from '../format/color-space';
 import type { Picture } from '../format/picture';
 import { codedError, toError } from '../util/errors';
 import { loadAtRunTime } from '../util/load';
-import { repairJpeg } from './jpeg';
+import { MAX_PIXELS } from './geometry';
 
 /** The file formats that a picture can be saved in. */
 export type ImageType = 'jpeg' | 'png' | 'webp';
@@ -21,12 +22,17 @@ function loadSharp(purpose: string): typeof Sharp {
   }
 }
 
-/** Decodes to RGB24, at the size that the JPEG itself states. It reads `source` before it returns. */
-export async function decodeJpeg(source: Picture): Promise<Picture> {
-  const { primaries, transfer } = source.colorSpace;
-  const jpeg = repairJpeg(source.data);
+/** Decodes to RGB24, at the size that the JPEG itself states. The bytes must not change meanwhile. */
+export async function decompress(
+  jpeg: Buffer,
+  { primaries, transfer }: ColorSpace,
+): Promise<Picture> {
   // Whoever asks for a damaged frame's pixels wants as many of them as there are.
-  const decoder = loadSharp('decoding a JPEG')(jpeg, { failOn: 'none', ignoreIcc: true });
+  const decoder = loadSharp('decoding a JPEG')(jpeg, {
+    failOn: 'none',
+    ignoreIcc: true,
+    limitInputPixels: MAX_PIXELS,
+  });
   try {
     const { data, info } = await decoder.raw().toBuffer({ resolveWithObject: true });
     return {
@@ -43,34 +49,26 @@ export async function decodeJpeg(source: Picture): Promise<Picture> {
   }
 }
 
-/** Encodes a tightly packed RGB24 or grey picture, which must not change until it is done. */
+/** Encodes a tightly packed RGB24, grey or Y16 picture, which must not change until it is done. */
 export async function compress(
-  picture: Picture,
+  picture: Pick<Picture, 'fourcc' | 'width' | 'height' | 'data'>,
   type: ImageType,
   quality: number,
 ): Promise<Buffer> {
   const { data, width, height, fourcc } = picture;
-  const channels = fourcc === 'GREY' ? 1 : 3;
-  const encoder = loadSharp(`encoding to ${type}`)(data, { raw: { width, height, channels } });
+  const channels = fourcc === 'RGB3' ? 3 : 1;
+  const deep = fourcc === 'Y16 ';
+  const samples = deep ? new Uint16Array(data.buffer, data.byteOffset, width * height) : data;
+  // Given a quality, sharp would reduce a PNG to a palette. Optimised tables double a JPEG's time.
+  const settings = { png: {}, webp: { quality }, jpeg: { quality, optimiseCoding: false } };
+  const encoder = loadSharp(`encoding to ${type}`)(samples, { raw: { width, height, channels } });
   try {
-    // Given a quality, sharp would reduce a PNG to a palette.
     return await encoder
-      .toColourspace(channels === 1 ? 'b-w' : 'srgb')
-      .toFormat(type, type === 'png' ? {} : { quality })
+      .toColourspace(deep ? 'grey16' : channels === 1 ? 'b-w' : 'srgb')
+      .toFormat(type, settings[type])
       .toBuffer();
   } catch (cause) {
     const message = `a ${width}x${height} picture cannot be encoded to ${type}: ${toError(cause).message.trim()}`;
     throw codedError('ERR_ENCODING_FAILED', message, { cause });
   }
-}
-
-/** Scales a tightly packed RGB24 picture to fit a size, with black bars where the shapes differ. */
-export async function letterbox(picture: Picture, width: number, height: number): Promise<Picture> {
-  const raw = { width: picture.width, height: picture.height, channels: 3 } as const;
-  const data = await loadSharp('scaling a picture')(picture.data, { raw })
-    .resize(width, height, { fit: 'contain', kernel: 'linear' })
-    .raw()
-    .toBuffer();
-  const { fourcc, colorSpace } = picture;
-  return { fourcc, width, height, colorSpace, data, planes: [{ data, stride: width * 3 }] };
 }

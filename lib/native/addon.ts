@@ -8,6 +8,7 @@ import type { Native } from './bindings';
 const REBUILD = 'Build it with "npm rebuild videobuf", which needs g++, make and python3';
 
 let loaded: Native | Error | undefined;
+let loadedFile = '';
 
 /** The source build if there is one, and otherwise the prebuilt binary for this system. */
 function findBinary(): string {
@@ -37,6 +38,7 @@ function load(): Native | Error {
   let file: string | undefined;
   try {
     file = chosen ? resolve(chosen) : findBinary();
+    loadedFile = file;
     return require(file) as Native;
   } catch (cause) {
     const remedy = chosen ? 'VIDEOBUF_ADDON names it: correct or unset that' : REBUILD;
@@ -53,6 +55,9 @@ export function optionalAddon(): Native | undefined {
   loaded ??= load();
   return loaded instanceof Error ? undefined : loaded;
 }
+
+/** The path of the addon's binary, once that has loaded. */
+export const addonFile = (): string => loadedFile;
 
 /** The addon, loaded on first use. */
 export function addon(): Native {

@@ -1,4 +1,5 @@
 import type { IoctlArgument, IoctlName, IoctlReply } from './ioctls';
+import type { NativeJpeg } from './jpeg';
 import type { NativeDescriptor, NativeRegion } from './opaque';
 import type { NativePixels } from './pixels';
 
@@ -21,7 +22,7 @@ type Copy = (
 ) => void;
 
 /** Everything that the addon exports. What gives a promise runs off the loop. */
-export interface Native extends NativePixels {
+export interface Native extends NativePixels, NativeJpeg {
   readonly pageSize: number;
 
   open(path: string, writable: boolean): Promise<NativeDescriptor | Errno>;

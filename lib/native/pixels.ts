@@ -1,15 +1,35 @@
 /**
  * How the samples of a picture lie in memory. `packed` is one plane of four bytes to two pixels,
- * `semiPlanar` has both chromas interleaved in a second plane, and `planar` a plane for each.
+ * `semiPlanar` has both chromas interleaved in a second plane, and `planar` a plane for each. In
+ * those three, two pixels of a row share their chroma; `planarFull` is YUV in which they do not.
  */
-export type Packing = 'rgb24' | 'rgb32' | 'packed' | 'semiPlanar' | 'planar' | 'grey';
+export type Packing =
+  | 'rgb24'
+  | 'rgb32'
+  | 'packed'
+  | 'semiPlanar'
+  | 'planar'
+  | 'grey'
+  | 'planarRgb'
+  | 'planarRgba'
+  | 'planarFull';
 
-/** The memory of a picture. */
-export interface PixelPlanes {
+/** One plane's memory. */
+export interface PixelPlane {
+  readonly data: Uint8Array;
+  readonly stride: number;
+}
+
+/** How a picture's planes are arranged. */
+export interface PixelShape {
   readonly packing: Packing;
   /** Whether two rows share a row of the chroma planes. */
   readonly halfHeight: boolean;
-  readonly planes: readonly { readonly data: Uint8Array; readonly stride: number }[];
+}
+
+/** The memory of a picture. */
+export interface PixelPlanes extends PixelShape {
+  readonly planes: readonly PixelPlane[];
 }
 
 /**
@@ -30,8 +50,67 @@ export interface PixelJob {
   /**
    * From YUV to RGB: V's part in R, U's and V's in G, and U's in B, in 1/4096.
    * From RGB to YUV or grey: the parts of R, G and B in Y, then in U, then in V, in 1/8192.
+   * From YUV to YUV: none, or the parts of U and V in Y, then in U, then in V, in 1/4096.
    */
   readonly weights: readonly number[];
+}
+
+/** Sample i of the result is a weighted mean of `taps` samples from `starts[i]` on. */
+export interface Filter {
+  readonly taps: number;
+  readonly starts: Uint32Array;
+  /** A run for each start, in 1/16384, which add up to one. An odd run has a zero after it. */
+  readonly weights: Int16Array;
+}
+
+/** Resamples one plane of the source: down its rows first, and then each channel across. */
+export interface Pass {
+  readonly plane: number;
+  readonly rows: Filter;
+  readonly channels: readonly {
+    /** The byte of a row that holds its first sample, and the bytes from one to the next. */
+    readonly offset: number;
+    readonly step: number;
+    /** Which plane of the band it becomes. */
+    readonly bandPlane: number;
+    readonly columns: Filter;
+  }[];
+}
+
+/** How rows of stored samples become rows of bytes. */
+export interface Unpack {
+  /** `levels` gives a byte for each sample, and the last two a run of R, one of G and one of B. */
+  readonly content: 'bytes' | 'levels' | 'bayer' | 'rgb565';
+  readonly storage: 'byte' | 'word' | 'bigWord' | 'mipi10' | 'mipi12';
+  /** The samples that stand for black and white, unless they are to be measured. */
+  readonly low: number;
+  readonly high: number;
+  readonly measure: 'nothing' | 'all' | 'allButZero';
+  /** Where red is in each square of a mosaic. */
+  readonly redColumn: number;
+  readonly redRow: number;
+}
+
+/**
+ * A conversion with all that may go with it. The passes fill a band of rows, which is converted into
+ * the `inner` part of a tightly packed result; and so on, band by band.
+ */
+export interface RenderJob extends Omit<PixelJob, 'source' | 'target'> {
+  readonly sourceSizes: readonly { readonly samples: number; readonly rows: number }[];
+  readonly unpack: Unpack;
+  readonly passes: readonly Pass[];
+  /** With no passes, the source's own planes are converted, in this order. */
+  readonly planeOrder: readonly number[];
+  /** Whether the source's rows become the result's columns. */
+  readonly transposed: boolean;
+  /** The band's shape, and the result's. */
+  readonly from: PixelShape;
+  readonly to: PixelShape;
+  readonly inner: Readonly<Record<'left' | 'top' | 'width' | 'height', number>>;
+  /** For each plane of the result, 12 bytes that repeat along its bars. */
+  readonly background: Uint8Array;
+  /** Empty for a result of bytes. Otherwise each channel's offset and divisor, in turn. */
+  readonly floats: Float32Array;
 }
 
 /** The addon's pixel conversion. */
@@ -39,4 +118,10 @@ export interface NativePixels {
   /** The row loops that this processor can run, fastest first. All give the same bytes. */
   pixelImplementations(): string[];
   convertPixels(job: PixelJob, implementation: string): void;
+  renderPixels(
+    job: RenderJob,
+    source: readonly PixelPlane[],
+    target: Uint8Array,
+    implementation: string,
+  ): void;
 }

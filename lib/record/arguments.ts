@@ -1,6 +1,7 @@
 // FFmpeg's command line.
 import type { ColorSpace } from '../format/color-space';
 import { isCompressed, isJpeg } from '../format/fourcc';
+import { hasGeometry } from '../image/geometry';
 import { codedError } from '../util/errors';
 import type { RecordOptions } from './options';
 import type { Container } from './target';
@@ -115,11 +116,16 @@ function encoding(track: Track, encoder: string, period: number, bitrate?: numbe
 export function chooseEncoder(
   fourcc: string,
   container: Container,
-  { codec, bitrate }: RecordOptions,
+  options: RecordOptions,
 ): string {
+  const { codec, bitrate } = options;
   const copiable = container.copies.includes(fourcc);
   if (codec === 'copy' && (!copiable || bitrate)) {
-    const why = copiable ? 'at another bitrate' : `into ${container.name}`;
+    const why = copiable
+      ? 'at another bitrate'
+      : hasGeometry(options)
+        ? 'with another geometry'
+        : `into ${container.name}`;
     const message = `the camera's frames cannot be copied ${why}; leave the codec out, and they are encoded`;
     throw codedError('ERR_UNSUPPORTED_FORMAT', message);
   }

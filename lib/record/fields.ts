@@ -2,6 +2,8 @@
 import { layOutPlanes, totalSize } from '../format/layout';
 import { type Picture, splitPlanes } from '../format/picture';
 import { canConvert, convertRaw } from '../image/convert';
+import type { Geometry } from '../image/geometry';
+import { sourceFormats } from '../image/packings';
 import type { Scan } from '../port/port';
 import type { Field } from '../vb2/types';
 
@@ -10,6 +12,22 @@ export function firstFieldOf(field: Field, scan: Scan): Scan['firstField'] | und
   if (field === 'interlaced') return scan.firstField;
   if (field === 'interlaced-tb' || field === 'seq-tb') return 'top';
   return field === 'interlaced-bt' || field === 'seq-bt' ? 'bottom' : undefined;
+}
+
+/** The pixels' shape and the order of fields, once a geometry has been applied. */
+export function scanAfter(
+  { pixelAspect, firstField }: Pick<Scan, 'pixelAspect'> & Partial<Scan>,
+  geometry: Geometry,
+): Partial<Scan> {
+  const { crop, rotate = 0, flip = 'horizontal', width, height, fit } = geometry;
+  // Rows of 4:2:0 chroma take turns between the fields too, so the pattern is four rows long.
+  const keepsRows =
+    rotate === 0 && flip === 'horizontal' && !width && !height && (crop?.top ?? 0) % 4 === 0;
+  const [wide, high] = width && height && fit === 'fill' ? [1, 1] : pixelAspect;
+  return {
+    pixelAspect: rotate % 180 === 0 ? [wide, high] : [high, wide],
+    firstField: keepsRows ? firstField : undefined,
+  };
 }
 
 /** The top or the bottom field as a picture of half the height, in place. */
@@ -49,7 +67,9 @@ export function interleaveFields(frame: Picture & { readonly field: Field }): Pi
   const { fourcc, width, height, field } = frame;
   const twoFields = field.startsWith('interlaced') || field.startsWith('seq');
   if (!twoFields || height % 2 !== 0 || !layOutPlanes(fourcc, width, height)) return frame;
-  const converts = height % 4 === 0 && canConvert(fourcc, 'YU12');
+  // Half the rows of a mosaic are no picture, and deep samples have yet to be given their range.
+  const converts =
+    height % 4 === 0 && canConvert(fourcc, 'YU12') && !sourceFormats.get(fourcc)?.unpack;
   const take = (bottom: boolean): Picture =>
     converts ? convertRaw(fieldOf(frame, field, bottom), 'YU12') : fieldOf(frame, field, bottom);
   return weave([take(false), take(true)]);

@@ -1,4 +1,5 @@
 import { framesSchema, type FramesOptions } from '../camera/reader';
+import { type PictureOptions, pictureSchema } from '../image/options';
 import {
   boolean,
   callable,
@@ -24,7 +25,8 @@ export interface Recording {
 }
 
 /** How to record. */
-export interface RecordOptions extends Pick<FramesOptions, 'timeout' | 'reconnect' | 'buffers'> {
+export interface RecordOptions
+  extends Pick<FramesOptions, 'timeout' | 'reconnect' | 'buffers'>, PictureOptions {
   /** Milliseconds from the first frame. Default: until it is aborted or the camera is closed. */
   duration?: number;
   /** Finishes the file, and then rejects with an `AbortError`. */
@@ -65,4 +67,5 @@ export const recordSchema = {
   reconnect,
   buffers,
   onProgress: callable<(recording: Recording) => void>(),
+  ...pictureSchema,
 };

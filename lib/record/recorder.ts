@@ -1,5 +1,6 @@
 import type { Camera } from '../camera/camera';
 import type { Frame } from '../frame/frame';
+import { pictureOptionsOf } from '../image/options';
 import { DEFAULT_TIMEOUT } from '../port/buffers';
 import { PLAIN_SCAN } from '../port/port';
 import { now } from '../util/clock';
@@ -8,7 +9,7 @@ import { ignore } from '../util/waiting';
 import { Watchdog } from '../util/watchdog';
 import { chooseEncoder } from './arguments';
 import { FfmpegJob } from './ffmpeg-job';
-import { firstFieldOf, interleaveFields } from './fields';
+import { firstFieldOf, interleaveFields, scanAfter } from './fields';
 import type { Recording, RecordOptions } from './options';
 import { OutputFile } from './output-file';
 import { checkTarget, type Target } from './target';
@@ -123,10 +124,14 @@ export class Recorder {
   }
 
   #begin(frame: Frame): Track {
-    this.#encoder = chooseEncoder(frame.fourcc, this.#target.container, this.options);
+    const track = trackFor(frame, pictureOptionsOf(this.options));
+    this.#encoder = chooseEncoder(track.fourcc, this.#target.container, this.options);
     this.#period = 1000 / (this.camera.format.fps ?? USUAL_FPS);
-    const { pixelAspect } = this.#scan;
-    return { ...trackFor(frame), pixelAspect, firstField: firstFieldOf(frame.field, this.#scan) };
+    const scan = {
+      pixelAspect: this.#scan.pixelAspect,
+      firstField: firstFieldOf(frame.field, this.#scan),
+    };
+    return { ...track, ...scanAfter(scan, this.options) };
   }
 
   #start(track: Track, first: Frame): Promise<FfmpegJob> {

@@ -2,11 +2,14 @@
 import type { ColorSpace } from '../format/color-space';
 import { isJpeg } from '../format/fourcc';
 import { type Picture, withoutPadding } from '../format/picture';
-import { canConvert, convertPicture, convertRaw, rgbToI420 } from '../image/convert';
+import { canConvert, convertTo } from '../image/convert';
 import { encodePicture } from '../image/encode';
+import type { Geometry } from '../image/geometry';
 import { repairJpeg } from '../image/jpeg';
-import { letterbox } from '../image/sharp';
-import { codedError } from '../util/errors';
+import type { PictureOptions } from '../image/options';
+import { targetSamples } from '../image/packings';
+import { planFor } from '../image/plan';
+import { codedError, hasCode } from '../util/errors';
 import { KeyFrameGate } from './key-frames';
 import type { TrackHeader } from './matroska';
 
@@ -27,18 +30,7 @@ export interface Track extends TrackHeader {
 }
 
 /** Formats that only FFmpeg converts, with the tags that it knows them by. */
-const layoutTags = new Map([
-  ['Y10 ', 'Y1\x00\x0a'],
-  ['Y12 ', 'Y1\x00\x0c'],
-  ['Y16 ', 'Y1\x00\x10'],
-  ['YM24', '444P'],
-  ['RGBO', 'RGB\x0f'],
-  ['RGBP', 'RGB\x10'],
-  ['BA81', '\xbaBG\x08'],
-  ['GBRG', '\xbaGB\x08'],
-  ['GRBG', '\xbaGR\x08'],
-  ['RGGB', '\xbaRG\x08'],
-]);
+const layoutTags = new Map([['RGBO', 'RGB\x0f']]);
 
 type TrackFormat = Pick<Picture, 'fourcc' | 'width' | 'height' | 'colorSpace'>;
 
@@ -58,29 +50,49 @@ function cannotFollow(first: TrackFormat, frame: TrackFormat): Error {
   return codedError('ERR_FORMAT_CHANGED', message);
 }
 
-/** The frame as RGB, in the size that the recording began with. */
-async function refit(frame: Picture, first: TrackFormat): Promise<Picture> {
-  if (!isJpeg(frame.fourcc) && !canConvert(frame.fourcc, 'RGB3')) throw cannotFollow(first, frame);
-  const rgb = await convertPicture(frame, 'RGB3');
-  return sameSize(rgb, first) ? rgb : letterbox(rgb, first.width, first.height);
+/** The geometry that brings a frame to the size of the track, which began with frames like `first`. */
+function refit(
+  frame: Picture,
+  first: TrackFormat,
+  track: TrackFormat,
+  geometry: Geometry = {},
+): Geometry {
+  if (!isJpeg(frame.fourcc) && !canConvert(frame.fourcc, 'YU12')) throw cannotFollow(first, frame);
+  if (sameSize(frame, first) && !isJpeg(frame.fourcc)) return geometry;
+  const { crop, width, height, fit } = geometry;
+  if (crop && (crop.left + crop.width > frame.width || crop.top + crop.height > frame.height)) {
+    throw cannotFollow(first, frame);
+  }
+  // A JPEG is always told the size, since its header may not agree with its frame.
+  const usual = sameSize(frame, first) ? 'fill' : 'contain';
+  return {
+    ...geometry,
+    width: track.width,
+    height: track.height,
+    fit: width && height ? fit : usual,
+  };
 }
 
 /** Encoders want I420, and converting here also drops the padding and makes the one copy needed. */
-function i420Track(frame: Picture): Track {
+function i420Track(frame: Picture, { range, ...geometry }: PictureOptions = {}): Track {
   const first = formatOf(frame);
-  const format = formatOf(convertRaw(frame, 'YU12'));
-  const { matrix, fullRange } = format.colorSpace;
+  // A JPEG comes out in the matrix and range that RGB does.
+  const like = isJpeg(first.fourcc) ? { ...first, fourcc: 'RGB3' } : first;
+  const { placement, colorSpace } = planFor(like, { to: targetSamples('YU12'), geometry });
+  const format = formatOf({ ...placement, fourcc: 'YU12', colorSpace });
+  const coding = { matrix: colorSpace.matrix, fullRange: colorSpace.fullRange };
   return {
     ...format,
     codecId: 'V_UNCOMPRESSED',
     layoutTag: 'I420',
     async pack(next) {
-      const direct = sameSize(next, first) && canConvert(next.fourcc, 'YU12');
-      const picture = direct ? convertRaw(next, 'YU12') : undefined;
-      const fits =
-        picture?.colorSpace.matrix === matrix && picture.colorSpace.fullRange === fullRange;
-      const { data } = fits ? picture : rgbToI420(await refit(next, first), format.colorSpace);
-      return { data, key: true };
+      const wish = { geometry: refit(next, first, format, geometry), range, coding };
+      try {
+        return { data: (await convertTo(next, 'YU12', wish)).data, key: true };
+      } catch (error) {
+        if (hasCode(error, 'ERR_INVALID_JPEG')) return undefined;
+        throw error;
+      }
     },
   };
 }
@@ -93,7 +105,7 @@ function jpegTrack(first: TrackFormat): Track {
       const fits = isJpeg(next.fourcc) && sameSize(next, first);
       const data = fits
         ? repairJpeg(next.data)
-        : await encodePicture(await refit(next, first), 'jpeg');
+        : await encodePicture(next, 'jpeg', refit(next, first, first));
       return { data, key: true };
     },
   };
@@ -126,8 +138,9 @@ function taggedTrack(first: TrackFormat, layoutTag: string): Track {
 }
 
 /** The track for a recording that begins with this frame. */
-export function trackFor(frame: Picture): Track {
+export function trackFor(frame: Picture, options?: PictureOptions): Track {
   const { fourcc } = frame;
+  if (options) return i420Track(frame, options);
   if (isJpeg(fourcc)) return jpegTrack(formatOf(frame));
   if (fourcc === 'H264' || fourcc === 'HEVC') return interFrameTrack(formatOf(frame), fourcc);
   if (canConvert(fourcc, 'YU12')) return i420Track(frame);

@@ -1,5 +1,6 @@
 // The ioctls that take a v4l2_buffer. They run for every frame, so their argument and result pass
-// through one Float64Array instead of an object. lib/kernel/queue/buffer-slots.ts has the same order.
+// through one Float64Array instead of an object. lib/kernel/queue/buffer-slots.ts has the same
+// order.
 #include "ioctl/streaming.h"
 
 #include <linux/videodev2.h>

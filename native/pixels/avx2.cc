@@ -3,13 +3,15 @@
 // Shuffles work within each half of a register, and crossing halves is dear. So pixels are put in
 // the half where the target needs them as they are loaded: for 32-bit RGB in turns of four, and
 // otherwise the first 16 of a block in the low half and the rest in the high half.
-#include "pixels/job.h"
+#include "pixels/kernels.h"
 
 #if defined(__x86_64__) || defined(__i386__)
 #include <immintrin.h>
 
+#include <cstring>
+
 #define PIXELS_TARGET __attribute__((target("avx2")))
-#include "pixels/loops.h"
+#include "pixels/instruction-set.h"
 
 namespace videobuf::pixels {
 namespace {
@@ -107,6 +109,11 @@ struct Avx2 {
   PIXELS_INLINE static Bytes Arrange(Bytes bytes) {
     if constexpr (!TakesTurns(kTo)) return bytes;
     return _mm256_permutevar8x32_epi32(bytes, _mm256_setr_epi32(0, 2, 4, 6, 1, 3, 5, 7));
+  }
+
+  template <Packing kTo>
+  PIXELS_INLINE static Bytes LoadPlane(const uint8_t* from) {
+    return Arrange<kTo>(Load(from));
   }
 
   // Gives the first or the second eight pixels of each half.
@@ -215,12 +222,49 @@ struct Avx2 {
       Store(to + 96, _mm256_unpackhi_epi16(rg_second, ba_second));
     }
   }
+
+  struct Sums {
+    __m256i a, b, c, d;
+  };
+
+  PIXELS_INLINE static Sums NoSums() {
+    const __m256i half = _mm256_set1_epi32(kWholeWeight / 2);
+    return {half, half, half, half};
+  }
+
+  PIXELS_INLINE static Sums AddTwo(const Sums& sums, Bytes first, Bytes second,
+                                   const int16_t* weights) {
+    int32_t pair = 0;
+    std::memcpy(&pair, weights, sizeof pair);
+    const __m256i both = _mm256_set1_epi32(pair);
+    const Bytes low = _mm256_unpacklo_epi8(first, second);
+    const Bytes high = _mm256_unpackhi_epi8(first, second);
+    return {_mm256_add_epi32(sums.a, _mm256_madd_epi16(_mm256_unpacklo_epi8(low, Fill(0)), both)),
+            _mm256_add_epi32(sums.b, _mm256_madd_epi16(_mm256_unpackhi_epi8(low, Fill(0)), both)),
+            _mm256_add_epi32(sums.c, _mm256_madd_epi16(_mm256_unpacklo_epi8(high, Fill(0)), both)),
+            _mm256_add_epi32(sums.d, _mm256_madd_epi16(_mm256_unpackhi_epi8(high, Fill(0)), both))};
+  }
+
+  PIXELS_INLINE static Words Whole(__m256i a, __m256i b) {
+    return _mm256_packs_epi32(_mm256_srai_epi32(a, kWeightBits), _mm256_srai_epi32(b, kWeightBits));
+  }
+  PIXELS_INLINE static Bytes Round(const Sums& sums) {
+    return _mm256_packus_epi16(Whole(sums.a, sums.b), Whole(sums.c, sums.d));
+  }
+
+  // Each half of a register has a square of its own: the second is the 16 rows below the first.
+  static constexpr size_t kSquare = 16;
+  PIXELS_INLINE static Bytes LoadSquareRow(const uint8_t* from, size_t stride) {
+    return LoadHalves(from, kSquare * stride);
+  }
+  PIXELS_INLINE static Bytes ZipLow(Bytes a, Bytes b) { return _mm256_unpacklo_epi8(a, b); }
+  PIXELS_INLINE static Bytes ZipHigh(Bytes a, Bytes b) { return _mm256_unpackhi_epi8(a, b); }
 };
 
 }  // namespace
 
-RowLoop Avx2Loop(Packing from, Packing to) {
-  return __builtin_cpu_supports("avx2") ? Loops<Avx2>::Find(from, to) : nullptr;
+const Kernels* Avx2Kernels() {
+  return __builtin_cpu_supports("avx2") ? &kKernelsOf<Avx2> : nullptr;
 }
 
 }  // namespace videobuf::pixels
@@ -229,7 +273,7 @@ RowLoop Avx2Loop(Packing from, Packing to) {
 
 namespace videobuf::pixels {
 
-RowLoop Avx2Loop(Packing /*from*/, Packing /*to*/) { return nullptr; }
+const Kernels* Avx2Kernels() { return nullptr; }
 
 }  // namespace videobuf::pixels
 

@@ -30,20 +30,23 @@ void CopyPixels(Packing packing, const Row& from, const Row& to, size_t pixels) 
 }
 
 // Completes the last pair of an odd row with a copy of its only pixel.
-void RepeatLastPixel(const Job& job, uint8_t* row, size_t pixels) {
-  if (job.source.packing == Packing::kPacked) {
-    uint8_t* pair = row + 2 * (pixels - 1);
+void RepeatLastPixel(const Job& job, const Row& row, size_t pixels) {
+  const Packing packing = job.source.packing;
+  if (packing == Packing::kPacked) {
+    uint8_t* pair = row[0] + 2 * (pixels - 1);
     pair[job.recipe.order[2]] = pair[job.recipe.order[0]];
-  } else {
-    const size_t size = RowBytes(job.source.packing, 0, 1);
-    std::memcpy(row + pixels * size, row + (pixels - 1) * size, size);
+    return;
+  }
+  const size_t size = RowBytes(packing, 0, 1);
+  for (size_t plane = 0; plane < (HasChromaPlanes(packing) ? 1 : PlaneCount(packing)); plane++) {
+    std::memcpy(row[plane] + pixels * size, row[plane] + (pixels - 1) * size, size);
   }
 }
 
 // Room for one block of one row, in any packing.
 class SpareRow {
  public:
-  Row row() { return {planes_[0].data(), planes_[1].data(), planes_[2].data()}; }
+  Row row() { return {planes_[0].data(), planes_[1].data(), planes_[2].data(), planes_[3].data()}; }
 
  private:
   std::array<std::array<uint8_t, 4 * kBlock>, kMaxPlanes> planes_{};
@@ -52,7 +55,7 @@ class SpareRow {
 void ConvertRows(const Job& job, RowLoop loop) {
   const Packing source = job.source.packing;
   const Packing target = job.target.packing;
-  const bool in_pairs = PlaneCount(target) > 1;
+  const bool in_pairs = HasChromaPlanes(target);
   const size_t rest = job.width % kBlock;
   const size_t whole = job.width - rest;
   std::array<SpareRow, 4> spare;
@@ -62,7 +65,7 @@ void ConvertRows(const Job& job, RowLoop loop) {
 
   const auto copy_in = [&](const Row& row, const Row& copy) {
     CopyPixels(source, Skip(source, row, whole), copy, rest);
-    if (rest % 2 != 0) RepeatLastPixel(job, copy[0], rest);
+    if (rest % 2 != 0) RepeatLastPixel(job, copy, rest);
   };
   for (size_t y = 0; y < job.height; y += in_pairs ? 2 : 1) {
     // The last row of an odd picture is paired with itself.

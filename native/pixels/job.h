@@ -7,23 +7,45 @@
 
 namespace videobuf::pixels {
 
-enum class Packing : uint8_t { kRgb24, kRgb32, kPacked, kSemiPlanar, kPlanar, kGrey };
+enum class Packing : uint8_t {
+  kRgb24,
+  kRgb32,
+  kPacked,
+  kSemiPlanar,
+  kPlanar,
+  kGrey,
+  kPlanarRgb,
+  // These two are never a target.
+  kPlanarRgba,
+  kPlanarFull,
+};
 
-constexpr size_t kMaxPlanes = 3;
+constexpr size_t kMaxPlanes = 4;
+
+constexpr bool IsPlanarRgb(Packing packing) {
+  return packing == Packing::kPlanarRgb || packing == Packing::kPlanarRgba;
+}
 
 constexpr bool IsRgb(Packing packing) {
-  return packing == Packing::kRgb24 || packing == Packing::kRgb32;
+  return packing == Packing::kRgb24 || packing == Packing::kRgb32 || IsPlanarRgb(packing);
+}
+
+// Whether it has planes in which two pixels of a row share a sample.
+constexpr bool HasChromaPlanes(Packing packing) {
+  return packing == Packing::kSemiPlanar || packing == Packing::kPlanar;
 }
 
 constexpr size_t PlaneCount(Packing packing) {
-  if (packing == Packing::kPlanar) return 3;
-  return packing == Packing::kSemiPlanar ? 2 : 1;
+  if (packing == Packing::kPlanarRgba) return 4;
+  if (packing == Packing::kSemiPlanar) return 2;
+  return packing == Packing::kPlanar || packing >= Packing::kPlanarRgb ? 3 : 1;
 }
 
 // The bytes that `width` pixels take in one row of a plane.
 constexpr size_t RowBytes(Packing packing, size_t plane, size_t width) {
   const size_t pairs = (width + 1) / 2;
-  if (plane > 0) return packing == Packing::kSemiPlanar ? 2 * pairs : pairs;
+  if (plane > 0 && packing == Packing::kSemiPlanar) return 2 * pairs;
+  if (plane > 0 && packing == Packing::kPlanar) return pairs;
   if (packing == Packing::kPacked) return 4 * pairs;
   if (packing == Packing::kRgb24) return 3 * width;
   return packing == Packing::kRgb32 ? 4 * width : width;
@@ -34,6 +56,8 @@ using Order = std::array<uint8_t, 4>;
 struct Recipe {
   Order order;
   bool opaque;
+  // From YUV to YUV: whether the matrix or the range changes.
+  bool recodes;
   int16_t gain;
   int16_t bias;
   std::array<int16_t, 9> weights;
@@ -56,17 +80,17 @@ struct Rows {
 using RowLoop = void (*)(const Recipe& recipe, const Rows& from, const Rows& to, size_t width);
 constexpr size_t kBlock = 32;
 
-// Each gives null where the processor lacks its instructions.
-RowLoop ScalarLoop(Packing from, Packing to);
-RowLoop Avx2Loop(Packing from, Packing to);
-RowLoop NeonLoop(Packing from, Packing to);
-
 struct Picture {
   Packing packing;
   bool half_height;
   Row planes;
   std::array<size_t, kMaxPlanes> strides;
 };
+
+// The rows that `height` rows of pixels take in a plane.
+constexpr size_t PlaneRows(const Picture& picture, size_t plane, size_t height) {
+  return plane > 0 && picture.half_height ? (height + 1) / 2 : height;
+}
 
 struct Job {
   size_t width;

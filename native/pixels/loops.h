@@ -3,13 +3,15 @@
 // Sums are in 1/32 of a level, which leaves room in 16 bits for the most that any matrix gives.
 //
 // The includer defines PIXELS_TARGET, the attribute that enables its instructions, and gives
-// Loops a class with these members. lib/image/fallback.ts repeats the arithmetic in TypeScript.
+// Loops a class with these members. lib/image/fallback/convert.ts repeats the arithmetic in
+// TypeScript.
 //
 //   Bytes, Words                kPixels bytes; half as many signed 16-bit numbers
 //   Yuv, Rgb                    {y, uv}, with U in the even bytes; {r, g, b, a}
 //   Shuffle, MakeShuffle        an Order, prepared for the loads
 //   LoadYuv, LoadRgb            from pixel x of a row, in whatever order the target's store takes
-//   StoreLuma, StoreChroma, StorePacked, StoreRgb
+//   LoadPlane                   the same, from a plane with a byte for each pixel
+//   Store, StoreLuma, StoreChroma, StorePacked, StoreRgb
 //   Fill(byte), Splat(word)
 //   ScaleEven, ScaleOdd         byte * gain >> 8
 //   CentreEven, CentreOdd       (byte - 128) * 256
@@ -20,9 +22,7 @@
 //   Narrow(even, odd)           each >> 5 and clamped to a byte
 #pragma once
 
-#include "pixels/job.h"
-
-#define PIXELS_INLINE PIXELS_TARGET __attribute__((always_inline)) inline
+#include "pixels/kernels.h"
 
 namespace videobuf::pixels {
 
@@ -30,9 +30,11 @@ template <class Set>
 class Loops {
  public:
   static RowLoop Find(Packing from, Packing to) {
-    static constexpr std::array kLoops{From<Packing::kRgb24>(),  From<Packing::kRgb32>(),
-                                       From<Packing::kPacked>(), From<Packing::kSemiPlanar>(),
-                                       From<Packing::kPlanar>(), From<Packing::kGrey>()};
+    static constexpr std::array kLoops{
+        From<Packing::kRgb24>(),      From<Packing::kRgb32>(),      From<Packing::kPacked>(),
+        From<Packing::kSemiPlanar>(), From<Packing::kPlanar>(),     From<Packing::kGrey>(),
+        From<Packing::kPlanarRgb>(),  From<Packing::kPlanarRgba>(), From<Packing::kPlanarFull>()};
+    if (to > Packing::kPlanarRgb) return nullptr;
     return kLoops[static_cast<size_t>(from)][static_cast<size_t>(to)];
   }
 
@@ -42,11 +44,47 @@ class Loops {
   using Yuv = typename Set::Yuv;
   using Rgb = typename Set::Rgb;
 
+  static constexpr int16_t kNeutral = 128 * 32 + kRoundingBias;
+
+  // 4:4:4 goes only to RGB. On its way to other YUV, its chroma is resampled first.
+  template <Packing kFrom, Packing kTo>
+  static constexpr RowLoop Pair() {
+    if constexpr (kFrom == Packing::kPlanarFull && !IsRgb(kTo)) {
+      return nullptr;
+    } else {
+      return Run<kFrom, kTo>;
+    }
+  }
+
   template <Packing kFrom>
-  static constexpr std::array<RowLoop, 6> From() {
-    return {Run<kFrom, Packing::kRgb24>,  Run<kFrom, Packing::kRgb32>,
-            Run<kFrom, Packing::kPacked>, Run<kFrom, Packing::kSemiPlanar>,
-            Run<kFrom, Packing::kPlanar>, Run<kFrom, Packing::kGrey>};
+  static constexpr std::array<RowLoop, 7> From() {
+    return {Pair<kFrom, Packing::kRgb24>(),    Pair<kFrom, Packing::kRgb32>(),
+            Pair<kFrom, Packing::kPacked>(),   Pair<kFrom, Packing::kSemiPlanar>(),
+            Pair<kFrom, Packing::kPlanar>(),   Pair<kFrom, Packing::kGrey>(),
+            Pair<kFrom, Packing::kPlanarRgb>()};
+  }
+
+  template <Packing kFrom, Packing kTo>
+  PIXELS_INLINE static Rgb LoadRgb(const Row& row, size_t x, const typename Set::Shuffle& shuffle) {
+    if constexpr (IsPlanarRgb(kFrom)) {
+      return {Set::template LoadPlane<kTo>(row[0] + x), Set::template LoadPlane<kTo>(row[1] + x),
+              Set::template LoadPlane<kTo>(row[2] + x),
+              kFrom == Packing::kPlanarRgba ? Set::template LoadPlane<kTo>(row[3] + x)
+                                            : Set::Fill(255)};
+    } else {
+      return Set::template LoadRgb<kFrom, kTo>(row, x, shuffle);
+    }
+  }
+
+  template <Packing kTo>
+  PIXELS_INLINE static void StoreRgb(const Row& row, size_t x, const Rgb& pixels) {
+    if constexpr (kTo == Packing::kPlanarRgb) {
+      Set::Store(row[0] + x, pixels.r);
+      Set::Store(row[1] + x, pixels.g);
+      Set::Store(row[2] + x, pixels.b);
+    } else {
+      Set::template StoreRgb<kTo>(row, x, pixels);
+    }
   }
 
   PIXELS_INLINE static Bytes Stretch(const Recipe& recipe, Bytes levels) {
@@ -60,19 +98,58 @@ class Loops {
     return Set::Multiply(samples, Set::Splat(weight));
   }
 
-  PIXELS_INLINE static Rgb ToRgb(const Recipe& recipe, const Yuv& pixels) {
+  // What chroma adds to each channel.
+  struct Tint {
+    Words r, g, b;
+  };
+
+  PIXELS_INLINE static Tint TintOf(const Recipe& recipe, Words u, Words v) {
+    const auto& k = recipe.weights;
+    return {Weigh(v, k[0]), Set::Add(Weigh(u, k[1]), Weigh(v, k[2])), Weigh(u, k[3])};
+  }
+
+  PIXELS_INLINE static Rgb AddLuma(const Recipe& recipe, Bytes y, const Tint& left,
+                                   const Tint& right) {
     const Words gain = Set::Splat(recipe.gain);
     const Words bias = Set::Splat(recipe.bias);
-    const Words even = Set::Add(Set::ScaleEven(pixels.y, gain), bias);
-    const Words odd = Set::Add(Set::ScaleOdd(pixels.y, gain), bias);
-    const Words u = Set::CentreEven(pixels.uv);
-    const Words v = Set::CentreOdd(pixels.uv);
-    const Words r = Weigh(v, recipe.weights[0]);
-    const Words g = Set::Add(Weigh(u, recipe.weights[1]), Weigh(v, recipe.weights[2]));
-    const Words b = Weigh(u, recipe.weights[3]);
-    return {Set::Narrow(Set::Add(even, r), Set::Add(odd, r)),
-            Set::Narrow(Set::Add(even, g), Set::Add(odd, g)),
-            Set::Narrow(Set::Add(even, b), Set::Add(odd, b)), Set::Fill(255)};
+    const Words even = Set::Add(Set::ScaleEven(y, gain), bias);
+    const Words odd = Set::Add(Set::ScaleOdd(y, gain), bias);
+    return {Set::Narrow(Set::Add(even, left.r), Set::Add(odd, right.r)),
+            Set::Narrow(Set::Add(even, left.g), Set::Add(odd, right.g)),
+            Set::Narrow(Set::Add(even, left.b), Set::Add(odd, right.b)), Set::Fill(255)};
+  }
+
+  PIXELS_INLINE static Rgb ToRgb(const Recipe& recipe, const Yuv& pixels) {
+    const Tint tint = TintOf(recipe, Set::CentreEven(pixels.uv), Set::CentreOdd(pixels.uv));
+    return AddLuma(recipe, pixels.y, tint, tint);
+  }
+
+  template <Packing kTo>
+  PIXELS_INLINE static Rgb FullToRgb(const Recipe& recipe, const Row& row, size_t x) {
+    const Bytes u = Set::template LoadPlane<kTo>(row[1] + x);
+    const Bytes v = Set::template LoadPlane<kTo>(row[2] + x);
+    return AddLuma(recipe, Set::template LoadPlane<kTo>(row[0] + x),
+                   TintOf(recipe, Set::CentreEven(u), Set::CentreEven(v)),
+                   TintOf(recipe, Set::CentreOdd(u), Set::CentreOdd(v)));
+  }
+
+  PIXELS_INLINE static Words Mix(Bytes uv, int16_t of_u, int16_t of_v, int16_t bias) {
+    const Words sum = Set::Add(Weigh(Set::CentreEven(uv), of_u), Weigh(Set::CentreOdd(uv), of_v));
+    return Set::Add(sum, Set::Splat(bias));
+  }
+
+  PIXELS_INLINE static Bytes RecodeLuma(const Recipe& recipe, const Yuv& pixels) {
+    if (!recipe.recodes) return pixels.y;
+    const Words gain = Set::Splat(recipe.gain);
+    const Words rest = Mix(pixels.uv, recipe.weights[0], recipe.weights[1], recipe.bias);
+    return Set::Narrow(Set::Add(Set::ScaleEven(pixels.y, gain), rest),
+                       Set::Add(Set::ScaleOdd(pixels.y, gain), rest));
+  }
+
+  PIXELS_INLINE static Bytes RecodeChroma(const Recipe& recipe, Bytes uv) {
+    if (!recipe.recodes) return uv;
+    const auto& k = recipe.weights;
+    return Set::Narrow(Mix(uv, k[2], k[3], kNeutral), Mix(uv, k[4], k[5], kNeutral));
   }
 
   PIXELS_INLINE static Words Sum(Words a, Words b, Words c, int16_t bias) {
@@ -90,7 +167,6 @@ class Loops {
   }
 
   PIXELS_INLINE static Bytes ToChroma(const Recipe& recipe, const Rgb& upper, const Rgb& lower) {
-    constexpr int16_t kNeutral = 128 * 32 + kRoundingBias;
     const Words r = Set::SumPairs(upper.r, lower.r);
     const Words g = Set::SumPairs(upper.g, lower.g);
     const Words b = Set::SumPairs(upper.b, lower.b);
@@ -109,7 +185,7 @@ class Loops {
   template <Packing kFrom, Packing kTo>
   PIXELS_INLINE static void FromRgb(const Recipe& recipe, const typename Set::Shuffle& shuffle,
                                     const Rows& from, const Rows& to, size_t x) {
-    Rgb upper = Set::template LoadRgb<kFrom, kTo>(from.upper, x, shuffle);
+    Rgb upper = LoadRgb<kFrom, kTo>(from.upper, x, shuffle);
     if constexpr (IsRgb(kTo)) {
       if (recipe.gain != kUnitGain || recipe.bias != kRoundingBias) {
         upper.r = Stretch(recipe, upper.r);
@@ -117,13 +193,13 @@ class Loops {
         upper.b = Stretch(recipe, upper.b);
       }
       if (recipe.opaque) upper.a = Set::Fill(255);
-      Set::template StoreRgb<kTo>(to.upper, x, upper);
+      StoreRgb<kTo>(to.upper, x, upper);
     } else if constexpr (kTo == Packing::kGrey) {
       Set::StoreLuma(to.upper, x, ToLuma(recipe, upper));
     } else if constexpr (kTo == Packing::kPacked) {
       Set::StorePacked(to.upper, x, {ToLuma(recipe, upper), ToChroma(recipe, upper, upper)});
     } else {
-      const Rgb lower = Set::template LoadRgb<kFrom, kTo>(from.lower, x, shuffle);
+      const Rgb lower = LoadRgb<kFrom, kTo>(from.lower, x, shuffle);
       StorePlanes<kTo>(to, x, {ToLuma(recipe, upper), ToChroma(recipe, upper, lower)},
                        ToLuma(recipe, lower));
     }
@@ -136,10 +212,11 @@ class Loops {
     if constexpr (kTo == Packing::kGrey) {
       Set::StoreLuma(to.upper, x, Stretch(recipe, upper.y));
     } else if constexpr (kTo == Packing::kPacked) {
-      Set::StorePacked(to.upper, x, upper);
+      Set::StorePacked(to.upper, x, {RecodeLuma(recipe, upper), RecodeChroma(recipe, upper.uv)});
     } else {
       const Yuv lower = Set::template LoadYuv<kFrom, kTo>(from.lower, x, shuffle);
-      StorePlanes<kTo>(to, x, {upper.y, Set::Average(upper.uv, lower.uv)}, lower.y);
+      const Bytes uv = RecodeChroma(recipe, Set::Average(upper.uv, lower.uv));
+      StorePlanes<kTo>(to, x, {RecodeLuma(recipe, upper), uv}, RecodeLuma(recipe, lower));
     }
   }
 
@@ -152,10 +229,10 @@ class Loops {
     Yuv pixels = Set::template LoadYuv<kFrom, kTo>(from.upper, 0, shuffle);
     for (size_t x = 0; x < last; x += Set::kPixels) {
       const Yuv next = Set::template LoadYuv<kFrom, kTo>(from.upper, x + Set::kPixels, shuffle);
-      Set::template StoreRgb<kTo>(to, x, ToRgb(recipe, pixels));
+      StoreRgb<kTo>(to, x, ToRgb(recipe, pixels));
       pixels = next;
     }
-    Set::template StoreRgb<kTo>(to, last, ToRgb(recipe, pixels));
+    StoreRgb<kTo>(to, last, ToRgb(recipe, pixels));
   }
 
   template <Packing kFrom, Packing kTo>
@@ -165,10 +242,13 @@ class Loops {
     const Recipe recipe = shared_recipe;
     const Rows from = shared_from;
     const Rows to = shared_to;
-    const auto shuffle = Set::template MakeShuffle<kFrom>(recipe.order);
+    [[maybe_unused]] const auto shuffle = Set::template MakeShuffle<kFrom>(recipe.order);
     if constexpr (IsRgb(kFrom)) {
       for (size_t x = 0; x < width; x += Set::kPixels)
         FromRgb<kFrom, kTo>(recipe, shuffle, from, to, x);
+    } else if constexpr (kFrom == Packing::kPlanarFull) {
+      for (size_t x = 0; x < width; x += Set::kPixels)
+        StoreRgb<kTo>(to.upper, x, FullToRgb<kTo>(recipe, from.upper, x));
     } else if constexpr (IsRgb(kTo)) {
       YuvRowToRgb<kFrom, kTo>(recipe, shuffle, from, to.upper, width);
     } else {

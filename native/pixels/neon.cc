@@ -1,11 +1,11 @@
 // The row loops for 64-bit ARM, where every processor has NEON.
-#include "pixels/job.h"
+#include "pixels/kernels.h"
 
 #if defined(__AARCH64EL__)
 #include <arm_neon.h>
 
 #define PIXELS_TARGET
-#include "pixels/loops.h"
+#include "pixels/instruction-set.h"
 
 namespace videobuf::pixels {
 namespace {
@@ -21,6 +21,13 @@ struct Neon {
   struct Rgb {
     Bytes r, g, b, a;
   };
+
+  static Bytes Load(const uint8_t* from) { return vld1q_u8(from); }
+  static void Store(uint8_t* to, Bytes bytes) { vst1q_u8(to, bytes); }
+  template <Packing kTo>
+  static Bytes LoadPlane(const uint8_t* from) {
+    return Load(from);
+  }
 
   static Bytes Fill(uint8_t byte) { return vdupq_n_u8(byte); }
   static Words Splat(int16_t word) { return vdupq_n_s16(word); }
@@ -127,11 +134,40 @@ struct Neon {
       vst4q_u8(row[0] + 4 * x, channels);
     }
   }
+
+  struct Sums {
+    uint32x4_t a, b, c, d;
+  };
+
+  static Sums NoSums() { return {vdupq_n_u32(0), vdupq_n_u32(0), vdupq_n_u32(0), vdupq_n_u32(0)}; }
+
+  static Sums AddOne(const Sums& sums, Bytes bytes, uint16_t weight) {
+    const uint16x8_t low = vmovl_u8(vget_low_u8(bytes));
+    const uint16x8_t high = vmovl_high_u8(bytes);
+    return {vmlal_n_u16(sums.a, vget_low_u16(low), weight), vmlal_high_n_u16(sums.b, low, weight),
+            vmlal_n_u16(sums.c, vget_low_u16(high), weight),
+            vmlal_high_n_u16(sums.d, high, weight)};
+  }
+  static Sums AddTwo(const Sums& sums, Bytes first, Bytes second, const int16_t* weights) {
+    return AddOne(AddOne(sums, first, weights[0]), second, weights[1]);
+  }
+
+  static uint8x8_t Whole(uint32x4_t a, uint32x4_t b) {
+    return vmovn_u16(vcombine_u16(vrshrn_n_u32(a, kWeightBits), vrshrn_n_u32(b, kWeightBits)));
+  }
+  static Bytes Round(const Sums& sums) {
+    return vcombine_u8(Whole(sums.a, sums.b), Whole(sums.c, sums.d));
+  }
+
+  static constexpr size_t kSquare = 16;
+  static Bytes LoadSquareRow(const uint8_t* from, size_t /*stride*/) { return Load(from); }
+  static Bytes ZipLow(Bytes a, Bytes b) { return vzip1q_u8(a, b); }
+  static Bytes ZipHigh(Bytes a, Bytes b) { return vzip2q_u8(a, b); }
 };
 
 }  // namespace
 
-RowLoop NeonLoop(Packing from, Packing to) { return Loops<Neon>::Find(from, to); }
+const Kernels* NeonKernels() { return &kKernelsOf<Neon>; }
 
 }  // namespace videobuf::pixels
 
@@ -139,7 +175,7 @@ RowLoop NeonLoop(Packing from, Packing to) { return Loops<Neon>::Find(from, to);
 
 namespace videobuf::pixels {
 
-RowLoop NeonLoop(Packing /*from*/, Packing /*to*/) { return nullptr; }
+const Kernels* NeonKernels() { return nullptr; }
 
 }  // namespace videobuf::pixels
 

@@ -2,7 +2,7 @@
 #include <algorithm>
 
 #define PIXELS_TARGET
-#include "pixels/loops.h"
+#include "pixels/instruction-set.h"
 
 namespace videobuf::pixels {
 namespace {
@@ -20,6 +20,12 @@ struct Scalar {
     Bytes r, g, b, a;
   };
   using Shuffle = Order;
+
+  static Bytes Load(const uint8_t* from) { return {from[0], from[1]}; }
+  template <Packing kTo>
+  static Bytes LoadPlane(const uint8_t* from) {
+    return Load(from);
+  }
 
   static Bytes Fill(uint8_t byte) { return {byte, byte}; }
   static Words Splat(int16_t word) { return word; }
@@ -73,6 +79,7 @@ struct Scalar {
     to[apart] = bytes.odd;
   }
 
+  static void Store(uint8_t* to, Bytes bytes) { Store(to, 1, bytes); }
   static void StoreLuma(const Row& row, size_t x, Bytes y) { Store(row[0] + x, 1, y); }
 
   template <Packing kTo>
@@ -99,10 +106,29 @@ struct Scalar {
     Store(to + 2, kSize, pixels.b);
     if constexpr (kTo == Packing::kRgb32) Store(to + 3, kSize, pixels.a);
   }
+
+  struct Sums {
+    int32_t even, odd;
+  };
+
+  static Sums NoSums() { return {kWholeWeight / 2, kWholeWeight / 2}; }
+  static Sums AddTwo(const Sums& sums, Bytes first, Bytes second, const int16_t* weights) {
+    return {sums.even + first.even * weights[0] + second.even * weights[1],
+            sums.odd + first.odd * weights[0] + second.odd * weights[1]};
+  }
+  static Bytes Round(const Sums& sums) {
+    return {static_cast<uint8_t>(sums.even >> kWeightBits),
+            static_cast<uint8_t>(sums.odd >> kWeightBits)};
+  }
+
+  static constexpr size_t kSquare = 2;
+  static Bytes LoadSquareRow(const uint8_t* from, size_t /*stride*/) { return Load(from); }
+  static Bytes ZipLow(Bytes a, Bytes b) { return {a.even, b.even}; }
+  static Bytes ZipHigh(Bytes a, Bytes b) { return {a.odd, b.odd}; }
 };
 
 }  // namespace
 
-RowLoop ScalarLoop(Packing from, Packing to) { return Loops<Scalar>::Find(from, to); }
+const Kernels* ScalarKernels() { return &kKernelsOf<Scalar>; }
 
 }  // namespace videobuf::pixels

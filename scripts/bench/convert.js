@@ -1,18 +1,12 @@
 // Times 1080p conversion beside libyuv, on one thread. Needs a build, g++ and libyuv-dev.
-const { spawnSync } = require('node:child_process');
 const { randomFillSync } = require('node:crypto');
-const { mkdtempSync, rmSync } = require('node:fs');
-const { tmpdir } = require('node:os');
-const { dirname, join } = require('node:path');
 const { resolveColorSpace } = require('../../dist/format/color-space');
 const { layOutPlanes, totalSize } = require('../../dist/format/layout');
 const { splitPlanes } = require('../../dist/format/picture');
 const { convertPicture } = require('../../dist/image/convert');
+const { loadPeer } = require('./peers');
 
-/**
- * @typedef {import('./table').Row} Row
- * @typedef {(source: Buffer, target: Buffer, width: number, height: number) => void} Conversion
- */
+/** @typedef {import('./table').Row} Row */
 
 const WIDTH = 1920;
 const HEIGHT = 1080;
@@ -24,30 +18,6 @@ const CONVERSIONS = [
   ['YUYV', 'I420'],
   ['NV12', 'RGBA'],
 ];
-
-/** @returns {Record<string, Conversion>} */
-function loadLibyuv() {
-  const folder = mkdtempSync(join(tmpdir(), 'videobuf-bench-'));
-  try {
-    const output = join(folder, 'libyuv.node');
-    const includes = [
-      dirname(require.resolve('node-addon-api')),
-      join(dirname(process.execPath), '..', 'include', 'node'),
-    ];
-    const flags = ['-O2', '-std=c++17', '-shared', '-fPIC', ...includes.map((dir) => `-I${dir}`)];
-    const { status, stderr, error } = spawnSync(
-      'g++',
-      [...flags, join(__dirname, 'libyuv.cc'), '-lyuv', '-o', output],
-      { encoding: 'utf8' },
-    );
-    if (status !== 0) {
-      throw new Error(`the yardstick needs g++ and libyuv-dev: ${error?.message ?? stderr}`);
-    }
-    return require(output);
-  } finally {
-    rmSync(folder, { recursive: true });
-  }
-}
 
 /** @param {string} fourcc */
 function noisePicture(fourcc) {
@@ -76,7 +46,7 @@ async function medianTimes(tasks) {
 
 /** @returns {Promise<Row[]>} */
 async function measure() {
-  const libyuv = loadLibyuv();
+  const libyuv = loadPeer('libyuv.cc', ['-lyuv']);
   const into = Buffer.alloc(WIDTH * HEIGHT * 4);
   const rows = [];
   for (const [from, to] of CONVERSIONS) {

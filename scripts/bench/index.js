@@ -12,7 +12,12 @@ async function main() {
   const { groups } = require('./guests');
   const { compileLoop, installPeers } = require('./peers');
   /** @type {Record<string, () => Promise<import('./table').Row[]>>} */
-  const onHost = { owned: require('./owned').measure, convert: require('./convert').measure };
+  const onHost = {
+    owned: require('./owned').measure,
+    convert: require('./convert').measure,
+    pictures: require('./pictures').measure,
+    decoding: require('./pictures').measureLoop,
+  };
   const known = [...Object.keys(groups), ...Object.keys(onHost)];
   const names = process.argv.length > 2 ? process.argv.slice(2) : known;
   const unknown = names.find((name) => !known.includes(name));

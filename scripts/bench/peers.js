@@ -1,8 +1,10 @@
 // The programs that videobuf is measured beside. They live in the lab's cache, not in the project.
 const { execFileSync } = require('node:child_process');
-const { writeFileSync } = require('node:fs');
+const { copyFileSync, mkdtempSync, rmSync, writeFileSync } = require('node:fs');
+const { tmpdir } = require('node:os');
 const path = require('node:path');
 const { cached, cacheFolder } = require('../../dist/lab/cache');
+const { unpackPackages } = require('../../dist/lab/debian');
 const { ROOT } = require('../setup');
 
 const PEERS = ['v4l2-camera-ts@1.0.1', 'node-av@6.1.1'];
@@ -38,4 +40,38 @@ function compileLoop(folder) {
   return program;
 }
 
-module.exports = { compileLoop, installPeers };
+/**
+ * Compiles a source of this folder as an addon, and loads it.
+ * @param {string} source
+ * @param {string[]} options for the compiler
+ * @returns {Record<string, (source: Uint8Array, target: Uint8Array, width: number, height: number) => void>}
+ */
+function loadPeer(source, options) {
+  const folder = mkdtempSync(path.join(tmpdir(), 'videobuf-bench-'));
+  try {
+    const output = path.join(folder, 'peer.node');
+    const includes = [
+      path.dirname(require.resolve('node-addon-api')),
+      path.resolve(process.execPath, '../../include/node'),
+    ];
+    const flags = ['-O2', '-std=c++17', '-shared', '-fPIC', ...includes.map((dir) => `-I${dir}`)];
+    execFileSync('g++', [...flags, path.join(__dirname, source), ...options, '-o', output]);
+    return require(output);
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
+
+/** Gives the path of a photograph, 2268x1512, from the test data of libjxl. */
+async function fetchPhotograph() {
+  const folder = path.join(cacheFolder(), 'photograph');
+  await cached(folder, async (result, scratch) => {
+    const where = { root: path.join(scratch, 'root'), scratch, remedy: 'run apt-get update' };
+    await unpackPackages(['libjxl-testdata'], where, { signal: undefined, onProgress() {} });
+    const file = path.join(where.root, 'usr/share/libjxl-testdata/jxl/flower/flower.png');
+    copyFileSync(file, path.join(result, 'flower.png'));
+  });
+  return path.join(folder, 'flower.png');
+}
+
+module.exports = { compileLoop, fetchPhotograph, installPeers, loadPeer };

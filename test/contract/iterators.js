@@ -4,12 +4,16 @@ const { take } = require('../support/cameras');
 const { block, iteratorContract } = require('../support/iterators');
 
 module.exports = function iteratorsContract({ open }) {
-  describe.each([{}, { latest: true }, { zeroCopy: true }, { latest: true, zeroCopy: true }])(
-    'frames(%j)',
-    (options) =>
-      iteratorContract(async (signal) => ({
-        iterator: (await open({ fps: 60 })).frames({ ...options, signal }),
-      })),
+  describe.each([
+    {},
+    { latest: true },
+    { zeroCopy: true },
+    { latest: true, zeroCopy: true },
+    { convert: 'grey' },
+  ])('frames(%j)', (options) =>
+    iteratorContract(async (signal) => ({
+      iterator: (await open({ fps: 60 })).frames({ ...options, signal }),
+    })),
   );
 
   describe('stream()', () =>

@@ -1,6 +1,6 @@
 // The tarball's arm64 binary, in Node for arm64 under qemu-user.
 const { fetchNode, fetchPackage } = require('../../scripts/test/downloads');
-const { prebuild, withoutSharp } = require('./support/fixtures');
+const { installed, prebuild, withoutSharp } = require('./support/fixtures');
 const { ROOT, run } = require('./support/run');
 
 let node;
@@ -15,6 +15,19 @@ test('it is found and loaded', () => {
   });
 });
 
+test.each(['x64', 'arm64'])('on %s, JPEG needs only what is in the tarball', (arch) => {
+  const result = JSON.parse(
+    run([...(arch === 'x64' ? ['node'] : node), 'jpeg.js'], withoutSharp()),
+  );
+  expect(result.library).toBe(
+    installed(withoutSharp(), `prebuilds/linux-${arch}/libturbojpeg.so.0`),
+  );
+  // The second of the bars is 75% yellow.
+  result.yellow.forEach((level, channel) =>
+    expect(Math.abs(level - [191, 191, 0][channel])).toBeLessThan(4),
+  );
+});
+
 test('it passes the conversion tests, with NEON', async () => {
   // Jest's resolver is native, and npm installed only this machine's.
   const { version } = require('unrs-resolver/package.json');
@@ -22,9 +35,15 @@ test('it passes the conversion tests, with NEON', async () => {
     NODE_PATH: await fetchPackage('@unrs/resolver-binding-linux-arm64-gnu', version),
     VIDEOBUF_ADDON: prebuild(withoutSharp(), 'arm64'),
   };
-  const jest = ['node_modules/jest/bin/jest.js', 'unit/convert.test', '--runInBand', '--json'];
+  const jest = [
+    'node_modules/jest/bin/jest.js',
+    'unit/image/(convert|geometry|tensor|sensor-formats).test',
+    '--runInBand',
+    '--json',
+  ];
   const report = JSON.parse(run([...node, ...jest, '--no-watchman'], ROOT, env));
-  expect(report.testResults[0].assertionResults).toContainEqual(
+  expect(report.numPassedTestSuites).toBe(4);
+  expect(report.testResults.flatMap((suite) => suite.assertionResults)).toContainEqual(
     expect.objectContaining({
       title: "the processor's vector instructions are used",
       status: 'passed',

@@ -48,6 +48,15 @@ describe.each(['x64', 'arm64'])('the %s prebuild', (arch) => {
     },
   );
 
+  test("has a JPEG library beside it that needs no newer glibc, and that library's licence", () => {
+    const beside = (name) => installed(fromTarball(), `prebuilds/linux-${arch}`, name);
+    const needs = run(['readelf', '--wide', '--version-info', beside('libturbojpeg.so.0')]);
+    expect(Math.max(...needs.match(/(?<=GLIBC_2\.)\d+/g))).toBeLessThanOrEqual(28);
+    expect(fs.readFileSync(beside('libturbojpeg.LICENSE'), 'utf8')).toMatch(
+      'Independent JPEG Group',
+    );
+  });
+
   test('is stripped', () => {
     expect(inspect('--sections')).not.toMatch(/\.symtab|\.debug_/);
   });

@@ -41,15 +41,16 @@ describe('installed from the tarball', () => {
 
   test('with --ignore-scripts, it captures from vivid with the prebuilt addon', () => {
     const addon = prebuild(fromTarball(), 'x64');
-    expect(lab.read('capture')).toEqual({ ...FROM_VIVID, jpeg: 'ffd8', addon });
+    expect(lab.read('capture')).toEqual({ ...FROM_VIVID, jpeg: 'ffd8', png: 'PNG', addon });
   });
 
   test('videobuf snap writes a JPEG', () => expectPicture(join(lab.out, 'snap.jpg')));
 
-  test('with --omit=optional, it captures, and encoding says what to install', () => {
+  test('with --omit=optional, it captures and makes a JPEG, and a PNG says what to install', () => {
     expect(lab.read('without-sharp')).toMatchObject({
       ...FROM_VIVID,
-      jpeg: { code: 'ERR_SHARP_UNAVAILABLE', message: expect.stringMatching('npm install sharp') },
+      jpeg: 'ffd8',
+      png: { code: 'ERR_SHARP_UNAVAILABLE', message: expect.stringMatching('npm install sharp') },
     });
   });
 
@@ -66,7 +67,7 @@ describe('installed from a git URL', () => {
 
   test('it captures from vivid with an addon built from source', () => {
     const addon = installed(fromGit(), 'build/Release/videobuf.node');
-    expect(lab.read('capture')).toEqual({ ...FROM_VIVID, jpeg: 'ffd8', addon });
+    expect(lab.read('capture')).toEqual({ ...FROM_VIVID, jpeg: 'ffd8', png: 'PNG', addon });
   });
 
   test('videobuf snap writes a JPEG', () => expectPicture(join(lab.out, 'snap.jpg')));

@@ -1,8 +1,10 @@
 const { join } = require('node:path');
 const { ROOT, run } = require('./cameras');
 
-/** The examples that need a real driver. The host runs all the others. */
+/** The examples that need a real driver. */
 const NEED_A_DRIVER = ['codec.mjs', 'virtual-webcam.mjs'];
+/** Those that test/package runs. The host runs all the others. */
+const NEED_A_DOWNLOAD = ['onnx.mjs'];
 
 /** Runs an example as its first line says, and gives what it printed. */
 async function runExample(name, ...args) {
@@ -11,4 +13,4 @@ async function runExample(name, ...args) {
   ).stdout;
 }
 
-module.exports = { NEED_A_DRIVER, runExample };
+module.exports = { NEED_A_DOWNLOAD, NEED_A_DRIVER, runExample };

@@ -1,3 +1,4 @@
+const { execFileSync } = require('node:child_process');
 const sharp = require('sharp');
 const { randomBytes } = require('./random');
 
@@ -6,6 +7,30 @@ function noiseJpeg(width, height, options = {}) {
   return sharp(randomBytes(width * height * 3, width), { raw: { width, height, channels: 3 } })
     .jpeg({ optimiseCoding: false, ...options })
     .toBuffer();
+}
+
+/** A JPEG from cjpeg of colour gradients with some noise in them. */
+function gradientJpeg(width, height, options = '') {
+  const pixels = randomBytes(width * height * 3, width).map((noise, at) => {
+    const [x, y] = [(Math.floor(at / 3) % width) / width, Math.floor(at / 3 / width) / height];
+    return 30 + 170 * [x, y, 1 - x][at % 3] + (noise >> 4);
+  });
+  const input = Buffer.concat([Buffer.from(`P6 ${width} ${height} 255\n`), pixels]);
+  return execFileSync('cjpeg', ['-quality', '90', ...options.split(' ').filter(Boolean)], {
+    input,
+    maxBuffer: 2 ** 26,
+  });
+}
+
+/** The JPEG with these bytes before every nth restart marker. */
+function withStrayBytes(jpeg, stray, every) {
+  const parts = [];
+  let from = 0;
+  for (let at = segmentsOf(jpeg).at(-1).end, seen = 0; at < jpeg.length; at++) {
+    if (jpeg[at] !== 0xff || jpeg[at + 1] >> 3 !== 0xd0 >> 3 || ++seen % every !== 0) continue;
+    parts.push(jpeg.subarray(from, (from = at)), stray);
+  }
+  return Buffer.concat([...parts, jpeg.subarray(from)]);
 }
 
 function segment(code, payload) {
@@ -33,4 +58,4 @@ function withoutTables(jpeg) {
   ]);
 }
 
-module.exports = { noiseJpeg, segment, segmentsOf, withoutTables };
+module.exports = { gradientJpeg, noiseJpeg, segment, segmentsOf, withoutTables, withStrayBytes };

@@ -25,6 +25,14 @@ define('YU12 YM12', ['Y'], ['U', 2, 2], ['V', 2, 2]);
 define('YV12 YM21', ['Y'], ['V', 2, 2], ['U', 2, 2]);
 define('422P YM16', ['Y'], ['U', 2], ['V', 2]);
 define('YM61', ['Y'], ['V', 2], ['U', 2]);
+define('YM24', ['Y'], ['U'], ['V']);
+define('YM42', ['Y'], ['V'], ['U']);
+define('NV24', ['Y'], ['UV']);
+define('NV42', ['Y'], ['VU']);
+define('YUV3', ['YUV']);
+define('YUV4 AYUV XYUV', ['-YUV']);
+define('VUYA VUYX', ['VUY-']);
+define('YUVA YUVX', ['YUV-']);
 define('GREY', ['Y']);
 define('RGB3', ['RGB']);
 define('BGR3', ['BGR']);
@@ -109,13 +117,14 @@ function convertPixel(pixel, { fourcc, colorSpace }, target) {
   return { R: 255 * r, G: (255 * (luma - kr * r - kb * b)) / kg, B: 255 * b, A: 255 };
 }
 
-/** The unrounded value of each byte of the tightly packed result. */
-function referenceConversion(source, target) {
-  const { width, height } = source;
-  const pixels = Array.from({ length: width * height }, (_, index) =>
-    convertPixel(pixelAt(source, index % width, floor(index / width)), source, target),
+/** The unrounded value of each byte of the tightly packed result. `reshape` changes rows of pixels. */
+function referenceConversion(source, target, reshape = (rows) => rows) {
+  const rows = Array.from({ length: source.height }, (_, y) =>
+    Array.from({ length: source.width }, (__, x) => pixelAt(source, x, y)),
   );
-  const at = (x, y) => pixels[min(y, height - 1) * width + min(x, width - 1)];
+  const pixels = reshape(rows).map((row) => row.map((each) => convertPixel(each, source, target)));
+  const [width, height] = [pixels[0].length, pixels.length];
+  const at = (x, y) => pixels[min(y, height - 1)][min(x, width - 1)];
   const values = [];
   for (const { channels, across, down } of formats[target]) {
     for (let y = 0; y < height; y += down) {
@@ -138,6 +147,20 @@ function worstError(actual, expected) {
   return actual.reduce((worst, level, at) => max(worst, abs(level - expected[at])), 0);
 }
 
+/** A picture of one plane, whose rows are end to end. */
+function pictureOf(fourcc, width, height, data, colorSpace = {}) {
+  const stride = /JP/.test(fourcc) ? 0 : data.length / height;
+  const sRgb = { primaries: 'bt709', transfer: 'iec61966-2-1', matrix: 'rgb', fullRange: true };
+  return {
+    fourcc,
+    width,
+    height,
+    colorSpace: { ...sRgb, ...colorSpace },
+    data,
+    planes: [{ data, stride }],
+  };
+}
+
 /** Takes a view's memory away, as releasing a borrowed frame does. */
 function detach({ buffer }) {
   structuredClone(buffer, { transfer: [buffer] });
@@ -153,6 +176,7 @@ module.exports = {
   failure,
   isRgb,
   matrices: Object.keys(lumaWeights),
+  pictureOf,
   randomPicture,
   referenceConversion,
   sources,

@@ -2,7 +2,7 @@ const { readdirSync } = require('node:fs');
 const { join } = require('node:path');
 const sharp = require('sharp');
 const { ROOT, run, scratchFolder } = require('../support/cameras');
-const { NEED_A_DRIVER, runExample } = require('../support/examples');
+const { NEED_A_DOWNLOAD, NEED_A_DRIVER, runExample } = require('../support/examples');
 
 const scratch = scratchFolder();
 
@@ -39,6 +39,6 @@ test.each(Object.keys(checks))('%s does what it says', (name) => checks[name](na
 
 test('no example goes without a test', () => {
   expect(readdirSync(join(ROOT, 'examples')).sort()).toEqual(
-    [...Object.keys(checks), ...NEED_A_DRIVER].sort(),
+    [...Object.keys(checks), ...NEED_A_DRIVER, ...NEED_A_DOWNLOAD].sort(),
   );
 });

@@ -15,11 +15,12 @@ import {
   withRunOptions,
 } from '../camera-options';
 import type { Context } from '../exit';
-import { forRecording } from '../format-defaults';
+import { among, forRecording } from '../format-defaults';
+import { type PictureFlags, pictureOptions, withPictureOptions } from '../picture-options';
 import { plural, say } from '../terminal';
 import { parseBitrate } from '../values';
 
-type Flags = CameraFlags & RecordOptions & { quiet?: boolean };
+type Flags = CameraFlags & PictureFlags & RecordOptions & { quiet?: boolean };
 
 const CLEAR_LINE = '\r\x1b[K';
 /** A log gets a line this often. A terminal has one line, which is written over. */
@@ -71,10 +72,15 @@ async function run(words: string[], flags: Flags, { signal }: Context): Promise<
     progress?.show(recording);
   };
   let jpegCodec = codec;
-  const formats = forRecording(container, codec, () => (jpegCodec ??= container.codec));
+  const picture = pictureOptions(flags);
+  // A geometry needs pixels, which H.264 and HEVC do not give.
+  const formats = picture
+    ? among('auto')
+    : forRecording(container, codec, () => (jpegCodec ??= container.codec));
   const capture = (camera: Camera): Promise<Recording> =>
     record(camera, target, {
       ...options,
+      ...picture,
       codec: isJpeg(camera.format.fourcc) ? jpegCodec : codec,
       buffers: BUFFERS,
       onProgress,
@@ -97,7 +103,7 @@ export function addRecord(program: Command, context: Context): void {
     .usage('[options] [device] <target>')
     .argument('[device]', DEVICE_HELP)
     .argument('[target]', 'an .mp4, .mkv or .webm file, or an rtmp, rtsp or srt URL');
-  withRunOptions(withCameraOptions(command))
+  withPictureOptions(withRunOptions(withCameraOptions(command)))
     .option('--codec <name>', "copy, h264, hevc, vp8, vp9, or one of FFmpeg's encoders")
     .option('-b, --bitrate <rate>', '800k, 2.5M (default: a constant quality)', parseBitrate)
     .option('--ffmpeg <path>', 'the FFmpeg to run (default: the one on PATH)')

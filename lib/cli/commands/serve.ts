@@ -5,6 +5,8 @@ import { isJpeg } from '../../format/fourcc';
 import { layOutPlanes, totalSize } from '../../format/layout';
 import { splitPlanes } from '../../format/picture';
 import { encodePicture } from '../../image/encode';
+import type { PictureOptions } from '../../image/options';
+import { refuseRange } from '../../image/plan';
 import { codedError } from '../../util/errors';
 import { Condition, ignore } from '../../util/waiting';
 import {
@@ -16,12 +18,18 @@ import {
 } from '../camera-options';
 import type { Context } from '../exit';
 import { among } from '../format-defaults';
+import {
+  type PictureFlags,
+  pictureOptions,
+  sizeAfter,
+  withPictureOptions,
+} from '../picture-options';
 import { DEFAULT_MAX_CLIENTS } from '../serve/guard';
 import type { ServeOptions } from '../serve/server';
 import { print, say, table } from '../terminal';
 import { collect, wholeNumber } from '../values';
 
-type Flags = CameraFlags & ServeOptions;
+type Flags = CameraFlags & PictureFlags & ServeOptions;
 
 /** A camera's own JPEGs cost no encoding, so they win a tie. */
 const FORMATS = among('MJPG', 'JPEG', 'auto');
@@ -32,19 +40,31 @@ function parseHost(typed: string): string {
   throw new InvalidArgumentError('It must be a name or an address, without a port.');
 }
 
-/** Fails now, in the terminal, rather than later for each viewer: without sharp, say. */
-async function tryEncoding({ format: { fourcc, colorSpace } }: Camera): Promise<void> {
-  if (isJpeg(fourcc)) return;
+/** Fails now, in the terminal, rather than later for each viewer: with no JPEG codec, say. */
+async function tryEncoding({ format }: Camera, picture?: PictureOptions): Promise<void> {
+  const { fourcc, colorSpace } = format;
+  sizeAfter(format, picture);
+  if (isJpeg(fourcc)) {
+    refuseRange(fourcc, picture?.range);
+    return;
+  }
   const layout = layOutPlanes(fourcc, 2, 2) ?? [];
   const data = Buffer.alloc(totalSize(layout));
   const planes = splitPlanes(data, layout);
-  await encodePicture({ fourcc, colorSpace, width: 2, height: 2, data, planes }, 'jpeg');
+  await encodePicture({ fourcc, colorSpace, width: 2, height: 2, data, planes }, 'jpeg', {
+    range: picture?.range,
+  });
 }
 
 async function share(camera: Camera, flags: Flags, signal: AbortSignal): Promise<void> {
-  await tryEncoding(camera);
+  const picture = pictureOptions(flags);
+  await tryEncoding(camera, picture);
   const { serve } = await import('../serve/server.js');
-  const serving = await serve(camera, { ...flags, onProblem: (text) => say(`videobuf: ${text}`) });
+  const serving = await serve(camera, {
+    ...flags,
+    picture,
+    onProblem: (text) => say(`videobuf: ${text}`),
+  });
   const links = Object.entries({ Page: '/', Stream: '/stream.mjpg', Snapshot: '/snapshot.jpg' });
   say(`Serving ${camera.info.name}, ${describeFormat(camera.format)}. Ctrl-C stops.`);
   if (serving.exposed)
@@ -59,7 +79,7 @@ export function addServe(program: Command, context: Context): void {
     .command('serve')
     .description('show the camera in a browser, and as MJPEG and snapshot URLs')
     .argument('[device]', DEVICE_HELP);
-  withCameraOptions(command)
+  withPictureOptions(withCameraOptions(command))
     .option('-p, --port <port>', '0 takes any that is free', wholeNumber(0, 65535), 8080)
     .option('--host <address>', 'any but loopback needs a token', parseHost, '127.0.0.1')
     .addOption(

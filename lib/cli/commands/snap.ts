@@ -14,13 +14,20 @@ import {
 } from '../camera-options';
 import type { Context } from '../exit';
 import { among } from '../format-defaults';
+import {
+  type PictureFlags,
+  pictureOptions,
+  rawFrame,
+  sizeAfter,
+  withPictureOptions,
+} from '../picture-options';
 import { refuseTerminal, say } from '../terminal';
 import { parseDuration, wholeNumber } from '../values';
 
 const TYPES = ['jpeg', 'png', 'webp', 'raw'] as const;
 type Type = (typeof TYPES)[number];
 
-interface Flags extends CameraFlags {
+interface Flags extends CameraFlags, PictureFlags {
   type?: Type;
   quality?: number;
   skip?: number;
@@ -59,10 +66,14 @@ async function snap(words: string[], flags: Flags, { signal }: Context): Promise
     (camera) => camera.snapshot({ skip, timeout, signal }),
     type === 'raw' ? undefined : among('auto'),
   );
-  const bytes = type === 'raw' ? withoutPadding(frame) : await frame.encode(type, { quality });
+  const picture = pictureOptions(flags);
+  const raw = type === 'raw' && picture ? await rawFrame(frame, picture) : frame;
+  const bytes =
+    type === 'raw' ? withoutPadding(raw) : await frame.encode(type, { quality, ...picture });
   if (target === '-') return void process.stdout.write(bytes);
   await save(target, bytes, overwrite);
-  say(`Saved ${target}: ${frame.width}x${frame.height} ${type === 'raw' ? frame.fourcc : type}`);
+  const { width, height } = sizeAfter(frame, picture);
+  say(`Saved ${target}: ${width}x${height} ${type === 'raw' ? raw.fourcc : type}`);
 }
 
 export function addSnap(program: Command, context: Context): void {
@@ -72,7 +83,7 @@ export function addSnap(program: Command, context: Context): void {
     .usage('[options] [device] <file>')
     .argument('[device]', DEVICE_HELP)
     .argument('[file]', 'a .jpg, .png, .webp or .raw file, or - for standard output');
-  withCameraOptions(command)
+  withPictureOptions(withCameraOptions(command))
     .addOption(new Option('--type <type>', "instead of the file's extension").choices(TYPES))
     .option('-q, --quality <1-100>', 'of a JPEG or WebP (default: 90)', wholeNumber(1, 100))
     .option('--skip <frames>', 'let frames pass while exposure settles', wholeNumber(0, 100_000))
@@ -83,6 +94,7 @@ export function addSnap(program: Command, context: Context): void {
     command,
     'snap photo.jpg',
     'snap video2 photo.png --size 1080p --skip 10',
+    'snap door.jpg --crop 800x600+400+0 --rotate 90 --scale 300x',
     'snap -d virtual - > test.jpg',
   );
 }

@@ -4,6 +4,7 @@ import { describeFormat } from '../../format/format';
 import { isJpeg } from '../../format/fourcc';
 import { withoutPadding } from '../../format/picture';
 import type { Frame } from '../../frame/frame';
+import type { PictureOptions } from '../../image/options';
 import { abortError, hasCode } from '../../util/errors';
 import { Watchdog } from '../../util/watchdog';
 import {
@@ -15,10 +16,17 @@ import {
   withRunOptions,
 } from '../camera-options';
 import type { Context } from '../exit';
+import {
+  type PictureFlags,
+  pictureOptions,
+  rawFrame,
+  sizeAfter,
+  withPictureOptions,
+} from '../picture-options';
 import { plural, refuseTerminal, say } from '../terminal';
 import { wholeNumber } from '../values';
 
-interface Flags extends CameraFlags {
+interface Flags extends CameraFlags, PictureFlags {
   count?: number;
   duration?: number;
   timeout?: number;
@@ -27,8 +35,10 @@ interface Flags extends CameraFlags {
 }
 
 /** What a reader expects of a pipe: whole JPEGs, and rows with no padding between them. */
-async function bytesOf(frame: Frame): Promise<Buffer> {
-  return isJpeg(frame.fourcc) ? frame.encode('jpeg') : withoutPadding(frame);
+async function bytesOf(frame: Frame, picture?: PictureOptions): Promise<[string, Buffer]> {
+  if (isJpeg(frame.fourcc)) return [frame.fourcc, await frame.encode('jpeg', picture)];
+  const raw = picture ? await rawFrame(frame, picture) : frame;
+  return [raw.fourcc, withoutPadding(raw)];
 }
 
 /** Resolves with whether the output took it. The program's own listener reports a failure. */
@@ -50,6 +60,7 @@ async function stream(camera: Camera, flags: Flags, interrupt: AbortSignal): Pro
   if (interrupt.aborted) throw abortError(interrupt);
   interrupt.addEventListener('abort', () => stop.abort());
   const deadline = new Watchdog(() => stop.abort());
+  const picture = pictureOptions(flags);
   let mode: string | undefined;
   let start: number | undefined;
   let written = 0;
@@ -59,11 +70,12 @@ async function stream(camera: Camera, flags: Flags, interrupt: AbortSignal): Pro
       if (start === undefined) deadline.start(duration + 1000);
       start ??= frame.timestamp;
       if (frame.timestamp - start >= duration * 1000) break;
-      const { fourcc, width, height } = frame;
+      const [fourcc, bytes] = await bytesOf(frame, picture);
+      const { width, height } = sizeAfter(frame, picture);
       const present = describeFormat({ fourcc, width, height, fps: camera.format.fps });
       if (present !== mode && !quiet) say(`Streaming ${present}`);
       mode = present;
-      if (!(await write(await bytesOf(frame), interrupt))) return;
+      if (!(await write(bytes, interrupt))) return;
       if (++written === count) break;
     }
   } catch (error) {
@@ -79,7 +91,7 @@ export function addStream(program: Command, context: Context): void {
     .command('stream')
     .description('write frames to standard output, in the format that the camera gives')
     .argument('[device]', DEVICE_HELP);
-  withRunOptions(withCameraOptions(command))
+  withPictureOptions(withRunOptions(withCameraOptions(command)))
     .option('-n, --count <frames>', 'stop after this many', wholeNumber(1, Number.MAX_SAFE_INTEGER))
     .option('--quiet', 'print nothing but errors')
     .action(async (device: string | undefined, flags: Flags) => {

@@ -1,5 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Camera } from '../../camera/camera';
+import type { PictureOptions } from '../../image/options';
 import { toError } from '../../util/errors';
 import { delay, ignore } from '../../util/waiting';
 
@@ -26,6 +27,7 @@ export interface BroadcastStatus {
 
 export interface BroadcastOptions {
   quality?: number;
+  picture?: PictureOptions;
   /** Told of each new reason why there are no frames. */
   onProblem?: (message: string) => void;
 }
@@ -90,10 +92,11 @@ export class Broadcast {
   }
 
   async #relay(signal: AbortSignal): Promise<void> {
+    const { quality, picture } = this.options;
     const reading = { zeroCopy: true, latest: true, reconnect: true, signal };
     for await (const frame of this.camera.frames(reading)) {
       const wanted = [...this.#viewers].some((viewer) => !viewer.busy);
-      const jpeg = wanted && (await frame.encode('jpeg', { quality: this.options.quality }));
+      const jpeg = wanted && (await frame.encode('jpeg', { quality, ...picture }));
       // Whoever is watching by now came after this frame was captured.
       if (signal.aborted) return;
       this.#lastFrame = performance.now();

@@ -12,6 +12,7 @@ async function capture(device) {
       bytes: frame.data.length,
       rgbBytes: (await frame.convert('rgb24')).data.length,
       jpeg: await frame.encode('jpeg').then((file) => file.toString('hex', 0, 2), describe),
+      png: await frame.encode('png').then((file) => file.toString('latin1', 1, 4), describe),
       addon: Object.keys(require.cache).find((file) => /videobuf[^/]*\.node$/.test(file)),
     };
   } finally {

@@ -26,6 +26,9 @@ const shapes = fc.record({
 /** Every implementation must give the same bytes, near the reference, and write nothing else. */
 function checkEverywhere(source, target) {
   const expected = referenceConversion(source, target);
+  // Chroma of 4:4:4 is rounded once when its rows are averaged, and again for its columns.
+  const limit =
+    /^(YM|NV)(24|42)|^[AX]?(YUV|VUY)/.test(source.fourcc) && !isRgb(target) ? 1.01 : 0.7;
   const results = implementations().map((implementation) => {
     const memory = Buffer.alloc(1 + expected.length + 64, GUARD);
     const { data } = convertRaw(source, target, memory.subarray(1), implementation);
@@ -34,7 +37,7 @@ function checkEverywhere(source, target) {
   });
   const wrong = results.filter(
     ({ data, overran }) =>
-      overran || !(worstError(data, expected) < 0.7) || !data.equals(results[0].data),
+      overran || !(worstError(data, expected) < limit) || !data.equals(results[0].data),
   );
   expect(wrong.map(({ implementation }) => `${implementation} to ${target}`)).toEqual([]);
 }

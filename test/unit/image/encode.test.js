@@ -11,7 +11,6 @@ const {
   failure,
   randomPicture,
   referenceConversion,
-  targets,
   worstError,
 } = require('../../support/pictures');
 
@@ -98,16 +97,19 @@ describe('an MJPEG frame', () => {
     expect(await pixelsOf(file)).toEqual(await pixelsOf(jpeg));
   });
 
-  test.each(targets)('converts to %s, and may be released meanwhile', async (target) => {
-    const frame = mjpegPicture(withoutTables(jpeg));
-    const result = convertPicture(frame, target);
-    detach(frame.data.fill(0));
-    const decoded = randomPicture('RGB3', 24, 16);
-    decoded.planes[0].data.set(await pixelsOf(jpeg));
-    const { data } = await result;
-    expect(worstError(data, referenceConversion(decoded, target))).toBeLessThan(1);
-    expect(data.buffer.byteLength).toBe(data.length);
-  });
+  test.each(['RGB3', 'AB24', 'AR24'])(
+    'converts to %s, and may be released meanwhile',
+    async (target) => {
+      const frame = mjpegPicture(withoutTables(jpeg));
+      const result = convertPicture(frame, target);
+      detach(frame.data.fill(0));
+      const decoded = randomPicture('RGB3', 24, 16);
+      decoded.planes[0].data.set(await pixelsOf(jpeg));
+      const { data } = await result;
+      expect(worstError(data, referenceConversion(decoded, target))).toBeLessThan(1);
+      expect(data.buffer.byteLength).toBe(data.length);
+    },
+  );
 
   test('is saved as a PNG, and may be released meanwhile', async () => {
     const frame = mjpegPicture(jpeg);

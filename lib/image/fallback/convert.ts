@@ -1,7 +1,7 @@
 // The row loops for where the addon is absent. The arithmetic is that of native/pixels/loops.h,
 // step for step, so that both give the same bytes.
-import type { PixelJob, PixelPlanes } from '../native/pixels';
-import { isRgbPacking } from './packings';
+import type { PixelJob, PixelPlanes } from '../../native/pixels';
+import { isRgbPacking } from '../packings';
 
 // In a vm context, as under Jest, looking up a global costs more than converting a pixel.
 const { max, min } = Math;
@@ -49,6 +49,11 @@ function channelsOf(picture: PixelPlanes, order: readonly number[]): Channels {
       return [luma, constant(128), constant(128), opaque];
     case 'planar':
       return [luma, channel(1, 1, 0), channel(2, 1, 0), opaque];
+    case 'planarFull':
+    case 'planarRgb':
+      return [luma, channel(1, 2, 0, 1), channel(2, 2, 0, 1), opaque];
+    case 'planarRgba':
+      return [luma, channel(1, 2, 0, 1), channel(2, 2, 0, 1), channel(3, 2, 0, 1)];
     case 'semiPlanar':
       return [luma, channel(1, 2, first), channel(1, 2, second), opaque];
     case 'packed':
@@ -69,6 +74,8 @@ function channelsOf(picture: PixelPlanes, order: readonly number[]): Channels {
 
 const scale = (level: number, gain: number): number => (level * gain) >> 8;
 const weigh = (sample: number, weight: number): number => (sample * weight + 16384) >> 15;
+const mix = (u: number, v: number, ofU: number, ofV: number): number =>
+  weigh((u - 128) * 256, ofU) + weigh((v - 128) * 256, ofV);
 
 function toRgb(job: PixelJob, [first, second, third, alpha]: Channels, to: Channels): void {
   const { width, height, gain, bias } = job;
@@ -97,15 +104,17 @@ function toRgb(job: PixelJob, [first, second, third, alpha]: Channels, to: Chann
 function toLuma(job: PixelJob, [first, second, third]: Channels, [luma]: Channels): void {
   const { width, height, target } = job;
   const fromRgb = isRgbPacking(job.source.packing);
-  const isCopy = !fromRgb && target.packing !== 'grey';
-  const [r = 0, g = 0, b = 0] = fromRgb ? job.weights : [isCopy ? 8192 : job.gain];
+  const isCopy = !fromRgb && target.packing !== 'grey' && job.weights.length === 0;
+  const [r = 0, g = 0, b = 0] = fromRgb ? job.weights : [isCopy ? 8192 : job.gain, ...job.weights];
   const bias = isCopy ? 0 : job.bias;
   // A packed row of odd width ends with its last luma twice.
   const columns = target.packing === 'packed' ? width + (width & 1) : width;
   for (let y = 0; y < height; y++) {
     for (let column = 0; column < columns; column++) {
       const x = min(column, width - 1);
-      const others = fromRgb ? scale(second.get(x, y), g) + scale(third.get(x, y), b) : 0;
+      const others = fromRgb
+        ? scale(second.get(x, y), g) + scale(third.get(x, y), b)
+        : mix(second.get(x, y), third.get(x, y), g, b);
       luma.set(column, y, scale(first.get(x, y), r) + others + bias);
     }
   }
@@ -114,6 +123,7 @@ function toLuma(job: PixelJob, [first, second, third]: Channels, [luma]: Channel
 function toChroma(job: PixelJob, [first, second, third]: Channels, [, u, v]: Channels): void {
   const { width, height } = job;
   const [, , , ur = 0, ug = 0, ub = 0, vr = 0, vg = 0, vb = 0] = job.weights;
+  const [, , uu = 4096, uv = 0, vu = 0, vv = 4096] = job.weights;
   const fromRgb = isRgbPacking(job.source.packing);
   const rows = job.target.halfHeight ? 2 : 1;
   const neutral = 128 * 32 + 16;
@@ -132,8 +142,10 @@ function toChroma(job: PixelJob, [first, second, third]: Channels, [, u, v]: Cha
         u.set(x, y, weigh(r, ur) + weigh(g, ug) + weigh(b, ub) + neutral);
         v.set(x, y, weigh(r, vr) + weigh(g, vg) + weigh(b, vb) + neutral);
       } else {
-        u.set(x, y, g / 4 + 16);
-        v.set(x, y, b / 4 + 16);
+        const meanU = (g + 64) >> 7;
+        const meanV = (b + 64) >> 7;
+        u.set(x, y, mix(meanU, meanV, uu, uv) + neutral);
+        v.set(x, y, mix(meanU, meanV, vu, vv) + neutral);
       }
     }
   }

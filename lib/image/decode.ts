@@ -1,0 +1,93 @@
+// Makes pixels of a JPEG, by the shortest way to what is wished for.
+import type { ColorSpace } from '../format/color-space';
+import type { Picture } from '../format/picture';
+import { optionalAddon } from '../native/addon';
+import type { JpegHeader } from '../native/jpeg';
+import { codedError } from '../util/errors';
+import { isIdentity, MAX_PIXELS, type Placement } from './geometry';
+import { fastest } from './implementations';
+import { repairJpeg } from './jpeg';
+import { isRgbPacking, type Samples, sourceSamples } from './packings';
+import { placementFor, planFor, refuseRange, type Wish } from './plan';
+import { borrowMemory, type Memory, render, rendered, type Rendered } from './render';
+import { decompress } from './sharp';
+import { turboJpeg } from './turbojpeg';
+
+/** What the decoder can write by itself. */
+const DECODER_FORMATS = ['RGB3', 'AB24', 'AR24', 'GREY'];
+/** The library chooses its scale by the size, which below this does not tell the scales apart. */
+const LEAST_SIDE_TO_HALVE = 64;
+
+const undecodable = (reason: string): Error =>
+  codedError('ERR_INVALID_JPEG', `the JPEG cannot be decoded: ${reason}`);
+
+/** A repaired JPEG without stray bytes, which strict decoders refuse. Finding them takes the addon. */
+export async function withoutStrayBytes(jpeg: Buffer): Promise<Buffer> {
+  const tidy = await optionalAddon()?.tidyJpeg(jpeg);
+  return tidy?.length ? tidy : jpeg;
+}
+
+function shrinkage({ x, y }: Placement): number {
+  return Math.min(x.extent / x.count, y.extent / y.count);
+}
+
+/** The decoder leaves at least as many pixels as the result has. */
+function halvingsFor({ width, height }: JpegHeader, placement: Placement): number {
+  if (Math.min(width, height) < LEAST_SIDE_TO_HALVE) return 0;
+  return Math.max(0, Math.min(3, Math.floor(Math.log2(shrinkage(placement)))));
+}
+
+function formatToDecode(header: JpegHeader, to: Samples, placement: Placement): string {
+  if (to.packing === 'grey') return 'GREY';
+  if (!isRgbPacking(to.packing) || shrinkage(placement) > 1) return header.fourcc;
+  // At full size the decoder's own RGB is the better, since it interpolates chroma.
+  const same = DECODER_FORMATS.find((fourcc) => sourceSamples(fourcc) === to);
+  return same && isIdentity(placement, header) ? same : 'RGB3';
+}
+
+/** Decodes on the thread pool. The source is read before this returns. */
+export async function renderJpeg(source: Picture, given: Wish, into?: Memory): Promise<Rendered> {
+  refuseRange(source.fourcc, given.range);
+  const wish: Wish = {
+    ...given,
+    coding: given.coding ?? { matrix: 'smpte170m', fullRange: false },
+  };
+  const jpeg = repairJpeg(source.data);
+  const native = turboJpeg();
+  const header = native?.readJpegHeader(jpeg);
+  if (typeof header === 'string') throw undecodable(header);
+  if (header && header.width * header.height > MAX_PIXELS) {
+    throw undecodable(
+      `it claims ${header.width}x${header.height} pixels, and the limit is ${MAX_PIXELS}`,
+    );
+  }
+  if (!native || !header || header.fourcc === 'CMYK') {
+    const { colorSpace } = source;
+    return render(await decompress(await withoutStrayBytes(jpeg), colorSpace), wish, into);
+  }
+
+  const placement = placementFor(header, wish);
+  const fourcc = formatToDecode(header, wish.to, placement);
+  const from = sourceSamples(fourcc);
+  const halvings = halvingsFor(header, placement);
+  const matrix = isRgbPacking(from.packing) ? 'rgb' : 'smpte170m';
+  const colorSpace: ColorSpace = { ...source.colorSpace, matrix, fullRange: true };
+  const plan = planFor({ ...header, fourcc, colorSpace }, wish, halvings);
+  const isFinal =
+    from === wish.to &&
+    DECODER_FORMATS.includes(fourcc) &&
+    !wish.normalise &&
+    isIdentity(placement, header);
+  const memory = into && borrowMemory(into, plan.targetSize);
+  const data = await native.decodeJpeg(
+    jpeg,
+    fourcc,
+    halvings,
+    isFinal ? undefined : plan.job,
+    memory,
+    fastest(),
+  );
+  if (typeof data === 'string') throw undecodable(data);
+  // The caller's memory may have been detached or shrunk meanwhile, and then nothing was written.
+  return rendered(plan, into ? borrowMemory(into, plan.targetSize) : data);
+}

@@ -1,0 +1,79 @@
+// Carries out a plan on an uncompressed picture, on the calling thread.
+import { type Picture, type Plane, splitPlanes } from '../format/picture';
+import { codedError } from '../util/errors';
+import { rangeError } from '../util/validate';
+import { runJob } from './implementations';
+import { type Plan, planFor, type Wish } from './plan';
+
+/** A tightly packed result, and the plan that made it. */
+export interface Rendered {
+  readonly data: Buffer;
+  readonly planes: readonly Plane[];
+  readonly plan: Plan;
+}
+
+/** The source's planes, each known to hold all its rows, from where the job is to start. */
+export function wholePlanes({ fourcc, width, height, planes }: Picture, plan: Plan): Plane[] {
+  return plan.sourceLayout.map(({ rows, rowBytes }, index) => {
+    const plane = planes[index] ?? { data: Buffer.alloc(0), stride: rowBytes };
+    const { data, stride } = plane;
+    if (!Number.isInteger(stride) || stride < rowBytes) {
+      throw rangeError(`the stride of plane ${index}`, `an integer from ${rowBytes} up`, stride);
+    }
+    // The last row needs no padding.
+    const needed = (rows - 1) * stride + rowBytes;
+    if (data.length < needed) {
+      throw codedError(
+        'ERR_FRAME_TOO_SHORT',
+        `the frame is too short for ${width}x${height} ${fourcc}: plane ${index} has ${data.length} of ${needed} bytes`,
+      );
+    }
+    const [left = 0, top = 0] = plan.corner?.[index] ?? [];
+    return plan.corner ? { data: data.subarray(top * stride + left), stride } : plane;
+  });
+}
+
+function overlap(a: Uint8Array, b: Uint8Array): boolean {
+  const start = Math.max(a.byteOffset, b.byteOffset);
+  return (
+    a.buffer === b.buffer && start < a.byteOffset + a.length && start < b.byteOffset + b.length
+  );
+}
+
+/** The caller's memory for a result. */
+export type Memory = Uint8Array | Float32Array;
+
+/** The start of the caller's memory, for a result of `size` bytes that is made from `planes`. */
+export function borrowMemory(into: Memory, size: number, planes: readonly Plane[] = []): Buffer {
+  const length = size / into.BYTES_PER_ELEMENT;
+  if (into.length < length) {
+    throw rangeError('into.length', `at least ${length}, the size of the result`, into.length);
+  }
+  const memory = Buffer.from(into.buffer, into.byteOffset, size);
+  if (planes.some(({ data }) => overlap(data, memory))) {
+    throw Object.assign(new TypeError('into must not overlap the frame that is being converted'), {
+      code: 'ERR_INVALID_ARG_VALUE',
+    });
+  }
+  return memory;
+}
+
+export function rendered(plan: Plan, data: Buffer): Rendered {
+  return { data, planes: splitPlanes(data, plan.targetLayout), plan };
+}
+
+/** `implementation` is one of `implementations()`, for comparing them. */
+export function render(
+  source: Picture,
+  wish: Wish,
+  into?: Memory,
+  implementation?: string,
+): Rendered {
+  const plan = planFor(source, wish);
+  const planes = wholePlanes(source, plan);
+  const { targetSize } = plan;
+  const data = into ? borrowMemory(into, targetSize, planes) : Buffer.allocUnsafeSlow(targetSize);
+  const result = rendered(plan, data);
+  runJob(plan.job, planes, result, implementation);
+  return result;
+}

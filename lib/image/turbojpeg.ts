@@ -1,0 +1,17 @@
+// Finds libjpeg-turbo, which the addon loads on first use.
+import { dirname, join } from 'node:path';
+import { addonFile, optionalAddon } from '../native/addon';
+import type { NativeJpeg } from '../native/jpeg';
+
+const LIBRARY = 'libturbojpeg.so.0';
+let found: boolean | undefined;
+
+/** The addon, if it has the library: the copy beside a prebuilt binary, or else the system's. */
+export function turboJpeg(): NativeJpeg | undefined {
+  const native = optionalAddon();
+  if (!native) return undefined;
+  found ??= [join(dirname(addonFile()), LIBRARY), LIBRARY].some(
+    (file) => native.loadJpegLibrary(file) === '',
+  );
+  return found ? native : undefined;
+}

@@ -1,0 +1,38 @@
+import type { PixelPlane, RenderJob } from './pixels';
+
+/** What a JPEG says of itself. */
+export interface JpegHeader {
+  readonly width: number;
+  readonly height: number;
+  /** The format that takes the least work to decode to. The library cannot convert CMYK. */
+  readonly fourcc: 'GREY' | 'YM24' | '422P' | 'YU12' | 'RGB3' | 'CMYK';
+}
+
+/** The addon's JPEG functions. Each has read its input when it returns. A string is a complaint. */
+export interface NativeJpeg {
+  /** Loads TurboJPEG for the whole process. The complaint is empty if that worked. */
+  loadJpegLibrary(file: string): string;
+  readJpegHeader(jpeg: Uint8Array): JpegHeader | string;
+  /**
+   * Decodes to the header's format, or to RGB3, AB24, AR24 or GREY, with each side halved up to
+   * three times, and then runs the job on that, if there is one. The result goes to a new buffer or
+   * to `into`, which is left alone if it has become too small meanwhile.
+   */
+  decodeJpeg(
+    jpeg: Uint8Array,
+    fourcc: string,
+    halvings: number,
+    job: RenderJob | undefined,
+    into: Uint8Array | undefined,
+    implementation: string,
+  ): Promise<Buffer | string>;
+  /** Encodes the result of a job, which is I420 or grey. */
+  encodeJpeg(
+    job: RenderJob,
+    source: readonly PixelPlane[],
+    quality: number,
+    implementation: string,
+  ): Promise<Buffer | string>;
+  /** Gives the JPEG without its stray bytes, or no bytes if it has none. It needs no library. */
+  tidyJpeg(jpeg: Uint8Array): Promise<Buffer>;
+}

@@ -1,0 +1,12 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+namespace videobuf::jpeg {
+
+// The JPEG without the bytes that a decoder would step over with a warning: those between segments
+// and, in a baseline scan, those before a marker. Gives nothing if there are none.
+std::vector<uint8_t> WithoutStrayBytes(const std::vector<uint8_t>& jpeg);
+
+}  // namespace videobuf::jpeg

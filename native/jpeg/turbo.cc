@@ -1,0 +1,175 @@
+#include "jpeg/turbo.h"
+
+#include <uv.h>
+
+#include <atomic>
+#include <cstring>
+#include <memory>
+#include <new>
+#include <string_view>
+
+namespace videobuf::jpeg {
+namespace {
+
+// The interface of TurboJPEG 2.0, which later versions keep.
+struct Library {
+  void* (*init_compress)();
+  void* (*init_decompress)();
+  int (*destroy)(void* codec);
+  char* (*complaint)(void* codec);
+  unsigned long (*most_bytes)(int width, int height, int sampling);
+  int (*read_header)(void* codec, const uint8_t* jpeg, unsigned long size, int* width, int* height,
+                     int* sampling, int* colours);
+  int (*to_pixels)(void* codec, const uint8_t* jpeg, unsigned long size, uint8_t* to, int width,
+                   int stride, int height, int format, int flags);
+  int (*to_planes)(void* codec, const uint8_t* jpeg, unsigned long size, uint8_t** planes,
+                   int width, int* strides, int height, int flags);
+  int (*from_planes)(void* codec, uint8_t* const* planes, int width, const int* strides, int height,
+                     int sampling, uint8_t** jpeg, unsigned long* size, int quality, int flags);
+};
+
+// Its constants: TJSAMP_, TJCS_, TJPF_ and TJFLAG_.
+enum Sampling : uint8_t { kSampling444, kSampling422, kSampling420, kSamplingGrey };
+enum Colours : uint8_t { kColoursRgb, kColoursYuv, kColoursGrey, kColoursCmyk };
+constexpr std::array<int, 4> kPixelFormats{0, 7, 8, 6};
+constexpr int kOwnBuffer = 1024;
+constexpr int kAccurateDct = 4096;
+constexpr int kLimitScans = 32768;
+
+std::atomic<const Library*> loaded{nullptr};
+
+class Codec {
+ public:
+  explicit Codec(void* handle) : handle_(handle, loaded.load()->destroy) {
+    if (handle == nullptr) throw std::bad_alloc();
+  }
+
+  void* get() const { return handle_.get(); }
+  std::string Complaint() const { return loaded.load()->complaint(get()); }
+
+ private:
+  std::unique_ptr<void, int (*)(void*)> handle_;
+};
+
+struct PlaneArguments {
+  PlaneArguments(const Planes& planes, uint8_t* memory) {
+    for (size_t plane = 0; plane < planes.sizes.size(); plane++) {
+      starts[plane] = planes.At(memory, plane);
+      strides[plane] = static_cast<int>(planes.sizes[plane].samples);
+    }
+  }
+
+  std::array<uint8_t*, 3> starts{};
+  std::array<int, 3> strides{};
+};
+
+}  // namespace
+
+std::string Load(const std::string& file) {
+  if (IsLoaded()) return {};
+  uv_lib_t handle{};
+  auto library = std::make_unique<Library>();
+  const auto find = [&](const char* name, auto& function) {
+    return uv_dlsym(&handle, name, reinterpret_cast<void**>(&function)) == 0;
+  };
+  if (uv_dlopen(file.c_str(), &handle) == 0 && find("tjInitCompress", library->init_compress) &&
+      find("tjInitDecompress", library->init_decompress) && find("tjDestroy", library->destroy) &&
+      find("tjGetErrorStr2", library->complaint) && find("tjBufSize", library->most_bytes) &&
+      find("tjDecompressHeader3", library->read_header) &&
+      find("tjDecompress2", library->to_pixels) &&
+      find("tjDecompressToYUVPlanes", library->to_planes) &&
+      find("tjCompressFromYUVPlanes", library->from_planes)) {
+    const Library* none = nullptr;
+    if (loaded.compare_exchange_strong(none, library.get())) {
+      [[maybe_unused]] const Library* kept_for_good = library.release();
+    }
+    return {};
+  }
+  std::string reason = uv_dlerror(&handle);
+  uv_dlclose(&handle);
+  return reason;
+}
+
+bool IsLoaded() { return loaded.load() != nullptr; }
+
+Planes::Planes(Layout layout, size_t width, size_t height)
+    : layout(layout), width(width), height(height) {
+  if (layout <= Layout::kGrey) {
+    constexpr std::array<size_t, 4> kPixelBytes{3, 4, 4, 1};
+    sizes = {{width * kPixelBytes[static_cast<size_t>(layout)], height}};
+  } else {
+    const size_t across = layout == Layout::k444 ? 1 : 2;
+    const size_t down = layout == Layout::k420 ? 2 : 1;
+    const pixels::PlaneSize chroma{(width + across - 1) / across, (height + down - 1) / down};
+    sizes = {{chroma.samples * across, chroma.rows * down}, chroma, chroma};
+  }
+  for (const auto& [samples, rows] : sizes) bytes += samples * rows;
+}
+
+uint8_t* Planes::At(uint8_t* memory, size_t plane) const {
+  for (size_t before = 0; before < plane; before++)
+    memory += sizes[before].samples * sizes[before].rows;
+  return memory;
+}
+
+std::string ReadHeader(const uint8_t* data, size_t size, Header& header) {
+  const Library& library = *loaded.load();
+  const Codec codec(library.init_decompress());
+  int width = 0;
+  int height = 0;
+  int sampling = -1;
+  int colours = -1;
+  // It fails for a warning too, and for a sampling that it has no name for but can decode.
+  library.read_header(codec.get(), data, size, &width, &height, &sampling, &colours);
+  if (width < 1 || height < 1) return codec.Complaint();
+  header = {static_cast<size_t>(width), static_cast<size_t>(height), Layout::kRgb,
+            colours >= kColoursCmyk};
+  if (colours == kColoursGrey) header.layout = Layout::kGrey;
+  if (colours == kColoursYuv && sampling >= kSampling444 && sampling <= kSampling420) {
+    header.layout = static_cast<Layout>(static_cast<int>(Layout::k444) + sampling);
+  }
+  return {};
+}
+
+std::string Decode(const std::vector<uint8_t>& jpeg, const Planes& planes, uint8_t* memory) {
+  const Library& library = *loaded.load();
+  const Codec codec(library.init_decompress());
+  PlaneArguments to(planes, memory);
+  // A failure may be a mere warning, or come after the last row, and the library's own word on
+  // which is not reliable. What counts is whether it wrote that row, so the row's end is marked.
+  constexpr std::string_view kMark = "\x93not decoded yet\x1c";
+  const size_t marked = std::min(kMark.size(), planes.sizes.back().samples);
+  uint8_t* mark = memory + planes.bytes - marked;
+  std::memcpy(mark, kMark.data(), marked);
+  const auto width = static_cast<int>(planes.width);
+  const auto height = static_cast<int>(planes.height);
+  constexpr int kFlags = kAccurateDct | kLimitScans;
+  const int status =
+      planes.layout > Layout::kGrey
+          ? library.to_planes(codec.get(), jpeg.data(), jpeg.size(), to.starts.data(), width,
+                              to.strides.data(), height, kFlags)
+          : library.to_pixels(codec.get(), jpeg.data(), jpeg.size(), memory, width, to.strides[0],
+                              height, kPixelFormats[static_cast<size_t>(planes.layout)], kFlags);
+  return status == 0 || std::memcmp(mark, kMark.data(), marked) != 0 ? "" : codec.Complaint();
+}
+
+std::string Encode(const Planes& planes, uint8_t* memory, int quality, std::vector<uint8_t>& jpeg) {
+  const Library& library = *loaded.load();
+  const Codec codec(library.init_compress());
+  const PlaneArguments from(planes, memory);
+  const auto width = static_cast<int>(planes.width);
+  const auto height = static_cast<int>(planes.height);
+  const int sampling = planes.layout == Layout::kGrey ? kSamplingGrey : kSampling420;
+  // Only the pages that the file reaches are ever touched.
+  unsigned long size = library.most_bytes(width, height, sampling);
+  const pixels::Memory room = pixels::Allocate(size);
+  uint8_t* start = room.get();
+  if (library.from_planes(codec.get(), from.starts.data(), width, from.strides.data(), height,
+                          sampling, &start, &size, quality, kOwnBuffer | kAccurateDct) != 0) {
+    return codec.Complaint();
+  }
+  jpeg.assign(start, start + size);
+  return {};
+}
+
+}  // namespace videobuf::jpeg

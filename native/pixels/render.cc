@@ -1,0 +1,149 @@
+#include "pixels/render.h"
+
+#include <algorithm>
+#include <cstring>
+
+namespace videobuf::pixels {
+namespace {
+
+// Rows of pixels in a band. Chroma of half the height then still fills its lanes.
+constexpr size_t kBand = 2 * kLanes;
+
+// The part of a picture that starts at a pixel, which is even wherever chroma is shared.
+Picture From(Picture picture, size_t left, size_t top, size_t sample_bytes) {
+  for (size_t plane = 0; plane < PlaneCount(picture.packing); plane++) {
+    picture.planes[plane] += PlaneRows(picture, plane, top) * picture.strides[plane] +
+                             RowBytes(picture.packing, plane, left) * sample_bytes;
+  }
+  return picture;
+}
+
+void PaintBars(const Rendering& job, const Picture& target) {
+  const Rectangle& inner = job.inner;
+  if (inner.width == job.width && inner.height == job.height) return;
+  for (size_t plane = 0; plane < PlaneCount(target.packing); plane++) {
+    const auto bytes = [&](size_t pixels) {
+      return RowBytes(target.packing, plane, pixels) * job.sample_bytes();
+    };
+    const size_t whole = bytes(job.width);
+    const Memory bar = Allocate(whole + kPatternBytes);
+    for (size_t at = 0; at < whole; at += kPatternBytes)
+      std::memcpy(&bar[at], &job.background[plane * kPatternBytes], kPatternBytes);
+    const size_t top = PlaneRows(target, plane, inner.top);
+    const size_t bottom = PlaneRows(target, plane, inner.top + inner.height);
+    const size_t right = bytes(inner.left + inner.width);
+    for (size_t y = 0; y < PlaneRows(target, plane, job.height); y++) {
+      uint8_t* row = target.planes[plane] + y * target.strides[plane];
+      const bool beside = y >= top && y < bottom;
+      std::memcpy(row, bar.get(), beside ? bytes(inner.left) : whole);
+      if (beside) std::memcpy(row + right, &bar[right], whole - right);
+    }
+  }
+}
+
+// A picture in memory of its own, with room for whole lanes both ways.
+class Band {
+ public:
+  Band(const Picture& shape, size_t width, size_t height) : picture_(shape) {
+    for (size_t plane = 0; plane < PlaneCount(shape.packing); plane++) {
+      picture_.strides[plane] = RoomyStride(RowBytes(shape.packing, plane, width));
+      memory_[plane] = Scratch(picture_.strides[plane] * WholeLanes(height));
+      picture_.planes[plane] = memory_[plane].data();
+    }
+  }
+
+  const Picture& picture() const { return picture_; }
+
+ private:
+  Picture picture_;
+  std::array<Scratch, kMaxPlanes> memory_;
+};
+
+void ToFloats(const Rendering& job, const Job& band, const Picture& target) {
+  const Picture& levels = band.target;
+  const size_t planes = PlaneCount(levels.packing);
+  for (size_t plane = 0; plane < planes; plane++) {
+    Normalisation by{};
+    for (size_t at = 0; at < by.offsets.size(); at++) {
+      const size_t channel = planes > 1 ? plane : at % 3;
+      by.offsets[at] = job.floats[2 * channel];
+      by.divisors[at] = job.floats[2 * channel + 1];
+    }
+    for (size_t y = 0; y < band.height; y++) {
+      job.kernels->to_floats(by, levels.planes[plane] + y * levels.strides[plane],
+                             target.planes[plane] + y * target.strides[plane],
+                             RowBytes(levels.packing, plane, band.width));
+    }
+  }
+}
+
+void RenderBands(const Rendering& job, const std::vector<SourcePlane>& source,
+                 const Picture& target) {
+  const Kernels& kernels = *job.kernels;
+  Unpack unpack = job.unpack;
+  if (unpack.measure != Measure::kNothing) unpack.range = MeasureRange(kernels, unpack, source[0]);
+  std::vector<Resampler> resamplers;
+  resamplers.reserve(job.passes.size());
+  for (const Pass& pass : job.passes)
+    resamplers.emplace_back(kernels, pass, unpack, source[pass.plane], job.transposed);
+
+  // The source is always read from row to row. Transposed, its bands stand side by side.
+  const size_t extent = job.transposed ? job.inner.width : job.inner.height;
+  Job step{job.inner.width, job.inner.height, {}, {}, job.recipe};
+  size_t& thickness = job.transposed ? step.width : step.height;
+  thickness = kBand;
+  const Band band(job.from, step.width, step.height);
+  const Band levels(job.to, step.width, job.floats.empty() ? 0 : step.height);
+  step.source = band.picture();
+  const RowLoop loop = kernels.find(job.from.packing, job.to.packing);
+  for (size_t done = 0; done < extent; done += kBand) {
+    thickness = std::min(kBand, extent - done);
+    for (size_t pass = 0; pass < resamplers.size(); pass++) {
+      const size_t shared = job.passes[pass].rows.starts.size() < extent ? 2 : 1;
+      resamplers[pass].Run(done / shared, (thickness + shared - 1) / shared, band.picture());
+    }
+    const Picture place =
+        From(target, job.transposed ? done : 0, job.transposed ? 0 : done, job.sample_bytes());
+    step.target = job.floats.empty() ? place : levels.picture();
+    Convert(step, loop);
+    if (!job.floats.empty()) ToFloats(job, step, place);
+  }
+}
+
+}  // namespace
+
+uint64_t TargetSize(const Rendering& rendering) {
+  const Picture& to = rendering.to;
+  uint64_t size = 0;
+  for (size_t plane = 0; plane < PlaneCount(to.packing); plane++) {
+    size += uint64_t{RowBytes(to.packing, plane, rendering.width)} *
+            PlaneRows(to, plane, rendering.height);
+  }
+  return size * rendering.sample_bytes();
+}
+
+Picture TightTarget(const Rendering& rendering, uint8_t* memory) {
+  Picture target = rendering.to;
+  for (size_t plane = 0; plane < PlaneCount(target.packing); plane++) {
+    target.planes[plane] = memory;
+    target.strides[plane] =
+        RowBytes(target.packing, plane, rendering.width) * rendering.sample_bytes();
+    memory += target.strides[plane] * PlaneRows(target, plane, rendering.height);
+  }
+  return target;
+}
+
+void Render(const Rendering& job, const std::vector<SourcePlane>& source, const Picture& target) {
+  PaintBars(job, target);
+  const Picture inner = From(target, job.inner.left, job.inner.top, job.sample_bytes());
+  if (!job.passes.empty()) return RenderBands(job, source, inner);
+  Picture from = job.from;
+  for (size_t plane = 0; plane < job.plane_order.size(); plane++) {
+    from.planes[plane] = const_cast<uint8_t*>(source[job.plane_order[plane]].data);
+    from.strides[plane] = source[job.plane_order[plane]].stride;
+  }
+  Convert({job.inner.width, job.inner.height, from, inner, job.recipe},
+          job.kernels->find(from.packing, target.packing));
+}
+
+}  // namespace videobuf::pixels

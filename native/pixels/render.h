@@ -1,0 +1,51 @@
+// A conversion with all that may go with it: unpacking, geometry, bars and floats. It is free of
+// JavaScript values, so any thread may carry it out. lib/native/pixels.ts says what each field
+// means.
+#pragma once
+
+#include <vector>
+
+#include "pixels/resampler.h"
+
+namespace videobuf::pixels {
+
+// A whole number of pixels in any target: three floats, or six pixels of YUYV.
+constexpr size_t kPatternBytes = 12;
+
+struct Rectangle {
+  size_t left;
+  size_t top;
+  size_t width;
+  size_t height;
+};
+
+struct Rendering {
+  const Kernels* kernels;
+  Unpack unpack;
+  std::vector<PlaneSize> source_sizes;
+  std::vector<size_t> plane_order;
+  std::vector<Pass> passes;
+  bool transposed;
+  // Of these two pictures, only the packing and half_height count.
+  Picture from;
+  Picture to;
+  Recipe recipe;
+  size_t width;
+  size_t height;
+  Rectangle inner;
+  std::vector<uint8_t> background;
+  std::vector<float> floats;
+
+  size_t sample_bytes() const { return floats.empty() ? 1 : sizeof(float); }
+};
+
+uint64_t TargetSize(const Rendering& rendering);
+
+// The result, tightly packed in TargetSize bytes of memory.
+Picture TightTarget(const Rendering& rendering, uint8_t* memory);
+
+// The caller has checked that the planes hold source_sizes.
+void Render(const Rendering& rendering, const std::vector<SourcePlane>& source,
+            const Picture& target);
+
+}  // namespace videobuf::pixels

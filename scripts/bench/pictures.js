@@ -1,0 +1,168 @@
+// The processor time of JPEG and tensors on a photograph, beside libjpeg-turbo, libyuv and OpenCV.
+const { execFileSync } = require('node:child_process');
+const { openCamera } = require('../../dist');
+const { VirtualCamera } = require('../../dist/testing');
+const { fetchPhotograph, loadPeer } = require('./peers');
+
+/**
+ * @typedef {import('./table').Row} Row
+ * @typedef {import('../../dist').Frame} Frame
+ * @typedef {{ width: number, height: number }} Size
+ */
+
+const HD = { width: 1920, height: 1080 };
+const UHD = { width: 3840, height: 2160 };
+const QUALITY = 80;
+const TENSOR = { width: 640, height: 640 };
+const PEER_OPTIONS = [
+  '-I/usr/include/opencv4',
+  '-lyuv',
+  '-lturbojpeg',
+  '-lopencv_core',
+  '-lopencv_imgproc',
+];
+const [WARM_UP_ROUNDS, ROUNDS, CALLS] = [3, 41, 4];
+const LOOP_FRAMES = 30;
+
+const into = Buffer.alloc(UHD.width * UHD.height * 3);
+const floats = new Float32Array(into.buffer);
+
+/** @type {[name: string, job: (frame: Frame) => Promise<unknown>, peer: string, target: number][]} */
+const JOBS = [
+  ['MJPEG to RGB24', (frame) => frame.convert('rgb24', { into }), 'libjpeg-turbo', 1.1],
+  ['MJPEG to I420', (frame) => frame.convert('i420', { into }), 'libyuv', 1.1],
+  ['MJPEG to grey', (frame) => frame.convert('grey', { into }), 'libjpeg-turbo', 1.1],
+  [
+    'YUYV to JPEG',
+    (frame) => frame.encode('jpeg', { quality: QUALITY }),
+    'libyuv, libjpeg-turbo',
+    1.15,
+  ],
+  ['YUYV to a tensor', (frame) => frame.toTensor({ ...TENSOR, into: floats }), 'OpenCV', 0.3],
+  [
+    'MJPEG to a tensor',
+    (frame) => frame.toTensor({ ...TENSOR, into: floats }),
+    'libjpeg-turbo, OpenCV',
+    0.4,
+  ],
+];
+
+/** A camera that shows the photograph, in YUYV or as a 4:2:2 JPEG. @param {string} format @param {Size} size */
+async function openPhotograph(format, size) {
+  const { width, height } = size;
+  const output = format === 'YUYV' ? '-pix_fmt yuyv422 -f rawvideo' : '-c:v ppm -f image2pipe';
+  const filter = `scale=${width}:-1:flags=lanczos,crop=${width}:${height}`;
+  const limits = { maxBuffer: 2 ** 26 };
+  const args = [
+    '-v',
+    'error',
+    '-i',
+    await fetchPhotograph(),
+    '-vf',
+    filter,
+    ...output.split(' '),
+    '-',
+  ];
+  let data = execFileSync('ffmpeg', args, limits);
+  if (format !== 'YUYV') {
+    data = execFileSync('cjpeg', ['-quality', `${QUALITY}`, '-sample', '2x1'], {
+      ...limits,
+      input: data,
+    });
+  }
+  return openCamera({ device: new VirtualCamera({ format, ...size, fps: 240, source: [data] }) });
+}
+
+/** @param {string} format @param {Size} size */
+async function photographFrame(format, size) {
+  const camera = await openPhotograph(format, size);
+  return camera.snapshot().finally(() => camera.close());
+}
+
+const median = (/** @type {number[]} */ values) => values.sort((a, b) => a - b)[values.length >> 1];
+
+/**
+ * The median processor time of each task in milliseconds, on all threads. They take turns.
+ * @param {(() => unknown)[]} tasks
+ */
+async function processorTimes(tasks) {
+  const times = tasks.map(() => /** @type {number[]} */ ([]));
+  for (let round = -WARM_UP_ROUNDS; round < ROUNDS; round++) {
+    for (const [index, task] of tasks.entries()) {
+      const before = process.cpuUsage();
+      for (let call = 0; call < CALLS; call++) await task();
+      const { user, system } = process.cpuUsage(before);
+      if (round >= 0) times[index].push((user + system) / 1000 / CALLS);
+    }
+  }
+  return times.map(median);
+}
+
+/** @returns {Promise<Row[]>} */
+async function measure() {
+  const peers = loadPeer('pictures-peers.cc', PEER_OPTIONS);
+  /** @type {Record<string, Frame[]>} */
+  const frames = {};
+  for (const format of ['MJPEG', 'YUYV']) {
+    frames[format] = [await photographFrame(format, HD), await photographFrame(format, UHD)];
+  }
+  const [beside, larger] = [/** @type {Row[]} */ ([]), /** @type {Row[]} */ ([])];
+  for (const [name, job, peer, target] of JOBS) {
+    const [hd, uhd] = frames[name.split(' ')[0]];
+    const [ours, theirs, atUhd] = await processorTimes([
+      () => job(hd),
+      () => peers[name](hd.data, into, hd.width, hd.height),
+      () => job(uhd),
+    ]);
+    beside.push({ measure: `1080p ${name}`, ours, beside: peer, theirs, unit: 'ms', target });
+    larger.push({
+      measure: `2160p ${name}`,
+      ours: atUhd,
+      beside: 'itself at 1080p',
+      theirs: ours,
+      unit: 'ms',
+      target: 4.4,
+    });
+  }
+  return [...beside, ...larger];
+}
+
+/**
+ * Milliseconds from one frame of a loop to the next, when the camera is faster than the loop.
+ * @param {AsyncIterable<Frame>} frames
+ * @param {(frame: Frame) => unknown} use
+ */
+async function period(frames, use) {
+  let [count, start] = [-5, 0];
+  for await (const frame of frames) {
+    await use(frame);
+    if (++count === 0) start = performance.now();
+    if (count === LOOP_FRAMES) break;
+  }
+  return (performance.now() - start) / LOOP_FRAMES;
+}
+
+/** Elapsed time, so it needs two idle cores. @returns {Promise<Row[]>} */
+async function measureLoop() {
+  const camera = await openPhotograph('MJPEG', UHD);
+  const [several, one] = [/** @type {number[]} */ ([]), /** @type {number[]} */ ([])];
+  try {
+    for (let round = 0; round < 5; round++) {
+      several.push(await period(camera.frames({ convert: 'rgb24' }), () => {}));
+      one.push(await period(camera.frames({ zeroCopy: true }), (frame) => frame.convert('rgb24')));
+    }
+  } finally {
+    await camera.close();
+  }
+  const times = { ours: median(several), theirs: median(one), unit: 'ms' };
+  return [
+    {
+      measure: '2160p MJPEG, frames({ convert })',
+      beside: 'one at a time',
+      ...times,
+      target: 0.588,
+    },
+  ];
+}
+
+module.exports = { measure, measureLoop };
