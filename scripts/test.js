@@ -109,9 +109,9 @@ function summarise(results) {
     console.log(`  ${name.padEnd(width)}  ${line}`);
     for (const failure of failures) console.log(`    ${failure}`);
     passed += result.passed;
-    failed += failures.length + (notRun && strict ? 1 : 0);
+    failed += failures.length + (notRun && strict && !result.optional ? 1 : 0);
   }
-  if (strict && results.some(({ notRun }) => notRun)) {
+  if (strict && results.some(({ notRun, optional }) => notRun && !optional)) {
     console.log('CI is set, so a step that did not run counts as a failure.');
   }
   if (passed + failed === 0) console.log('No test ran.');

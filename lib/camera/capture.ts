@@ -12,7 +12,7 @@ import { type SessionListener, Session, type SessionOptions } from './session';
 import { SourceWatch } from './source-watch';
 import { StreamHeaders } from './stream-headers';
 import { Timeline } from './timeline';
-import { explainTimeout } from './timeout-error';
+import { explainTimeout, noSignalError } from './timeout-error';
 
 /** A consumer that gives up during a slow start is not kept waiting for all of it. */
 const START_PATIENCE_MS = 1000;
@@ -210,7 +210,7 @@ export class Capture implements SharedCapture, SessionListener {
     // While the signal is only being looked for, it still counts as missing.
     if (!this.#noSignal) this.#enter(starting);
     if (!(await this.#source.follow(port))) {
-      this.#awaitSignal(first, port.info.path);
+      this.#awaitSignal(first);
       return;
     }
     this.#enter(starting);
@@ -227,12 +227,10 @@ export class Capture implements SharedCapture, SessionListener {
   }
 
   /** A signal that goes away may well come back. One that was never there is an error at once. */
-  #awaitSignal(never: boolean, path: string): void {
+  #awaitSignal(never: boolean): void {
     this.#enter({ name: never ? 'no-signal' : 'signal-lost' });
-    const context = { ioctl: 'VIDIOC_QUERY_DV_TIMINGS', path };
     for (const reader of this.#readers) {
-      if (never && !reader.options.reconnect)
-        reader.end(new V4l2Error('ENOLINK', 'the input has no signal', context));
+      if (never && !reader.options.reconnect) reader.end(noSignalError(this.device.port));
     }
   }
 

@@ -6,19 +6,33 @@ import type { Condition } from '../util/waiting';
 import type { VideoBuffer } from '../vb2/buffer';
 import type { Queue } from '../vb2/queue';
 import { BufferFlag } from '../vb2/types';
-import type { Size } from './codec-setup';
+import type { Visible } from './codec-setup';
+
+/** For each plane, the bytes from its start to the visible part. Shared colour is rounded down. */
+function cornerOffsets(format: Format, { left = 0, top = 0 }: Visible): number[] {
+  const first = layOutPlanes(format.fourcc, 1, 1) ?? [];
+  return (layOutPlanes(format.fourcc, left + 1, top + 1) ?? []).map(
+    ({ rows, rowBytes }, plane) =>
+      (rows - 1) * (format.planes[plane]?.stride ?? 0) + rowBytes - (first[plane]?.rowBytes ?? 0),
+  );
+}
 
 /** The side of a codec that gives results, from allocating its buffers to freeing them. */
 export class CodecResults {
+  readonly #corners: number[];
+
   private constructor(
     private readonly queue: Queue,
     private readonly format: Format,
-    private readonly visible: Size,
-  ) {}
+    private readonly visible: Visible,
+    private readonly coded: boolean,
+  ) {
+    this.#corners = cornerOffsets(format, visible);
+  }
 
   static async start(
     port: Port,
-    { format, visible }: { format: Format; visible: Size },
+    { format, visible, coded }: { format: Format; visible: Visible; coded: boolean },
     buffers: number,
     changed: Condition,
   ): Promise<CodecResults> {
@@ -32,7 +46,7 @@ export class CodecResults {
       await queue.release();
       throw error;
     }
-    return new CodecResults(queue, format, visible);
+    return new CodecResults(queue, format, visible, coded);
   }
 
   /** Whether `take` has something to give, or to throw. */
@@ -67,7 +81,8 @@ export class CodecResults {
     const planes =
       tight ??
       buffer.planes.map(({ bytesUsed, dataOffset }, memoryPlane) => ({
-        stride: 0,
+        // A raw format whose structure we do not know is passed on as the driver laid it out.
+        stride: this.coded ? 0 : (this.format.planes[memoryPlane]?.stride ?? 0),
         size: bytesUsed - dataOffset,
         memoryPlane,
         offset: 0,
@@ -77,7 +92,8 @@ export class CodecResults {
     planes.forEach(({ size, stride, memoryPlane }, index) => {
       const { memory, dataOffset } = buffer.planes[memoryPlane] ?? buffer.planes[0];
       const from: Partial<RawPlaneLayout> = stored?.[index] ?? {};
-      const { offset = 0, stride: storedStride = 0 } = from;
+      const { stride: storedStride = stride } = from;
+      const offset = (from.offset ?? 0) + (this.#corners[index] ?? 0);
       const run = stride === storedStride ? size : stride;
       for (let row = 0; row * run < size; row++) {
         memory?.read(dataOffset + offset + row * storedStride, run, data, start + row * run);

@@ -6,6 +6,7 @@ import { throwIfAborted, V4l2Error } from '../util/errors';
 import type { Condition } from '../util/waiting';
 import type { IoMode } from '../vb2/types';
 import type { CodecInputs, Item } from './codec-inputs';
+import { patience, QUIET_MS, silenceThatEnds } from './codec-patience';
 import { CodecResults } from './codec-results';
 import type { CodecSetup, InputFormat } from './codec-setup';
 
@@ -19,8 +20,6 @@ export interface RunOptions {
 /** The same number for encoders and decoders. */
 const STOP = 1;
 const MIN_BUFFERS_FOR_CAPTURE = 0x00980927;
-/** How long a decoder that has gone quiet is given to make something of its last input. */
-const QUIET_MS = 500;
 
 /** One stream through a codec, in one input size: start, feed, follow changes of source, drain. */
 export class CodecRun {
@@ -29,6 +28,9 @@ export class CodecRun {
   #source: InputFormat | undefined;
   #unsubscribe: Unsubscribe | undefined;
   #sourceChanged = false;
+  #announced = false;
+  /** Since when an event or a LAST buffer has been awaited that the driver may never send. */
+  #awaitedSince: number | undefined;
   #canStop = false;
   #stopSent = false;
   /** How much of the present item a decoder has been given. */
@@ -60,13 +62,17 @@ export class CodecRun {
         if (result instanceof Frame) {
           this.#received++;
           yield result;
+          if (this.#sourceChanged) this.#awaitedSince = now();
         } else if (result === 'last' || (!this.#results && this.#sourceChanged)) {
           // The end of the old size and the end of the stream look alike, but for the event.
           await this.setup.node.events.collect();
-          if (!this.#sourceChanged) return;
+          if (!this.#sourceChanged) return this.#checkFound();
           await this.#startResults();
+        } else if (this.#overdue()) {
+          await this.#startResults();
+          moved = true;
         } else if (!moved && this.#inputEnded()) {
-          if (!this.#canStop && this.#received >= this.#sent) return;
+          if (await this.#finished(sink, quiet)) return this.#checkFound();
           moved = await this.#drain(sink, quiet);
         }
         if (moved || result || (!this.#busy(sink) && !this.#inputEnded())) quietSince = now();
@@ -84,11 +90,43 @@ export class CodecRun {
     return new V4l2Error(code, reason, { path: this.setup.node.info.path });
   }
 
+  #noPicture(): V4l2Error {
+    const { fourcc } = this.setup.input;
+    return this.#error('EINVAL', `the decoder found no ${fourcc} picture in its input`);
+  }
+
+  /** A decoder that was started without having reported a format may have had nothing to decode. */
+  #checkFound(): void {
+    if (this.#unsubscribe && !this.#announced && this.#received === 0) throw this.#noPicture();
+  }
+
+  /** Whether to go on without the first change of source, or without the LAST buffer after one. */
+  #overdue(): boolean {
+    const waited = (now() - (this.#awaitedSince ?? Infinity)) / 1000;
+    return waited >= patience(this.options.timeout) && !this.#results?.ready;
+  }
+
+  /** Whether a codec that sends no LAST buffer has given all that it will. */
+  async #finished(sink: OutputQueue, quiet: number): Promise<boolean> {
+    const { kind, taken, node } = this.setup;
+    const results = this.#results;
+    if (!results || (this.#canStop && !this.#stopSent)) return false;
+    const ending = {
+      decoder: kind === 'decoder',
+      canStop: this.#canStop,
+      counted: !taken.bytestream && this.#received >= this.#sent,
+      holdsInput: sink.inFlight > 0,
+    };
+    if (quiet < silenceThatEnds(ending, this.options.timeout)) return false;
+    await node.events.collect();
+    return !this.#sourceChanged && !results.ready;
+  }
+
   async #start(): Promise<OutputQueue> {
     const { setup, options } = this;
     const { width, height } = setup.input;
     const payload = this.inputs.item?.payload;
-    if (setup.kind !== 'decoder' && payload instanceof Frame) {
+    if (payload instanceof Frame) {
       // With the camera's own stride, its buffers can go in as they are.
       const stride = options.memory === 'dmabuf' ? payload.layout[0]?.stride : undefined;
       this.#source = {
@@ -109,7 +147,8 @@ export class CodecRun {
     if (setup.kind === 'decoder') {
       this.#unsubscribe = await setup.node.events.subscribe('source-change', {
         event: () => {
-          this.#sourceChanged = true;
+          this.#sourceChanged = this.#announced = true;
+          this.#awaitedSince = now();
           this.changed.notify();
         },
         end: () => this.changed.notify(),
@@ -130,6 +169,7 @@ export class CodecRun {
   async #startResults(): Promise<void> {
     const { setup } = this;
     this.#sourceChanged = this.#stopSent = false;
+    this.#awaitedSince = undefined;
     await this.#results?.stop();
     this.#results = undefined;
     const configured = await setup.configureOutput(this.#source);
@@ -139,7 +179,7 @@ export class CodecRun {
     const references = needed.errno === 0 ? (needed.controls[0]?.value ?? 0) : 0;
     this.#results = await CodecResults.start(
       setup.results,
-      configured,
+      { ...configured, coded: setup.kind === 'encoder' },
       references + this.options.buffers,
       this.changed,
     );
@@ -170,10 +210,10 @@ export class CodecRun {
   }
 
   #wait(sink: OutputQueue): Promise<boolean> {
-    const timed = this.#busy(sink) || this.#inputEnded();
+    const timed = this.#busy(sink) || this.#inputEnded() || this.#awaitedSince !== undefined;
     return this.changed.wait(
       this.options.signal,
-      timed ? Math.min(QUIET_MS, this.options.timeout) : Infinity,
+      timed ? patience(this.options.timeout) : Infinity,
     );
   }
 
@@ -181,8 +221,9 @@ export class CodecRun {
     const { item } = this.inputs;
     if (!sink.checkReady() || !item || this.#endsRun(item)) return false;
     const { payload, timestamp } = item;
+    if (!this.#results && !this.setup.taken.announcesSize) this.#awaitedSince ??= now();
     const room = sink.packer.paddedSize;
-    const bytes = this.setup.bytestream
+    const bytes = this.setup.taken.bytestream
       ? payload instanceof Frame
         ? payload.data
         : payload
@@ -203,11 +244,8 @@ export class CodecRun {
   async #drain(sink: OutputQueue, quiet: number): Promise<boolean> {
     const { kind, node } = this.setup;
     if (!this.#results) {
-      if (sink.inFlight > 0 || quiet < QUIET_MS) return false;
-      throw this.#error(
-        'EINVAL',
-        `the decoder found no ${this.setup.input.fourcc} picture in its input`,
-      );
+      if (sink.inFlight > 0 || quiet < QUIET_MS || this.#awaitedSince !== undefined) return false;
+      throw this.#noPicture();
     }
     const early =
       kind === 'decoder' && (this.#sourceChanged || (sink.inFlight > 0 && quiet < QUIET_MS));

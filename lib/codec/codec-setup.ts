@@ -2,9 +2,10 @@
 import { findNode } from '../device/open-port';
 import type { ColorSpace } from '../format/color-space';
 import { describeFormat, type Format, interpretFormat } from '../format/format';
-import { findFourcc } from '../format/fourcc';
+import { findFourcc, fourccToCode } from '../format/fourcc';
 import { KernelNode, type KernelPort } from '../kernel/kernel-port';
 import type { FormatEntry } from '../kernel/node/formats';
+import type { FormatRequest } from '../port/port';
 import { V4l2Error } from '../util/errors';
 import { ignore } from '../util/waiting';
 import { bufferTypes } from '../vb2/types';
@@ -20,6 +21,12 @@ export interface Side {
 export interface Size {
   readonly width: number;
   readonly height: number;
+}
+
+/** The part of a buffer that is the picture. */
+export interface Visible extends Size {
+  readonly left?: number;
+  readonly top?: number;
 }
 
 /** What the frames that go in are like. */
@@ -42,8 +49,8 @@ export class CodecSetup {
     readonly input: Side,
     readonly output: Side,
     readonly kind: 'encoder' | 'decoder' | 'converter',
-    /** Its input may be cut anywhere, not only between frames. */
-    readonly bytestream: boolean,
+    /** What the driver says of the format that it takes. */
+    readonly taken: FormatEntry,
   ) {}
 
   /** Without a path, the first device that takes the one format and gives the other. */
@@ -85,6 +92,11 @@ export class CodecSetup {
       const reason = `the codec does not ${verb} ${fourcc}; it ${verb}s ${names.join(', ')}`;
       throw new V4l2Error('EINVAL', reason, { ioctl: 'VIDIOC_ENUM_FMT', path });
     };
+    // What an encoder takes depends on what it is set to give.
+    const coded = (await results.entries()).filter((entry) => entry.compressed);
+    const codedNames = coded.map((entry) => entry.fourcc);
+    const fourcc = findFourcc(output.fourcc, codedNames);
+    if (fourcc) await results.setFormat({ ...LIKELY_LARGEST, fourcc });
     const taken = await find(sink, input, 'take');
     // What a decoder gives depends on what it is set to take.
     if (taken.compressed) await sink.setFormat({ ...LIKELY_LARGEST, fourcc: taken.fourcc });
@@ -94,17 +106,13 @@ export class CodecSetup {
       { ...input, fourcc: taken.fourcc },
       { ...output, fourcc: given.fourcc },
     ] as const;
-    return new CodecSetup(node, sink, results, ...sides, role, taken.bytestream);
+    return new CodecSetup(node, sink, results, ...sides, role, taken);
   }
 
   /** Sets the formats for frames like these, and gives that of the side which takes them. */
   async configureInput(source: InputFormat | undefined): Promise<Format> {
-    const { sink, results, input, output } = this;
-    if (this.kind === 'decoder') {
-      const { width = LIKELY_LARGEST.width, height = LIKELY_LARGEST.height } = input;
-      await sink.setFormat({ fourcc: input.fourcc, width, height });
-      return this.#granted(sink, input);
-    }
+    const { sink, input, output } = this;
+    if (this.kind === 'decoder') return this.#configureDecoder(source);
     if (!source)
       throw new TypeError(
         'input.width and input.height are needed, since bytes do not tell their size',
@@ -115,11 +123,10 @@ export class CodecSetup {
       width: output.width ?? size.width,
       height: output.height ?? size.height,
       field: 'none',
+      // Some drivers have one colour space for both sides, and take it from whichever was set last.
+      colorSpace: source.colorSpace,
     } as const;
-    // The coded format decides which raw ones there are, and the raw size then decides the coded one.
-    await results.setFormat(resultFormat);
-    await sink.setFormat({ ...source, fourcc: input.fourcc, field: 'none' });
-    await results.setFormat(resultFormat);
+    await this.#setBoth({ ...source, fourcc: input.fourcc, field: 'none' }, resultFormat);
     if (input.fps !== undefined) await sink.setRate(input.fps);
     const format = await this.#granted(sink, input);
     if (format.width === size.width && format.height === size.height) return format;
@@ -139,35 +146,75 @@ export class CodecSetup {
   /** The format of the results, and which part of it is the picture. A decoder must have seen the stream. */
   async configureOutput(
     source: InputFormat | undefined,
-  ): Promise<{ format: Format; visible: Size }> {
+  ): Promise<{ format: Format; visible: Visible }> {
     const { results, output } = this;
-    if (this.kind === 'decoder') {
-      const { fourcc, width, height } = await results.getFormat();
-      if (fourcc !== output.fourcc)
-        await results.setFormat({ fourcc: output.fourcc, width, height });
-    }
+    if (this.kind === 'decoder') return this.#configureDecoded();
     const format = await this.#granted(results, output);
     if (this.kind === 'converter') return { format, visible: format };
-    if (this.kind === 'encoder') {
-      return {
-        format,
-        visible: {
-          width: output.width ?? source?.width ?? 0,
-          height: output.height ?? source?.height ?? 0,
-        },
-      };
+    const width = output.width ?? source?.width ?? 0;
+    return { format, visible: { width, height: output.height ?? source?.height ?? 0 } };
+  }
+
+  /** Setting either side may reset the other, so neither is set again without need. */
+  async #setBoth(taken: FormatRequest, given: FormatRequest): Promise<void> {
+    const { sink, results, output } = this;
+    await results.setFormat(given);
+    await sink.setFormat(taken);
+    // An encoder derives its coded size from the raw one.
+    const sized = this.kind === 'converter' || (output.width ?? output.height) !== undefined;
+    const { fourcc, width, height } = await results.getFormat();
+    if (fourcc === given.fourcc && (!sized || (width === given.width && height === given.height)))
+      return;
+    const before = await sink.getFormat();
+    await results.setFormat(given);
+    const after = await sink.getFormat();
+    const strides = ({ memoryPlanes }: typeof after): string =>
+      memoryPlanes.map((plane) => plane.stride).join();
+    if (describeFormat(after) !== describeFormat(before) || strides(after) !== strides(before))
+      await sink.setFormat(taken);
+  }
+
+  async #configureDecoder(source: InputFormat | undefined): Promise<Format> {
+    const { sink, input } = this;
+    const { fourcc, width = LIKELY_LARGEST.width, height = LIKELY_LARGEST.height } = input;
+    const colorSpace = source?.colorSpace;
+    await sink.setFormat({ fourcc, width, height, colorSpace });
+    const roomy = await this.#granted(sink, input);
+    if (this.taken.announcesSize || !source) return roomy;
+    // It may decode at the size that it is told. Its buffers stay large, for a stream that grows.
+    const size = { width: source.width, height: source.height };
+    await sink.setFormat({ fourcc, ...size, colorSpace, bufferSize: roomy.bufferSizes[0] });
+    return this.#granted(sink, input);
+  }
+
+  async #configureDecoded(): Promise<{ format: Format; visible: Visible }> {
+    const { results, output } = this;
+    const { handle } = this.node;
+    const type = bufferTypes[results.type];
+    const compose = async (): Promise<Required<Visible> | undefined> => {
+      const { errno, r } = await handle.attempt('VIDIOC_G_SELECTION', {
+        type,
+        target: SELECT_COMPOSE,
+      });
+      return errno === 0 && r.width > 0 && r.height > 0 && r.left >= 0 && r.top >= 0
+        ? r
+        : undefined;
+    };
+    const found = await handle.ioctl('VIDIOC_G_FMT', { type });
+    const pixelformat = fourccToCode(output.fourcc);
+    // S_FMT may replace the stream's colour space and visible part with what it is given.
+    let r = await compose();
+    if (found.pixelformat !== pixelformat) {
+      const planes = [{ bytesperline: 0, sizeimage: 0 }];
+      await handle.ioctl('VIDIOC_S_FMT', { ...found, type, pixelformat, planes });
     }
-    const { errno, r } = await this.node.handle.attempt('VIDIOC_G_SELECTION', {
-      type: bufferTypes[results.type],
-      target: SELECT_COMPOSE,
-    });
-    const usable =
-      errno === 0 &&
-      r.width > 0 &&
-      r.height > 0 &&
-      r.width <= format.width &&
-      r.height <= format.height;
-    return { format, visible: usable ? r : format };
+    const format = await this.#granted(results, output);
+    const inside = (part: typeof r): boolean =>
+      part !== undefined &&
+      part.left + part.width <= format.width &&
+      part.top + part.height <= format.height;
+    if (!inside(r)) r = await compose();
+    return { format, visible: r && inside(r) ? r : format };
   }
 
   async #granted(port: KernelPort, { fourcc }: Side): Promise<Format> {

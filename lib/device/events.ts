@@ -13,10 +13,12 @@ import type { Controls } from './controls';
 
 /** Which events to report, and when to stop. */
 export interface EventOptions {
-  /** Default: all but `'frame-sync'`, as far as the device has them. */
+  /** Default: all but `'frame-sync'` and `'readers'`, as far as the device has them. */
   types?: readonly DeviceEventType[];
   signal?: AbortSignal;
 }
+
+const usualTypes = eventTypes.filter((name) => name !== 'frame-sync' && name !== 'readers');
 
 const schema = { types: arrayOf(oneOf(eventTypes), 1, eventTypes.length), signal: abortSignal };
 
@@ -36,7 +38,7 @@ export function watchEvents(
   const listener = { event: inbox.push.bind(inbox), end: inbox.end.bind(inbox) };
   const subscribing = controls
     .inTurn(async (describe) => {
-      for (const type of new Set(types ?? eventTypes.filter((name) => name !== 'frame-sync'))) {
+      for (const type of new Set(types ?? usualTypes)) {
         const before = subscriptions.length;
         for (const control of type === 'control' ? await describe() : [undefined]) {
           if (inbox.ended) return;
@@ -44,7 +46,8 @@ export function watchEvents(
           if (unsubscribe) subscriptions.push(unsubscribe);
         }
         if (types && subscriptions.length === before) {
-          throw new V4l2Error('EINVAL', `the device has no '${type}' events`, { path });
+          const hint = type === 'readers' ? '; v4l2loopback has them from version 0.13' : '';
+          throw new V4l2Error('EINVAL', `the device has no '${type}' events${hint}`, { path });
         }
       }
       if (subscriptions.length === 0)

@@ -1,5 +1,5 @@
 import type { DeviceInfo } from '../port/info';
-import type { Port, PortTraits, Scan } from '../port/port';
+import type { FormatRequest, Port, PortTraits, Scan } from '../port/port';
 import { hasCode, V4l2Error } from '../util/errors';
 import { ignore, persist } from '../util/waiting';
 import type { Memory } from '../vb2/memory';
@@ -14,6 +14,7 @@ import { KernelControls } from './node/controls';
 import { KernelEvents } from './node/events';
 import { KernelFormats } from './node/formats';
 import { Inputs } from './node/inputs';
+import { hasProducer, setLoopbackFormat } from './node/loopback';
 import { describeScan } from './node/scan';
 import { createQueue } from './queue/create-queue';
 import { LOOPBACK_DRIVER, loopbackTraits } from './queue/loopback';
@@ -103,8 +104,13 @@ export class KernelPort extends KernelFormats implements Port<KernelNode> {
     this.traits = traitsByDriver.get(node.info.driver) ?? videobuf2Traits;
   }
 
+  override setFormat(request: FormatRequest): Promise<void> {
+    if (this.traits !== loopbackTraits) return super.setFormat(request);
+    return setLoopbackFormat(this.handle, this.type, request, (each) => super.setFormat(each));
+  }
+
   followSignal(): Promise<boolean> {
-    return this.node.inputs.follow();
+    return this.traits.hasProducer ? hasProducer(this.handle) : this.node.inputs.follow();
   }
 
   async describeScan(): Promise<Scan> {

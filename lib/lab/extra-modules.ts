@@ -1,9 +1,9 @@
 import { cp, mkdir, readdir, writeFile } from 'node:fs/promises';
-import { availableParallelism } from 'node:os';
 import { dirname, join } from 'node:path';
 import { cached } from './cache';
-import { describePackage, unpackPackages } from './debian';
+import { unpackPackages } from './debian';
 import { type SetupContext, requireHost, runProgram } from './host';
+import { downloadRemedy, makeModules } from './kbuild';
 import type { Kernel } from './kernel';
 
 /** The modules that Debian's kernels leave out, which the lab builds. */
@@ -26,22 +26,15 @@ export function extraModulesFolder(kernel: Kernel): string {
   return join(dirname(kernel.folder), 'extra');
 }
 
-/** Unpacks the headers, build tools and sources, and gives the folder that holds them all. */
+/** Unpacks the sources, and gives the folder that holds them all. */
 async function fetchSources(
   kernel: Kernel,
   scratch: string,
   context: SetupContext,
 ): Promise<string> {
-  const headers = `linux-headers-${kernel.release}`;
-  const { depends = [] } = (await describePackage(headers, context)) ?? {};
-  const tools = depends.filter((name) => /^linux-(headers|kbuild)-/.test(name));
-  const exact = [headers, ...tools, `linux-source-${kernel.series}`];
-  const names = [...exact.map((name) => `${name}=${kernel.version}`), 'v4l2loopback-dkms'];
-  const remedy =
-    "check the network and run 'sudo apt-get update'; if Debian has dropped this release, " +
-    `delete ${dirname(kernel.folder)} to move to the current one`;
+  const names = [`linux-source-${kernel.series}=${kernel.version}`, 'v4l2loopback-dkms'];
   const root = join(scratch, 'root');
-  await unpackPackages(names, { root, scratch, remedy }, context);
+  await unpackPackages(names, { root, scratch, remedy: downloadRemedy(kernel) }, context);
   return join(root, 'usr/src');
 }
 
@@ -61,17 +54,7 @@ async function compile(
   const archive = find(/^linux-source-.*\.xz$/);
   await runProgram('tar', ['-xf', archive, ...flatten, ...members], { ...context, cwd });
   await writeFile(join(cwd, 'Kbuild'), KBUILD);
-
-  // The headers' own Makefile names the common one by the path where it would be installed.
-  const headers = [
-    '-C',
-    find(/^linux-headers-.*-amd64$/),
-    '-f',
-    join(find(/-common$/), 'Makefile'),
-  ];
-  const settings = [`M=${cwd}`, 'CONFIG_DEBUG_INFO_BTF_MODULES=', 'KCFLAGS=-g0'];
-  const jobs = `-j${availableParallelism()}`;
-  await runProgram('make', [jobs, ...headers, ...settings, 'modules'], context);
+  await makeModules(kernel, cwd, context);
 }
 
 /** Builds the extra modules for a kernel, unless they are in the cache. Their sources are not kept. */

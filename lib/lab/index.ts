@@ -17,6 +17,7 @@ import {
   type PrepareLabOptions,
   RUN_OPTIONS,
 } from './options';
+import { buildOwnModules, provides } from './own-modules';
 import { type Accelerator, type Machine, mayHaveKvm } from './qemu';
 
 export { KERNEL_SERIES, type KernelSeries } from './kernel';
@@ -85,8 +86,10 @@ async function runOnBest(
 
 /** Fetches a kernel and builds its extra modules now, so that later runs need no network. */
 export async function prepareLab(options?: PrepareLabOptions): Promise<void> {
-  const { kernel, context } = await start(checkOptions(options, PREPARE_OPTIONS));
+  const checked = checkOptions(options, PREPARE_OPTIONS);
+  const { kernel, context } = await start(checked);
   await buildExtraModules(kernel, context);
+  await buildOwnModules(kernel, checked.modules ?? [], context);
 }
 
 /**
@@ -108,17 +111,18 @@ export async function runInLab(
   const writable = [...new Set(checked.writable)].sort();
 
   const { kernel, context } = await start(checked);
+  const modules = await buildOwnModules(kernel, checked.modules ?? [], context);
+  const isExtra = (name = ''): boolean =>
+    EXTRA_MODULES.includes(name.replaceAll('_', '-')) && !provides(modules, name);
   // The guest would ask for these itself, but on the command's time.
-  if (drivers.some(([name = '']) => EXTRA_MODULES.includes(name.replaceAll('_', '-')))) {
-    await buildExtraModules(kernel, context);
-  }
+  if (drivers.some(([name]) => isExtra(name))) await buildExtraModules(kernel, context);
 
   const { stdout = process.stdout, stderr = process.stderr, timeout = DEFAULT_TIMEOUT } = checked;
   const job = { command: words, cwd, env: environment(kernel, checked.env), drivers, writable };
   const scratch = await mkdtemp(join(tmpdir(), 'videobuf-lab-'));
   try {
     const initramfs = join(scratch, 'initramfs');
-    await writeFile(initramfs, await buildInitramfs(kernel, job));
+    await writeFile(initramfs, await buildInitramfs(kernel, { ...job, modules }));
     const run = {
       ...context,
       stdout,

@@ -3,6 +3,7 @@ import { basename, join } from 'node:path';
 import { EXTRA_MODULES, extraModulesFolder } from './extra-modules';
 import { ASSETS, programPath } from './host';
 import type { Kernel } from './kernel';
+import type { OwnModules } from './own-modules';
 
 /** What a guest is to do. */
 export interface Job {
@@ -11,6 +12,7 @@ export interface Job {
   env: Readonly<Record<string, string>>;
   /** Each is a module's name followed by its parameters. */
   drivers: readonly (readonly string[])[];
+  modules: readonly OwnModules[];
   writable: readonly string[];
 }
 
@@ -37,11 +39,15 @@ function jobScript(kernel: Kernel, job: Job): string {
   const env = Object.entries(job.env).map(([name, value]) => `${name}=${value}`);
   const enter = ['/bin/sh', '-c', 'cd "$1" && shift && exec "$@"', 'lab', job.cwd];
   const shares = job.writable.map((folder, index) => words('share', `share${index}`, folder));
+  const trees = job.modules.flatMap(({ folder, names }) =>
+    names.map((name) => `${words(name)}) tree=${words(folder)} ;; `),
+  );
   return `job_cwd=${words(job.cwd)}
 kmod_modprobe=${words(programPath('modprobe'))}
 kernel_modules=${words(kernel.folder)}
 extra_modules=${words(extraModulesFolder(kernel))}
 extra_names=${words(EXTRA_MODULES.join('|').replaceAll('-', '[-_]'))}
+choose_own_tree() { case $1 in ${trees.join('')}*) false ;; esac; }
 mount_shares() ${body(shares)}
 load_drivers() ${body(job.drivers.map((driver) => words('/sbin/modprobe', ...driver)))}
 run_command() ${body([`exec env -i ${words(...env, '/bin/chroot', '/host', ...enter, ...job.command)}`])}

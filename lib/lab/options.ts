@@ -20,6 +20,11 @@ import { type Accelerator, ACCELERATORS } from './qemu';
 export interface PrepareLabOptions {
   /** The kernel series. Default `'6.12'`. */
   kernel?: KernelSeries;
+  /**
+   * Folders to build out-of-tree modules from. `drivers` and `modprobe` then know them by name,
+   * before any of the lab's own.
+   */
+  modules?: readonly string[];
   /** Told of slow one-off work, such as a download. */
   onProgress?: (message: string) => void;
   signal?: AbortSignal;
@@ -99,6 +104,7 @@ const sink = matching<Writable>(
 
 export const PREPARE_OPTIONS = {
   kernel: oneOf(KERNEL_SERIES),
+  modules: arrayOf(folder, 0, 16),
   onProgress: callable<(message: string) => void>(),
   signal: abortSignal,
 };

@@ -48,6 +48,8 @@ export interface RawEvent {
   value64: bigint;
   flags: number;
   frame_sequence: number;
+  /** Of a driver's own event. */
+  first_word: number;
 }
 
 export type RawTimings = { pixelclock: bigint } & Record<

@@ -1,5 +1,6 @@
 import type { Writable } from 'node:stream';
 import { Controls } from '../device/controls';
+import { type EventOptions, watchEvents } from '../device/events';
 import { type FormatOptions, formatSchema, negotiate } from '../device/negotiate';
 import { checkDeviceChoice, type DeviceChoice, findNode, openVideoPort } from '../device/open-port';
 import { checkColorSpace, type ColorSpace } from '../format/color-space';
@@ -7,6 +8,7 @@ import type { Format } from '../format/format';
 import { layOutPlanes, totalSize } from '../format/layout';
 import { Frame } from '../frame/frame';
 import { checkBufferCount, DEFAULT_BUFFERS, DEFAULT_TIMEOUT } from '../port/buffers';
+import type { DeviceEvent } from '../port/events';
 import type { DeviceInfo } from '../port/info';
 import type { Port } from '../port/port';
 import { now } from '../util/clock';
@@ -136,6 +138,11 @@ export class Output {
       drain: () => this.#serial.run(() => this.#drain()),
       cutting: () => this.#warnOfSize(),
     });
+  }
+
+  /** With `types: ['readers']`, how many programs are watching a v4l2loopback: now, and at each change. */
+  events(options?: EventOptions): AsyncIterableIterator<DeviceEvent> & AsyncDisposable {
+    return watchEvents(this.#port.events, this.controls, this.info.path, options);
   }
 
   /** Waits for the device to take what was written, then frees it. Safe to call twice. */

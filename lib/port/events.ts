@@ -1,6 +1,12 @@
 import type { ControlDescription, ControlFlag, ControlValue } from './controls';
 
-export const eventTypes = ['control', 'source-change', 'end-of-stream', 'frame-sync'] as const;
+export const eventTypes = [
+  'control',
+  'source-change',
+  'end-of-stream',
+  'frame-sync',
+  'readers',
+] as const;
 
 export type DeviceEventType = (typeof eventTypes)[number];
 
@@ -17,6 +23,7 @@ export type DeviceEvent = { readonly timestamp: number } & (
     }
   | { readonly type: 'source-change' | 'end-of-stream' }
   | { readonly type: 'frame-sync'; readonly sequence: number }
+  | { readonly type: 'readers'; readonly count: number }
 );
 
 export interface EventListener {

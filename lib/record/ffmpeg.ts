@@ -31,14 +31,14 @@ const STOP_SIGNALS = ['SIGTERM', 'SIGINT', 'SIGHUP'] as const;
 const INTERRUPTED = /Immediate exit requested/;
 /** What it is given is kept up to this much, for `repeat`. */
 const REMEMBERED_BYTES = 128 * 2 ** 20;
+/** Without an encoder, its options are unknown too. */
+const NO_ENCODER =
+  /Unknown encoder|Encoder not found|Unrecognized option '(preset|tune|crf|deadline)'/;
 const DISK_FULL = /No space left on device|Disk quota exceeded/;
 
 const remedies: readonly (readonly [RegExp, string])[] = [
   [/Unrecognized option 'fps_mode'/, 'FFmpeg 5.1 or newer is needed'],
-  [
-    /Unknown encoder|Encoder not found|Unrecognized option '(preset|tune|crf|deadline)'/,
-    "choose another codec from 'ffmpeg -encoders'",
-  ],
+  [NO_ENCODER, "choose another codec from 'ffmpeg -encoders'"],
 ];
 
 /** A running FFmpeg. */
@@ -48,6 +48,8 @@ export class Ffmpeg {
   readonly written: Written = { bytes: 0, milliseconds: 0 };
   /** It has exited because a signal asked it to, as at a shutdown, which is no failure. */
   terminated = false;
+  /** It has exited for lack of its encoder. What it is given from then on waits for `repeat`. */
+  lacksEncoder = false;
   /** Writes that it has not yet taken. */
   backlog = 0;
   readonly #child: ChildProcessWithoutNullStreams;
@@ -81,6 +83,7 @@ export class Ffmpeg {
   }
 
   get backlogBytes(): number {
+    if (this.lacksEncoder) return this.#given?.bytes ?? 0;
     return this.#child.pid === undefined ? 0 : this.#child.stdin.writableLength;
   }
 
@@ -93,6 +96,7 @@ export class Ffmpeg {
       this.#idleChecks = 0;
     };
     this.backlog++;
+    if (this.lacksEncoder) return;
     stdin.cork();
     parts.forEach((part, index) =>
       stdin.write(part, index === parts.length - 1 ? taken : undefined),
@@ -112,11 +116,11 @@ export class Ffmpeg {
   }
 
   /** Another run on all that this one was given, if that is still known. */
-  repeat(): Ffmpeg | undefined {
+  repeat(launch = this.launch): Ffmpeg | undefined {
     if (!this.#given) return undefined;
-    const again = new Ffmpeg(this.launch);
+    const again = new Ffmpeg(launch);
     for (const parts of this.#given.writes) again.write(parts);
-    again.end();
+    if (this.#ended) again.end();
     return again;
   }
 
@@ -189,6 +193,7 @@ export class Ffmpeg {
       INTERRUPTED.test(said) ||
       STOP_SIGNALS.some((name) => signal === name || status === 128 + constants.signals[name]);
     if (this.terminated) return undefined;
+    this.lacksEncoder = NO_ENCODER.test(said);
     const how = signal
       ? `was killed by ${signal}`
       : said

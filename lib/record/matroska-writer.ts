@@ -13,7 +13,8 @@ export class MatroskaWriter {
   #last: (Packet & { time: number }) | undefined;
 
   constructor(
-    private readonly ffmpeg: Ffmpeg,
+    /** It may be replaced by another that has been given the same so far. */
+    public ffmpeg: Ffmpeg,
     private readonly track: Track,
     private readonly period: number,
   ) {

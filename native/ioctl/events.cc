@@ -1,5 +1,8 @@
 #include <linux/videodev2.h>
 
+#include <cstdint>
+#include <cstring>
+
 #include "ioctl/call.h"
 
 namespace videobuf {
@@ -32,6 +35,12 @@ void DescribeEvent(Fields& f, v4l2_event& event) {
       NUMBER(f, event.u.src_change, changes);
       break;
     default:
+      // A driver's own event. v4l2loopback's begins with its count of readers.
+      if (event.type >= V4L2_EVENT_PRIVATE_START) {
+        uint32_t word = 0;
+        std::memcpy(&word, event.u.data, sizeof word);
+        f.object().Set("first_word", word);
+      }
       break;
   }
 }

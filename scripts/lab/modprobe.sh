@@ -1,11 +1,18 @@
 #!/bin/sh
 # The guest's modprobe: the host's own, pointed at the lab's modules and deaf to the host's
 # configuration. A module that Debian does not ship is first asked of the host, which builds it once.
+# One that was built from the caller's folders comes before both.
 
 . /run/lab/job
 tree=$kernel_modules
 
-if printf '%s\n' "$@" | grep -Eqx "$extra_names"; then
+own=
+for word; do
+  case $word in -*) continue ;; *-*) word=$(printf %s "$word" | tr - _) ;; esac
+  choose_own_tree "$word" && own=yes && break
+done
+
+if [ -z "$own" ] && printf '%s\n' "$@" | grep -Eqx "$extra_names"; then
   answer=$(flock /run/lab/job sh -c 'exec 3<>/dev/lab-build && echo build >&3 && head -n 1 <&3')
   if [ "$answer" != built ]; then
     echo "modprobe: $answer" >&2

@@ -15,8 +15,8 @@ const { JEST, runSuites } = require('./run-suites');
 /** @typedef {{ stdout: PassThrough, stderr: PassThrough, signal: AbortSignal }} Output */
 
 /**
- * `notRun` says why the step could not run.
- * @typedef {import('./run-suites').Tally & { notRun?: string }} Outcome
+ * `notRun` says why the step could not run. With `optional`, that is no failure even in CI.
+ * @typedef {import('./run-suites').Tally & { notRun?: string, optional?: boolean }} Outcome
  */
 
 /** Longer than any one test may take, so that only a guest that has hung is ended. */
@@ -100,6 +100,7 @@ async function launcherFor(step, output) {
     const { status } = await runInLab([node, '--no-opt', ...args], {
       ...output,
       ...{ kernel, env, onProgress, lean: true, cwd: ROOT, writable: [folder] },
+      modules: step.modules,
       ...{ timeout: Infinity, idleTimeout: GUEST_SILENCE_MS },
     });
     return status;
@@ -118,6 +119,7 @@ async function attempt(step, selection, output) {
   if (project && suites.length === 0) {
     return selection.patterns.length > 0 ? NOTHING : failure('none of its suites was found');
   }
+  if (step.lacks) return { ...NOTHING, notRun: step.lacks, optional: true };
   // Only one suite needs the browser, and it says so.
   const missing = missingPackages(needs.filter((job) => job !== 'browser'));
   if (missing.length > 0) return { ...NOTHING, notRun: `it needs: ${installLine(missing)}` };

@@ -11,6 +11,8 @@ const { fetchNode } = require('./downloads');
  * @property {string} [project] a project of jest.config.js
  * @property {import('../lab/packages').Job[]} [needs] system packages, beyond those of the lab
  * @property {import('../../dist/lab').KernelSeries} [kernel] run Jest in the lab, on this kernel
+ * @property {string[]} [modules] folders that the lab builds modules from
+ * @property {string} [lacks] why it cannot run: something optional was not given, which CI forgives
  * @property {boolean} [bootsGuests] runs on the host, but its tests use the lab
  * @property {boolean} [oneAtATime] its suites share devices or files; always so in the lab
  * @property {boolean} [onRequest] even `--all` leaves it out
@@ -41,6 +43,26 @@ function captureOnNode(major) {
     // The kernel steps cover the running Node.
     onRequest: process.versions.node.startsWith(`${major}.`),
     prepare: async () => ({ node: await fetchNode(major, 'x64') }),
+  };
+}
+
+/**
+ * A later v4l2loopback than Debian's. Its sources are under the GPL, and are not kept here.
+ * @param {string} version
+ * @returns {Step}
+ */
+function onLoopback(version) {
+  const [sources, name] = [process.env.VIDEOBUF_LOOPBACK_SOURCES, `v4l2loopback-${version}`];
+  return {
+    name: `loopback-${version}`,
+    project: 'kernel',
+    pattern: '/output/(loopback|odd-sizes)\\.test\\.js$',
+    kernel: '6.12',
+    needs: ['drivers', 'media'],
+    prepare: () => ({ env: { VIDEOBUF_LOOPBACK_VERSION: version } }),
+    ...(sources
+      ? { modules: [path.resolve(sources, name)] }
+      : { lacks: `set VIDEOBUF_LOOPBACK_SOURCES to a folder that holds ${name}` }),
   };
 }
 
@@ -82,7 +104,14 @@ const STEPS = [
     needs: KERNEL_NEEDS,
     everyday: { pattern: MAIN_SUITES, needs: ['drivers', 'media'] },
   },
-  { name: 'kernel-6.1', project: 'kernel', kernel: '6.1', needs: KERNEL_NEEDS },
+  {
+    name: 'kernel-6.1',
+    project: 'kernel',
+    kernel: '6.1',
+    needs: KERNEL_NEEDS,
+    // These are about a driver's habits, which are the same on either kernel.
+    pattern: '(?<!/(loopback|odd-codecs))\\.test\\.js$',
+  },
   { name: 'lab', project: 'lab', needs: ['drivers', 'trace'], bootsGuests: true },
   {
     name: 'package',
@@ -100,6 +129,8 @@ const STEPS = [
     prepare: withSanitizers,
   },
   { name: 'host', project: 'host', needs: ['media', 'jpeg', 'browser'], everyday: {} },
+  onLoopback('0.15.4'),
+  onLoopback('0.13.2'),
   { name: 'lint', command: npmRun('lint'), needs: ['lint'] },
   captureOnNode(20),
   captureOnNode(22),

@@ -2,7 +2,7 @@ const { join } = require('node:path');
 const { ROOT, run } = require('./cameras');
 
 /** The examples that need a real driver. */
-const NEED_A_DRIVER = ['codec.mjs', 'virtual-webcam.mjs'];
+const NEED_A_DRIVER = ['codec.mjs', 'virtual-webcam.mjs', 'webcam-on-demand.mjs'];
 /** Those that test/package runs. The host runs all the others. */
 const NEED_A_DOWNLOAD = ['onnx.mjs'];
 

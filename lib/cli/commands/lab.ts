@@ -6,7 +6,7 @@ import { type Context, Exit } from '../exit';
 import { say } from '../terminal';
 import { collect, collectPair, parseDuration } from '../values';
 
-type Flags = LabOptions & { driver?: string[] | false };
+type Flags = LabOptions & { driver?: string[] | false; module?: string[] };
 
 /** A kernel's oops, or a compiler's complaint, is of use only with its lines. */
 function tell(message: string): void {
@@ -14,10 +14,11 @@ function tell(message: string): void {
 }
 
 async function lab(command: string[], flags: Flags, { signal }: Context): Promise<number> {
-  const { driver = ['vivid'], ...options } = flags;
+  const { driver = ['vivid'], module: modules, ...options } = flags;
   try {
     const drivers = driver || [];
-    return (await runInLab(command, { ...options, drivers, signal, onProgress: tell })).status;
+    const all = { ...options, drivers, modules, signal, onProgress: tell };
+    return (await runInLab(command, all)).status;
   } catch (error) {
     if (signal.aborted) throw error;
     tell(toError(error).message);
@@ -38,6 +39,7 @@ export function addLab(program: Command, context: Context): void {
       (module, earlier?: string[] | false) => collect(module, earlier || []),
     )
     .option('--no-driver', 'load no module')
+    .option('--module <folder>', 'build a module for --driver to load (repeatable)', collect)
     .option('--writable <folder>', 'let the guest write to a folder (repeatable)', collect)
     .option('--env <NAME=value>', 'set a variable in the guest (repeatable)', collectPair)
     .option('--timeout <time>', 'the time limit (default: 10m)', parseDuration)
@@ -55,6 +57,7 @@ export function addLab(program: Command, context: Context): void {
     command,
     'lab -- npm test',
     "lab --driver 'vivid n_devs=2' --driver v4l2loopback -- v4l2-ctl --list-devices",
+    'lab --module ./my-driver --driver my-driver -- v4l2-compliance',
     'lab --writable . -- npx videobuf snap vivid.jpg',
   );
 }

@@ -3,9 +3,9 @@ import { basename, dirname } from 'node:path';
 import { addon } from '../../native/addon';
 import type { DeviceInfo, DeviceKind } from '../../port/info';
 import { V4l2Error } from '../../util/errors';
-import { bufferTypes } from '../../vb2/types';
 import { Handle } from '../file/handle';
 import { systemError } from '../file/system-error';
+import { hasProducer } from '../node/loopback';
 import { LOOPBACK_DRIVER } from '../queue/loopback';
 import { removalOf } from './usb-removal';
 import { attribute, lookalikesOf, splitDeviceNumber, sysfsFolder, usbPlaceOf } from './usb-place';
@@ -149,10 +149,7 @@ export async function describeNode(handle: Handle): Promise<DeviceInfo> {
   );
   const { driver } = reply;
   let kind = classify(driver, capabilities);
-  if (driver === LOOPBACK_DRIVER) {
-    const format = await handle.attempt('VIDIOC_G_FMT', { type: bufferTypes['video-capture'] });
-    kind = format.errno === 0 ? 'camera' : 'output';
-  }
+  if (driver === LOOPBACK_DRIVER) kind = (await hasProducer(handle)) ? 'camera' : 'output';
   return Object.freeze({
     ...known,
     name: reply.card,

@@ -18,8 +18,12 @@ const typeCodes: Readonly<Record<DeviceEventType, number>> = {
   control: 3,
   'frame-sync': 4,
   'source-change': 5,
+  // v4l2loopback's own, from 0.13.
+  readers: 0x10e00001,
 };
 
+/** The first event tells how things stand. */
+const SEND_INITIAL = 1;
 /** Changes made through this same descriptor are reported too. */
 const ALLOW_FEEDBACK = 2;
 const changeNames = ['value', 'flags', 'range', 'dimensions'] as const;
@@ -29,11 +33,14 @@ interface Subscription {
   readonly id: number;
   readonly control: ControlDescription | undefined;
   readonly listeners: Set<EventListener>;
+  /** The count of readers is a state: each listener hears it at once, and then only its changes. */
+  state?: DeviceEvent & { type: 'readers' };
 }
 
 function interpret(raw: RawEvent, { type, control }: Subscription): DeviceEvent {
   const timestamp = Math.floor(raw.timestamp);
   if (type === 'frame-sync') return { type, timestamp, sequence: raw.frame_sequence };
+  if (type === 'readers') return { type, timestamp, count: raw.first_word };
   if (type !== 'control') return { type, timestamp };
   const flags = flagNames(raw.flags);
   const valued = control && control.type !== 'button' && !flags.includes('has-payload');
@@ -65,6 +72,7 @@ export class KernelEvents implements EventSource {
       for (const id of control ? [control.id] : await this.#ids(type)) {
         const subscription = await this.#obtain(type, id, control);
         subscription?.listeners.add(listener);
+        if (subscription?.state) listener.event(subscription.state);
         if (subscription) added.push(subscription);
       }
       this.#watch();
@@ -85,6 +93,10 @@ export class KernelEvents implements EventSource {
           const subscription = this.#subscriptions.get(`${raw.type} ${raw.id}`);
           if (!subscription) continue;
           const event = interpret(raw, subscription);
+          if (event.type === 'readers') {
+            if (event.count === subscription.state?.count) continue;
+            subscription.state = event;
+          }
           for (const listener of [...subscription.listeners]) listener.event(event);
         }
       } catch (error) {
@@ -114,7 +126,8 @@ export class KernelEvents implements EventSource {
   ): Promise<Subscription | undefined> {
     const key = `${typeCodes[type]} ${id}`;
     if (!this.#subscriptions.has(key)) {
-      const argument = { type: typeCodes[type], id, flags: control ? ALLOW_FEEDBACK : 0 };
+      const flags = control ? ALLOW_FEEDBACK : type === 'readers' ? SEND_INITIAL : 0;
+      const argument = { type: typeCodes[type], id, flags };
       const { errno } = await this.handle.attempt('VIDIOC_SUBSCRIBE_EVENT', argument);
       if (errno === 0) this.#subscriptions.set(key, { type, id, control, listeners: new Set() });
     }

@@ -10,6 +10,7 @@ import type { Handle } from '../file/handle';
 
 const COMPRESSED = 1;
 const CONTINUOUS_BYTESTREAM = 4;
+const DYN_RESOLUTION = 8;
 /** All the services of 625-line and of 525-line television. The driver keeps those that it has. */
 const SLICED_SERVICES = 0x5401;
 
@@ -31,6 +32,8 @@ export interface FormatEntry {
   compressed: boolean;
   /** A decoder takes it cut anywhere, not only between frames. */
   bytestream: boolean;
+  /** A decoder promises to find the size in the stream, and to report it. */
+  announcesSize: boolean;
 }
 
 /** The formats, sizes and rates of one of a real device's queues. */
@@ -50,6 +53,7 @@ export class KernelFormats {
       fourcc: codeToFourcc(pixelformat),
       compressed: (flags & COMPRESSED) !== 0,
       bytestream: (flags & CONTINUOUS_BYTESTREAM) !== 0,
+      announcesSize: (flags & DYN_RESOLUTION) !== 0,
     }));
   }
 

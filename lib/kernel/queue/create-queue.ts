@@ -10,7 +10,7 @@ import {
 } from '../../vb2/types';
 import type { Handle } from '../file/handle';
 import { memoryCodes } from './buffer-slots';
-import { LOOPBACK_DRIVER, LoopbackReader, LoopbackWriter } from './loopback';
+import { LOOPBACK_DRIVER, loopbackFiles, LoopbackReader, LoopbackWriter } from './loopback';
 import { ReadWriteDriver } from './read-write-driver';
 import { StreamingDriver } from './streaming-driver';
 
@@ -58,7 +58,11 @@ export async function createQueue(
   }
   const base = { type, name: path, allowRemove: false };
   if (direct) {
-    const ops = new ReadWriteDriver(handle, type, loopback);
+    const ops = new ReadWriteDriver(
+      handle,
+      type,
+      loopback ? loopbackFiles(handle, type) : undefined,
+    );
     return new Queue({ ...base, ops, allocator: ops.allocator, timestamps: 'unknown' });
   }
   if (loopback && !output) return new Queue({ ...base, ops: new LoopbackReader(handle) });

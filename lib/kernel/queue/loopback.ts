@@ -1,16 +1,18 @@
 // v4l2loopback is not built on videobuf2. Its buffers are one ring that the producer overwrites
 // whoever holds them, and DQBUF names whichever was written, queued or not.
 import type { PortTraits } from '../../port/port';
-import { toError } from '../../util/errors';
+import { hasCode, toError, V4l2Error } from '../../util/errors';
 import type { VideoBuffer } from '../../vb2/buffer';
 import type { SetupRequest, SetupResult } from '../../vb2/driver';
 import type { Memory } from '../../vb2/memory';
 import type { DriverOps, Queue } from '../../vb2/queue';
-import { bufferTypes } from '../../vb2/types';
-import type { Handle } from '../file/handle';
-import { EAGAIN, EINVAL } from '../file/system-error';
+import { type BufferType, bufferTypes, isOutputType } from '../../vb2/types';
+import { Handle } from '../file/handle';
+import { EAGAIN, EINVAL, explainBusy } from '../file/system-error';
 import { READABLE } from '../file/watch';
+import { claimsSides, releaseSide } from '../node/loopback';
 import { BufferSlots, memoryCodes, QBUF } from './buffer-slots';
+import type { StreamFiles } from './read-write-driver';
 import { StreamingDriver } from './streaming-driver';
 
 export const LOOPBACK_DRIVER = 'v4l2 loopback';
@@ -33,8 +35,43 @@ export const loopbackTraits: PortTraits = {
 const WHOLE_RING = 32;
 const POLLIN = 1;
 
+/** Its producer has the device open too, so the usual words for EBUSY would blame that. */
+async function explainRefusal(error: unknown, { path, openCount }: Handle): Promise<unknown> {
+  if (!hasCode(error, 'EBUSY')) return error;
+  const reason = `this v4l2loopback takes one reader at a time, and has one; ${await explainBusy(path, openCount)}`;
+  return new V4l2Error('EBUSY', reason, { path });
+}
+
+/** The descriptors for `read()` and `write()`. */
+export function loopbackFiles(handle: Handle, name: BufferType): StreamFiles {
+  const type = bufferTypes[name];
+  const output = isOutputType(name);
+  const close = async (file: Handle): Promise<void> => {
+    // In 0.13 a producer that merely closes still counts as one.
+    if (!output) await file.close();
+    else if (!file.closed) await file.batch('VIDIOC_STREAMOFF', [{ value: type }]);
+  };
+  const open = async (): Promise<Handle> => {
+    // The output side belongs to the descriptor that set the format.
+    const file = output ? handle : await Handle.open(handle.path);
+    try {
+      // Up to 0.13 it learns only from STREAMON whom to wake, and whose leaving frees the output.
+      if (!claimsSides(file, type)) await file.ioctl('VIDIOC_STREAMON', { value: type });
+      return file;
+    } catch (error) {
+      if (!output) await file.close();
+      throw await explainRefusal(error, handle);
+    }
+  };
+  return output
+    ? { open, close }
+    : { open, close, explain: (error) => explainRefusal(error, handle) };
+}
+
 /** Produces into the ring. A frame is published, and its buffer free, as soon as it is queued. */
 export class LoopbackWriter extends StreamingDriver {
+  readonly #claims = claimsSides(this.handle, this.type);
+
   override queueSetup(request: SetupRequest): Promise<SetupResult> {
     return super.queueSetup(request.confirming ? request : { ...request, count: WHOLE_RING });
   }
@@ -42,18 +79,21 @@ export class LoopbackWriter extends StreamingDriver {
   override bufferQueue(buffer: VideoBuffer, queue: Queue): void {
     const errno = this.slots.submit(QBUF, buffer);
     if (errno < 0) throw this.handle.error(errno, 'VIDIOC_QBUF');
-    this.slots.dequeue();
+    // No DQBUF: from 0.14 that reorders the ring, and a new reader would start on the wrong buffer.
     queue.bufferDone(buffer);
   }
 
-  /** REQBUFS, even for none, resets the ring under its readers. Closing frees it. */
-  override async forwardFree(): Promise<void> {}
+  /** Up to 0.13 REQBUFS, even for none, resets the ring under its readers, and closing frees it. */
+  override async forwardFree(): Promise<void> {
+    if (this.#claims) await super.forwardFree();
+  }
 }
 
 /** Copies each frame out of the ring into a buffer of the queue's own. */
 export class LoopbackReader implements DriverOps {
   readonly #type = bufferTypes['video-capture'];
   readonly #slots: BufferSlots;
+  readonly #claims: boolean;
   readonly #empty: VideoBuffer[] = [];
   #ring: Memory[] = [];
   #running: Queue | undefined;
@@ -62,6 +102,7 @@ export class LoopbackReader implements DriverOps {
 
   constructor(private readonly handle: Handle) {
     this.#slots = new BufferSlots(handle, this.#type);
+    this.#claims = claimsSides(handle, this.#type);
     handle.watch.rearmAfterWake = true;
   }
 
@@ -77,16 +118,19 @@ export class LoopbackReader implements DriverOps {
 
   async startStreaming(queue: Queue): Promise<void> {
     const type = this.#type;
+    const streamOn = (): Promise<unknown> => this.handle.ioctl('VIDIOC_STREAMON', { value: type });
     try {
+      // 0.13 turns a second reader away only here, and its REQBUFS would have upset the first.
+      if (!this.#claims) await streamOn();
       const request = { type, memory: memoryCodes.mmap, count: WHOLE_RING };
       const { count } = await this.handle.ioctl('VIDIOC_REQBUFS', request);
       await this.#map(count);
       for (let index = 0; index < count; index++) this.#slots.requeue(index);
-      await this.handle.ioctl('VIDIOC_STREAMON', { value: type });
+      if (this.#claims) await streamOn();
     } catch (error) {
       this.#empty.length = 0;
-      this.#unmap();
-      throw error;
+      await this.#leave();
+      throw await explainRefusal(error, this.handle);
     }
     this.#running = queue;
     this.#watch();
@@ -96,8 +140,7 @@ export class LoopbackReader implements DriverOps {
     await this.#remapping;
     this.#running = this.#remapping = undefined;
     this.#watch();
-    this.#unmap();
-    if (!this.handle.closed) await this.handle.batch('VIDIOC_STREAMOFF', [{ value: this.#type }]);
+    await this.#leave();
     for (const buffer of this.#empty.splice(0)) queue.bufferDone(buffer, 'error');
   }
 
@@ -109,6 +152,15 @@ export class LoopbackReader implements DriverOps {
 
   async #map(count: number): Promise<void> {
     while (this.#ring.length < count) this.#ring.push(await this.#slots.map(this.#ring.length, 0));
+  }
+
+  /** Makes room for another reader. */
+  async #leave(): Promise<void> {
+    const { handle } = this;
+    this.#unmap();
+    if (handle.closed) return;
+    if (this.#claims) await releaseSide(handle, this.#type);
+    else await handle.batch('VIDIOC_STREAMOFF', [{ value: this.#type }]);
   }
 
   #unmap(): void {
@@ -149,7 +201,9 @@ export class LoopbackReader implements DriverOps {
     const { native, descriptor } = this.handle;
     if ((native.pollNow(descriptor, POLLIN) & POLLIN) === 0) return false;
     const before = (index + this.#ring.length - 1) % this.#ring.length;
-    return this.#slots.query(before).timestamp > timestamp;
+    if (this.#slots.query(before).timestamp > timestamp) return true;
+    // From 0.14, a buffer that the producer has taken back has no timestamp.
+    return this.#claims && this.#slots.query(index).timestamp !== timestamp;
   }
 
   /** Another program's REQBUFS makes the driver forget our mappings, and refuse DQBUF. */

@@ -11,9 +11,17 @@ import { EAGAIN, explainBusy, systemError } from '../file/system-error';
 import { READABLE, WRITABLE } from '../file/watch';
 import { allocateUserMemory, type RegionMemory } from '../memory/region-memory';
 
+/** Where a stream's descriptor comes from, and how the stream is ended. */
+export interface StreamFiles {
+  open(): Promise<Handle>;
+  close(file: Handle): Promise<void>;
+  /** Better words for a failure of the stream, where there are any. */
+  explain?(error: unknown): Promise<unknown>;
+}
+
 /**
- * A device used through read(2) or write(2), as a driver. Only closing stops such a stream, so
- * each one has a descriptor of its own.
+ * A device used through read(2) or write(2), as a driver. Usually only closing stops such a stream,
+ * so each one has a descriptor of its own.
  */
 export class ReadWriteDriver implements DriverOps {
   readonly allocator: AllocatorOps = { ...heapAllocator, allocate: allocateUserMemory };
@@ -27,7 +35,10 @@ export class ReadWriteDriver implements DriverOps {
   constructor(
     private readonly handle: Handle,
     private readonly type: BufferType,
-    private readonly loopback: boolean,
+    private readonly files: StreamFiles = {
+      open: () => Handle.open(handle.path),
+      close: (file) => file.close(),
+    },
   ) {
     this.#call = isOutputType(type) ? 'write' : 'read';
   }
@@ -48,22 +59,21 @@ export class ReadWriteDriver implements DriverOps {
 
   async startStreaming(queue: Queue): Promise<void> {
     try {
-      this.#stream = await Handle.open(this.handle.path);
-      // v4l2loopback learns only from STREAMON whom to wake, and whose leaving frees the output.
-      if (this.loopback)
-        await this.#stream.batch('VIDIOC_STREAMON', [{ value: bufferTypes[this.type] }]);
+      this.#stream = await this.files.open();
     } catch (error) {
       this.#buffers.length = 0;
       throw error;
     }
     const stream = this.#stream;
-    this.#loop = this.#run(stream, queue).catch((error: unknown) => {
-      if (!stream.closed) queue.fail(toError(error));
+    this.#loop = this.#run(stream, queue).catch(async (error: unknown) => {
+      const explained = (await this.files.explain?.(error)) ?? error;
+      if (this.#stream === stream) queue.fail(toError(explained));
     });
   }
 
   async stopStreaming(queue: Queue): Promise<void> {
-    const closing = this.#stream?.close();
+    const closing = this.#stream && this.files.close(this.#stream);
+    this.#stream = undefined;
     this.#wake();
     await Promise.all([closing, this.#loop]);
     for (const buffer of this.#buffers.splice(0)) queue.bufferDone(buffer, 'error');
@@ -72,13 +82,13 @@ export class ReadWriteDriver implements DriverOps {
   async #run(stream: Handle, queue: Queue): Promise<void> {
     const readiness = this.#call === 'read' ? READABLE : WRITABLE;
     let position = 0;
-    while (!stream.closed) {
+    while (this.#stream === stream) {
       const [buffer] = this.#buffers;
       const moved = buffer ? await this.#transfer(stream, buffer, position) : undefined;
       if (!buffer || moved === undefined) {
         await new Promise<void>((resolve) => {
           this.#wake = resolve;
-          if (stream.closed) resolve();
+          if (this.#stream !== stream) resolve();
           else if (buffer) stream.watch.set(readiness, () => resolve());
         });
         stream.watch.set(readiness, undefined);
@@ -108,10 +118,9 @@ export class ReadWriteDriver implements DriverOps {
     );
     if (result === -EAGAIN) return undefined;
     if (result >= 0) return result;
+    const own = stream.openCount + (stream === this.handle ? 0 : this.handle.openCount);
     const reason =
-      result === -constants.errno.EBUSY
-        ? await explainBusy(stream.path, stream.openCount + this.handle.openCount)
-        : undefined;
+      result === -constants.errno.EBUSY ? await explainBusy(stream.path, own) : undefined;
     throw systemError(result, { syscall: this.#call, path: stream.path }, reason);
   }
 }

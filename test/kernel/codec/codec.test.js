@@ -8,9 +8,9 @@ const {
   deviceResources,
   pendingNext,
   scratchFolder,
-  sum,
   take,
 } = require('../../support/cameras');
+const { expectPictures, picture, SIZE } = require('../../support/codecs');
 const { runExample } = require('../../support/examples');
 const { iteratorContract } = require('../../support/iterators');
 const { loadModule } = require('../../support/modules');
@@ -19,7 +19,6 @@ const { useVivid, v4l2ctl } = require('../../support/vivid');
 const vivid = useVivid();
 const keep = closeAfterEach();
 const scratch = scratchFolder();
-const SIZE = { width: 640, height: 360 };
 const all = (frames) => take(frames, Infinity);
 const encoder = (options) =>
   keep(openCodec({ input: { format: 'i420', ...SIZE }, output: { format: 'FWHT' }, ...options }));
@@ -31,25 +30,6 @@ beforeAll(async () => {
   const path = (name) => found.find((node) => node.name === name).path;
   nodes = { encoder: path('stateful-encoder'), decoder: path('stateful-decoder') };
 });
-
-/** A smooth I420 picture whose brightness tells its number. */
-function picture(number, { width, height } = SIZE) {
-  const data = Buffer.alloc(width * height * 1.5, 128);
-  for (let row = 0; row < height; row++)
-    data.fill(30 + number * 15 + (row >> 3), row * width, (row + 1) * width);
-  return data;
-}
-
-/** The codec is lossy, so pictures are compared by their mean difference, on a sample. */
-function expectPictures(actual, expected) {
-  expect(actual.map((data) => data.length)).toEqual(expected.map((data) => data.length));
-  actual.forEach((data, index) => {
-    const differences = Array.from({ length: 300 }, (_, step) =>
-      Math.floor((step * data.length) / 300),
-    ).map((at) => Math.abs(data[at] - expected[index][at]));
-    expect(sum(differences) / 300).toBeLessThan(3);
-  });
-}
 
 const pictures = [0, 1, 2, 3, 4, 5].map((number) => picture(number));
 const cut = (data, size) =>

@@ -1,0 +1,50 @@
+// What a v4l2loopback node says of itself. Its versions are told apart by how they answer.
+import type { FormatRequest } from '../../port/port';
+import { hasCode } from '../../util/errors';
+import { type BufferType, bufferTypes, isOutputType } from '../../vb2/types';
+import type { Handle } from '../file/handle';
+import { BufferSlots, memoryCodes } from '../queue/buffer-slots';
+
+const NO_SIGNAL = 0x2;
+
+/** Up to 0.12 an idle device has no capture format. Later ones have, and an input with no signal. */
+export async function hasProducer(handle: Handle): Promise<boolean> {
+  const format = await handle.attempt('VIDIOC_G_FMT', { type: bufferTypes['video-capture'] });
+  const input = await handle.attempt('VIDIOC_ENUMINPUT', { index: 0 });
+  return format.errno === 0 && input.errno === 0 && (input.status & NO_SIGNAL) === 0;
+}
+
+/**
+ * From 0.14, S_FMT and REQBUFS claim the capture or output side for one descriptor, until it asks
+ * for no buffers. Only those versions know that a descriptor has none, so ask while it has none.
+ */
+export function claimsSides(handle: Handle, type: number): boolean {
+  try {
+    new BufferSlots(handle, type).query(0);
+    return false;
+  } catch (error) {
+    if (hasCode(error, 'EINVAL')) return true;
+    throw error;
+  }
+}
+
+/** Only where sides are claimed: in other versions this resets the ring under all its users. */
+export async function releaseSide(handle: Handle, type: number): Promise<void> {
+  await handle.batch('VIDIOC_REQBUFS', [{ type, memory: memoryCodes.mmap, count: 0 }]);
+}
+
+/** Sets a format through `set`, which is plain S_FMT. */
+export async function setLoopbackFormat(
+  handle: Handle,
+  type: BufferType,
+  request: FormatRequest,
+  set: (request: FormatRequest) => Promise<void>,
+): Promise<void> {
+  if (!claimsSides(handle, bufferTypes[type])) return set(request);
+  // It keeps the last producer's colour space and field unless the fourcc or the size changes.
+  if (isOutputType(type))
+    await set({ fourcc: request.fourcc === 'GREY' ? 'YUYV' : 'GREY', width: 64, height: 64 });
+  await set(request);
+  // A camera that is not streaming must not keep other readers out.
+  if (!isOutputType(type)) await releaseSide(handle, bufferTypes[type]);
+}

@@ -1,0 +1,121 @@
+// Out-of-tree modules, built from the caller's folders.
+import { createHash } from 'node:crypto';
+import { copyFile, link, mkdir, readdir, writeFile } from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
+import { codedError } from '../util/errors';
+import { cached } from './cache';
+import { buildExtraModules, extraModulesFolder } from './extra-modules';
+import { type SetupContext, requireHost, runProgram } from './host';
+import { makeModules } from './kbuild';
+import type { Kernel } from './kernel';
+import { readSources, type Sources } from './module-sources';
+
+/** What was built from one folder. */
+export interface OwnModules {
+  /** A tree for `modprobe` that has them, and all that they depend on. */
+  folder: string;
+  /** As the kernel spells them, with underscores. */
+  names: string[];
+}
+
+const moduleName = (path: string): string =>
+  basename(path)
+    .replace(/\.ko(\.xz)?$/, '')
+    .replaceAll('-', '_');
+
+function digest(sources: Sources): string {
+  const hash = createHash('sha256');
+  for (const [path, { content }] of sources)
+    hash.update(`${path}\0${content.length}\0`).update(content);
+  return hash.digest('hex').slice(0, 24);
+}
+
+/** The files of these modules in a tree, and of those that they depend on. */
+async function locateWithDependencies(
+  kernel: Kernel,
+  tree: string,
+  names: readonly string[],
+  context: SetupContext,
+): Promise<string[]> {
+  if (names.length === 0) return [];
+  const where = ['--config', '/dev/null', '--dirname', tree, '--set-version', kernel.release];
+  const query = [...where, '--show-depends', '--all', ...names];
+  const plan = await runProgram('modprobe', query, context);
+  return Array.from(plan.matchAll(/^insmod (.+?) *$/gm), ([, path = '']) => path);
+}
+
+async function build(
+  kernel: Kernel,
+  { folder, sources }: { folder: string; sources: Sources },
+  { result, scratch }: { result: string; scratch: string },
+  context: SetupContext,
+): Promise<void> {
+  const work = join(scratch, 'build');
+  for (const [path, { content, mode }] of sources) {
+    await mkdir(dirname(join(work, path)), { recursive: true });
+    await writeFile(join(work, path), content, { mode });
+  }
+  // Debian leaves this framework out, so its headers do not list the symbols that the lab's has.
+  const mem2mem = [...sources.values()].some(({ content }) => content.includes('v4l2-mem2mem.h'));
+  await makeModules(kernel, work, context, mem2mem ? ['KBUILD_MODPOST_WARN=1'] : []);
+  const built = (await readdir(work, { recursive: true }))
+    .filter((path) => path.endsWith('.ko'))
+    .map((path) => join(work, path));
+  if (built.length === 0)
+    throw codedError('ERR_LAB_SETUP', `${folder} made no module; its Kbuild must set obj-m`);
+
+  const own = built.map(moduleName);
+  const depends = (await runProgram('modinfo', ['--field', 'depends', ...built], context))
+    .split(/[\s,]+/)
+    .filter((name) => name !== '' && !own.includes(moduleName(name)));
+  const needed = await locateWithDependencies(kernel, kernel.folder, depends, context);
+  if (mem2mem) {
+    await buildExtraModules(kernel, context);
+    const extra = extraModulesFolder(kernel);
+    needed.push(...(await locateWithDependencies(kernel, extra, ['v4l2-mem2mem'], context)));
+  }
+
+  const tree = join(result, 'lib/modules', kernel.release);
+  const place = async (paths: string[], subfolder: string): Promise<void> => {
+    await mkdir(join(tree, subfolder), { recursive: true });
+    for (const path of new Map(paths.map((each) => [moduleName(each), each])).values()) {
+      const target = join(tree, subfolder, basename(path));
+      await link(path, target).catch(() => copyFile(path, target));
+    }
+  };
+  await place(built, 'own');
+  await place(
+    needed.filter((path) => !own.includes(moduleName(path))),
+    'needed',
+  );
+  await runProgram('depmod', ['--basedir', result, kernel.release], context);
+}
+
+/** Builds from a copy of each folder, unless the same sources are in the cache already. */
+export async function buildOwnModules(
+  kernel: Kernel,
+  folders: readonly string[],
+  context: SetupContext,
+): Promise<OwnModules[]> {
+  const all: OwnModules[] = [];
+  for (const folder of new Set(folders)) {
+    const sources = await readSources(folder);
+    const target = join(dirname(kernel.folder), 'own', digest(sources));
+    await cached(target, async (result, scratch) => {
+      requireHost('download', 'modules');
+      context.onProgress(`building ${folder} for Linux ${kernel.release}`);
+      await build(kernel, { folder, sources }, { result, scratch }, context);
+    });
+    const files = await readdir(join(target, 'lib/modules', kernel.release, 'own'));
+    const names = files.map(moduleName);
+    const twice = names.find((name) => all.some((earlier) => earlier.names.includes(name)));
+    if (twice) throw codedError('ERR_LAB_SETUP', `two of the folders make the module ${twice}`);
+    all.push({ folder: target, names });
+  }
+  return all;
+}
+
+/** Whether one of them has this name, and so stands in for the lab's own. */
+export function provides(modules: readonly OwnModules[], name: string): boolean {
+  return modules.some(({ names }) => names.includes(moduleName(name)));
+}

@@ -1,0 +1,79 @@
+// An FFmpeg without x264. Debian's has no other H.264 encoder that works here, so a script refuses
+// x264 as such a build does, and has it play one of the others.
+const { readdirSync, readFileSync, writeFileSync } = require('node:fs');
+const { join } = require('node:path');
+const { scratchFolders } = require('../../support/command');
+const { colourError, decode, probe } = require('../../support/media');
+const { startRecording } = require('../../support/recording');
+const { waitFor } = require('../../support/wait-for');
+
+const folder = scratchFolders();
+
+/** Of the encoders that it lists, only `working` encodes. */
+function withoutX264(working) {
+  const directory = folder();
+  const [ffmpeg, log] = [join(directory, 'ffmpeg'), join(directory, 'log')];
+  const script = `#!/bin/sh
+    case " $* " in
+      *' -encoders '*) echo ' V....D libopenh264 OpenH264'; ffmpeg "$@" | grep -v libx264; exit ;;
+    esac
+    for word; do
+      shift
+      [ "$before" = -c:v ] && echo "$word" >>${log}
+      before=$word
+      case $word in
+        libx264) echo "Unknown encoder 'libx264'" >&2; exit 1 ;;
+        ${working}) word=libx264 ;;
+        h264_*) exit 1 ;;
+      esac
+      set -- "$@" "$word"
+    done
+    exec ffmpeg "$@"`;
+  writeFileSync(ffmpeg, script, { mode: 0o755 });
+  writeFileSync(log, '');
+  const tried = () => readFileSync(log, 'utf8').split('\n').slice(0, -1);
+  return { directory, ffmpeg, tried, path: (name) => join(directory, name) };
+}
+
+async function recordFive(path, options) {
+  const { camera, play, done } = await startRecording(path, options);
+  await play(5);
+  await camera.close();
+  return done;
+}
+
+test.concurrent('another encoder gets every frame, and is remembered', async () => {
+  const { ffmpeg, tried, path } = withoutX264('libopenh264');
+  const { camera, play, done } = await startRecording(path('a.mp4'), { ffmpeg });
+  await play(8);
+  await waitFor('the second start', () => tried().length === 3);
+  await play(12);
+  await camera.close();
+  expect(await done).toMatchObject({ frames: 20, dropped: 0 });
+  const { frames, complaints } = await decode(path('a.mp4'));
+  expect([frames.length >= 20, complaints, colourError(frames[0]) < 12]).toEqual([true, '', true]);
+  expect(await recordFive(path('b.mkv'), { ffmpeg, codec: 'h264' })).toMatchObject({
+    frames: 5,
+  });
+  expect(tried()).toEqual(['libx264', 'libopenh264', 'libopenh264', 'libopenh264']);
+});
+
+test.concurrent('one that is listed but does not work is passed over', async () => {
+  const { ffmpeg, tried, path } = withoutX264('h264_v4l2m2m');
+  expect(await recordFive(path('a.mp4'), { ffmpeg })).toMatchObject({ frames: 5 });
+  const { codec_name, times } = await probe(path('a.mp4'));
+  expect([codec_name, times.length >= 5]).toEqual(['h264', true]);
+  expect(tried()).toEqual(['libx264', 'libopenh264', 'h264_v4l2m2m', 'h264_v4l2m2m']);
+});
+
+test.concurrent.each([
+  ['none', undefined, 'no H.264 encoder that works'],
+  ['libopenh264', 'libx264', "Unknown encoder 'libx264'"],
+])('with %s working and codec %s, it fails and leaves no file', async (working, codec, words) => {
+  const { directory, ffmpeg, path } = withoutX264(working);
+  expect(await recordFive(path('a.mp4'), { ffmpeg, codec })).toMatchObject({
+    code: 'ERR_FFMPEG_FAILED',
+    message: expect.stringContaining(words),
+  });
+  expect(readdirSync(directory).sort()).toEqual(['ffmpeg', 'log']);
+});
