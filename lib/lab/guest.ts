@@ -11,7 +11,7 @@ import {
   V4l2Error,
 } from '../util/errors';
 import { ignore } from '../util/waiting';
-import { buildExtraModules } from './extra-modules';
+import { buildExtraModules, moduleSetOf } from './extra-modules';
 import { type SetupContext, lastLines, programPath } from './host';
 import { type Channel, CHANNELS, descriptorOf, type Machine, qemuArguments } from './qemu';
 
@@ -65,8 +65,8 @@ class Guest {
       if (/KVM internal error|KVM: entry failed/.test(this.#complaints.text)) this.#kill();
     });
     this.#onLine('control', (line) => this.#hear(line));
-    this.#onLine('build', () => {
-      this.#building = this.#build();
+    this.#onLine('build', (name) => {
+      this.#building = this.#build(name);
     });
   }
 
@@ -141,10 +141,15 @@ class Guest {
     if (sent && received.stdout >= sent.stdout && received.stderr >= sent.stderr) this.#kill();
   }
 
-  async #build(): Promise<void> {
-    let answer = 'built';
+  async #build(name: string): Promise<void> {
+    const { kernel } = this.machine;
+    const set = moduleSetOf(name);
+    let answer = `the lab does not build ${name}`;
     try {
-      await buildExtraModules(this.machine.kernel, { ...this.context, signal: this.#ended.signal });
+      if (set) {
+        await buildExtraModules(kernel, set, { ...this.context, signal: this.#ended.signal });
+        answer = `built ${set.name}`;
+      }
     } catch (error) {
       answer = toError(error).message.replaceAll('\n', ' ');
     }

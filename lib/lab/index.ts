@@ -5,7 +5,7 @@ import { hasCode, throwIfAborted } from '../util/errors';
 import { checkOptions, rangeError } from '../util/validate';
 import { ignore } from '../util/waiting';
 import { remove } from './cache';
-import { buildExtraModules, EXTRA_MODULES } from './extra-modules';
+import { buildExtraModules, moduleSetOf, USUAL_MODULES } from './extra-modules';
 import { runGuest, type RunContext } from './guest';
 import { type SetupContext, requireHost } from './host';
 import { buildInitramfs } from './initramfs';
@@ -84,11 +84,11 @@ async function runOnBest(
   }
 }
 
-/** Fetches a kernel and builds its extra modules now, so that later runs need no network. */
+/** Fetches a kernel and builds its extra modules, all but vimc, so that runs need no network. */
 export async function prepareLab(options?: PrepareLabOptions): Promise<void> {
   const checked = checkOptions(options, PREPARE_OPTIONS);
   const { kernel, context } = await start(checked);
-  await buildExtraModules(kernel, context);
+  await buildExtraModules(kernel, USUAL_MODULES, context);
   await buildOwnModules(kernel, checked.modules ?? [], context);
 }
 
@@ -112,10 +112,11 @@ export async function runInLab(
 
   const { kernel, context } = await start(checked);
   const modules = await buildOwnModules(kernel, checked.modules ?? [], context);
-  const isExtra = (name = ''): boolean =>
-    EXTRA_MODULES.includes(name.replaceAll('_', '-')) && !provides(modules, name);
   // The guest would ask for these itself, but on the command's time.
-  if (drivers.some(([name]) => isExtra(name))) await buildExtraModules(kernel, context);
+  for (const [name = ''] of drivers) {
+    const set = moduleSetOf(name);
+    if (set && !provides(modules, name)) await buildExtraModules(kernel, set, context);
+  }
 
   const { stdout = process.stdout, stderr = process.stderr, timeout = DEFAULT_TIMEOUT } = checked;
   const job = { command: words, cwd, env: environment(kernel, checked.env), drivers, writable };

@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
-import { EXTRA_MODULES, extraModulesFolder } from './extra-modules';
+import { MODULE_SETS } from './extra-modules';
 import { ASSETS, programPath } from './host';
 import type { Kernel } from './kernel';
 import type { OwnModules } from './own-modules';
@@ -42,11 +42,11 @@ function jobScript(kernel: Kernel, job: Job): string {
   const trees = job.modules.flatMap(({ folder, names }) =>
     names.map((name) => `${words(name)}) tree=${words(folder)} ;; `),
   );
+  const extra = MODULE_SETS.flatMap((set) => set.modules);
   return `job_cwd=${words(job.cwd)}
 kmod_modprobe=${words(programPath('modprobe'))}
 kernel_modules=${words(kernel.folder)}
-extra_modules=${words(extraModulesFolder(kernel))}
-extra_names=${words(EXTRA_MODULES.join('|').replaceAll('-', '[-_]'))}
+extra_names=${words(extra.join('|').replaceAll('-', '[-_]'))}
 choose_own_tree() { case $1 in ${trees.join('')}*) false ;; esac; }
 mount_shares() ${body(shares)}
 load_drivers() ${body(job.drivers.map((driver) => words('/sbin/modprobe', ...driver)))}

@@ -4,7 +4,7 @@ import { copyFile, link, mkdir, readdir, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { codedError } from '../util/errors';
 import { cached } from './cache';
-import { buildExtraModules, extraModulesFolder } from './extra-modules';
+import { buildExtraModules, extraModulesFolder, USUAL_MODULES } from './extra-modules';
 import { type SetupContext, requireHost, runProgram } from './host';
 import { makeModules } from './kbuild';
 import type { Kernel } from './kernel';
@@ -70,8 +70,8 @@ async function build(
     .filter((name) => name !== '' && !own.includes(moduleName(name)));
   const needed = await locateWithDependencies(kernel, kernel.folder, depends, context);
   if (mem2mem) {
-    await buildExtraModules(kernel, context);
-    const extra = extraModulesFolder(kernel);
+    await buildExtraModules(kernel, USUAL_MODULES, context);
+    const extra = extraModulesFolder(kernel, USUAL_MODULES);
     needed.push(...(await locateWithDependencies(kernel, extra, ['v4l2-mem2mem'], context)));
   }
 

@@ -12,13 +12,13 @@ for word; do
   choose_own_tree "$word" && own=yes && break
 done
 
-if [ -z "$own" ] && printf '%s\n' "$@" | grep -Eqx "$extra_names"; then
-  answer=$(flock /run/lab/job sh -c 'exec 3<>/dev/lab-build && echo build >&3 && head -n 1 <&3')
-  if [ "$answer" != built ]; then
+if [ -z "$own" ] && name=$(printf '%s\n' "$@" | grep -Ex -m 1 "$extra_names"); then
+  answer=$(flock /run/lab/job sh -c 'exec 3<>/dev/lab-build && echo "$0" >&3 && head -n 1 <&3' "$name")
+  if [ "${answer%% *}" != built ]; then
     echo "modprobe: $answer" >&2
     exit 1
   fi
-  tree=$extra_modules
+  tree=${kernel_modules%/*}/${answer#built }
 fi
 
 exec "$kmod_modprobe" --config /dev/null --dirname "$tree" "$@"

@@ -11,7 +11,7 @@ const inLab = process.env.VIDEOBUF_LAB !== undefined;
 
 const NODES = '/sys/class/video4linux';
 /** These make their own devices. Other drivers wait for hardware. */
-const MAKES_NODES = ['vivid', 'vim2m', 'vicodec', 'v4l2loopback'];
+const MAKES_NODES = ['vivid', 'vim2m', 'vicodec', 'vimc', 'v4l2loopback'];
 
 const sysfsFolder = (name) => `/sys/module/${name.replaceAll('-', '_')}`;
 const isLoaded = (name) => existsSync(sysfsFolder(name));
