@@ -14,6 +14,7 @@ module.exports = {
     project('host', ['unit/**/*']),
     project('kernel', ['kernel/**/*']),
     project('sanitizers', ['sanitizers/*', 'kernel/*/{storm,addon}', 'unit/image/hostile-input']),
+    project('pipeline', ['pipeline/*']),
     project('lab', ['lab/**/*']),
     project('package', ['package/*'], {
       globalSetup: '<rootDir>/test/package/support/setup.js',

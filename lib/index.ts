@@ -1,12 +1,10 @@
 /// <reference types="node" preserve="true" />
 /// <reference lib="esnext.disposable" preserve="true" />
 export type { Control, Controls, ControlValues, SavedControls } from './device/controls';
-export {
-  type Device,
-  type ExtensionQuery,
-  openDevice,
-  type SelectionTarget,
-} from './device/device';
+export { type Device, type ExtensionQuery, openDevice } from './device/device';
+export type { LinkSetting } from './device/link-input';
+export type { Pad, PadMode } from './device/pad';
+export type { SelectionTarget } from './device/selection';
 export type { EventOptions } from './device/events';
 export type { FormatOptions } from './device/negotiate';
 export { V4l2Error, type V4l2ErrorContext } from './util/errors';
@@ -27,8 +25,10 @@ export {
   watchDevices,
 } from './kernel/discovery/devices';
 export { DmaBuf } from './kernel/memory/dma-buf';
+export type { EdidName } from './kernel/node/edid';
 export type { Input, Inputs, Standard, Timings } from './kernel/node/inputs';
 export type { MediaEntity, MediaGraph, MediaLink } from './kernel/node/media';
+export type { PadFormat, RouteEnd, RouteLink } from './kernel/pipeline/describe-route';
 export { allocateUserMemory } from './kernel/memory/region-memory';
 export type { ControlFlag, ControlType, ControlValue, MenuItem } from './port/controls';
 export type { DeviceEvent, DeviceEventType } from './port/events';

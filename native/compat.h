@@ -9,6 +9,18 @@
 
 namespace videobuf::compat {
 
+// v4l2_fmtdesc with `mbus_code` (Linux 5.8).
+struct FormatEntry {
+  uint32_t index;
+  uint32_t type;
+  uint32_t flags;
+  uint8_t description[32];
+  uint32_t pixelformat;
+  uint32_t mbus_code;
+  uint32_t reserved[3];
+};
+static_assert(sizeof(FormatEntry) == sizeof(v4l2_fmtdesc));
+
 // v4l2_requestbuffers with `flags` (Linux 5.16).
 struct RequestBuffers {
   uint32_t count;

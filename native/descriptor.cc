@@ -7,6 +7,7 @@
 
 #include "args.h"
 #include "handle.h"
+#include "libcamera.h"
 #include "task.h"
 
 namespace videobuf {
@@ -21,6 +22,7 @@ Napi::Value Open(const Napi::CallbackInfo& info) {
   return OffLoop(
       info.Env(),
       [path = StringArg(info[0], "path"), flags] {
+        if (HasLibcameraLayer()) return OpenThroughLibcamera(path, flags);
         return Opened::From(Retry([&] { return open(path.c_str(), flags); }));
       },
       ToDescriptor);
@@ -99,6 +101,7 @@ const std::shared_ptr<File>& FileArg(Napi::Value value) {
 }
 
 void InitDescriptors(Napi::Env env, Napi::Object exports) {
+  exports.Set("libcameraLayer", HasLibcameraLayer());
   exports.Set("open", Napi::Function::New(env, Open));
   exports.Set("duplicate", Napi::Function::New(env, Duplicate));
   exports.Set("descriptorNumber", Napi::Function::New(env, Number));

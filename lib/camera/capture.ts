@@ -210,7 +210,7 @@ export class Capture implements SharedCapture, SessionListener {
     // While the signal is only being looked for, it still counts as missing.
     if (!this.#noSignal) this.#enter(starting);
     if (!(await this.#source.follow(port))) {
-      this.#awaitSignal(first);
+      this.#awaitSignal(first ? await noSignalError(port) : undefined);
       return;
     }
     this.#enter(starting);
@@ -227,10 +227,10 @@ export class Capture implements SharedCapture, SessionListener {
   }
 
   /** A signal that goes away may well come back. One that was never there is an error at once. */
-  #awaitSignal(never: boolean): void {
-    this.#enter({ name: never ? 'no-signal' : 'signal-lost' });
+  #awaitSignal(error: Error | undefined): void {
+    this.#enter({ name: error ? 'no-signal' : 'signal-lost' });
     for (const reader of this.#readers) {
-      if (never && !reader.options.reconnect) reader.end(noSignalError(this.device.port));
+      if (error && !reader.options.reconnect) reader.end(error);
     }
   }
 

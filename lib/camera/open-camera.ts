@@ -1,7 +1,8 @@
-import { findCamera } from '../device/find-camera';
+import { findCamera, findRoutedCamera } from '../device/find-camera';
 import { type FormatOptions, formatSchema, type Wishes } from '../device/negotiate';
 import { checkDeviceChoice, type DeviceChoice, openVideoPort } from '../device/open-port';
-import { checkOptions } from '../util/validate';
+import { PipelinePort } from '../kernel/pipeline/pipeline-port';
+import { checkOptions, matching } from '../util/validate';
 import { createPatternCamera } from '../virtual/pattern-camera';
 import { VirtualPort } from '../virtual/virtual-port';
 import { Camera } from './camera';
@@ -11,7 +12,17 @@ import { type CameraPort, DeviceConnection } from './device-connection';
 export interface CameraOptions extends FormatOptions {
   /** Default: the first real camera that offers the format, and colour before grey or depth. */
   device?: DeviceChoice;
+  /**
+   * First sets up the media pipeline from a sensor or bridge, whose controls the camera then has.
+   * A string is the sensor's name in the graph. `true` does nothing to a camera that needs none.
+   */
+  pipeline?: boolean | string;
 }
+
+const checkPipeline = matching<boolean | string>(
+  "true, false or a sensor's name",
+  (value) => typeof value === 'boolean' || (typeof value === 'string' && value !== ''),
+);
 
 /** @internal What a program that opens cameras for its user decides for them. */
 export interface CameraPolicy {
@@ -39,10 +50,14 @@ function warnOnce(device: unknown, { message }: Error): void {
 async function openPort(
   device: ReturnType<typeof checkDeviceChoice> | undefined,
   formats: readonly string[] | undefined,
+  pipeline: boolean | string,
 ): Promise<CameraPort> {
   if (device === 'virtual') return new VirtualPort(createPatternCamera(), 'capture');
   if (typeof device === 'object') return new VirtualPort(device, 'capture');
-  return openVideoPort(device ?? (await findCamera(formats)), 'capture');
+  const path =
+    device ??
+    (await (pipeline === false ? findCamera(formats) : findRoutedCamera(formats, pipeline)));
+  return PipelinePort.over(await openVideoPort(path, 'capture'), pipeline);
 }
 
 /** @internal */
@@ -50,11 +65,16 @@ export async function openCameraWith(
   options: CameraOptions | undefined,
   policy: CameraPolicy,
 ): Promise<Camera> {
-  const { device, ...given } = checkOptions(options, {
+  const {
+    device,
+    pipeline = false,
+    ...given
+  } = checkOptions(options, {
     device: checkDeviceChoice,
+    pipeline: checkPipeline,
     ...formatSchema,
   });
-  const port = await openPort(device, given.format ?? policy.seeks);
+  const port = await openPort(device, given.format ?? policy.seeks, pipeline);
   try {
     const wishes = (await policy.complete?.(given, port)) ?? given;
     return new Camera(

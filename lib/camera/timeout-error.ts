@@ -1,19 +1,20 @@
 import type { Port } from '../port/port';
 import { V4l2Error } from '../util/errors';
+import { type Reason, withRemedy } from '../util/remedies';
 import { ignore, within } from '../util/waiting';
 
 /** A device that gives no frames may not answer questions either. */
 const ASKING_MS = 300;
+/** One that has said that it has no signal does answer, however slowly. */
+const EXPLAINING_MS = 10_000;
 const NO_PRODUCER = 'no producer is writing to this v4l2loopback device';
 
 /** Why a stream cannot start on a device that has nothing coming in. */
-export function noSignalError({ traits, info: { path } }: Port): V4l2Error {
-  return traits.hasProducer
-    ? new V4l2Error('ENODATA', NO_PRODUCER, { ioctl: 'VIDIOC_ENUMINPUT', path })
-    : new V4l2Error('ENOLINK', 'the input has no signal', {
-        ioctl: 'VIDIOC_QUERY_DV_TIMINGS',
-        path,
-      });
+export async function noSignalError(port: Port): Promise<V4l2Error> {
+  const { path } = port.info;
+  if (port.traits.hasProducer) return new V4l2Error('ENODATA', NO_PRODUCER, { ioctl: 'VIDIOC_ENUMINPUT', path });
+  const where = { ioctl: 'VIDIOC_QUERY_DV_TIMINGS', path };
+  return withRemedy(await noSignalReason(port), (text) => new V4l2Error('ENOLINK', text, where));
 }
 
 /** What is known of a wait that has lasted too long. */
@@ -26,24 +27,30 @@ export interface TimeoutContext {
   noSignal: boolean;
 }
 
+async function noSignalReason(port: Port): Promise<Reason> {
+  const asking = Promise.resolve(port.explainNoSignal?.()).catch(ignore);
+  return (await within(EXPLAINING_MS, asking)) ?? 'the input has no signal';
+}
+
 /** The time-out, with its likeliest cause. */
 export async function explainTimeout(port: Port, context: TimeoutContext): Promise<V4l2Error> {
   const { timeout, damaged, retained, started, noSignal } = context;
-  let cause =
+  let cause: Reason =
     'the camera has stopped sending; check its cable and power, or raise the timeout option';
   if (damaged > 0) {
     cause = `${damaged} came, but all were damaged; damaged: 'keep' delivers them, and the stride option may mend short ones`;
   } else if (port.traits.hasProducer && (started || noSignal)) {
     cause = NO_PRODUCER;
   } else if (noSignal || (started && (await within(ASKING_MS, port.lacksSignal().catch(ignore))))) {
-    cause = 'the input has no signal';
+    cause = await noSignalReason(port);
   } else if (!started) {
     cause = 'the device has not finished starting';
   } else if (retained > 0) {
     cause = `${retained} frames are retained, which may leave the driver too few buffers`;
   }
-  return new V4l2Error('ETIMEDOUT', `no frame within ${timeout} ms: ${cause}`, {
-    syscall: 'poll',
-    path: port.info.path,
-  });
+  const where = { syscall: 'poll', path: port.info.path };
+  return withRemedy(
+    cause,
+    (text) => new V4l2Error('ETIMEDOUT', `no frame within ${timeout} ms: ${text}`, where),
+  );
 }

@@ -20,6 +20,8 @@ export interface CameraFlags extends DeviceFlags {
   fps?: number;
   format?: string[];
   exact?: boolean;
+  pipeline?: boolean;
+  sensor?: string;
   control?: Record<string, string>;
 }
 
@@ -46,6 +48,8 @@ export function withCameraOptions(command: Command): Command {
       (names) => names.split(','),
     )
     .option('--exact', 'fail if the camera lacks that size or rate')
+    .option('--pipeline', 'first set up the media pipeline from a sensor or HDMI bridge')
+    .option('--sensor <name>', 'the same, from this sensor')
     .option('-c, --control <name=value>', 'set a control first (repeatable)', collectPair);
 }
 
@@ -91,7 +95,8 @@ export async function useCamera<T>(
   const advice: string[] = [];
   const warn = (warning: Error): void => void advice.push(messageIn(commandTerms, warning));
   const policy = { ...(format ? {} : formatDefault), warn };
-  const camera = await openCameraWith({ device, ...size, fps, format, exact }, policy);
+  const pipeline = flags.sensor ?? flags.pipeline;
+  const camera = await openCameraWith({ device, ...size, fps, format, exact, pipeline }, policy);
   try {
     const granted = camera.format;
     const otherSize = size && (size.width !== granted.width || size.height !== granted.height);

@@ -6,6 +6,7 @@ import { messageIn } from '../util/remedies';
 import { ignore } from '../util/waiting';
 import { withExamples } from './camera-options';
 import { addControls } from './commands/controls';
+import { addEdid } from './commands/edid';
 import { addInfo } from './commands/info';
 import { addLab } from './commands/lab';
 import { addList } from './commands/list';
@@ -33,6 +34,7 @@ function createProgram(context: Context): Command {
     addList,
     addInfo,
     addControls,
+    addEdid,
     addSnap,
     addRecord,
     addStream,

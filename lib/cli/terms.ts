@@ -1,4 +1,4 @@
-import type { Terms } from '../util/remedies';
+import { shellWord, type Terms } from '../util/remedies';
 
 /** The library's remedies name its functions and options. These are the command's words for them. */
 export const commandTerms: Terms = {
@@ -8,4 +8,8 @@ export const commandTerms: Terms = {
   autoFormat: '--format auto',
   overwrite: '--overwrite',
   ffmpegOption: '--ffmpeg',
+  usePipeline: 'use --pipeline',
+  // Later arguments may hold a stream key, which does not belong in a log.
+  underLibcamera: () => `libcamerify npx videobuf ${shellWord(process.argv[2] ?? 'list')} ...`,
+  writeEdid: (path) => `write one with: videobuf edid ${shellWord(path)} 1080p`,
 };

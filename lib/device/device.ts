@@ -4,7 +4,9 @@ import type { Mode } from '../format/modes';
 import { Handle } from '../kernel/file/handle';
 import { KernelNode, KernelPort } from '../kernel/kernel-port';
 import type { Inputs } from '../kernel/node/inputs';
-import { type MediaGraph, openMediaFor, readGraph } from '../kernel/node/media';
+import { type MediaGraph, openMediaFor, readGraph, setLink } from '../kernel/node/media';
+import { describeRoute, type RouteLink } from '../kernel/pipeline/describe-route';
+import { SubdevicePad } from '../kernel/pipeline/subdevice-pad';
 import { KernelRequest } from '../kernel/queue/kernel-request';
 import type { DeviceEvent } from '../port/events';
 import type { DeviceInfo } from '../port/info';
@@ -17,21 +19,10 @@ import { type BufferType, bufferTypes } from '../vb2/types';
 import { Controls } from './controls';
 import { checkDevicePath } from './device-path';
 import { type EventOptions, watchEvents } from './events';
+import { checkLink, type LinkSetting } from './link-input';
 import { type FormatOptions, formatSchema, listModes, negotiate } from './negotiate';
-
-const targets = {
-  crop: 0,
-  'crop-default': 1,
-  'crop-bounds': 2,
-  'native-size': 3,
-  compose: 0x100,
-  'compose-default': 0x101,
-  'compose-bounds': 0x102,
-  'compose-padded': 0x103,
-} as const;
-
-/** `crop` is the part of the source that is taken, `compose` the part of the result that it fills. */
-export type SelectionTarget = keyof typeof targets;
+import { Pad } from './pad';
+import { checkSelection, type SelectionTarget, targetCode } from './selection';
 
 const queries = {
   set: 0x01,
@@ -55,8 +46,6 @@ export interface ExtensionQuery {
 
 const keys = <T extends object>(table: T): (keyof T & string)[] =>
   Object.keys(table) as (keyof T & string)[];
-const position = integer(-0x80000000, 0x7fffffff);
-const extent = integer(1, 0x7fffffff);
 
 /** Any V4L2 node, driven step by step. Where a `type` is left out, it is the first of `types`. */
 export class Device {
@@ -80,7 +69,7 @@ export class Device {
     this.info = node.info;
     this.types = Object.freeze(node.types);
     this.controls = cameraControls ?? new Controls(() => node.controls);
-    this.inputs = node.inputs;
+    this.inputs = (node.upstream ?? node).inputs;
   }
 
   /** The fourccs that a queue offers. */
@@ -119,13 +108,14 @@ export class Device {
   }
 
   events(options?: EventOptions): AsyncIterableIterator<DeviceEvent> & AsyncDisposable {
-    return watchEvents(this.#node.events, this.controls, this.info.path, options);
+    const { events } = this.#node.upstream ?? this.#node;
+    return watchEvents(events, this.controls, this.info.path, options);
   }
 
   async getSelection(target: SelectionTarget, type?: BufferType): Promise<Rectangle> {
     const selection = {
       type: this.#selectionType(type),
-      target: targets[oneOf(keys(targets))(target, 'target')],
+      target: targetCode(target),
     };
     return (await this.#node.handle.ioctl('VIDIOC_G_SELECTION', selection)).r;
   }
@@ -136,17 +126,9 @@ export class Device {
     rectangle: Rectangle,
     type?: BufferType,
   ): Promise<Rectangle> {
-    const schema = { left: position, top: position, width: extent, height: extent };
-    const { left = 0, top = 0, width, height } = checkOptions(rectangle, schema, 'rectangle');
     const reply = await this.#node.handle.ioctl('VIDIOC_S_SELECTION', {
+      ...checkSelection(target, rectangle),
       type: this.#selectionType(type),
-      target: targets[oneOf(['crop', 'compose'])(target, 'target')],
-      r: {
-        left,
-        top,
-        width: extent(width, 'rectangle.width'),
-        height: extent(height, 'rectangle.height'),
-      },
     });
     return reply.r;
   }
@@ -186,6 +168,28 @@ export class Device {
   /** The graph of the media controller that this node belongs to. */
   async mediaGraph(): Promise<MediaGraph> {
     return readGraph(await this.#openMedia());
+  }
+
+  /** The links from a sensor to this node that `pipeline: true` takes; none if there is no route. */
+  async mediaRoute(): Promise<RouteLink[]> {
+    this.#assertOpen();
+    return describeRoute(this.info.path);
+  }
+
+  /** Enables or disables a link anywhere in this node's graph. */
+  async setLink(link: LinkSetting): Promise<void> {
+    const media = await this.#openMedia();
+    await setLink(media, checkLink(await readGraph(media), link));
+  }
+
+  /** One of a subdevice's pads. */
+  pad(index: number): Pad {
+    this.#assertOpen();
+    const pad = new SubdevicePad(this.#node.handle, integer(0, 0xffff)(index, 'index'));
+    if (this.info.kind === 'subdevice') return new Pad(pad);
+    const reason =
+      'only a subdevice has pads to set; mediaRoute() gives the paths of those before this node';
+    throw new V4l2Error('ENOTTY', reason, { path: this.info.path });
   }
 
   /** A request, to which `queueBuffer` and `controls.set` can bind. It is closed with the device. */

@@ -3,8 +3,12 @@ import { findFourcc } from '../format/fourcc';
 import { leastBy } from '../format/modes';
 import { kindRank } from '../format/picture-kind';
 import { KernelNode } from '../kernel/kernel-port';
-import { V4l2Error } from '../util/errors';
-import type { Reason } from '../util/remedies';
+import { pipelineRemedy } from '../kernel/pipeline/advice';
+import { PipelinePort } from '../kernel/pipeline/pipeline-port';
+import { listRoutedNodes } from '../kernel/pipeline/routed-nodes';
+import { hasCode, V4l2Error } from '../util/errors';
+import { type Reason, withRemedy } from '../util/remedies';
+import { rangeError } from '../util/validate';
 import { isAuto, resolveFormats } from './auto-format';
 import { findNode } from './open-port';
 
@@ -12,15 +16,17 @@ const lack: Reason = (terms) =>
   `no camera was found; plug one in, or ${terms.useVirtualDevice} for a test picture`;
 
 /** Only opens and asks, which disturbs no stream. A node that has gone meanwhile offers nothing. */
-async function offeredBy(path: string): Promise<string[]> {
+async function offeredBy(path: string, pipeline: boolean | string = false): Promise<string[]> {
   try {
     const node = await KernelNode.open(path);
+    let open: { close(): Promise<void> } = node;
     const ask = async (): Promise<string[]> => {
-      const port = node.videoPort('capture');
+      const port = await PipelinePort.over(node.videoPort('capture'), pipeline);
+      open = port;
       const listed = await port.fourccs();
       return listed.length > 0 ? listed : [(await port.getFormat()).fourcc];
     };
-    return await ask().finally(() => node.close());
+    return await ask().finally(() => open.close());
   } catch (error) {
     if (error instanceof V4l2Error) return [];
     throw error;
@@ -61,6 +67,33 @@ export async function findCamera(names: readonly string[] | undefined): Promise<
     // If none has the format, opening the likeliest says what that one offers.
     const best = leastBy(seen, (camera) => camera.misses);
     if (best && error instanceof V4l2Error) return best.path;
+    const [routed] = hasCode(error, 'ENOENT') ? await listRoutedNodes() : [];
+    if (routed) {
+      const reason: Reason = (terms) =>
+        `the only camera is behind a media pipeline; ${pipelineRemedy(terms)}`;
+      throw withRemedy(reason, (text) => new V4l2Error('ENOENT', text, { path: routed.path }));
+    }
     throw error;
   }
+}
+
+/** The same among the nodes that a sensor has a route to, if there are any. */
+export async function findRoutedCamera(
+  names: readonly string[] | undefined,
+  pipeline: true | string,
+): Promise<string> {
+  const nodes = await listRoutedNodes();
+  const seen: { path: string; misses: number[] }[] = [];
+  for (const { path, sensors } of nodes) {
+    if (pipeline === true || sensors.includes(pipeline))
+      seen.push({ path, misses: misses(await offeredBy(path, pipeline), names) });
+  }
+  const best = leastBy(seen, (camera) => camera.misses);
+  if (best || pipeline === true) return best?.path ?? findCamera(names);
+  const known = [...new Set(nodes.flatMap(({ sensors }) => sensors))].map((name) => `'${name}'`);
+  throw rangeError(
+    'pipeline',
+    `true or the name of a sensor (${known.join(', ') || 'there is none'})`,
+    pipeline,
+  );
 }

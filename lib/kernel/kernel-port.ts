@@ -1,6 +1,9 @@
+import type { ControlSource } from '../port/controls';
+import type { EventSource } from '../port/events';
 import type { DeviceInfo } from '../port/info';
 import type { FormatRequest, Port, PortTraits, Scan } from '../port/port';
 import { hasCode, V4l2Error } from '../util/errors';
+import type { Reason } from '../util/remedies';
 import { ignore, persist } from '../util/waiting';
 import type { Memory } from '../vb2/memory';
 import type { Queue } from '../vb2/queue';
@@ -16,6 +19,7 @@ import { KernelFormats } from './node/formats';
 import { Inputs } from './node/inputs';
 import { hasProducer, setLoopbackFormat } from './node/loopback';
 import { describeScan } from './node/scan';
+import { pipelineRemedy } from './pipeline/advice';
 import { createQueue } from './queue/create-queue';
 import { LOOPBACK_DRIVER, loopbackTraits } from './queue/loopback';
 
@@ -42,6 +46,8 @@ export class KernelNode {
   readonly controls: KernelControls;
   readonly events: KernelEvents;
   readonly inputs: Inputs;
+  /** Those of the sensor or bridge that feeds it, once a pipeline has been set up. */
+  upstream: { readonly events: EventSource; readonly inputs: Inputs } | undefined;
 
   private constructor(
     readonly handle: Handle,
@@ -51,6 +57,9 @@ export class KernelNode {
     this.controls = new KernelControls(handle);
     this.events = new KernelEvents(handle);
     this.inputs = new Inputs(handle);
+    if (info.kind === 'pipeline')
+      handle.whyNoStart = (terms) =>
+        `this node's media pipeline is not set up; ${pipelineRemedy(terms)}`;
   }
 
   static async open(path: string): Promise<KernelNode> {
@@ -91,8 +100,8 @@ export class KernelNode {
 /** One queue of a real device, and its format. */
 export class KernelPort extends KernelFormats implements Port<KernelNode> {
   readonly info: DeviceInfo;
-  readonly controls: KernelControls;
-  readonly events: KernelEvents;
+  readonly controls: ControlSource;
+  readonly events: EventSource;
   readonly traits: PortTraits;
 
   constructor(
@@ -117,8 +126,12 @@ export class KernelPort extends KernelFormats implements Port<KernelNode> {
     return describeScan(this.handle, this.type, await this.getFormat());
   }
 
-  async lacksSignal(): Promise<boolean> {
-    return (await this.node.inputs.list()).some((input) => input.signal === false);
+  lacksSignal(): Promise<boolean> {
+    return this.node.inputs.lacksSignal();
+  }
+
+  explainNoSignal(): Promise<Reason | undefined> {
+    return this.node.inputs.explainNoSignal();
   }
 
   createQueue(io?: IoMode): Promise<Queue> {

@@ -24,6 +24,8 @@ type Copy = (
 /** Everything that the addon exports. What gives a promise runs off the loop. */
 export interface Native extends NativePixels, NativeJpeg {
   readonly pageSize: number;
+  /** Whether the process runs under `libcamerify`. */
+  readonly libcameraLayer: boolean;
 
   open(path: string, writable: boolean): Promise<NativeDescriptor | Errno>;
   duplicate(fd: number): NativeDescriptor | Errno;

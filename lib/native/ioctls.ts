@@ -17,6 +17,13 @@ export interface RawFormat extends Colorimetry {
   service_set: number;
 }
 
+export interface RawPadFormat extends Colorimetry {
+  code: number;
+  width: number;
+  height: number;
+  field: number;
+}
+
 export interface RawControl {
   id: number;
   type: number;
@@ -76,12 +83,17 @@ type Opening<A = unknown> = A & { descriptor: NativeDescriptor };
 type Allocation = Numbers<'count' | 'memory' | 'capabilities' | 'flags'>;
 type Parameters = { type: number; timeperframe: Fraction };
 type Selection = Numbers<'type' | 'target'> & { r: Numbers<'left' | 'top' | 'width' | 'height'> };
+type PadEntry = Numbers<'which' | 'pad' | 'index' | 'code'>;
+type PadFormat = Numbers<'which' | 'pad'> & { format: RawPadFormat };
+type PadInterval = { pad: number; interval: Fraction };
+type PadSelection = Numbers<'which' | 'pad' | 'target'> & Pick<Selection, 'r'>;
+type Edid = Numbers<'pad' | 'blocks'> & { data: Uint8Array };
 type Values = Numbers<'which' | 'request_fd' | 'error_idx'> & { controls: RawValue[] };
 
 interface Ioctls {
   VIDIOC_QUERYCAP: Record<'driver' | 'card' | 'bus_info', string> &
     Numbers<'version' | 'capabilities' | 'device_caps'>;
-  VIDIOC_ENUM_FMT: Numbers<'index' | 'type' | 'flags' | 'pixelformat'>;
+  VIDIOC_ENUM_FMT: Numbers<'index' | 'type' | 'flags' | 'pixelformat' | 'mbus_code'>;
   VIDIOC_G_FMT: RawFormat;
   VIDIOC_S_FMT: RawFormat;
   VIDIOC_ENUM_FRAMESIZES: Numbers<'index' | 'pixel_format' | 'width' | 'height'> & {
@@ -130,6 +142,18 @@ interface Ioctls {
   VIDIOC_G_DV_TIMINGS: RawTimings;
   VIDIOC_S_DV_TIMINGS: RawTimings;
   VIDIOC_QUERY_DV_TIMINGS: RawTimings;
+  VIDIOC_G_EDID: Edid;
+  VIDIOC_S_EDID: Edid;
+
+  VIDIOC_SUBDEV_G_FMT: PadFormat;
+  VIDIOC_SUBDEV_S_FMT: PadFormat;
+  VIDIOC_SUBDEV_ENUM_MBUS_CODE: PadEntry;
+  VIDIOC_SUBDEV_ENUM_FRAME_SIZE: PadEntry & Numbers<`${'min' | 'max'}_${'width' | 'height'}`>;
+  VIDIOC_SUBDEV_ENUM_FRAME_INTERVAL: PadEntry & Numbers<'width' | 'height'> & PadInterval;
+  VIDIOC_SUBDEV_G_FRAME_INTERVAL: PadInterval;
+  VIDIOC_SUBDEV_S_FRAME_INTERVAL: PadInterval;
+  VIDIOC_SUBDEV_G_SELECTION: PadSelection;
+  VIDIOC_SUBDEV_S_SELECTION: PadSelection;
 
   VIDIOC_ENCODER_CMD: { cmd: number };
   VIDIOC_TRY_ENCODER_CMD: { cmd: number };
@@ -138,6 +162,7 @@ interface Ioctls {
 
   MEDIA_IOC_DEVICE_INFO: Record<'driver' | 'model' | 'serial' | 'bus_info', string>;
   MEDIA_IOC_G_TOPOLOGY: RawTopology;
+  MEDIA_IOC_SETUP_LINK: Record<'source' | 'sink', Numbers<'entity' | 'pad'>> & { flags: number };
   MEDIA_IOC_REQUEST_ALLOC: Opening;
   MEDIA_REQUEST_IOC_QUEUE: object;
   MEDIA_REQUEST_IOC_REINIT: object;

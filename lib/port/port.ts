@@ -1,6 +1,7 @@
 import type { ColorSpace } from '../format/color-space';
 import type { StatedFormat } from '../format/format';
 import type { Mode } from '../format/modes';
+import type { Reason } from '../util/remedies';
 import type { Memory } from '../vb2/memory';
 import type { Queue } from '../vb2/queue';
 import type { Field, IoMode } from '../vb2/types';
@@ -76,6 +77,8 @@ export interface Port<Node = unknown> {
   describeScan(): Promise<Scan>;
   /** Whether the present input says that it has no signal. It changes nothing. */
   lacksSignal(): Promise<boolean>;
+  /** That there is no signal, and why, if the cause is on this side. */
+  explainNoSignal?(): Promise<Reason | undefined>;
 
   /** A queue for this way of doing I/O; by default streaming, or failing that read or write. */
   createQueue(io?: IoMode): Promise<Queue>;

@@ -6,6 +6,15 @@ export interface Terms {
   readonly autoFormat: string;
   readonly overwrite: string;
   readonly ffmpegOption: string;
+  readonly usePipeline: string;
+  /** The command that runs this program under libcamera's V4L2 layer. */
+  underLibcamera(): string;
+  writeEdid(path: string): string;
+}
+
+/** A word as it is typed at a shell. */
+export function shellWord(word: string): string {
+  return /^[\w./:@=+,-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }
 
 const libraryTerms: Terms = {
@@ -15,6 +24,9 @@ const libraryTerms: Terms = {
   autoFormat: "format: 'auto'",
   overwrite: 'overwrite: true',
   ffmpegOption: "the 'ffmpeg' option",
+  usePipeline: 'pass pipeline: true',
+  underLibcamera: () => `libcamerify node ${shellWord(process.argv[1] ?? 'program.js')}`,
+  writeEdid: (path) => `write one to ${path} with inputs.setEdid('1080p')`,
 };
 
 /** A reason, which may point to a remedy. */

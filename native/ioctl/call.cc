@@ -13,8 +13,9 @@ const IoctlTable& Table() {
   // Never destroyed: a worker may still be running at exit.
   static const IoctlTable* const table = [] {
     auto* all = new IoctlTable();
-    for (auto* add : {AddFormatIoctls, AddBufferIoctls, AddControlIoctls, AddEventIoctls,
-                      AddInputIoctls, AddCodecIoctls, AddMediaIoctls, AddDmaIoctls}) {
+    for (auto* add :
+         {AddFormatIoctls, AddBufferIoctls, AddControlIoctls, AddEventIoctls, AddInputIoctls,
+          AddCodecIoctls, AddMediaIoctls, AddSubdeviceIoctls, AddDmaIoctls}) {
       add(*all);
     }
     return all;

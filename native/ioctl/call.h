@@ -88,6 +88,7 @@ void AddEventIoctls(IoctlTable& table);
 void AddInputIoctls(IoctlTable& table);
 void AddCodecIoctls(IoctlTable& table);
 void AddMediaIoctls(IoctlTable& table);
+void AddSubdeviceIoctls(IoctlTable& table);
 void AddDmaIoctls(IoctlTable& table);
 
 void InitIoctls(Napi::Env env, Napi::Object exports);

@@ -1,6 +1,7 @@
 // Capabilities, formats, sizes, rates and selections.
 #include "ioctl/formats.h"
 
+#include "compat.h"
 #include "ioctl/call.h"
 
 namespace videobuf {
@@ -15,11 +16,12 @@ void DescribeCapability(Fields& f, v4l2_capability& capability) {
   NUMBER(f, capability, device_caps);
 }
 
-void DescribeFormatEntry(Fields& f, v4l2_fmtdesc& entry) {
+void DescribeFormatEntry(Fields& f, compat::FormatEntry& entry) {
   NUMBER(f, entry, index);
   NUMBER(f, entry, type);
   NUMBER(f, entry, flags);
   NUMBER(f, entry, pixelformat);
+  NUMBER(f, entry, mbus_code);
   TEXT(f, entry, description);
 }
 

@@ -1,4 +1,4 @@
-// What a capture card listens to: inputs, television standards and digital video timings.
+// What a capture card listens to: inputs, television standards, digital video timings and EDID.
 #include <linux/videodev2.h>
 
 #include "ioctl/call.h"
@@ -46,6 +46,32 @@ void DescribeTimingsEntry(Fields& f, v4l2_enum_dv_timings& entry) {
   DescribeTimings(f, entry.timings);
 }
 
+// The length of `data` says how many blocks. The reply's `blocks` is what the driver has, or takes.
+class Edid : public Call {
+ public:
+  explicit Edid(unsigned long request) : request_(request) {}
+
+  void Describe(Fields& f) override {
+    NUMBER(f, edid_, pad);
+    f.Payload("data", data_, kMaxBlocks * kBlockSize);
+    if (!f.packing()) NUMBER(f, edid_, blocks);
+  }
+
+  int Run(const File& file) override {
+    edid_.blocks = static_cast<uint32_t>(data_.size() / kBlockSize);
+    edid_.edid = data_.data();
+    return file.Ioctl(request_, &edid_);
+  }
+
+ private:
+  static constexpr size_t kBlockSize = 128;
+  static constexpr size_t kMaxBlocks = 256;
+
+  unsigned long request_;
+  v4l2_edid edid_{};
+  std::vector<uint8_t> data_;
+};
+
 }  // namespace
 
 void AddInputIoctls(IoctlTable& table) {
@@ -60,6 +86,8 @@ void AddInputIoctls(IoctlTable& table) {
   PLAIN_IOCTL(table, VIDIOC_G_DV_TIMINGS, DescribeTimings);
   PLAIN_IOCTL(table, VIDIOC_S_DV_TIMINGS, DescribeTimings);
   PLAIN_IOCTL(table, VIDIOC_QUERY_DV_TIMINGS, DescribeTimings);
+  table.Add<Edid>("VIDIOC_G_EDID", VIDIOC_G_EDID);
+  table.Add<Edid>("VIDIOC_S_EDID", VIDIOC_S_EDID);
 }
 
 }  // namespace videobuf

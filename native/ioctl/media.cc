@@ -83,6 +83,19 @@ class AllocateRequest : public OpeningCall {
   }
 };
 
+void DescribeLinkEnd(Fields& f, const char* name, media_pad_desc& pad) {
+  f.Nested(name, [&](Fields& end) {
+    NUMBER(end, pad, entity);
+    pad.index = end.Number("pad", pad.index);
+  });
+}
+
+void DescribeLink(Fields& f, media_link_desc& link) {
+  DescribeLinkEnd(f, "source", link.source);
+  DescribeLinkEnd(f, "sink", link.sink);
+  NUMBER(f, link, flags);
+}
+
 void DescribeNothing(Fields& /*fields*/, int& /*unused*/) {}
 
 }  // namespace
@@ -90,6 +103,7 @@ void DescribeNothing(Fields& /*fields*/, int& /*unused*/) {}
 void AddMediaIoctls(IoctlTable& table) {
   PLAIN_IOCTL(table, MEDIA_IOC_DEVICE_INFO, DescribeInfo);
   table.Add<Topology>("MEDIA_IOC_G_TOPOLOGY");
+  PLAIN_IOCTL(table, MEDIA_IOC_SETUP_LINK, DescribeLink);
   table.Add<AllocateRequest>("MEDIA_IOC_REQUEST_ALLOC");
   PLAIN_IOCTL(table, MEDIA_REQUEST_IOC_QUEUE, DescribeNothing);
   PLAIN_IOCTL(table, MEDIA_REQUEST_IOC_REINIT, DescribeNothing);

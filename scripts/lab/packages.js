@@ -24,6 +24,12 @@ const NEEDS = {
   },
   browser: { chromium: ['chromium'] },
   drivers: { 'v4l-utils': ['v4l2-ctl'] },
+  edid: { 'edid-decode': ['edid-decode'] },
+  libcamera: {
+    'libcamera-tools': ['libcamerify'],
+    'libcamera-v4l2': ['/usr/lib/x86_64-linux-gnu/v4l2-compat.so'],
+    'libcamera-ipa': ['/usr/lib/x86_64-linux-gnu/libcamera/ipa_vimc.so'],
+  },
   trace: { strace: ['strace'], procps: ['pgrep'] },
   bench: {
     'v4l-utils': ['v4l2-ctl'],

@@ -128,6 +128,13 @@ const STEPS = [
     kernel: '6.12',
     prepare: withSanitizers,
   },
+  {
+    name: 'pipeline',
+    project: 'pipeline',
+    kernel: '6.12',
+    needs: ['drivers', 'media', 'libcamera', 'edid'],
+    modules: [path.join(ROOT, 'test/support/receiver')],
+  },
   { name: 'host', project: 'host', needs: ['media', 'jpeg', 'browser'], everyday: {} },
   onLoopback('0.15.4'),
   onLoopback('0.13.2'),

@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { describeFormat, type Format } from '../../format/format';
 import { describeMode, type Mode } from '../../format/modes';
 import type { Input } from '../../kernel/node/inputs';
+import type { RouteEnd, RouteLink } from '../../kernel/pipeline/describe-route';
 import type { DeviceInfo } from '../../port/info';
 import { V4l2Error } from '../../util/errors';
 import {
@@ -20,7 +21,7 @@ interface QueueReport {
   modes: Mode[];
 }
 
-type Report = DeviceInfo & { inputs: Input[]; queues: QueueReport[] };
+type Report = DeviceInfo & { inputs: Input[]; route: RouteLink[]; queues: QueueReport[] };
 
 /** A node that will not answer one question, as an idle v4l2loopback will not, answers the rest. */
 function unanswered(error: unknown): undefined {
@@ -38,7 +39,23 @@ async function gather({ opened, node }: Inspected): Promise<Report> {
   } else if ('format' in opened) {
     queues.push({ type: 'video-capture', format: opened.format, modes: await opened.modes() });
   }
-  return { ...opened.info, inputs: (await node?.inputs.list().catch(unanswered)) ?? [], queues };
+  const inputs = (await node?.inputs.list().catch(unanswered)) ?? [];
+  const routed = opened.info.kind === 'pipeline' ? node : undefined;
+  const route = (await routed?.mediaRoute().catch(unanswered)) ?? [];
+  return { ...opened.info, inputs, route, queues };
+}
+
+function describeRoute(route: readonly RouteLink[]): string[] {
+  const row = ({ name, pad, path = '', format }: RouteEnd, arrow: string): string[] => [
+    `${arrow} ${name}:${pad}`,
+    path,
+    format ? `${format.code} ${format.width}x${format.height}` : '',
+  ];
+  const rows = route.flatMap(({ source, sink, enabled }) => [
+    [...row(source, '  '), ''],
+    [...row(sink, '->'), enabled ? '' : '(link disabled)'],
+  ]);
+  return route.length > 0 ? ['', 'route:', ...table(rows, '  ')] : [];
 }
 
 function describeQueue({ type, format, modes }: QueueReport): string[] {
@@ -66,7 +83,7 @@ function describe(report: Report): string[] {
     Capabilities: report.capabilities.join(', '),
     Inputs: inputs.join(', '),
   }).flatMap(([label, fact]) => (fact ? [[label, fact]] : []));
-  return [...table(facts), ...report.queues.flatMap(describeQueue)];
+  return [...table(facts), ...describeRoute(report.route), ...report.queues.flatMap(describeQueue)];
 }
 
 export function addInfo(program: Command): void {

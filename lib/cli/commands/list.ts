@@ -1,7 +1,10 @@
 import type { Command } from 'commander';
 import { listDevices } from '../../kernel/discovery/devices';
+import { pipelineRemedy } from '../../kernel/pipeline/advice';
+import { listRoutedNodes } from '../../kernel/pipeline/routed-nodes';
 import { withExamples } from '../camera-options';
 import { print, printJson, say, table } from '../terminal';
+import { commandTerms } from '../terms';
 
 async function list({ all, json }: { all?: boolean; json?: boolean }): Promise<void> {
   const nodes = await listDevices();
@@ -18,6 +21,8 @@ async function list({ all, json }: { all?: boolean; json?: boolean }): Promise<v
       stablePath ?? bus,
     ]);
     print(table([['DEVICE', ...(all ? ['KIND'] : []), 'NAME', 'DRIVER', 'WHERE'], ...rows]));
+  } else if (!all && (await listRoutedNodes()).length > 0) {
+    say(`A camera is behind a media pipeline; ${pipelineRemedy(commandTerms)}.`);
   } else {
     say(`No ${all ? 'device' : 'camera'} was found. '--device virtual' gives a test picture.`);
   }

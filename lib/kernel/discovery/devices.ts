@@ -5,6 +5,7 @@ import { Inbox } from '../../util/inbox';
 import { iterate } from '../../util/iterator';
 import { abortSignal, boolean, checkOptions } from '../../util/validate';
 import { ignore, Serial } from '../../util/waiting';
+import { LIBCAMERA_DRIVER } from '../queue/libcamera';
 import { describeFromSysfs, describeNode, openNode } from './node-info';
 
 const nodeName = /^(video|vbi|radio|swradio|v4l-touch|v4l-subdev)\d+$/;
@@ -47,9 +48,16 @@ async function inspect(path: string): Promise<DeviceInfo | undefined> {
 
 /** The nodes in order, each looked at only when it is asked for. */
 export async function* eachDevice(): AsyncGenerator<DeviceInfo> {
+  const emulated = new Set<string>();
   for (const path of presentNodes().keys()) {
     const device = await inspect(path);
-    if (device) yield device;
+    // libcamera answers for one camera at every node that it uses for it.
+    if (device?.driver === LIBCAMERA_DRIVER && emulated.has(device.bus)) {
+      yield Object.freeze({ ...device, kind: 'pipeline' });
+    } else if (device) {
+      emulated.add(device.bus);
+      yield device;
+    }
   }
 }
 

@@ -3,10 +3,13 @@ import { basename, dirname } from 'node:path';
 import { addon } from '../../native/addon';
 import type { DeviceInfo, DeviceKind } from '../../port/info';
 import { V4l2Error } from '../../util/errors';
+import { bufferTypes } from '../../vb2/types';
 import { Handle } from '../file/handle';
 import { systemError } from '../file/system-error';
 import { hasProducer } from '../node/loopback';
+import { LIBCAMERA_DRIVER } from '../queue/libcamera';
 import { LOOPBACK_DRIVER } from '../queue/loopback';
+import { checkLibcameraLock, libcameraBusy } from './libcamera-lock';
 import { removalOf } from './usb-removal';
 import { attribute, lookalikesOf, splitDeviceNumber, sysfsFolder, usbPlaceOf } from './usb-place';
 
@@ -76,13 +79,16 @@ export async function deviceNumber(path: string): Promise<{ major: number; minor
 
 /** Opening some other kind of device can set it off, as it does a watchdog, so that is refused. */
 export async function openNode(path: string): Promise<Handle> {
-  addon();
+  const { libcameraLayer } = addon();
   const { major, minor } = await deviceNumber(path);
   if (major !== V4L2_MAJOR) {
     const reason = 'this is a device, but not a video device';
     throw new V4l2Error('ENOTTY', reason, { syscall: 'open', path });
   }
-  const removal = await removalOf(sysfsFolder({ major, minor }));
+  const folder = sysfsFolder({ major, minor });
+  if (libcameraLayer && !(await realpath(path)).includes('v4l-subdev'))
+    await checkLibcameraLock(folder, path);
+  const removal = await removalOf(folder);
   const handle = await Handle.open(path);
   handle.awaitRemoval = removal;
   return handle;
@@ -150,6 +156,11 @@ export async function describeNode(handle: Handle): Promise<DeviceInfo> {
   const { driver } = reply;
   let kind = classify(driver, capabilities);
   if (driver === LOOPBACK_DRIVER) kind = (await hasProducer(handle)) ? 'camera' : 'output';
+  if (driver === LIBCAMERA_DRIVER) {
+    // A lock that /proc does not show, as from another container, leaves the camera with no format.
+    const format = await handle.attempt('VIDIOC_G_FMT', { type: bufferTypes['video-capture'] });
+    if (format.width === 0) throw libcameraBusy(handle.path);
+  }
   return Object.freeze({
     ...known,
     name: reply.card,

@@ -4,11 +4,12 @@ import type { Native } from '../../native/bindings';
 import type { IoctlArgument, IoctlName, IoctlReply } from '../../native/ioctls';
 import type { NativeDescriptor } from '../../native/opaque';
 import type { V4l2Error } from '../../util/errors';
+import type { Reason } from '../../util/remedies';
 import { Serial } from '../../util/waiting';
 import { ENODEV, explainBusy, systemError } from './system-error';
 import { Watch } from './watch';
 
-const { EBADF, EBUSY } = constants.errno;
+const { EBADF, EBUSY, EINVAL, ENOLINK, EPIPE } = constants.errno;
 
 /** The ioctls that may hold a queue's lock for long, and that another streamer makes fail. */
 const queueIoctls =
@@ -23,6 +24,8 @@ export class Handle {
   readonly watch: Watch;
   /** For a node that must not be closed while the kernel is in the middle of removing it. */
   awaitRemoval: (() => Promise<void>) | undefined;
+  /** For a node whose driver refuses to stream until something else has been set up. */
+  whyNoStart: Reason | undefined;
   readonly #descriptor: NativeDescriptor;
   readonly #serial = new Serial();
   /** uvcvideo's queue says ENODEV before the kernel begins to remove its nodes. */
@@ -62,8 +65,10 @@ export class Handle {
     return this.native.descriptorNumber(this.descriptor);
   }
 
-  error(errno: number, ioctl: string, reason?: string): V4l2Error {
+  error(errno: number, ioctl: string, reason?: Reason): V4l2Error {
     this.#gone ||= errno === -ENODEV;
+    if (ioctl === 'VIDIOC_STREAMON' && [EINVAL, ENOLINK, EPIPE].includes(-errno))
+      reason ??= this.whyNoStart;
     return systemError(errno, { ioctl, path: this.path }, reason);
   }
 

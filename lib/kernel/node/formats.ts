@@ -14,7 +14,7 @@ const DYN_RESOLUTION = 8;
 /** All the services of 625-line and of 525-line television. The driver keeps those that it has. */
 const SLICED_SERVICES = 0x5401;
 
-function toRate({ numerator, denominator }: Fraction): number | undefined {
+export function toRate({ numerator, denominator }: Fraction): number | undefined {
   return numerator > 0 && denominator > 0 ? denominator / numerator : undefined;
 }
 

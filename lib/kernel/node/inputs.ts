@@ -1,8 +1,11 @@
-import type { RawTimings } from '../../native/ioctls';
+import type { IoctlReply, RawTimings } from '../../native/ioctls';
 import { hasCode } from '../../util/errors';
 import { findByLabel } from '../../util/labels';
+import type { Reason } from '../../util/remedies';
 import { isObject, rangeError, typeError } from '../../util/validate';
 import type { Handle } from '../file/handle';
+import { codeOf } from '../file/system-error';
+import { checkEdid, EDID_BLOCK, type EdidName } from './edid';
 
 /** One of a device's connectors or sensors. */
 export interface Input {
@@ -36,6 +39,7 @@ export interface Timings {
   readonly details: Readonly<Record<string, number>>;
 }
 
+const NO_SIGNAL = ['ENOLINK', 'ENOLCK', 'ERANGE'];
 const NO_POWER_OR_SIGNAL = 0x3;
 const USES_TIMINGS = 0x2;
 const USES_STANDARDS = 0x4;
@@ -166,6 +170,37 @@ export class Inputs {
     await this.#handle.ioctl('VIDIOC_S_DV_TIMINGS', raw);
   }
 
+  /** The current input's EDID; `undefined` if none has been written. */
+  async getEdid(): Promise<Buffer | undefined> {
+    const { blocks } = await this.#edid('VIDIOC_G_EDID', Buffer.alloc(0));
+    if (blocks === 0) return undefined;
+    const reply = await this.#edid('VIDIOC_G_EDID', Buffer.alloc(blocks * EDID_BLOCK));
+    return Buffer.from(reply.data.subarray(0, reply.blocks * EDID_BLOCK));
+  }
+
+  /** Tells the source of the current input what it may send. `null` removes the EDID. */
+  async setEdid(edid: EdidName | Uint8Array | null): Promise<void> {
+    await this.#edid('VIDIOC_S_EDID', checkEdid(edid, 'edid'));
+  }
+
+  /** @internal Whether the input says that it has no signal. A subdevice has only timings to say it. */
+  async lacksSignal(): Promise<boolean> {
+    const inputs = await this.list();
+    if (inputs.length > 0) return inputs.some((input) => input.signal === false);
+    const { errno } = await this.#handle.attempt('VIDIOC_QUERY_DV_TIMINGS');
+    return errno < 0 && NO_SIGNAL.includes(codeOf(errno));
+  }
+
+  /** @internal Why there is no signal, if the cause is on this side. */
+  async explainNoSignal(): Promise<Reason | undefined> {
+    const { blocks } = await this.#edid('VIDIOC_G_EDID', Buffer.alloc(0)).catch(() => ({
+      blocks: 1,
+    }));
+    if (blocks > 0) return undefined;
+    return (terms) =>
+      `the input has no signal, and no EDID, which an HDMI source waits for; ${terms.writeEdid(this.#handle.path)}`;
+  }
+
   /** @internal A receiver never changes its timings by itself. Gives false without a signal. */
   async follow(): Promise<boolean> {
     let detected: Timings;
@@ -173,7 +208,7 @@ export class Inputs {
       detected = await this.detectTimings();
     } catch (error) {
       if (hasCode(error, 'ENODEV', 'EBADF')) throw error;
-      return !hasCode(error, 'ENOLINK', 'ENOLCK', 'ERANGE');
+      return !hasCode(error, ...NO_SIGNAL);
     }
     const set = await this.getTimings();
     const same = (['width', 'height', 'interlaced'] as const).every(
@@ -182,6 +217,26 @@ export class Inputs {
     // A measured clock is never exactly the nominal one.
     if (!same || Math.abs(set.fps - detected.fps) > 0.01 * set.fps) await this.setTimings(detected);
     return true;
+  }
+
+  /** On a video node `pad` is the input. A subdevice has no inputs, and its first pad is meant. */
+  async #edid(
+    name: `VIDIOC_${'G' | 'S'}_EDID`,
+    data: Uint8Array,
+  ): Promise<IoctlReply<typeof name>> {
+    const input = await this.#handle.attempt('VIDIOC_G_INPUT');
+    const reply = await this.#handle.attempt(name, {
+      pad: input.errno === 0 ? input.value : 0,
+      data,
+    });
+    if (reply.errno === 0) return reply;
+    const reasons: Record<string, string> = {
+      E2BIG: `the input has room for ${reply.blocks} blocks of EDID`,
+      EINVAL: `the current input has no EDID${data.length > 0 ? ', or refuses this one' : ''}`,
+      EBUSY: 'the EDID cannot change while the device is streaming',
+      ENOTTY: "this node has no EDID; behind a media pipeline, the bridge's subdevice has it",
+    };
+    throw this.#handle.error(reply.errno, name, reasons[codeOf(reply.errno)]);
   }
 
   /** The answer is a set of standards: the narrowest that covers it, or else one within it. */

@@ -4,6 +4,7 @@ import { V4l2Error } from '../../util/errors';
 import { ignore } from '../../util/waiting';
 import { deviceNumber } from '../discovery/node-info';
 import { Handle } from '../file/handle';
+import { codeOf, EINVAL } from '../file/system-error';
 
 /** A block of the hardware, or a node. */
 export interface MediaEntity {
@@ -101,4 +102,28 @@ export async function readGraph(media: Handle): Promise<MediaGraph> {
     return source && sink ? [{ source, sink, ...state }] : [];
   });
   return { path: media.path, driver, model, serial, entities, links };
+}
+
+export async function setLink(media: Handle, link: Omit<MediaLink, 'immutable'>): Promise<void> {
+  const { entities, pads, links } = await media.ioctl('MEDIA_IOC_G_TOPOLOGY');
+  const { source, sink, enabled } = link;
+  const idOf = ({ entity, pad }: typeof sink): number | undefined =>
+    pads.find((each) => each.entity_id === entity && each.index === pad)?.id;
+  const show = ({ entity, pad }: typeof sink): string =>
+    `'${entities.find(({ id }) => id === entity)?.name ?? entity}':${pad}`;
+  const [from, to] = [idOf(source), idOf(sink)];
+  const found = links.find((each) => each.source_id === from && each.sink_id === to);
+  const [name, which] = ['MEDIA_IOC_SETUP_LINK', `from ${show(source)} to ${show(sink)}`] as const;
+  if (!found) throw media.error(-EINVAL, name, `there is no link ${which}`);
+  // The kernel wants its other flags back as they are.
+  const flags = (found.flags & ~LINK_ENABLED) | (enabled ? LINK_ENABLED : 0);
+  if (flags === found.flags) return;
+  if (flags & LINK_IMMUTABLE) throw media.error(-EINVAL, name, `the link ${which} is immutable`);
+  const { errno } = await media.attempt(name, { source, sink, flags });
+  if (errno === 0) return;
+  const busy = codeOf(errno) === 'EBUSY';
+  const why = busy
+    ? 'a stream is running through it, or its sink has another'
+    : 'the driver refused';
+  throw media.error(errno, name, `the link ${which} cannot change: ${why}`);
 }

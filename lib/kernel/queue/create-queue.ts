@@ -10,6 +10,7 @@ import {
 } from '../../vb2/types';
 import type { Handle } from '../file/handle';
 import { memoryCodes } from './buffer-slots';
+import { LIBCAMERA_DRIVER, LibcameraReader } from './libcamera';
 import { LOOPBACK_DRIVER, loopbackFiles, LoopbackReader, LoopbackWriter } from './loopback';
 import { ReadWriteDriver } from './read-write-driver';
 import { StreamingDriver } from './streaming-driver';
@@ -65,6 +66,8 @@ export async function createQueue(
     );
     return new Queue({ ...base, ops, allocator: ops.allocator, timestamps: 'unknown' });
   }
+  if (info.driver === LIBCAMERA_DRIVER)
+    return new Queue({ ...base, ops: new LibcameraReader(handle) });
   if (loopback && !output) return new Queue({ ...base, ops: new LoopbackReader(handle) });
   const ops = new (loopback ? LoopbackWriter : StreamingDriver)(handle, type);
   // What the user says of time and size goes to the kernel, whose rules then apply.

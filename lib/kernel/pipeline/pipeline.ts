@@ -1,0 +1,146 @@
+import { codeToFourcc, fourccToCode } from '../../format/fourcc';
+import type { RawPadFormat } from '../../native/ioctls';
+import type { FormatRequest } from '../../port/port';
+import { hasCode, V4l2Error } from '../../util/errors';
+import { bufferTypes, fields } from '../../vb2/types';
+import { describeNode, openNode } from '../discovery/node-info';
+import { type MediaLink, readGraph, setLink } from '../node/media';
+import { busCodeName } from './bus-codes';
+import { followPad, setNodeFormat, type VideoEnd } from './node-format';
+import { findOffers, type Offers } from './offers';
+import type { OpenGraph } from './open-graph';
+import { branchesOf, entityOf, isSubdevice, rivalsOf, type Route, sameLink } from './route';
+import { samePicture } from './subdevice-pad';
+
+const show = ({ code, width, height }: RawPadFormat): string =>
+  `${busCodeName(code)} ${width}x${height}`;
+
+/** Keeps the links and formats along a route such that the kernel will stream. */
+export class Pipeline {
+  #offers: Offers | undefined;
+
+  constructor(
+    private readonly opened: OpenGraph,
+    private readonly route: Route,
+    private readonly node: VideoEnd,
+  ) {}
+
+  async offers(): Promise<Offers> {
+    return (this.#offers ??= await findOffers(this.opened, this.route, this.node));
+  }
+
+  /** Changes only what is out of line, so a crop or a scale that was set on a pad stays. */
+  async prepare(): Promise<void> {
+    await this.#connect();
+    // A sensor's codes change when it is flipped.
+    this.#offers = undefined;
+    const arriving = await this.#arriving();
+    if (arriving && (await this.#feedBranches()) && (await followPad(this.node, arriving))) return;
+    const offers = await this.offers();
+    const { width, height } = await (await this.opened.pad(this.route[0].source)).getFormat();
+    const { pixelformat } = await this.node.handle.ioctl('VIDIOC_G_FMT', { type: this.node.type });
+    const present = codeToFourcc(pixelformat);
+    const [first = present] = offers.keys();
+    await this.carry({ fourcc: offers.has(present) ? present : first, width, height });
+  }
+
+  /** Asks the source for this picture, and passes what it grants from pad to pad. */
+  async carry({ fourcc, width, height, field, stride }: FormatRequest): Promise<void> {
+    const { opened, route } = this;
+    const codes = (await this.offers()).get(fourcc);
+    if (!codes) {
+      const source = opened.nameOf(route[0].source.entity);
+      throw this.#refusal(`no format of '${source}' gets through to this node as ${fourcc.trim()}`);
+    }
+    const wish = { width, height, ...(field && { field: fields.indexOf(field) }) };
+    let fed: RawPadFormat | undefined;
+    for (const [position, link] of route.entries()) {
+      const output = await opened.pad(link.source);
+      const present = await output.getFormat();
+      const size = fed ? { width: fed.width, height: fed.height, field: fed.field } : wish;
+      fed = await output.setFormat({ ...present, ...size, code: codes[position] ?? present.code });
+      if (position === route.length - 1) {
+        await setNodeFormat(this.node, fed, fourccToCode(fourcc), stride);
+        break;
+      }
+      const taken = await (await opened.pad(link.sink)).setFormat(fed);
+      if (samePicture(taken, fed)) continue;
+      const [from, to] = [opened.nameOf(link.source.entity), opened.nameOf(link.sink.entity)];
+      throw this.#refusal(`'${from}' gives ${show(fed)}, but '${to}' takes only ${show(taken)}`);
+    }
+    await this.#feedBranches();
+  }
+
+  #refusal(reason: string): V4l2Error {
+    return new V4l2Error('EPIPE', reason, {
+      ioctl: 'VIDIOC_SUBDEV_S_FMT',
+      path: this.node.handle.path,
+    });
+  }
+
+  /** A branch goes too if it can: some receivers wait until every node that is linked streams. */
+  async #connect(): Promise<void> {
+    const { opened, route } = this;
+    const graph = (opened.graph = await readGraph(opened.media));
+    const changeable = graph.links.filter(({ immutable }) => !immutable);
+    const [rivals, branches] = [rivalsOf(graph, route), branchesOf(graph, route)];
+    const missing = changeable.filter(
+      (link) => !link.enabled && route.some((own) => sameLink(own, link)),
+    );
+    const unwanted = changeable.filter((link) => rivals.includes(link) || branches.includes(link));
+    for (const link of unwanted) {
+      await setLink(opened.media, { ...link, enabled: false }).catch((error: unknown) => {
+        if (rivals.includes(link) || !hasCode(error, 'EBUSY')) throw error;
+      });
+    }
+    for (const link of missing) await setLink(opened.media, { ...link, enabled: true });
+    if (unwanted.length + missing.length > 0) opened.graph = await readGraph(opened.media);
+  }
+
+  /** What the last pad gives, if every link before it has the same format at both ends. */
+  async #arriving(): Promise<RawPadFormat | undefined> {
+    for (const link of this.route) {
+      const fed = await (await this.opened.pad(link.source)).getFormat();
+      if (link === this.route.at(-1)) return fed;
+      if (!samePicture(fed, await (await this.opened.pad(link.sink)).getFormat())) break;
+    }
+    return undefined;
+  }
+
+  /** The kernel checks every link that the source reaches. Gives whether all took their format. */
+  async #feedBranches(): Promise<boolean> {
+    const { graph } = this.opened;
+    const links = new Set(branchesOf(graph, this.route));
+    let agreed = true;
+    for (const link of links) {
+      if (this.route.some(({ sink }) => sink.entity === link.sink.entity)) continue;
+      // A pad for a sensor's embedded data may have no format, and then needs none.
+      const taken = await this.#feed(link).catch((error: unknown) => {
+        if (hasCode(error, 'EINVAL', 'ENOTTY', 'ENOENT')) return true;
+        throw error;
+      });
+      agreed &&= taken;
+      for (const next of graph.links)
+        if (next.enabled && next.source.entity === link.sink.entity) links.add(next);
+    }
+    return agreed;
+  }
+
+  async #feed({ source, sink }: MediaLink): Promise<boolean> {
+    const fed = await (await this.opened.pad(source)).getFormat();
+    const entity = entityOf(this.opened.graph, sink.entity);
+    if (isSubdevice(entity))
+      return samePicture(fed, await (await this.opened.pad(sink)).setFormat(fed));
+    if (!entity?.path) return true;
+    const handle = await openNode(entity.path);
+    try {
+      const { capabilities } = await describeNode(handle);
+      const name = (['video-capture', 'video-capture-mplane'] as const).find((type) =>
+        capabilities.includes(type),
+      );
+      return !name || (await followPad({ handle, type: bufferTypes[name] }, fed));
+    } finally {
+      await handle.close();
+    }
+  }
+}

@@ -1,0 +1,131 @@
+// Under libcamerify a camera's node is answered by a library in this process. Its DQBUF names the
+// buffers in index order, whatever order they were queued in, so one that is held would stop the
+// stream or be mistaken for another. Each frame is therefore copied out, and its buffer put back.
+import { toError } from '../../util/errors';
+import type { VideoBuffer } from '../../vb2/buffer';
+import type { SetupResult } from '../../vb2/driver';
+import type { DriverOps, Queue } from '../../vb2/queue';
+import { BufferFlag, bufferTypes } from '../../vb2/types';
+import type { Handle } from '../file/handle';
+import { EAGAIN } from '../file/system-error';
+import { READABLE } from '../file/watch';
+import { DmaBuf } from '../memory/dma-buf';
+import { BufferSlots, memoryCodes } from './buffer-slots';
+
+export const LIBCAMERA_DRIVER = 'libcamera';
+
+const RING_SIZE = 4;
+const type = bufferTypes['video-capture'];
+
+/** Copies each frame out of libcamera's buffers into one of the queue's own. */
+export class LibcameraReader implements DriverOps {
+  readonly #slots: BufferSlots;
+  readonly #empty: VideoBuffer[] = [];
+  /** Exported, not mapped: the layer must see each munmap, which our mappings never get. */
+  readonly #ring: { memory: DmaBuf; timestamp: number }[] = [];
+  #running: Queue | undefined;
+
+  constructor(private readonly handle: Handle) {
+    this.#slots = new BufferSlots(handle, type);
+    handle.whyNoStart = 'libcamera could not start in this format, and says why on standard error';
+  }
+
+  async queueSetup(): Promise<SetupResult> {
+    const { planes } = await this.handle.ioctl('VIDIOC_G_FMT', { type });
+    return { sizes: planes.map((plane) => plane.sizeimage) };
+  }
+
+  bufferQueue(buffer: VideoBuffer): void {
+    this.#empty.push(buffer);
+    this.#watch();
+  }
+
+  async startStreaming(queue: Queue): Promise<void> {
+    const { handle } = this;
+    try {
+      const request = { type, memory: memoryCodes.mmap, count: RING_SIZE };
+      const { count } = await handle.ioctl('VIDIOC_REQBUFS', request);
+      for (let index = 0; index < count; index++) {
+        const { descriptor } = handle.ioctlSync('VIDIOC_EXPBUF', { type, index });
+        this.#ring.push({ memory: new DmaBuf(descriptor), timestamp: 0 });
+      }
+      await handle.ioctl('VIDIOC_STREAMON', { value: type });
+      // Frames that the last stream left behind still count as ready, and move the order on.
+      let next = 0;
+      while (this.#slots.dequeue() === 0) next = this.#slots.index + 1;
+      for (let turn = 0; turn < count; turn++) this.#requeue((next + turn) % count);
+    } catch (error) {
+      this.#empty.length = 0;
+      await this.#release();
+      throw error;
+    }
+    this.#running = queue;
+    this.#watch();
+  }
+
+  async stopStreaming(queue: Queue): Promise<void> {
+    this.#running = undefined;
+    this.#watch();
+    await this.#release();
+    for (const buffer of this.#empty.splice(0)) queue.bufferDone(buffer, 'error');
+  }
+
+  readonly forwardCollect = (): void => {
+    const queue = this.#running;
+    try {
+      for (let turn = 0; queue && turn < this.#ring.length && this.#collect(queue); turn++);
+    } catch (error) {
+      this.#running = undefined;
+      queue?.fail(toError(error));
+    }
+    this.#watch();
+  };
+
+  #watch(): void {
+    const wanted = this.#running !== undefined && this.#empty.length > 0;
+    this.handle.watch.set(READABLE, wanted ? this.forwardCollect : undefined);
+  }
+
+  #requeue(index: number): void {
+    const errno = this.#slots.requeue(index);
+    if (errno < 0) throw this.handle.error(errno, 'VIDIOC_QBUF');
+  }
+
+  #collect(queue: Queue): boolean {
+    const [buffer] = this.#empty;
+    if (!buffer || !this.#running) return false;
+    const errno = this.#slots.dequeue();
+    if (errno === -EAGAIN) return false;
+    if (errno < 0) throw this.handle.error(errno, 'VIDIOC_DQBUF');
+    const { index } = this.#slots;
+    const source = this.#ring[index];
+    if (!source) return true;
+    this.#slots.describe(buffer);
+    // Its error flag is never cleared. What tells a failed frame is that it keeps the last one's time.
+    const failed = buffer.timestamp === source.timestamp;
+    source.timestamp = buffer.timestamp;
+    buffer.flags &= ~BufferFlag.ERROR;
+    const [plane] = buffer.planes;
+    plane.bytesUsed = failed ? 0 : Math.min(plane.bytesUsed, source.memory.length);
+    source.memory.read(0, plane.bytesUsed, plane.data);
+    source.memory.flush();
+    this.#requeue(index);
+    this.#empty.shift();
+    queue.bufferDone(buffer, failed ? 'error' : 'done');
+    return true;
+  }
+
+  async #release(): Promise<void> {
+    const { handle } = this;
+    const ring = this.#ring.splice(0);
+    for (const { memory } of ring) memory.close();
+    try {
+      await handle.batch('VIDIOC_STREAMOFF', [{ value: type }]);
+      // This makes it take in the last frames' reports, which name buffers that are about to go.
+      if (ring.length > 0) this.#slots.query(0);
+      await handle.batch('VIDIOC_REQBUFS', [{ type, memory: memoryCodes.mmap, count: 0 }]);
+    } catch (error) {
+      if (!handle.closed) throw error;
+    }
+  }
+}

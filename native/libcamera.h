@@ -1,0 +1,16 @@
+// libcamerify preloads a library that puts an eventfd in the place of a camera's node, and answers
+// its ioctls in this process. It expects one thread, and a program that stops its own stream.
+#pragma once
+
+#include <string>
+
+#include "descriptor.h"
+
+namespace videobuf {
+
+bool HasLibcameraLayer();
+
+// open(2) through that layer. The file stops its stream when it is closed, or the process exits.
+Opened OpenThroughLibcamera(const std::string& path, int flags);
+
+}  // namespace videobuf

@@ -1,0 +1,162 @@
+// Debian's libcamera on vimc, through libcamerify. Each program does much: a start costs seconds.
+const { spawn } = require('node:child_process');
+const { once } = require('node:events');
+const { inChild, increases, ROOT, run, scratchFolder } = require('../support/cameras');
+const { MAIN } = require('../support/command');
+const { colourError, decode, probe } = require('../support/media');
+const { unloadModule } = require('../support/modules');
+const { announceToUdev, loadVimc } = require('../support/vimc');
+const { v4l2ctl } = require('../support/vivid');
+const { waitFor } = require('../support/wait-for');
+
+const inScratch = scratchFolder();
+const wrapper = ['libcamerify'];
+const underLayer = (main, argument) => inChild(main, argument, { wrapper });
+let nodes;
+
+beforeAll(async () => {
+  nodes = await loadVimc();
+  announceToUdev();
+  await v4l2ctl(nodes['Sensor B'], '-c', 'show_information=2');
+});
+afterAll(() => unloadModule('vimc'));
+
+test('a program lists, captures, records and does without what the layer lacks', async () => {
+  const clip = inScratch('clip.mkv');
+  const seen = await underLayer(async ({ listCameras, listDevices, openCamera, record }, clip) => {
+    const { createHash } = require('node:crypto');
+    const timeout = Infinity;
+    const refusal = (promise) =>
+      promise.then(
+        () => 'none',
+        (error) => error.code,
+      );
+    // libcamera aborts if two threads start it at once.
+    const [cameras] = await Promise.all([listCameras(), listDevices(), listDevices()]);
+    const camera = await openCamera({ format: 'auto', width: 160, height: 120, fps: 30 });
+    const lacks = {
+      controls: await camera.controls.list(),
+      events: await refusal(camera.events().next()),
+      userptr: await refusal(camera.frames({ memory: 'userptr', timeout }).next()),
+      fps: camera.format.fps ?? null,
+    };
+    const frame = await camera.snapshot({ timeout });
+
+    // Each loop leaves frames behind, and holds one buffer while the others go round.
+    const runs = [];
+    for (let round = 0; round < 3; round++) {
+      const frames = [];
+      let kept;
+      for await (const each of camera.frames({ zeroCopy: true, timeout })) {
+        kept ??= each.retain();
+        const { driverSequence, driverTimestamp, data } = each;
+        frames.push({ driverSequence, driverTimestamp, whole: data.equals(frame.data) });
+        if (frames.length < 10) continue;
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 300);
+        break;
+      }
+      runs.push({ frames, kept: kept.data.equals(frame.data) });
+      kept.release();
+    }
+    const recording = await record(camera, clip, { duration: 500, timeout, stallTimeout: timeout });
+    await camera.configure({ width: 240, height: 160 });
+    const other = await camera.snapshot({ timeout });
+    const { damaged } = camera.stats;
+    await camera.close();
+    const again = await openCamera({ width: 160, height: 120, pipeline: true });
+    const last = await again.snapshot({ timeout });
+    await again.close();
+    return {
+      cameras,
+      recorded: recording.frames,
+      lacks,
+      runs,
+      damaged,
+      other: [other.fourcc, other.width, other.data.length / other.height],
+      digests: [frame, last].map(({ data }) => createHash('sha1').update(data).digest('hex')),
+      left: require('node:fs')
+        .readFileSync('/proc/self/maps', 'utf8')
+        .match(/dmabuf/g),
+    };
+  }, clip);
+  expect(seen.cameras).toMatchObject([
+    { driver: 'libcamera', name: expect.stringContaining('Sensor B') },
+  ]);
+  expect(seen.lacks).toEqual({ controls: [], events: 'ENOTTY', userptr: 'EINVAL', fps: null });
+  for (const { frames, kept } of seen.runs) {
+    expect(increases(frames.map((frame) => frame.driverSequence))).toBe(true);
+    expect(increases(frames.map((frame) => frame.driverTimestamp))).toBe(true);
+    expect([kept, ...frames.map((frame) => frame.whole)]).toEqual(Array(11).fill(true));
+  }
+  expect(seen).toMatchObject({ damaged: 0, other: ['RGB3', 240, 720], left: null });
+
+  const reference = inScratch('reference');
+  const format = ['-v', 'width=160,height=120,pixelformat=RGB3'];
+  const stream = ['--stream-mmap', '--stream-count=1', `--stream-to=${reference}`];
+  await run('libcamerify', ['v4l2-ctl', '-d', seen.cameras[0].path, ...format, ...stream]);
+  const [digest] = (await run('sha1sum', [reference])).stdout.split(' ');
+  expect(seen.digests).toEqual([digest, digest]);
+  // libcamera gives vimc's widths in multiples of six.
+  expect(await probe(clip)).toMatchObject({ width: 156, height: 120 });
+  const { frames } = await decode(clip);
+  expect(frames).toHaveLength(seen.recorded);
+  expect(colourError(frames.at(-1))).toBeLessThan(16);
+});
+
+test('a worker that is ended frees the camera, and a process may exit while it streams', async () => {
+  const width = await underLayer(async ({ openCamera }, root) => {
+    const options = { width: 160, height: 120 };
+    const { Worker } = require('node:worker_threads');
+    const code = `require(${JSON.stringify(root)}).openCamera(${JSON.stringify(options)}).then(async (camera) => {
+      for await (const frame of camera.frames({ timeout: Infinity })) require('node:worker_threads').parentPort.postMessage(0);
+    })`;
+    const worker = new Worker(code, { eval: true });
+    await require('node:events').once(worker, 'message');
+    await worker.terminate();
+    for await (const frame of (await openCamera(options)).frames({ timeout: Infinity })) {
+      console.log(frame.width);
+      process.exit(0);
+    }
+  }, ROOT);
+  expect(width).toBe(156);
+});
+
+test('serve gives pictures, and a second program is told who has the camera', async () => {
+  const words = ['serve', '--port', '0', '--size', '160x120'];
+  const server = spawn('libcamerify', [process.execPath, MAIN, ...words], {
+    stdio: ['ignore', 'pipe', 'ignore'],
+  });
+  const ended = once(server, 'exit');
+  try {
+    const [links] = await Promise.race([once(server.stdout, 'data'), ended]);
+    const ask = (path) => fetch(new URL(path, /http:\S+/.exec(links)[0]));
+    // On a slow machine the first picture may outlast a request's patience.
+    const picture = await waitFor('a picture', async () => {
+      const response = await ask('/snapshot.jpg');
+      return response.status !== 503 && response;
+    });
+    expect(picture.status).toBe(200);
+    require('node:fs').writeFileSync(
+      inScratch('served.jpg'),
+      Buffer.from(await picture.arrayBuffer()),
+    );
+    expect(colourError((await decode(inScratch('served.jpg'))).frames[0])).toBeLessThan(16);
+    expect(await (await ask('/controls')).json()).toEqual([]);
+
+    const [told, untold] = await underLayer(async ({ openCamera }) => {
+      const refusal = () => openCamera().catch((error) => error.message);
+      const first = await refusal();
+      // /proc has no locks of other containers.
+      const fs = require('node:fs/promises');
+      const { readFile } = fs;
+      fs.readFile = async (path, ...rest) => (path === '/proc/locks' ? '' : readFile(path, ...rest));
+      return [first, await refusal()];
+    });
+    const busy = 'EBUSY: another program has this camera through libcamera';
+    expect(told).toContain(`${busy} (pid ${server.pid}, `);
+    expect(untold).toContain(`${busy}, open`);
+  } finally {
+    server.kill('SIGINT');
+  }
+  expect(await ended).toEqual([0, null]);
+});
