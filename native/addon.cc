@@ -5,12 +5,14 @@
 #include "ioctl/streaming.h"
 #include "jpeg/jpeg.h"
 #include "pixels/pixels.h"
+#include "poller.h"
 #include "region.h"
 
 namespace {
 
 Napi::Object Init(Napi::Env env, Napi::Object exports) {
   videobuf::InitDescriptors(env, exports);
+  videobuf::InitPollers(env, exports);
   videobuf::InitRegions(env, exports);
   videobuf::InitIoctls(env, exports);
   videobuf::InitStreaming(env, exports);

@@ -12,11 +12,14 @@ namespace videobuf {
 // An open file as JavaScript holds it. `file` is null once it has been closed.
 struct Descriptor {
   explicit Descriptor(std::shared_ptr<File> opened) : file(std::move(opened)) {}
-  ~Descriptor() {
-    if (poller) poller->Close();
-  }
+  ~Descriptor() { LetGo(); }
   Descriptor(const Descriptor&) = delete;
   Descriptor& operator=(const Descriptor&) = delete;
+
+  void LetGo() {
+    if (poller) poller->Close();
+    file.reset();
+  }
 
   std::shared_ptr<File> file;
   std::shared_ptr<Poller> poller;

@@ -5,13 +5,14 @@
 
 #include <memory>
 #include <string>
+#include <unordered_map>
 #include <unordered_set>
 
 namespace videobuf {
 
 // JavaScript may pass back any value, another addon's external included, so a pointer is trusted
-// only while it is in this thread's set. The object goes when its value is collected or the
-// environment ends, which is how a terminated worker frees its devices.
+// only while it is in this thread's set. The object goes when its value is collected. Bun and Deno
+// finalise nothing when a worker ends, so then each object is told to `LetGo` of its device.
 template <class T>
 class Handle {
  public:
@@ -20,7 +21,8 @@ class Handle {
       Live().erase(dead);
       delete dead;
     });
-    Live().insert(object.release());
+    Live().emplace(object.release(), env);
+    if (Hooked().insert(env).second) napi_add_env_cleanup_hook(env, OnCleanup, napi_env{env});
     return value;
   }
 
@@ -34,9 +36,21 @@ class Handle {
   }
 
  private:
-  static std::unordered_set<void*>& Live() {
-    static thread_local std::unordered_set<void*> live;
+  static std::unordered_map<void*, napi_env>& Live() {
+    static thread_local std::unordered_map<void*, napi_env> live;
     return live;
+  }
+
+  static std::unordered_set<void*>& Hooked() {
+    static thread_local std::unordered_set<void*> environments;
+    return environments;
+  }
+
+  static void OnCleanup(void* env) {
+    Hooked().erase(env);
+    for (const auto& [object, owner] : Live()) {
+      if (owner == env) static_cast<T*>(object)->LetGo();
+    }
   }
 };
 

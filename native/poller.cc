@@ -1,14 +1,20 @@
 #include "poller.h"
 
-#include <fcntl.h>
 #include <sys/epoll.h>
-#include <sys/eventfd.h>
 
-#include <algorithm>
+#include <atomic>
 #include <cerrno>
+#include <cstdlib>
+#include <cstring>
+#include <ctime>
+
+#include "file.h"
+#include "poll/pollers.h"
 
 namespace videobuf {
 namespace {
+
+std::atomic<bool> waits_on_thread{false};
 
 // libuv aborts the process if epoll refuses a descriptor.
 int CheckPollable(int fd) {
@@ -19,91 +25,88 @@ int CheckPollable(int fd) {
   return epoll_ctl(epoll_fd, EPOLL_CTL_ADD, fd, &no_events) == 0 ? 0 : -errno;
 }
 
+// Bun and Deno claim a version of libuv and give a loop, but uv_poll ends the process there. So it
+// cannot be tried, and they are known by name.
+bool HasUvPoll(Napi::Env env) {
+  const char* chosen = std::getenv("VIDEOBUF_POLLER");
+  if (chosen != nullptr && std::strcmp(chosen, "thread") == 0) return false;
+  Napi::Value found = env.Global();
+  for (const char* name : {"process", "versions"}) {
+    found = found.As<Napi::Object>().Get(name);
+    if (!found.IsObject()) return false;
+  }
+  const auto versions = found.As<Napi::Object>();
+  return !versions.Has("bun") && !versions.Has("deno");
+}
+
+// Microseconds on the clock with which drivers stamp their buffers and events.
+Napi::Value MonotonicTime(const Napi::CallbackInfo& info) {
+  timespec time{};
+  clock_gettime(CLOCK_MONOTONIC, &time);
+  const int64_t microseconds = int64_t{time.tv_sec} * 1000000 + time.tv_nsec / 1000;
+  return Napi::Number::New(info.Env(), static_cast<double>(microseconds));
+}
+
 }  // namespace
 
 std::shared_ptr<Poller> Poller::Create(napi_env env, int fd, int& error) {
-  std::shared_ptr<Poller> poller(new Poller(env));
-  uv_loop_t* loop = nullptr;
-  error = napi_get_uv_event_loop(env, &loop) == napi_ok ? CheckPollable(fd) : -EINVAL;
+  error = CheckPollable(fd);
   if (error != 0) return nullptr;
-  // uv_poll_init tries its descriptor for reading, and videobuf2 answers that by starting a read()
-  // stream, which makes the device busy. So it is shown a stand-in, which the device then replaces.
-  const int stand_in = eventfd(0, EFD_CLOEXEC);
-  if (stand_in < 0) {
-    error = -errno;
-    return nullptr;
-  }
-  poller->duplicate_ = std::make_unique<File>(stand_in);
-  error = uv_poll_init(loop, &poller->poll_, stand_in);
-  if (error != 0) return nullptr;
-  poller->self_ = poller;
-  poller->poll_.data = poller.get();
-  uv_unref(reinterpret_cast<uv_handle_t*>(&poller->poll_));
-  // Node aborts if a worker's loop ends with a handle open; this hook makes it wait for ours.
-  napi_add_async_cleanup_hook(
-      env,
-      [](napi_async_cleanup_hook_handle /*hook*/, void* self) {
-        static_cast<Poller*>(self)->Close();
-      },
-      poller.get(), &poller->hook_);
-  error =
-      static_cast<int>(std::min<ssize_t>(0, Retry([&] { return dup3(fd, stand_in, O_CLOEXEC); })));
-  if (error == 0) return poller;
-  poller->Close();
-  return nullptr;
+  return waits_on_thread ? CreateThreadPoller(env, fd, error) : CreateLoopPoller(env, fd, error);
 }
 
 int Poller::Watch(int events, napi_value listener) {
-  if (closing_) return -EBADF;
+  if (closed_) return -EBADF;
   Stop();
   if (napi_create_reference(env_, listener, 0, &listener_) != napi_ok) return -ENOMEM;
-  return uv_poll_start(&poll_, events, OnReady);
+  return Arm(events);
 }
 
 void Poller::Stop() {
   if (listener_ == nullptr) return;
-  uv_poll_stop(&poll_);
+  Disarm();
   napi_delete_reference(env_, listener_);
   listener_ = nullptr;
 }
 
 void Poller::Close() {
-  if (closing_) return;
+  if (closed_) return;
   Stop();
-  closing_ = true;
-  uv_close(reinterpret_cast<uv_handle_t*>(&poll_), OnClosed);
-  duplicate_.reset();
+  closed_ = true;
+  Release();
 }
 
-void Poller::OnClosed(uv_handle_t* handle) {
-  const std::shared_ptr<Poller> poller = std::move(static_cast<Poller*>(handle->data)->self_);
-  if (poller->hook_ != nullptr) napi_remove_async_cleanup_hook(poller->hook_);
-}
-
-void Poller::OnReady(uv_poll_t* poll, int status, int events) {
-  auto* poller = static_cast<Poller*>(poll->data);
-  napi_env env = poller->env_;
+void Poller::Report(int events, bool last) {
+  napi_env env = env_;
   napi_handle_scope scope = nullptr;
   if (napi_open_handle_scope(env, &scope) != napi_ok) return;
   napi_value listener = nullptr;
   napi_value argument = nullptr;
-  if (napi_get_reference_value(env, poller->listener_, &listener) != napi_ok ||
-      listener == nullptr) {
-    poller->Stop();
-  } else if (napi_create_int32(env, status < 0 ? status : events, &argument) == napi_ok) {
-    if (status < 0) poller->Stop();
-    if (napi_make_callback(env, nullptr, listener, listener, 1, &argument, nullptr) != napi_ok) {
+  if (napi_get_reference_value(env, listener_, &listener) != napi_ok || listener == nullptr) {
+    Stop();
+  } else if (napi_create_int32(env, events, &argument) == napi_ok) {
+    if (last) Stop();
+    napi_value result = nullptr;
+    if (napi_make_callback(env, nullptr, listener, listener, 1, &argument, &result) != napi_ok) {
       bool pending = false;
       napi_value exception = nullptr;
       napi_is_exception_pending(env, &pending);
       if (!pending) {
-        poller->Stop();  // JavaScript can no longer run, and the descriptor would stay ready.
+        Stop();  // JavaScript can no longer run, and the descriptor would stay ready.
       } else if (napi_get_and_clear_last_exception(env, &exception) == napi_ok) {
         napi_fatal_exception(env, exception);
       }
     }
   }
   napi_close_handle_scope(env, scope);
+}
+
+void InitPollers(Napi::Env env, Napi::Object exports) {
+  // The first to load the addon decides for the process.
+  static const bool on_thread = !HasUvPoll(env);
+  waits_on_thread = on_thread;
+  exports.Set("waitsOnThread", on_thread);
+  exports.Set("monotonicTime", Napi::Function::New(env, MonotonicTime));
 }
 
 }  // namespace videobuf

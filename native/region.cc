@@ -19,6 +19,8 @@ namespace {
 constexpr int64_t kMaxSize = int64_t{1} << 30;
 
 struct Region {
+  void LetGo() { mapping.reset(); }
+
   std::shared_ptr<Mapping> mapping;
   int error = 0;
 };
@@ -135,9 +137,7 @@ Napi::Value Evacuate(const Napi::CallbackInfo& info) {
   return ToNumber(info.Env(), MappingArg(info[0])->Evacuate());
 }
 
-void Retire(const Napi::CallbackInfo& info) {
-  Handle<Region>::Unwrap(info[0], "region").mapping.reset();
-}
+void Retire(const Napi::CallbackInfo& info) { Handle<Region>::Unwrap(info[0], "region").LetGo(); }
 
 }  // namespace
 

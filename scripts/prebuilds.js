@@ -1,4 +1,4 @@
-// npm run prebuilds: makes the binaries that the package carries, in prebuilds/.
+// npm run prebuilds [arch]: makes the binaries that the package carries, in prebuilds/.
 const { cpSync, rmSync } = require('node:fs');
 const path = require('node:path');
 const { promisify } = require('node:util');
@@ -46,6 +46,9 @@ async function main() {
   if (process.platform !== 'linux' || process.arch !== 'x64') {
     throw new Error('they are made on Linux on x64');
   }
+  const only = process.argv[2];
+  if (only === 'x64' || only === 'arm64') return prebuild(only);
+  if (only !== undefined) throw new Error(`there is no prebuild for '${only}', only x64 and arm64`);
   rmSync(path.join(ROOT, 'prebuilds'), { recursive: true, force: true });
   await prebuild('x64');
   const missing = missingPackages(['arm64']);

@@ -3,6 +3,7 @@ import type { ParameterSets } from '../image/parameter-sets';
 import { checkBufferCount, DEFAULT_TIMEOUT } from '../port/buffers';
 import { clearImmediate, setImmediate } from '../util/clock';
 import { abortError, codedError } from '../util/errors';
+import { Fifo } from '../util/fifo';
 import { abortSignal, boolean, milliseconds, oneOf } from '../util/validate';
 import { type Condition, ignore, loopTurn } from '../util/waiting';
 import { Watchdog } from '../util/watchdog';
@@ -80,12 +81,15 @@ export class Reader implements AsyncIterableIterator<Frame> {
   readonly #capture: SharedCapture;
   readonly #timeout: number;
   readonly #watchdog = new Watchdog(() => this.#expire());
-  readonly #backlog: CaptureBuffer[] = [];
-  readonly #waiters: Resolve[] = [];
+  readonly #backlog = new Fifo<CaptureBuffer>();
+  readonly #waiters = new Fifo<Resolve>();
   /** What each of those resolves. */
-  readonly #promises: Promise<Result>[] = [];
+  readonly #promises = new Fifo<Promise<Result>>();
+  /** While the event loop is given its turn, no frame goes out. */
   #turn: NodeJS.Immediate | undefined;
-  readonly #lent: Frame[] = [];
+  /** The last frame went out from an immediate, and the device's may be the next in line. */
+  #servedInTurn = false;
+  readonly #lent = new Fifo<Frame>();
   /** Frames copied out of the buffers of a stream that has stopped. */
   readonly #rescued: Frame[] = [];
   #joined = false;
@@ -117,15 +121,15 @@ export class Reader implements AsyncIterableIterator<Frame> {
   }
 
   next(): Promise<Result> {
-    while (this.#lent.length > 0) this.#lent.pop()?.releaseFor('loop');
+    while (this.#lent.length > 0) this.#lent.shift()?.releaseFor('loop');
     if (!this.#joined) this.#join();
     if (this.#leaving) return this.#conclude();
     if (this.#waiters.length === 0) this.rewait();
     // Frames are given out only from the event loop, or a slow consumer would never let it turn.
-    if (this.options.latest || this.#backlog.length > 0 || this.#rescued.length > 0) {
-      clearImmediate(this.#turn);
-      this.#turn = setImmediate(this.#halfTurn);
-    }
+    const ready = this.#backlog.length > 0 || this.#rescued.length > 0;
+    if (this.options.latest || ready || this.#servedInTurn)
+      this.#turn ??= setImmediate(this.#halfTurn);
+    this.#servedInTurn = false;
     const promise = new Promise(this.#enlist);
     this.#promises.push(promise);
     return promise;
@@ -135,7 +139,7 @@ export class Reader implements AsyncIterableIterator<Frame> {
     this.#joined = true;
     this.cancel();
     this.#error = undefined;
-    for (const frame of this.#lent.splice(0)) frame.releaseFor('loop');
+    for (const frame of this.#lent.drain()) frame.releaseFor('loop');
     return this.#conclude();
   }
 
@@ -166,9 +170,9 @@ export class Reader implements AsyncIterableIterator<Frame> {
   serve(): void {
     const session = this.#capture.session;
     if (this.options.latest && session) {
-      this.#trim(this.#backlog.at(-1)?.outdated && !session.port.traits.dropsOldest ? 0 : 1);
+      this.#trim(this.#backlog.last?.outdated && !session.port.traits.dropsOldest ? 0 : 1);
     }
-    while (this.#waiters.length > 0) {
+    while (this.#waiters.length > 0 && !this.#turn) {
       const value = this.#take();
       if (!value) break;
       void this.#promises.shift();
@@ -212,10 +216,10 @@ export class Reader implements AsyncIterableIterator<Frame> {
     this.options.signal?.removeEventListener('abort', this.#abort);
     clearImmediate(this.#turn);
     this.#leaving = this.#capture.leave(this);
-    for (const captured of this.#backlog.splice(0)) captured.drop();
+    for (const captured of this.#backlog.drain()) captured.drop();
     // A failure is kept for later calls, so one that nobody awaits is no unhandled rejection.
-    for (const promise of this.#promises.splice(0)) promise.catch(ignore);
-    for (const resolve of this.#waiters.splice(0)) resolve(this.#conclude());
+    for (const promise of this.#promises.drain()) promise.catch(ignore);
+    for (const resolve of this.#waiters.drain()) resolve(this.#conclude());
     this.onEnd?.();
   }
 
@@ -231,8 +235,10 @@ export class Reader implements AsyncIterableIterator<Frame> {
   readonly #halfTurn = (): void => void (this.#turn = setImmediate(this.#fullTurn));
 
   readonly #fullTurn = (): void => {
+    this.#turn = undefined;
     if (this.options.latest) this.#capture.session?.collect();
     this.serve();
+    this.#servedInTurn = !this.waiting;
   };
 
   readonly #abort = (): void => this.cancel(this.options.signal && abortError(this.options.signal));
@@ -314,6 +320,8 @@ export class Reader implements AsyncIterableIterator<Frame> {
     // A blocked event loop runs its timers before it looks at the device.
     const waits = this.#waits;
     const overdue = (): boolean => this.waiting && this.#waits === waits;
+    clearImmediate(this.#turn);
+    this.#fullTurn();
     session?.collect();
     if (!overdue()) return;
     if (session && session.lent >= session.buffers.length) {

@@ -199,9 +199,12 @@ export class Session implements CaptureBufferOwner {
     const { timeline, meter } = listener;
     const captured = this.buffers[buffer.index] as CaptureBuffer;
 
+    const { clockLead = 0 } = this.port;
+    buffer.timestamp -= clockLead;
     if (this.#gate && !this.#gate.admits(buffer)) return this.requeue(captured);
     this.#gate = undefined;
     captured.load();
+    captured.driverTimestamp += clockLead;
     timeline.advance(buffer);
     captured.sequence = timeline.sequence;
     captured.timestamp = timeline.timestamp;

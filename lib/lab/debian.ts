@@ -10,7 +10,8 @@ export async function describePackage(
 ): Promise<{ version: string; depends: string[] } | undefined> {
   let record = '';
   try {
-    record = await runProgram('apt-cache', ['show', '--no-all-versions', name], context);
+    const query = [...(context.aptOptions ?? []), 'show', '--no-all-versions', name];
+    record = await runProgram('apt-cache', query, context);
   } catch (error) {
     if (!hasCode(error, 'ERR_LAB_SETUP')) throw error;
   }
@@ -24,11 +25,11 @@ export async function describePackage(
 export async function unpackPackages(
   names: readonly string[],
   { root, scratch, remedy }: { root: string; scratch: string; remedy: string },
-  { signal }: SetupContext,
+  { signal, aptOptions = [] }: SetupContext,
 ): Promise<void> {
   const cwd = await mkdtemp(join(scratch, 'debs-'));
   try {
-    await runProgram('apt-get', ['download', '-qq', ...names], { signal, cwd });
+    await runProgram('apt-get', [...aptOptions, 'download', '-qq', ...names], { signal, cwd });
   } catch (error) {
     if (!hasCode(error, 'ERR_LAB_SETUP')) throw error;
     throw unavailable(`cannot download ${names.join(', ')}; ${remedy}\n${toError(error).message}`);

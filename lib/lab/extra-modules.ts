@@ -4,7 +4,7 @@ import { cached } from './cache';
 import { unpackPackages } from './debian';
 import { type SetupContext, requireHost, runProgram } from './host';
 import { downloadRemedy, makeModules } from './kbuild';
-import type { Kernel } from './kernel';
+import { type Kernel, requireBuildable } from './kernel';
 
 /** Modules that Debian's kernels leave out, which the lab builds together. */
 export interface ModuleSet {
@@ -91,6 +91,7 @@ export async function buildExtraModules(
   set: ModuleSet,
   context: SetupContext,
 ): Promise<void> {
+  requireBuildable(kernel);
   await cached(extraModulesFolder(kernel, set), async (result, scratch) => {
     requireHost('download', 'modules');
     context.onProgress(`building ${set.modules.join(', ')} for Linux ${kernel.release}`);

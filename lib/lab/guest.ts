@@ -13,7 +13,14 @@ import {
 import { ignore } from '../util/waiting';
 import { buildExtraModules, moduleSetOf } from './extra-modules';
 import { type SetupContext, lastLines, programPath } from './host';
-import { type Channel, CHANNELS, descriptorOf, type Machine, qemuArguments } from './qemu';
+import {
+  type Channel,
+  CHANNELS,
+  descriptorOf,
+  EMULATORS,
+  type Machine,
+  qemuArguments,
+} from './qemu';
 
 export interface RunContext extends SetupContext {
   stdout: Writable;
@@ -22,7 +29,7 @@ export interface RunContext extends SetupContext {
   idleTimeout: number;
 }
 
-const KERNEL_FAULT = /^\[[ \d.]+\] (BUG: |kernel BUG at |Oops|Kernel panic )/m;
+const KERNEL_FAULT = /^\[[ \d.]+\] (BUG: |kernel BUG at |Oops|Internal error: |Kernel panic )/m;
 const LOG_LIMIT = 1 << 20;
 const MOST_BOOTS = 3;
 
@@ -52,7 +59,7 @@ class Guest {
     private readonly machine: Machine,
     private readonly context: RunContext,
   ) {
-    this.#qemu = spawn(programPath('qemu-system-x86_64'), qemuArguments(machine), {
+    this.#qemu = spawn(programPath(EMULATORS[machine.kernel.arch]), qemuArguments(machine), {
       stdio: ['ignore', 'ignore', 'pipe', ...CHANNELS.map(() => 'pipe' as const)],
     });
     this.#qemu.on('error', (error) => this.#fail(error));

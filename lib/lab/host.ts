@@ -6,7 +6,7 @@ import { abortError, codedError } from '../util/errors';
 /** The lab's files that are not TypeScript. */
 export const ASSETS = join(__dirname, '../../scripts/lab');
 
-type Job = 'guest' | 'download' | 'modules';
+type Job = 'guest' | 'arm64Guest' | 'download' | 'modules';
 
 const packages = createRequire(__filename)(join(ASSETS, 'packages.js')) as {
   locate(name: string): string | undefined;
@@ -18,6 +18,8 @@ const packages = createRequire(__filename)(join(ASSETS, 'packages.js')) as {
 export interface SetupContext {
   signal: AbortSignal | undefined;
   onProgress: (message: string) => void;
+  /** For lists of packages other than the system's. */
+  aptOptions?: readonly string[];
 }
 
 /** The lab cannot run on this system as it is. */

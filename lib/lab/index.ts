@@ -20,7 +20,7 @@ import {
 import { buildOwnModules, provides } from './own-modules';
 import { type Accelerator, type Machine, mayHaveKvm } from './qemu';
 
-export { KERNEL_SERIES, type KernelSeries } from './kernel';
+export { type Architecture, ARCHITECTURES, KERNEL_SERIES, type KernelSeries } from './kernel';
 export type { LabOptions, PrepareLabOptions } from './options';
 export { ACCELERATORS } from './qemu';
 
@@ -42,11 +42,11 @@ const INHERITED = /^(HOME|CI|LANG|LC_ALL|TZ|TERM|NO_COLOR|FORCE_COLOR)$/;
 async function start(
   options: PrepareLabOptions,
 ): Promise<{ kernel: Kernel; context: SetupContext }> {
-  const { kernel = KERNEL_SERIES[0], signal, onProgress = ignore } = options;
+  const { kernel = KERNEL_SERIES[0], arch = 'x64', signal, onProgress = ignore } = options;
   throwIfAborted(signal);
-  requireHost('guest');
+  requireHost('guest', ...(arch === 'arm64' ? (['arm64Guest'] as const) : []));
   const context = { signal, onProgress };
-  return { kernel: await fetchKernel(kernel, context), context };
+  return { kernel: await fetchKernel(kernel, context, arch), context };
 }
 
 function environment(kernel: Kernel, added: LabOptions['env'] = {}): Record<string, string> {
@@ -74,7 +74,8 @@ async function runOnBest(
     accel,
   });
   if (chosen) return attempt(chosen);
-  if (machine.countInstructions || !mayHaveKvm()) return attempt('tcg');
+  if (machine.countInstructions || machine.kernel.arch !== 'x64' || !mayHaveKvm())
+    return attempt('tcg');
   try {
     return await attempt('kvm', KVM_BOOT_TIMEOUT);
   } catch (error) {
@@ -88,7 +89,7 @@ async function runOnBest(
 export async function prepareLab(options?: PrepareLabOptions): Promise<void> {
   const checked = checkOptions(options, PREPARE_OPTIONS);
   const { kernel, context } = await start(checked);
-  await buildExtraModules(kernel, USUAL_MODULES, context);
+  if (kernel.arch === 'x64') await buildExtraModules(kernel, USUAL_MODULES, context);
   await buildOwnModules(kernel, checked.modules ?? [], context);
 }
 
@@ -107,6 +108,8 @@ export async function runInLab(
   if (countInstructions && accel === 'kvm') {
     throw rangeError('accel', "'tcg' when instructions are counted", accel);
   }
+  if (checked.arch === 'arm64' && accel === 'kvm')
+    throw rangeError('accel', "'tcg' for arm64", accel);
   // A folder is mounted before those inside it, which it would otherwise hide.
   const writable = [...new Set(checked.writable)].sort();
 

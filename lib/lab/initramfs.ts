@@ -1,3 +1,4 @@
+import { realpathSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { MODULE_SETS } from './extra-modules';
@@ -44,7 +45,8 @@ function jobScript(kernel: Kernel, job: Job): string {
   );
   const extra = MODULE_SETS.flatMap((set) => set.modules);
   return `job_cwd=${words(job.cwd)}
-kmod_modprobe=${words(programPath('modprobe'))}
+kmod_modprobe=${words(kernel.programs ? '/sbin/modprobe' : programPath('modprobe'))}
+programs=${words(kernel.programs ? realpathSync(kernel.programs) : '')}
 kernel_modules=${words(kernel.folder)}
 extra_names=${words(extra.join('|').replaceAll('-', '[-_]'))}
 choose_own_tree() { case $1 in ${trees.join('')}*) false ;; esac; }
@@ -63,7 +65,10 @@ export async function buildInitramfs(kernel: Kernel, job: Job): Promise<Buffer> 
   );
   return Buffer.concat([
     ...['bin', 'modules', 'lab'].map((name) => member(name, FOLDER)),
-    await copy('bin/busybox', programPath('busybox')),
+    await copy(
+      'bin/busybox',
+      kernel.programs ? join(kernel.programs, 'bin/busybox') : programPath('busybox'),
+    ),
     await copy('init', join(ASSETS, 'init.sh')),
     await copy('lab/modprobe', join(ASSETS, 'modprobe.sh')),
     member('lab/job', PROGRAM, jobScript(kernel, job)),

@@ -1,5 +1,6 @@
 import { mkdir, readdir, readFile, rename, writeFile } from 'node:fs/promises';
 import { join, relative } from 'node:path';
+import { unpackPrograms, withArm64Lists } from './arm64';
 import { cached, cacheFolder } from './cache';
 import { describePackage, unpackPackages } from './debian';
 import { type SetupContext, requireHost, runProgram, unavailable } from './host';
@@ -8,10 +9,14 @@ import { type SetupContext, requireHost, runProgram, unavailable } from './host'
 export const KERNEL_SERIES = ['6.12', '6.1'] as const;
 export type KernelSeries = (typeof KERNEL_SERIES)[number];
 
+/** The processors that a guest can have. The first is the default. */
+export const ARCHITECTURES = ['x64', 'arm64'] as const;
+export type Architecture = (typeof ARCHITECTURES)[number];
+
 /** Point releases come and go, and these packages always depend on the current one. */
-const META_PACKAGES: Record<KernelSeries, string> = {
-  '6.12': 'linux-image-6.12-amd64',
-  '6.1': 'linux-image-amd64',
+const META_PACKAGES: Record<KernelSeries, Record<Architecture, string>> = {
+  '6.12': { x64: 'linux-image-6.12-amd64', arm64: 'linux-image-6.12-arm64' },
+  '6.1': { x64: 'linux-image-amd64', arm64: 'linux-image-arm64' },
 };
 
 /** What the guest needs to reach the host's files and its own output ports. */
@@ -32,18 +37,22 @@ interface Manifest {
 /** A kernel in the cache. Its folder holds `vmlinuz` and `lib/modules`. */
 export interface Kernel extends Manifest {
   series: KernelSeries;
+  arch: Architecture;
   folder: string;
+  /** Where the guest's programs are, if it cannot run the host's. */
+  programs: string | undefined;
 }
 
 async function currentRelease(
   series: KernelSeries,
+  arch: Architecture,
   context: SetupContext,
 ): Promise<Omit<Manifest, 'bootModules'>> {
-  const meta = await describePackage(META_PACKAGES[series], context);
+  const meta = await describePackage(META_PACKAGES[series][arch], context);
   const image = meta?.depends.find((name) => name.startsWith(`linux-image-${series}.`));
   if (!meta || image === undefined) {
     throw unavailable(
-      `apt offers no Linux ${series} as ${META_PACKAGES[series]}. The lab takes its kernels from ` +
+      `apt offers no Linux ${series} as ${META_PACKAGES[series][arch]}. The lab takes its kernels from ` +
         "Debian 12 and its security archive: there, run 'sudo apt-get update'; elsewhere, use a " +
         'Debian 12 container, or point VIDEOBUF_LAB_CACHE at a cache that was filled in one',
     );
@@ -70,11 +79,17 @@ async function indexModules(
 }
 
 /** The cached kernel of a series, fetched first if this is its first use. */
-export async function fetchKernel(series: KernelSeries, context: SetupContext): Promise<Kernel> {
-  const folder = join(cacheFolder(), series, 'kernel');
+export async function fetchKernel(
+  series: KernelSeries,
+  given: SetupContext,
+  arch: Architecture = 'x64',
+): Promise<Kernel> {
+  const foreign = arch !== 'x64';
+  const folder = join(cacheFolder(), foreign ? `${series}-${arch}` : series, 'kernel');
   await cached(folder, async (result, scratch) => {
     requireHost('guest', 'download');
-    const { release, version } = await currentRelease(series, context);
+    const context = foreign ? await withArm64Lists(scratch, given) : given;
+    const { release, version } = await currentRelease(series, arch, context);
     context.onProgress(`fetching Linux ${release} into ${folder}`);
     const root = join(scratch, 'root');
     const remedy = "check the network and run 'sudo apt-get update'";
@@ -83,9 +98,22 @@ export async function fetchKernel(series: KernelSeries, context: SetupContext): 
     await mkdir(join(result, 'lib'));
     await rename(join(root, 'lib/modules'), join(result, 'lib/modules'));
     const bootModules = await indexModules(result, release, context);
+    if (foreign) await unpackPrograms(join(result, 'programs'), scratch, context);
     const manifest: Manifest = { release, version, bootModules };
     await writeFile(join(result, 'manifest.json'), JSON.stringify(manifest));
   });
   const manifest = JSON.parse(await readFile(join(folder, 'manifest.json'), 'utf8')) as Manifest;
-  return { ...manifest, series, folder };
+  return {
+    ...manifest,
+    series,
+    arch,
+    folder,
+    programs: foreign ? join(folder, 'programs') : undefined,
+  };
+}
+
+/** Throws unless the lab can build modules for this kernel. */
+export function requireBuildable({ arch }: Kernel): void {
+  if (arch !== 'x64')
+    throw unavailable(`the lab builds no modules for ${arch}; it has Debian's own`);
 }

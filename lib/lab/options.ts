@@ -14,7 +14,7 @@ import {
   text,
   typeError,
 } from '../util/validate';
-import { KERNEL_SERIES, type KernelSeries } from './kernel';
+import { type Architecture, ARCHITECTURES, KERNEL_SERIES, type KernelSeries } from './kernel';
 import { type Accelerator, ACCELERATORS } from './qemu';
 
 export interface PrepareLabOptions {
@@ -25,6 +25,8 @@ export interface PrepareLabOptions {
    * before any of the lab's own.
    */
   modules?: readonly string[];
+  /** The guest's processor. Default `'x64'`. An arm64 guest runs none of the host's programs. */
+  arch?: Architecture;
   /** Told of slow one-off work, such as a download. */
   onProgress?: (message: string) => void;
   signal?: AbortSignal;
@@ -105,6 +107,7 @@ const sink = matching<Writable>(
 export const PREPARE_OPTIONS = {
   kernel: oneOf(KERNEL_SERIES),
   modules: arrayOf(folder, 0, 16),
+  arch: oneOf(ARCHITECTURES),
   onProgress: callable<(message: string) => void>(),
   signal: abortSignal,
 };

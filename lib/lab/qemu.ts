@@ -19,8 +19,13 @@ export interface Machine {
   writable: readonly string[];
 }
 
+export const EMULATORS = { x64: 'qemu-system-x86_64', arm64: 'qemu-system-aarch64' };
+/** The Raspberry Pi 4's. */
+const ARM_CPU = 'cortex-a72';
+const CONSOLES = { x64: 'console=ttyS0', arm64: 'console=ttyAMA0' };
+
 const KERNEL_ARGUMENTS = [
-  'console=ttyS0 loglevel=5',
+  'loglevel=5',
   // An oops ends the guest at once, where it could otherwise hang on a lock until the time limit.
   'oops=panic panic=-1',
   // A busy host starves the guest's clocks, which the kernel would take for broken hardware.
@@ -38,13 +43,14 @@ export function mayHaveKvm(): boolean {
   }
 }
 
-function processor({ accel, countInstructions, lean }: Machine): string {
+function processor({ kernel, accel, countInstructions, lean }: Machine): string {
+  const [fullest, leanest] = kernel.arch === 'x64' ? ['max', 'Nehalem'] : [ARM_CPU, ARM_CPU];
   // One guest nanosecond is one instruction, and idle time is skipped.
-  if (countInstructions) return '-accel tcg -cpu max -smp 1 -icount shift=0,sleep=off';
+  if (countInstructions) return `-accel tcg -cpu ${fullest} -smp 1 -icount shift=0,sleep=off`;
   if (accel === 'kvm') return '-accel kvm -cpu host -smp 2';
   return lean
-    ? '-accel tcg,thread=single -cpu Nehalem -smp 1'
-    : '-accel tcg,thread=multi -cpu max -smp 2';
+    ? `-accel tcg,thread=single -cpu ${leanest} -smp 1`
+    : `-accel tcg,thread=multi -cpu ${fullest} -smp 2`;
 }
 
 function share(tag: string, folder: string, access: string): string[] {
@@ -59,6 +65,7 @@ export function qemuArguments(machine: Machine): string[] {
   const ports = CHANNELS.filter((channel) => channel !== 'console');
   const fixed = [
     '-nodefaults -no-user-config -no-reboot -display none -nic none -m 2048',
+    ...(machine.kernel.arch === 'arm64' ? ['-machine virt'] : []),
     processor(machine),
     ...CHANNELS.map((name) => `-chardev socket,id=${name},fd=${descriptorOf(name)}`),
     '-serial chardev:console -device virtio-serial-pci,max_ports=8',
@@ -69,7 +76,10 @@ export function qemuArguments(machine: Machine): string[] {
   return [
     ...fixed.flatMap((line) => line.split(' ')),
     ...['-kernel', join(machine.kernel.folder, 'vmlinuz'), '-initrd', machine.initramfs],
-    ...['-append', [...KERNEL_ARGUMENTS, `mitigations=${mitigations}`].join(' ')],
+    ...[
+      '-append',
+      [CONSOLES[machine.kernel.arch], ...KERNEL_ARGUMENTS, `mitigations=${mitigations}`].join(' '),
+    ],
     ...share('host', '/', 'readonly=on'),
     ...machine.writable.flatMap((folder, index) => share(`share${index}`, folder, 'readonly=off')),
   ];

@@ -26,6 +26,10 @@ export interface Native extends NativePixels, NativeJpeg {
   readonly pageSize: number;
   /** Whether the process runs under `libcamerify`. */
   readonly libcameraLayer: boolean;
+  /** The runtime has no `uv_poll`. Each watch then reports once, at any point of the loop's turn. */
+  readonly waitsOnThread: boolean;
+  /** Microseconds on `CLOCK_MONOTONIC`. */
+  monotonicTime(): number;
 
   open(path: string, writable: boolean): Promise<NativeDescriptor | Errno>;
   duplicate(fd: number): NativeDescriptor | Errno;

@@ -107,7 +107,7 @@ export class Output {
       });
     }
     const send = (input: Frame | Uint8Array): Promise<void> =>
-      queue.send(input, timestamp ?? now());
+      queue.send(input, timestamp ?? now() + (this.#port.clockLead ?? 0));
     const sending = this.#waiting === 0 && queue.checkReady() ? send(frame) : undefined;
     sending?.catch(ignore);
     const kept = sending ? frame : ownedCopy(frame);

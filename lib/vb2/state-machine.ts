@@ -1,5 +1,6 @@
 import { setImmediate } from '../util/clock';
 import { toError } from '../util/errors';
+import { Fifo } from '../util/fifo';
 import { Condition } from '../util/waiting';
 import type { VideoBuffer } from './buffer';
 import type { BufferTable } from './buffer-table';
@@ -27,7 +28,7 @@ export class QueueStateMachine {
   /** Buffers between being queued and being dequeued. */
   queuedCount = 0;
   activeCount = 0;
-  readonly done: VideoBuffer[] = [];
+  readonly done = new Fifo<VideoBuffer>();
   readonly changed = new Condition();
   listener: (() => void) | undefined;
   /** The call under way during which no buffer may move. */
@@ -124,9 +125,10 @@ export class QueueStateMachine {
   }
 
   discardDone(): void {
-    for (const buffer of this.done) {
+    for (const buffer of this.done.drain()) {
       this.#move(buffer, 'error');
       buffer.failed = true;
+      this.done.push(buffer);
     }
   }
 
@@ -172,7 +174,7 @@ export class QueueStateMachine {
       buffer.timestampCopied = false;
     }
     this.#pending = [];
-    this.done.length = 0;
+    this.done.drain();
     this.#route = this.error = undefined;
     this.streaming = this.started = this.lastDequeued = this.ended = false;
     this.starved = !queue.isOutput;

@@ -3,6 +3,7 @@ const { PassThrough } = require('node:stream');
 const { text } = require('node:stream/consumers');
 const { runInLab } = require('../../dist/lab');
 const { ROOT } = require('../setup');
+const { fetchNode } = require('../test/downloads');
 
 /** @typedef {import('./table').Row} Row */
 /** @typedef {{ peers: string, loop: string, node22: string }} Tools */
@@ -54,41 +55,38 @@ const row = (measure, ours, beside, theirs, target, unit = UNIT) => ({
   unit,
 });
 
+/** V8 optimises the way of a frame once, some 10,000 frames in, and a short window would swing. */
+const LONG_WINDOW = ['1', '12000', '24000'];
+
+/** @type {(major: 20 | 22 | 24 | 26) => (tools: Tools) => Promise<Row[]>} */
+const frameOn = (major) => async (tools) => {
+  const node = String(major) === MAJOR ? process.execPath : await fetchNode(major, 'x64');
+  const [ours, peer, loop] = await run(tools, [
+    { command: measure(node, 'cost', 'videobuf', ...LONG_WINDOW) },
+    { command: measure(node, 'cost', PEER, ...LONG_WINDOW) },
+    { command: [tools.loop, '/dev/video0', '2000', '6000'] },
+  ]);
+  const name = `A zero-copy frame, Node ${major}`;
+  return [row(name, ours.cost, PEER, peer.cost, 0.6), row(name, ours.cost, 'C loop', loop.cost, 3)];
+};
+
 /** @type {Record<string, (tools: Tools) => Promise<Row[]>>} */
 const groups = {
+  node26: frameOn(26),
+  node24: frameOn(24),
+  node22: frameOn(22),
+  node20: frameOn(20),
+
   async frame(tools) {
-    const [loop, ours, peer, small, large, settled, settledPeer] = await run(tools, [
-      { command: [tools.loop, '/dev/video0', '2000', '6000'] },
-      job('cost', 'videobuf'),
-      job('cost', PEER),
+    const [small, large, ours, av] = await run(tools, [
       { ...job('cost', 'videobuf'), size: 'width=320,height=180' },
       { ...job('cost', 'videobuf'), size: 'width=3840,height=2160' },
-      job('cost', 'videobuf', '1', '12000'),
-      job('cost', PEER, '1', '12000'),
+      { command: measure(tools.node22, 'cost', 'videobuf') },
+      { command: measure(tools.node22, 'cost', 'node-av') },
     ]);
-    const name = `A zero-copy frame, Node ${MAJOR}`;
     return [
-      row(name, ours.cost, PEER, peer.cost, 0.5),
-      row(name, ours.cost, 'C loop', loop.cost, 3),
-      row(`${name}, after 12,000`, settled.cost, PEER, settledPeer.cost),
-      row(`${name}, after 12,000`, settled.cost, 'C loop', loop.cost, 3),
-      row('The same at 2160p', large.cost, 'itself at 180p', small.cost, 1.1),
-    ];
-  },
-
-  async node22(tools) {
-    const on22 = (/** @type {string[]} */ ...words) => ({
-      command: measure(tools.node22, ...words),
-    });
-    const [ours, peer, av, settled, settledPeer] = await run(tools, [
-      ...['videobuf', PEER, 'node-av'].map((reader) => on22('cost', reader)),
-      ...['videobuf', PEER].map((reader) => on22('cost', reader, '1', '12000')),
-    ]);
-    const name = 'A zero-copy frame, Node 22';
-    return [
-      row(name, ours.cost, PEER, peer.cost, 0.5),
-      row(name, ours.cost, 'node-av', av.cost),
-      row(`${name}, after 12,000`, settled.cost, PEER, settledPeer.cost),
+      row('An early frame at 2160p', large.cost, 'itself at 180p', small.cost, 1.1),
+      row('An early frame, Node 22', ours.cost, 'node-av', av.cost),
     ];
   },
 

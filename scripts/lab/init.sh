@@ -58,6 +58,14 @@ mount_host() {
     cp -r /lab /host/run/lab
 }
 
+# A guest with another processor has its own programs and libraries in place of the host's.
+mount_programs() {
+  [ -n "$programs" ] || return 0
+  for folder in usr/bin usr/sbin usr/lib bin sbin lib; do
+    [ -L /host/$folder ] || mount -o bind "/host$programs/${folder#usr/}" /host/$folder || return
+  done
+}
+
 check_cwd() {
   chroot /host /bin/sh -c 'cd "$1"' lab "$job_cwd"
 }
@@ -74,6 +82,7 @@ ln -s fd/2 /dev/stderr
 hostname lab
 ip link set lo up
 must mount_host
+must mount_programs
 must mount_shares
 must check_cwd
 

@@ -12,7 +12,7 @@ for word; do
   choose_own_tree "$word" && own=yes && break
 done
 
-if [ -z "$own" ] && name=$(printf '%s\n' "$@" | grep -Ex -m 1 "$extra_names"); then
+if [ -z "$own$programs" ] && name=$(printf '%s\n' "$@" | grep -Ex -m 1 "$extra_names"); then
   answer=$(flock /run/lab/job sh -c 'exec 3<>/dev/lab-build && echo "$0" >&3 && head -n 1 <&3' "$name")
   if [ "${answer%% *}" != built ]; then
     echo "modprobe: $answer" >&2

@@ -11,6 +11,7 @@ const NEEDS = {
     'busybox-static': ['busybox'],
     kmod: ['modprobe', 'depmod'],
   },
+  arm64Guest: { 'qemu-system-arm': ['qemu-system-aarch64'] },
   download: { apt: ['apt-get', 'apt-cache'], dpkg: ['dpkg-deb'], 'xz-utils': ['xz'] },
   modules: {
     'gcc-12': ['x86_64-linux-gnu-gcc-12'],

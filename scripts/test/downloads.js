@@ -7,7 +7,13 @@ const { updatePackageLists } = require('../setup');
 const run = promisify(execFile);
 
 /** The release of each supported line that the tests run on. */
-const NODE_RELEASES = { 20: '20.19.6', 22: '22.24.0', 24: '24.23.0' };
+const NODE_RELEASES = { 20: '20.19.6', 22: '22.24.0', 24: '24.23.0', 26: '26.15.1' };
+
+/** The other runtimes: package, release and executable. Bun's baseline build needs no AVX. */
+const RUNTIMES = {
+  bun: ['@oven/bun-linux-x64-baseline', '1.4.5', 'bin/bun'],
+  deno: ['@deno/linux-x64-glibc', '2.9.6', 'deno'],
+};
 
 /**
  * Unpacks a package, whatever platform it is for, and gives the folder that holds it as
@@ -35,6 +41,21 @@ async function fetchPackage(name, version) {
 async function fetchNode(major, arch) {
   const name = `node-linux-${arch}`;
   return path.join(await fetchPackage(name, NODE_RELEASES[major]), name, 'bin/node');
+}
+
+/**
+ * The path of Bun's or Deno's executable for Linux on x64.
+ * @param {keyof typeof RUNTIMES} runtime
+ */
+async function fetchRuntime(runtime) {
+  const [name, version, program] = RUNTIMES[runtime];
+  return path.join(await fetchPackage(name, version), name, program);
+}
+
+/** The variables with which Jest runs on arm64: its resolver is native, and npm installed ours. */
+async function jestOnArm64() {
+  const { version } = require('unrs-resolver/package.json');
+  return { NODE_PATH: await fetchPackage('@unrs/resolver-binding-linux-arm64-gnu', version) };
 }
 
 /**
@@ -70,4 +91,11 @@ async function fetchNginx() {
   };
 }
 
-module.exports = { fetchNginx, fetchNode, fetchPackage, withCurrentLists };
+module.exports = {
+  fetchNginx,
+  fetchNode,
+  fetchPackage,
+  fetchRuntime,
+  jestOnArm64,
+  withCurrentLists,
+};

@@ -87,19 +87,20 @@ async function runOnHost([program, ...args], { stdout, stderr, signal, env }) {
 async function launcherFor(step, output) {
   const onProgress = (/** @type {string} */ message) => void output.stderr.write(`${message}\n`);
   const kernel = step.kernel ?? (step.bootsGuests ? KERNEL_SERIES[0] : undefined);
+  const { arch = 'x64' } = step;
   if (kernel) {
-    const fetch = () => prepareLab({ kernel, signal: output.signal, onProgress });
-    if (!fetches.has(kernel)) fetches.set(kernel, withCurrentLists(fetch));
-    await fetches.get(kernel);
+    const fetch = () => prepareLab({ kernel, arch, signal: output.signal, onProgress });
+    if (!fetches.has(kernel + arch)) fetches.set(kernel + arch, withCurrentLists(fetch));
+    await fetches.get(kernel + arch);
   }
-  const { node = process.execPath, env: own } = (await step.prepare?.()) ?? {};
+  const { node = process.execPath, flags, env: own } = (await step.prepare?.()) ?? {};
   return async (args, added, folder) => {
     const env = { ...own, ...added };
     if (!step.kernel) return runOnHost([node, ...args], { ...output, env });
     // Under emulation, optimising Jest's code takes longer than running it.
-    const { status } = await runInLab([node, '--no-opt', ...args], {
+    const { status } = await runInLab([node, ...(flags ?? ['--no-opt']), ...args], {
       ...output,
-      ...{ kernel, env, onProgress, lean: true, cwd: ROOT, writable: [folder] },
+      ...{ kernel, arch, env, onProgress, lean: true, cwd: ROOT, writable: [folder] },
       modules: step.modules,
       ...{ timeout: Infinity, idleTimeout: GUEST_SILENCE_MS },
     });

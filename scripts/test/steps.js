@@ -1,7 +1,7 @@
 const { execFileSync } = require('node:child_process');
 const path = require('node:path');
 const { ROOT } = require('../setup');
-const { fetchNode } = require('./downloads');
+const { RUNTIME_STEPS } = require('./runtimes');
 
 /**
  * A command, one run of Jest, or the first and then the second.
@@ -13,6 +13,7 @@ const { fetchNode } = require('./downloads');
  * @property {import('../../dist/lab').KernelSeries} [kernel] run Jest in the lab, on this kernel
  * @property {string[]} [modules] folders that the lab builds modules from
  * @property {string} [lacks] why it cannot run: something optional was not given, which CI forgives
+ * @property {import('../../dist/lab').Architecture} [arch] that guest's processor
  * @property {boolean} [bootsGuests] runs on the host, but its tests use the lab
  * @property {boolean} [oneAtATime] its suites share devices or files; always so in the lab
  * @property {boolean} [onRequest] even `--all` leaves it out
@@ -23,28 +24,12 @@ const { fetchNode } = require('./downloads');
 
 /**
  * @typedef {object} Launch
- * @property {string} [node] another Node than the running one
+ * @property {string} [node] another Node than the running one, or another runtime
+ * @property {string[]} [flags] for that runtime in a guest, in place of Node's
  * @property {Record<string, string>} [env]
  */
 
 const npmRun = (/** @type {string[]} */ ...words) => ['npm', 'run', '--silent', ...words];
-
-/**
- * @param {20 | 22 | 24} major
- * @returns {Step}
- */
-function captureOnNode(major) {
-  return {
-    name: `node-${major}`,
-    project: 'kernel',
-    pattern: '/contract\\.test\\.js$',
-    kernel: '6.12',
-    needs: ['drivers'],
-    // The kernel steps cover the running Node.
-    onRequest: process.versions.node.startsWith(`${major}.`),
-    prepare: async () => ({ node: await fetchNode(major, 'x64') }),
-  };
-}
 
 /**
  * A later v4l2loopback than Debian's. Its sources are under the GPL, and are not kept here.
@@ -128,6 +113,7 @@ const STEPS = [
     kernel: '6.12',
     prepare: withSanitizers,
   },
+  ...RUNTIME_STEPS,
   {
     name: 'pipeline',
     project: 'pipeline',
@@ -139,9 +125,6 @@ const STEPS = [
   onLoopback('0.15.4'),
   onLoopback('0.13.2'),
   { name: 'lint', command: npmRun('lint'), needs: ['lint'] },
-  captureOnNode(20),
-  captureOnNode(22),
-  captureOnNode(24),
   { name: 'tidy', command: npmRun('tidy'), needs: ['cmake', 'tidy'] },
   { name: 'arm32', command: npmRun('build:arm32'), needs: ['cmake', 'arm32'] },
   { name: 'api', command: npmRun('api', '--', '--check') },

@@ -1,5 +1,5 @@
 // The tarball's arm64 binary, in Node for arm64 under qemu-user.
-const { fetchNode, fetchPackage } = require('../../scripts/test/downloads');
+const { fetchNode, fetchPackage, jestOnArm64 } = require('../../scripts/test/downloads');
 const { installed, prebuild, withoutSharp } = require('./support/fixtures');
 const { ROOT, run } = require('./support/run');
 
@@ -29,10 +29,8 @@ test.each(['x64', 'arm64'])('on %s, JPEG needs only what is in the tarball', (ar
 });
 
 test('it passes the conversion tests, with NEON', async () => {
-  // Jest's resolver is native, and npm installed only this machine's.
-  const { version } = require('unrs-resolver/package.json');
   const env = {
-    NODE_PATH: await fetchPackage('@unrs/resolver-binding-linux-arm64-gnu', version),
+    ...(await jestOnArm64()),
     VIDEOBUF_ADDON: prebuild(withoutSharp(), 'arm64'),
   };
   const jest = [

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import { ACCELERATORS, KERNEL_SERIES, type LabOptions, runInLab } from '../../lab';
+import { ACCELERATORS, ARCHITECTURES, KERNEL_SERIES, type LabOptions, runInLab } from '../../lab';
 import { hasCode, toError } from '../../util/errors';
 import { withExamples } from '../camera-options';
 import { type Context, Exit } from '../exit';
@@ -33,6 +33,7 @@ export function addLab(program: Command, context: Context): void {
     .usage('[options] -- <command...>')
     .argument('<command...>', 'the program and its arguments, which no shell expands')
     .addOption(new Option('--kernel <series>', 'the kernel to boot').choices(KERNEL_SERIES))
+    .addOption(new Option('--arch <processor>', 'default: x64').choices(ARCHITECTURES))
     .option(
       '--driver <module>',
       "load a module, like 'vivid n_devs=2' (repeatable; default: vivid)",

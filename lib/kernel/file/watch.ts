@@ -1,6 +1,6 @@
 import type { Native } from '../../native/bindings';
 import type { NativeDescriptor } from '../../native/opaque';
-import { clearTimeout, setTimeout } from '../../util/clock';
+import { clearTimeout, setImmediate, setTimeout } from '../../util/clock';
 
 /** libuv's bits. */
 export const READABLE = 1;
@@ -19,7 +19,7 @@ const RETRY_MS = 20;
 export class Watch {
   /** For a driver that wakes epoll only if it was not ready when the watch began. */
   rearmAfterWake = false;
-  /** From its first use, the addon holds a duplicate of the descriptor. */
+  /** From its first use on the loop, the addon holds a duplicate of the descriptor. */
   used = false;
   readonly #listeners: (ReadyListener | undefined)[] = [];
   #wanted = 0;
@@ -58,10 +58,28 @@ export class Watch {
     const events = this.#pauses > 0 || this.#retry ? 0 : this.#wanted;
     if (events === this.#armed) return;
     this.#armed = events;
-    this.used = true;
-    const errno = this.native.watch(this.descriptor, events, this.#wake);
+    const { waitsOnThread } = this.native;
+    this.used = !waitsOnThread;
+    const listener = waitsOnThread ? this.#wakeInTurn : this.#wake;
+    const errno = this.native.watch(this.descriptor, events, listener);
     if (errno < 0) void Promise.resolve(errno).then(this.#wake);
   }
+
+  /** Runtimes take a thread's calls for as long as they come, and timers would never have a turn. */
+  readonly #wakeInTurn = (events: number): void => {
+    this.#armed = 0;
+    this.#pauses++;
+    setImmediate(() =>
+      setImmediate(() => {
+        try {
+          // What is passed over during another pause is still ready after it.
+          if (this.#pauses === 1) this.#wake(events);
+        } finally {
+          this.resume();
+        }
+      }),
+    );
+  };
 
   readonly #wake = (events: number): void => {
     if (events < 0) {

@@ -6,7 +6,7 @@ import { integer } from '../../util/validate';
 import { Memory } from '../../vb2/memory';
 import { MAX_PLANE_SIZE } from '../../vb2/types';
 import { systemError } from '../file/system-error';
-import { type Renew, renewal } from './renew';
+import { empty, type Renew, renewal } from './renew';
 
 /** A size that a user asked for, checked and rounded up to whole pages. */
 export function wholePages(size: number): number {
@@ -53,7 +53,7 @@ export abstract class NativeMemory extends Memory {
     if (this.#spare) return Buffer.from(this.#spare, offset, length);
     const view = this.#native.view(region, 0, this.length);
     this.#loan = view?.buffer;
-    return view?.subarray(offset, offset + length);
+    return offset === 0 && length === this.length ? view : view?.subarray(offset, offset + length);
   }
 
   override reclaim(): void {
@@ -66,7 +66,7 @@ export abstract class NativeMemory extends Memory {
     if (!loan) return;
     // Finding the cheaper way has a cost of its own, which a stream's first frame should not pay.
     if (++this.#loans > 1 && loan.byteLength > 0) this.#spare = (this.#renew = renewal())?.(loan);
-    if (!this.#spare) this.#native.revoke(this.access(), loan);
+    if (!this.#spare && !empty(loan)) this.#native.revoke(this.access(), loan);
   }
 
   protected whole(): Buffer {
@@ -81,7 +81,7 @@ export abstract class NativeMemory extends Memory {
   /** @internal Empties every view, and frees the device at once. */
   protected retire(region: NativeRegion): void {
     for (const view of [this.#loan, this.#spare, this.#whole?.buffer]) {
-      if (view) this.#native.revoke(region, view);
+      if (view && !empty(view)) this.#native.revoke(region, view);
     }
     this.#loan = this.#spare = this.#whole = undefined;
     this.#native.retire(region);

@@ -1,26 +1,57 @@
 // A new external buffer for each frame costs a finalizer and a second turn of the event loop.
-// Moving one buffer's memory to a new ArrayBuffer empties the old views just as well.
+// Moving one buffer's memory to a new ArrayBuffer empties the old views just as well. Where the new
+// one cannot be both kept from workers and moved again, only that turn can be saved.
 /* eslint-disable @typescript-eslint/no-require-imports -- loaded only by a stream that lends */
 
-/** Empties a buffer and all its views, and gives a new one on the same memory. */
-export type Renew = (buffer: ArrayBufferLike) => ArrayBufferLike;
+/** Empties a buffer and all its views, and gives a new one on the same memory if it can. */
+export type Renew = (buffer: ArrayBufferLike) => ArrayBufferLike | undefined;
 
-type Transfer = (this: ArrayBufferLike) => ArrayBufferLike;
+type Transfer = (this: ArrayBufferLike, length?: number) => ArrayBufferLike;
+
+const { transfer } = ArrayBuffer.prototype as { transfer?: Transfer };
+
+/** Emptied buffers' memory, out of users' reach. Freeing many together takes one turn for all. */
+const spent: ArrayBufferLike[] = [];
+let spentBytes = 0;
+const MOST_SPENT = 16;
+/** V8 counts their bytes as its own, and collects its whole heap when those grow by 64 MiB. */
+const MOST_SPENT_BYTES = 32 << 20;
+
+/**
+ * Empties a buffer and all its views. False where only the addon can do that. The addon must not
+ * try elsewhere: Node-API ends the process at a buffer that `markAsUntransferable` has locked.
+ */
+export function empty(buffer: ArrayBufferLike): boolean {
+  if (!transfer) return false;
+  try {
+    const moved = transfer.call(buffer);
+    spent.push(moved);
+    spentBytes += moved.byteLength;
+  } catch {
+    // It is empty already, or locked. A locked one goes on showing memory that is never unmapped.
+  }
+  if (spent.length >= MOST_SPENT || spentBytes >= MOST_SPENT_BYTES) {
+    for (const each of spent.splice(0)) transfer.call(each, 0);
+    spentBytes = 0;
+  }
+  return true;
+}
 
 function findRenew(): Renew | undefined {
-  const { transfer } = ArrayBuffer.prototype as { transfer?: Transfer };
   if (!transfer) return undefined;
   const { markAsUntransferable } =
     require('node:worker_threads') as typeof import('node:worker_threads');
   try {
     const renew: Renew = (buffer) => {
       const next = transfer.call(buffer);
+      // Bun copies a buffer that its thread pool is reading, and a copy would show no later frame.
+      if (buffer.byteLength > 0) return undefined;
       // In a worker it would be out of reach when its frame is released.
       markAsUntransferable(next);
       return next;
     };
-    renew(renew(new ArrayBuffer(1)));
-    return renew;
+    const marked = renew(new ArrayBuffer(1));
+    return marked && renew(marked) ? renew : undefined;
   } catch {
     return undefined;
   }

@@ -10,6 +10,7 @@ import type {
 import { toError } from '../../util/errors';
 import { ignore, Serial } from '../../util/waiting';
 import type { Handle } from '../file/handle';
+import { kernelClockLead } from '../file/kernel-clock';
 import { PRIORITY } from '../file/watch';
 import { flagNames, unpackScalar } from './control-values';
 
@@ -38,7 +39,7 @@ interface Subscription {
 }
 
 function interpret(raw: RawEvent, { type, control }: Subscription): DeviceEvent {
-  const timestamp = Math.floor(raw.timestamp);
+  const timestamp = Math.floor(raw.timestamp) - kernelClockLead();
   if (type === 'frame-sync') return { type, timestamp, sequence: raw.frame_sequence };
   if (type === 'readers') return { type, timestamp, count: raw.first_word };
   if (type !== 'control') return { type, timestamp };

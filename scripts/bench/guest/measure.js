@@ -21,23 +21,23 @@ function scheduled(/** @type {number} */ field, pid = 'self') {
 /** @type {Record<string, (...words: string[]) => Promise<object>>} */
 const measurements = {
   /** The cost of a frame, with this many cameras sharing the frames that are counted. */
-  async cost(reader, cameras = '1', warmUpText = String(WARM_UP)) {
-    const warmUp = Number(warmUpText);
+  async cost(reader, cameras = '1', warmUpText = String(WARM_UP), countedText = String(COUNTED)) {
+    const [warmUp, counted] = [warmUpText, countedText].map(Number);
     let frames = 0;
     /** @type {number[]} */
     const marks = [];
     // Marks are made throughout: a branch first taken at the window's start would deoptimise the loop.
     const body = () => {
       if (++frames % 100 === 0) marks.push(spent());
-      return frames >= warmUp + COUNTED;
+      return frames >= warmUp + counted;
     };
     await Promise.all(
       Array.from({ length: Number(cameras) }, (_, index) =>
         readers[reader](`/dev/video${index}`, body),
       ),
     );
-    const [first, last] = [warmUp, warmUp + COUNTED].map((frame) => marks[frame / 100 - 1]);
-    return { cost: (last - first) / COUNTED, threads: threads().length };
+    const [first, last] = [warmUp, warmUp + counted].map((frame) => marks[frame / 100 - 1]);
+    return { cost: (last - first) / counted, threads: threads().length };
   },
 
   async delay(reader) {
