@@ -12,7 +12,8 @@ const NO_PRODUCER = 'no producer is writing to this v4l2loopback device';
 /** Why a stream cannot start on a device that has nothing coming in. */
 export async function noSignalError(port: Port): Promise<V4l2Error> {
   const { path } = port.info;
-  if (port.traits.hasProducer) return new V4l2Error('ENODATA', NO_PRODUCER, { ioctl: 'VIDIOC_ENUMINPUT', path });
+  if (port.traits.hasProducer)
+    return new V4l2Error('ENODATA', NO_PRODUCER, { ioctl: 'VIDIOC_ENUMINPUT', path });
   const where = { ioctl: 'VIDIOC_QUERY_DV_TIMINGS', path };
   return withRemedy(await noSignalReason(port), (text) => new V4l2Error('ENOLINK', text, where));
 }

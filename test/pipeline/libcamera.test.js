@@ -149,7 +149,8 @@ test('serve gives pictures, and a second program is told who has the camera', as
       // /proc has no locks of other containers.
       const fs = require('node:fs/promises');
       const { readFile } = fs;
-      fs.readFile = async (path, ...rest) => (path === '/proc/locks' ? '' : readFile(path, ...rest));
+      fs.readFile = async (path, ...rest) =>
+        path === '/proc/locks' ? '' : readFile(path, ...rest);
       return [first, await refusal()];
     });
     const busy = 'EBUSY: another program has this camera through libcamera';
