@@ -2,7 +2,7 @@ import { Frame } from '../frame/frame';
 import { OutputQueue } from '../output/output-queue';
 import type { Unsubscribe } from '../port/events';
 import { now } from '../util/clock';
-import { throwIfAborted, V4l2Error } from '../util/errors';
+import { hasCode, throwIfAborted, V4l2Error } from '../util/errors';
 import type { Condition } from '../util/waiting';
 import type { IoMode } from '../vb2/types';
 import type { CodecInputs, Item } from './codec-inputs';
@@ -37,6 +37,8 @@ export class CodecRun {
   #offset = 0;
   #sent = 0;
   #received = 0;
+  /** How far the stream had come when a decoder last stopped of its own accord. */
+  #stoppedAt = -1;
 
   constructor(
     private readonly setup: CodecSetup,
@@ -66,7 +68,7 @@ export class CodecRun {
         } else if (result === 'last' || (!this.#results && this.#sourceChanged)) {
           // The end of the old size and the end of the stream look alike, but for the event.
           await this.setup.node.events.collect();
-          if (!this.#sourceChanged) return this.#checkFound();
+          if (!this.#sourceChanged && !this.#goesOn(sink)) return this.#checkFound();
           await this.#startResults();
         } else if (this.#overdue()) {
           await this.#startResults();
@@ -98,6 +100,17 @@ export class CodecRun {
   /** A decoder that was started without having reported a format may have had nothing to decode. */
   #checkFound(): void {
     if (this.#unsubscribe && !this.#announced && this.#received === 0) throw this.#noPicture();
+  }
+
+  /**
+   * A decoder stops by itself at an end marker in its stream, as between two joined clips, and holds
+   * the input after it. One that stops again with nothing done has ended for good.
+   */
+  #goesOn(sink: OutputQueue): boolean {
+    if (this.setup.kind !== 'decoder' || this.#stopSent) return false;
+    const before = this.#stoppedAt;
+    this.#stoppedAt = this.#received + sink.returned;
+    return this.#stoppedAt > before;
   }
 
   /** Whether to go on without the first change of source, or without the LAST buffer after one. */
@@ -251,8 +264,10 @@ export class CodecRun {
       kind === 'decoder' && (this.#sourceChanged || (sink.inFlight > 0 && quiet < QUIET_MS));
     if (this.#stopSent || !this.#canStop || early) return false;
     this.#stopSent = true;
-    await node.handle.ioctl(kind === 'decoder' ? 'VIDIOC_DECODER_CMD' : 'VIDIOC_ENCODER_CMD', {
-      cmd: STOP,
+    const command = kind === 'decoder' ? 'VIDIOC_DECODER_CMD' : 'VIDIOC_ENCODER_CMD';
+    await node.handle.ioctl(command, { cmd: STOP }).catch((error: unknown) => {
+      // It is draining already: at an end marker, or since before a change of source.
+      if (!hasCode(error, 'EBUSY')) throw error;
     });
     return true;
   }

@@ -9,6 +9,7 @@ const { loadModule } = require('../../support/modules');
 
 const [CAPTURE, OUTPUT, DQBUF, LAST, SOURCE_CHANGE] = [1, 2, 3, 0x100000, 5];
 const [BYTESTREAM, DYN_RESOLUTION, EAGAIN, ENOTTY, EPIPE] = [4, 8, -11, -25, -32];
+const [QBUF, STOP, EBUSY] = [2, 1, -16];
 const BT709 = { primaries: 'bt709', transfer: 'bt709', matrix: 'bt709', fullRange: false };
 const ODD = { width: 650, height: 370 };
 const code = (fourcc) => Buffer.from(fourcc).readUInt32LE();
@@ -138,6 +139,34 @@ describe('meson and mtk-jpeg: no LAST buffer', () => {
     alter({ VIDIOC_TRY_DECODER_CMD: (reply) => (reply.errno = ENOTTY) });
     const decoded = await decode([Buffer.concat(dataOf(steady.coded))]);
     expectPictures(dataOf(decoded), dataOf(steady.raw));
+  });
+});
+
+describe('a decoder that drains by itself, at an end marker in its stream', () => {
+  test('goes on with the clip after it', async () => {
+    const { bufferIoctl, ioctlSync } = addon();
+    let begun;
+    const decoding = new Promise((resolve) => (begun = resolve));
+    let queued = 0;
+    jest.spyOn(addon(), 'bufferIoctl').mockImplementation((file, operation, slots) => {
+      if (operation === QBUF && slots[0] === OUTPUT && queued++ === steady.coded.length)
+        expect(ioctlSync(file, 'VIDIOC_DECODER_CMD', { cmd: STOP }).errno).toBe(0);
+      const errno = bufferIoctl(file, operation, slots);
+      if (operation === DQBUF && slots[0] === CAPTURE && errno === 0) begun();
+      return errno;
+    });
+    async function* joined() {
+      yield* steady.coded;
+      // The command does nothing until both queues stream.
+      await decoding;
+      yield* steady.coded;
+    }
+    expectPictures(dataOf(await decode(joined())), dataOf([...steady.raw, ...steady.raw]));
+  });
+
+  test('may refuse the stop command meanwhile', async () => {
+    alter({ VIDIOC_DECODER_CMD: (reply) => (reply.errno = EBUSY) });
+    expectPictures(dataOf(await decode(steady.coded)), dataOf(steady.raw));
   });
 });
 
