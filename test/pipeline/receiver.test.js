@@ -3,7 +3,7 @@ const { openCamera, openDevice } = require('videobuf');
 const { failureOf } = require('../support/cameras');
 const { useDevices } = require('../support/devices');
 const { ensureModule } = require('../support/modules');
-const { witness } = require('../support/vimc');
+const { mediaCtl, witness } = require('../support/vimc');
 const { v4l2ctl } = require('../support/vivid');
 
 const RECEIVER = 'receiver';
@@ -31,6 +31,15 @@ test("a raw sensor's rate is set through its blanking", async () => {
   expect(await pad.setRate(1000)).toBe(24e6 / 800 / 500);
 });
 
+test('as on a Pi 5, embedded data gets its format, and a front end left linked is cut off', async () => {
+  await mediaCtl(RECEIVER, '-l', '"CSI-2":2->"Front end":0[1],"Front end":1->"Statistics":0[1]');
+  await mediaCtl(RECEIVER, '-V', '"CSI-2":1[fmt:Y8_1X8/8192x1]');
+  expect((await (await open('Raw sensor')).snapshot(patient)).fourcc).toBe('RG10');
+  const { pads, links } = await witness(RECEIVER);
+  expect(pads['CSI-2:1']).toContain('/4096x1');
+  expect(links.filter((link) => link.includes('Front end'))).toEqual([]);
+});
+
 test('a sensor that states its rates has them as its modes, and takes the multiplexer', async () => {
   await open('Raw sensor');
   const camera = await open('YUV sensor', { fps: 14 });
@@ -42,7 +51,10 @@ test('a sensor that states its rates has them as its modes, and takes the multip
   expect((await camera.snapshot(patient)).fourcc).toBe('UYVY');
   const { pads, links } = await witness(RECEIVER);
   expect(pads['YUV sensor:0']).toContain('UYVY8_1X16/640x480@1/15');
-  expect(links).toEqual(['YUV sensor > Multiplexer', 'Multiplexer > Capture']);
+  expect(links.filter((link) => link.includes('Multiplexer'))).toEqual([
+    'YUV sensor > Multiplexer',
+    'Multiplexer > Capture',
+  ]);
 });
 
 test('an HDMI bridge asks for an EDID, and its signal is followed along the route', async () => {

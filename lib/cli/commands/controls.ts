@@ -10,7 +10,7 @@ import {
   withExamples,
 } from '../camera-options';
 import { setFromText, showChoices, showValue } from '../control-text';
-import { inspect } from '../inspect';
+import { inspect, type Inspected } from '../inspect';
 import { print, printJson, say, table } from '../terminal';
 
 interface Flags extends DeviceFlags {
@@ -57,11 +57,12 @@ async function apply(controls: Controls, words: string[], reset = false): Promis
 async function run(words: string[], flags: Flags): Promise<void> {
   const [first = ''] = words;
   const isDevice = looksLikeDevice(first) || /^[^=]*\//.test(first);
-  await inspect(chooseDevice(isDevice ? first : undefined, flags), async ({ controls }) => {
+  const use = async ({ controls }: Inspected): Promise<void> => {
     const shown = await apply(controls, words.slice(isDevice ? 1 : 0), flags.reset);
     if (flags.json) printJson(shown);
     else show(shown);
-  });
+  };
+  await inspect(chooseDevice(isDevice ? first : undefined, flags), use, 'sensor');
 }
 
 export function addControls(program: Command): void {

@@ -9,7 +9,15 @@ import { busCodeName } from './bus-codes';
 import { followPad, setNodeFormat, type VideoEnd } from './node-format';
 import { findOffers, type Offers } from './offers';
 import type { OpenGraph } from './open-graph';
-import { branchesOf, entityOf, isSubdevice, rivalsOf, type Route, sameLink } from './route';
+import {
+  branchesOf,
+  entityOf,
+  isSubdevice,
+  rivalsOf,
+  type Route,
+  sameLink,
+  strandedBy,
+} from './route';
 import { samePicture } from './subdevice-pad';
 
 const show = ({ code, width, height }: RawPadFormat): string =>
@@ -78,23 +86,33 @@ export class Pipeline {
     });
   }
 
-  /** A branch goes too if it can: some receivers wait until every node that is linked streams. */
+  /** Branches go too, and what they fed: some receivers wait until every node that is linked streams. */
   async #connect(): Promise<void> {
     const { opened, route } = this;
     const graph = (opened.graph = await readGraph(opened.media));
-    const changeable = graph.links.filter(({ immutable }) => !immutable);
-    const [rivals, branches] = [rivalsOf(graph, route), branchesOf(graph, route)];
-    const missing = changeable.filter(
+    const missing = graph.links.filter(
       (link) => !link.enabled && route.some((own) => sameLink(own, link)),
     );
-    const unwanted = changeable.filter((link) => rivals.includes(link) || branches.includes(link));
-    for (const link of unwanted) {
-      await setLink(opened.media, { ...link, enabled: false }).catch((error: unknown) => {
-        if (rivals.includes(link) || !hasCode(error, 'EBUSY')) throw error;
+    await this.#change(rivalsOf(graph, route), false);
+    await this.#drop(branchesOf(opened.graph, route));
+    await this.#change(missing, true);
+    await this.#drop(strandedBy(opened.graph, route));
+  }
+
+  async #change(links: readonly MediaLink[], enabled: boolean): Promise<void> {
+    const { opened } = this;
+    const changeable = links.filter(({ immutable }) => !immutable);
+    for (const link of changeable) await setLink(opened.media, { ...link, enabled });
+    if (changeable.length > 0) opened.graph = await readGraph(opened.media);
+  }
+
+  /** Disables those that no other stream is using. */
+  async #drop(links: readonly MediaLink[]): Promise<void> {
+    for (const link of links) {
+      await this.#change([link], false).catch((error: unknown) => {
+        if (!hasCode(error, 'EBUSY')) throw error;
       });
     }
-    for (const link of missing) await setLink(opened.media, { ...link, enabled: true });
-    if (unwanted.length + missing.length > 0) opened.graph = await readGraph(opened.media);
   }
 
   /** What the last pad gives, if every link before it has the same format at both ends. */
@@ -107,19 +125,22 @@ export class Pipeline {
     return undefined;
   }
 
-  /** The kernel checks every link that the source reaches. Gives whether all took their format. */
+  /**
+   * The kernel checks every link that the source reaches, also one that runs beside the route, as
+   * that of a sensor's embedded data does. Gives whether all took their format.
+   */
   async #feedBranches(): Promise<boolean> {
     const { graph } = this.opened;
     const links = new Set(branchesOf(graph, this.route));
     let agreed = true;
     for (const link of links) {
-      if (this.route.some(({ sink }) => sink.entity === link.sink.entity)) continue;
       // A pad for a sensor's embedded data may have no format, and then needs none.
       const taken = await this.#feed(link).catch((error: unknown) => {
         if (hasCode(error, 'EINVAL', 'ENOTTY', 'ENOENT')) return true;
         throw error;
       });
       agreed &&= taken;
+      if (this.route.some(({ sink }) => sink.entity === link.sink.entity)) continue;
       for (const next of graph.links)
         if (next.enabled && next.source.entity === link.sink.entity) links.add(next);
     }

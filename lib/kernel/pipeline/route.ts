@@ -73,3 +73,22 @@ export function branchesOf(graph: MediaGraph, route: Route): MediaLink[] {
       !route.some((own) => sameLink(own, link)),
   );
 }
+
+/** The enabled links of the subdevices beyond a route that no pictures reach. */
+export function strandedBy(graph: MediaGraph, route: Route): MediaLink[] {
+  const reach = (from: readonly number[], links: readonly MediaLink[]): Set<number> => {
+    const reached = new Set(from);
+    for (const id of reached)
+      for (const { source, sink } of links) if (source.entity === id) reached.add(sink.entity);
+    return reached;
+  };
+  const enabled = graph.links.filter((link) => link.enabled);
+  const subdevices = graph.entities.filter(isSubdevice).map(({ id }) => id);
+  const own = route.map(({ source }) => source.entity);
+  const beyond = reach(own, graph.links);
+  const fed = reach([...own, ...subdevices.filter((id) => !beyond.has(id))], enabled);
+  const stranded = subdevices.filter((id) => !fed.has(id));
+  return enabled.filter(({ source, sink }) =>
+    [source, sink].some(({ entity }) => stranded.includes(entity)),
+  );
+}

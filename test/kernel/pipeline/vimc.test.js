@@ -126,7 +126,7 @@ test("processed: the format is carried to the end, and the controls are the rout
   const camera = await open({ format: 'rgb24', ...SMALL });
   expect(camera.info.path).toBe(rgb);
   const events = camera.events();
-  await camera.controls.set({ show_information: 'None', debayer_mean_window_size: 1 });
+  await camera.controls.set({ show_information: 'None', debayer_mean_window_size: 5 });
   const frame = await camera.snapshot(patient);
   expect(secondBar(frame)).toEqual([1, 1, 0]);
   expect(frame.data).toEqual(await referenceFrame(rgb, inScratch('rgb')));
@@ -135,7 +135,7 @@ test("processed: the format is carried to the end, and the controls are the rout
   expect(pads['Debayer A:0']).toBe(pads['Sensor A:0']);
   for (const pad of ['Debayer A:1', 'Scaler:0', 'Scaler:1'])
     expect(pads[pad]).toMatch(/^RGB888_1X24\/128x32 /);
-  expect(await v4l2ctl(nodes['Debayer A'], '-C', 'debayer_mean_window_size')).toContain('size: 1');
+  expect(await v4l2ctl(nodes['Debayer A'], '-C', 'debayer_mean_window_size')).toContain('size: 5');
   expect((await take(events, 2)).map(({ name }) => name).sort()).toEqual([
     'debayer_mean_window_size',
     'show_information',
@@ -204,4 +204,10 @@ test('the command sets a pipeline up, shows the route, and names its own remedie
     `Scaler:1 ${nodes.Scaler} RGB888_1X24 64x32`,
     `-> RGB/YUV Capture:0 ${rgb}`,
   ]);
+});
+
+test("with no device named, info shows the first route and controls sets its sensor's", async () => {
+  expect((await videobuf('info')).stdout).toMatch(/route:\n +Sensor A:0 .*\n.*-> Raw Capture 0:0/);
+  expect(await videobuf('controls', 'contrast=77')).toMatchObject({ status: 0 });
+  expect(await v4l2ctl(nodes['Sensor A'], '-C', 'contrast')).toContain('contrast: 77');
 });

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: MIT
 // A camera receiver for Linux 6.12 with the sources that vimc lacks: a raw sensor whose rate is its
 // blanking, a sensor that states its rates, and an HDMI bridge that is dark until it has an EDID.
-// They feed one video node through a multiplexer. Frames are blank. It cannot be unloaded.
+// They feed one video node through a multiplexer. As on a Raspberry Pi 5, the raw sensor has a
+// second link for embedded data, and may feed a front end too. Frames are blank. It cannot be
+// unloaded.
 #include <linux/module.h>
 #include <linux/platform_device.h>
 #include <linux/v4l2-dv-timings.h>
@@ -13,8 +15,12 @@
 #include <media/videobuf2-v4l2.h>
 #include <media/videobuf2-vmalloc.h>
 
-enum { RAW, YUV, HDMI, MUX, UNITS };
+enum { RAW, YUV, HDMI, MUX, CSI, FRONT, STATS, UNITS };
 
+static const u32 sinks[UNITS] = {[MUX] = 3, [CSI] = 2, [FRONT] = 1, [STATS] = 1};
+static const u32 sources[UNITS] = {2, 1, 1, 1, 1, 1, 0};
+static const struct v4l2_mbus_framefmt embedded = {4096, 1, MEDIA_BUS_FMT_METADATA_FIXED,
+                                                   V4L2_FIELD_NONE};
 static const struct v4l2_area sizes[] = {{640, 480}, {320, 240}};
 static const u32 rates[] = {30, 15};
 static const struct v4l2_dv_timings signals[] = {V4L2_DV_BT_CEA_1280X720P50,
@@ -23,7 +29,7 @@ static const struct v4l2_dv_timings signals[] = {V4L2_DV_BT_CEA_1280X720P50,
 static struct media_device media;
 static struct v4l2_device parent;
 static struct v4l2_subdev units[UNITS];
-static struct media_pad source_pads[MUX], mux_pads[MUX + 1], node_pad;
+static struct media_pad pads[UNITS][4], node_pad;
 static struct v4l2_ctrl_handler raw_controls, hdmi_controls;
 static struct v4l2_ctrl* signal_choice;
 static struct v4l2_dv_timings timings = V4L2_DV_BT_DMT_640X480P60;
@@ -48,27 +54,33 @@ static int set_format(struct v4l2_subdev* sd, struct v4l2_subdev_state* state,
                       struct v4l2_subdev_format* request) {
   struct v4l2_mbus_framefmt* format = v4l2_subdev_state_get_format(state, request->pad);
   const struct v4l2_area* size = &sizes[request->format.width < 480];
+  const int unit = sd - units;
 
-  if (sd != &units[MUX]) {
+  if (unit < MUX && request->pad == 1) {
+    *format = embedded;
+  } else if (unit < MUX) {
     *format = (struct v4l2_mbus_framefmt){.width = size->width,
                                           .height = size->height,
                                           .code = code_of(sd),
                                           .field = V4L2_FIELD_NONE};
-  } else if (request->pad < MUX) {
-    *format = *v4l2_subdev_state_get_format(state, MUX) = request->format;
+  } else if (request->pad < sinks[unit]) {
+    *format = request->format;
+    if (unit == MUX || (request->pad == 0 && sources[unit] > 0))
+      *v4l2_subdev_state_get_format(state, sinks[unit]) = *format;
   }
   return get_format(sd, state, request);
 }
 
 static int init_state(struct v4l2_subdev* sd, struct v4l2_subdev_state* state) {
   struct v4l2_subdev_format request = {.format = {.width = 640}};
+  if (sd == &units[RAW]) *v4l2_subdev_state_get_format(state, 1) = embedded;
   return set_format(sd, state, &request);
 }
 
 static int list_code(struct v4l2_subdev* sd, struct v4l2_subdev_state* state,
                      struct v4l2_subdev_mbus_code_enum* entry) {
   entry->code = code_of(sd);
-  return entry->index == 0 && sd != &units[MUX] ? 0 : -EINVAL;
+  return entry->index == 0 && sd < &units[MUX] ? 0 : -EINVAL;
 }
 
 static int list_size(struct v4l2_subdev* sd, struct v4l2_subdev_state* state,
@@ -159,6 +171,9 @@ static const struct v4l2_subdev_pad_ops pad_ops[UNITS] = {
     [HDMI] = {FORMATS, .get_edid = get_edid, .set_edid = set_edid, .g_dv_timings = get_timings,
               .s_dv_timings = set_timings, .query_dv_timings = detect_timings},
     [MUX] = {FORMATS},
+    [CSI] = {FORMATS},
+    [FRONT] = {FORMATS},
+    [STATS] = {FORMATS},
 };
 static const struct v4l2_subdev_core_ops core_ops = {
     .subscribe_event = subscribe, .unsubscribe_event = v4l2_event_subdev_unsubscribe};
@@ -286,8 +301,7 @@ static const struct v4l2_ioctl_ops ioctl_ops = {.vidioc_querycap = describe,
 
 static int add_unit(int unit, const char* name, u32 function, struct v4l2_ctrl_handler* controls) {
   struct v4l2_subdev* sd = &units[unit];
-  struct media_pad* pads = unit == MUX ? mux_pads : &source_pads[unit];
-  const int count = unit == MUX ? MUX + 1 : 1;
+  const int count = sinks[unit] + sources[unit];
 
   unit_ops[unit] = (struct v4l2_subdev_ops){.core = &core_ops, .pad = &pad_ops[unit]};
   v4l2_subdev_init(sd, &unit_ops[unit]);
@@ -298,9 +312,13 @@ static int add_unit(int unit, const char* name, u32 function, struct v4l2_ctrl_h
   sd->entity.function = function;
   sd->entity.ops = &mux_ops;
   for (int pad = 0; pad < count; pad++)
-    pads[pad].flags = pad == count - 1 ? MEDIA_PAD_FL_SOURCE : MEDIA_PAD_FL_SINK;
-  return media_entity_pads_init(&sd->entity, count, pads) ?: v4l2_subdev_init_finalize(sd)
+    pads[unit][pad].flags = pad < sinks[unit] ? MEDIA_PAD_FL_SINK : MEDIA_PAD_FL_SOURCE;
+  return media_entity_pads_init(&sd->entity, count, pads[unit]) ?: v4l2_subdev_init_finalize(sd)
              ?: v4l2_device_register_subdev(&parent, sd);
+}
+
+static int add_link(int from, int source, int to, int sink, u32 flags) {
+  return media_create_pad_link(&units[from].entity, source, &units[to].entity, sink, flags);
 }
 
 static int add_node(void) {
@@ -326,6 +344,7 @@ static int add_node(void) {
 }
 
 static int probe(struct platform_device* device) {
+  const u32 fixed = MEDIA_LNK_FL_ENABLED | MEDIA_LNK_FL_IMMUTABLE;
   int error;
 
   v4l2_ctrl_handler_init(&raw_controls, 3);
@@ -343,11 +362,15 @@ static int probe(struct platform_device* device) {
       ?: add_unit(RAW, "Raw sensor", MEDIA_ENT_F_CAM_SENSOR, &raw_controls)
       ?: add_unit(YUV, "YUV sensor", MEDIA_ENT_F_CAM_SENSOR, NULL)
       ?: add_unit(HDMI, "HDMI bridge", MEDIA_ENT_F_VID_IF_BRIDGE, &hdmi_controls)
-      ?: add_unit(MUX, "Multiplexer", MEDIA_ENT_F_VID_MUX, NULL) ?: add_node();
-  for (int unit = 0; unit < MUX && !error; unit++)
-    error = media_create_pad_link(&units[unit].entity, 0, &units[MUX].entity, unit, 0);
-  return error ?: media_create_pad_link(&units[MUX].entity, MUX, &node.entity, 0,
-                                        MEDIA_LNK_FL_ENABLED | MEDIA_LNK_FL_IMMUTABLE)
+      ?: add_unit(MUX, "Multiplexer", MEDIA_ENT_F_VID_MUX, NULL)
+      ?: add_unit(CSI, "CSI-2", MEDIA_ENT_F_VID_IF_BRIDGE, NULL)
+      ?: add_unit(FRONT, "Front end", MEDIA_ENT_F_PROC_VIDEO_SCALER, NULL)
+      ?: add_unit(STATS, "Statistics", MEDIA_ENT_F_PROC_VIDEO_STATISTICS, NULL) ?: add_node()
+      ?: add_link(RAW, 0, CSI, 0, fixed) ?: add_link(RAW, 1, CSI, 1, fixed)
+      ?: add_link(CSI, 2, FRONT, 0, 0) ?: add_link(FRONT, 1, STATS, 0, 0)
+      ?: add_link(CSI, 2, MUX, RAW, 0) ?: add_link(YUV, 0, MUX, YUV, 0)
+      ?: add_link(HDMI, 0, MUX, HDMI, 0);
+  return error ?: media_create_pad_link(&units[MUX].entity, MUX, &node.entity, 0, fixed)
       ?: v4l2_device_register_subdev_nodes(&parent) ?: media_device_register(&media);
 }
 
