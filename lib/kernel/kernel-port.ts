@@ -22,6 +22,7 @@ import { hasProducer, setLoopbackFormat } from './node/loopback';
 import { describeScan } from './node/scan';
 import { pipelineRemedy } from './pipeline/advice';
 import { createQueue } from './queue/create-queue';
+import { LIBCAMERA_DRIVER, releaseCamera } from './queue/libcamera';
 import { LOOPBACK_DRIVER, loopbackTraits } from './queue/loopback';
 
 const videobuf2Traits: PortTraits = {
@@ -115,9 +116,11 @@ export class KernelPort extends KernelFormats implements Port<KernelNode> {
     this.traits = traitsByDriver.get(node.info.driver) ?? videobuf2Traits;
   }
 
-  override setFormat(request: FormatRequest): Promise<void> {
-    if (this.traits !== loopbackTraits) return super.setFormat(request);
-    return setLoopbackFormat(this.handle, this.type, request, (each) => super.setFormat(each));
+  override async setFormat(request: FormatRequest): Promise<void> {
+    if (this.traits === loopbackTraits)
+      return setLoopbackFormat(this.handle, this.type, request, (each) => super.setFormat(each));
+    await super.setFormat(request);
+    if (this.info.driver === LIBCAMERA_DRIVER) await releaseCamera(this.handle);
   }
 
   followSignal(): Promise<boolean> {

@@ -64,8 +64,10 @@ test('a program lists, captures, records and does without what the layer lacks',
     const { damaged } = camera.stats;
     await camera.close();
     const again = await openCamera({ width: 160, height: 120, pipeline: true });
-    const last = await again.snapshot({ timeout });
-    await again.close();
+    // One that has only set its format keeps no other out.
+    const twin = await openCamera();
+    const last = await twin.snapshot({ timeout });
+    await Promise.all([again.close(), twin.close()]);
     return {
       cameras,
       recorded: recording.frames,
@@ -99,7 +101,8 @@ test('a program lists, captures, records and does without what the layer lacks',
   // libcamera gives vimc's widths in multiples of six.
   expect(await probe(clip)).toMatchObject({ width: 156, height: 120 });
   const { frames } = await decode(clip);
-  expect(frames).toHaveLength(seen.recorded);
+  // After a final gap the last frame is stored twice.
+  expect([seen.recorded, seen.recorded + 1]).toContain(frames.length);
   expect(colourError(frames.at(-1))).toBeLessThan(16);
 });
 

@@ -17,6 +17,11 @@ export const LIBCAMERA_DRIVER = 'libcamera';
 const RING_SIZE = 4;
 const type = bufferTypes['video-capture'];
 
+/** S_FMT and REQBUFS claim the camera for one descriptor, and would keep out the others while it idles. */
+export async function releaseCamera(handle: Handle): Promise<void> {
+  await handle.batch('VIDIOC_REQBUFS', [{ type, memory: memoryCodes.mmap, count: 0 }]);
+}
+
 /** Copies each frame out of libcamera's buffers into one of the queue's own. */
 export class LibcameraReader implements DriverOps {
   readonly #slots: BufferSlots;
@@ -123,7 +128,7 @@ export class LibcameraReader implements DriverOps {
       await handle.batch('VIDIOC_STREAMOFF', [{ value: type }]);
       // This makes it take in the last frames' reports, which name buffers that are about to go.
       if (ring.length > 0) this.#slots.query(0);
-      await handle.batch('VIDIOC_REQBUFS', [{ type, memory: memoryCodes.mmap, count: 0 }]);
+      await releaseCamera(handle);
     } catch (error) {
       if (!handle.closed) throw error;
     }
