@@ -40,6 +40,20 @@ export async function findNode(
   throw withRemedy(lack, (reason) => new V4l2Error('ENOENT', reason));
 }
 
+/** The first output. A v4l2loopback that has had a producer may not say that it is one. */
+export function findOutput(): Promise<string> {
+  let taken: string | undefined;
+  const isOutput = ({ kind, driver, path }: DeviceInfo): boolean => {
+    if (driver === LOOPBACK_DRIVER) taken ??= path;
+    return kind === 'output';
+  };
+  return findNode(isOutput, () =>
+    taken
+      ? `no free output device was found; ${taken} has a producer, or must be named because keep_format is set`
+      : 'no output device was found; "sudo modprobe v4l2loopback" makes one',
+  );
+}
+
 async function whyNoCamera({
   path,
   kind,

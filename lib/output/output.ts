@@ -2,7 +2,12 @@ import type { Writable } from 'node:stream';
 import { Controls } from '../device/controls';
 import { type EventOptions, watchEvents } from '../device/events';
 import { type FormatOptions, formatSchema, negotiate } from '../device/negotiate';
-import { checkDeviceChoice, type DeviceChoice, findNode, openVideoPort } from '../device/open-port';
+import {
+  checkDeviceChoice,
+  type DeviceChoice,
+  findOutput,
+  openVideoPort,
+} from '../device/open-port';
 import { checkColorSpace, type ColorSpace } from '../format/color-space';
 import type { Format } from '../format/format';
 import { layOutPlanes, totalSize } from '../format/layout';
@@ -223,8 +228,7 @@ export class Output {
 async function openPort(device: ReturnType<typeof checkDeviceChoice> | undefined): Promise<Port> {
   if (device === 'virtual') return new VirtualPort(createNullOutput(), 'output');
   if (typeof device === 'object') return new VirtualPort(device, 'output');
-  const lack = 'no output device was found; "sudo modprobe v4l2loopback" makes one';
-  return openVideoPort(device ?? (await findNode(({ kind }) => kind === 'output', lack)), 'output');
+  return openVideoPort(device ?? (await findOutput()), 'output');
 }
 
 /** Opens an output device. Frames are not scaled: write them in the size that `format` gives. */

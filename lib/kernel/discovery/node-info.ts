@@ -6,7 +6,7 @@ import { V4l2Error } from '../../util/errors';
 import { bufferTypes } from '../../vb2/types';
 import { Handle } from '../file/handle';
 import { systemError } from '../file/system-error';
-import { hasProducer } from '../node/loopback';
+import { hasProducer, hidesOutput } from '../node/loopback';
 import { LIBCAMERA_DRIVER } from '../queue/libcamera';
 import { LOOPBACK_DRIVER } from '../queue/loopback';
 import { checkLibcameraLock, libcameraBusy } from './libcamera-lock';
@@ -155,7 +155,11 @@ export async function describeNode(handle: Handle): Promise<DeviceInfo> {
   );
   const { driver } = reply;
   let kind = classify(driver, capabilities);
-  if (driver === LOOPBACK_DRIVER) kind = (await hasProducer(handle)) ? 'camera' : 'output';
+  if (driver === LOOPBACK_DRIVER) {
+    kind = (await hasProducer(handle)) ? 'camera' : 'output';
+    if (!capabilities.includes('video-output') && (await hidesOutput(handle)))
+      capabilities.push('video-output');
+  }
   if (driver === LIBCAMERA_DRIVER) {
     // A lock that /proc does not show, as from another container, leaves the camera with no format.
     const format = await handle.attempt('VIDIOC_G_FMT', { type: bufferTypes['video-capture'] });

@@ -28,6 +28,12 @@ export function claimsSides(handle: Handle, type: number): boolean {
   }
 }
 
+/** From 0.14, `keep_format` with `exclusive_caps` hides an output side that is free. */
+export async function hidesOutput(handle: Handle): Promise<boolean> {
+  const type = bufferTypes['video-output'];
+  return claimsSides(handle, type) && (await handle.attempt('VIDIOC_G_FMT', { type })).errno === 0;
+}
+
 /** Only where sides are claimed: in other versions this resets the ring under all its users. */
 export async function releaseSide(handle: Handle, type: number): Promise<void> {
   await handle.batch('VIDIOC_REQBUFS', [{ type, memory: memoryCodes.mmap, count: 0 }]);

@@ -68,6 +68,17 @@ describe.each([0, 1])(`${version} with exclusive_caps=%i`, (exclusive) => {
       expect(await v4l2ctl(node.path, '--get-fmt-video-out')).toContain('128/48');
     });
 
+    test('with keep_format, a producer can be started again', async () => {
+      const first = await open();
+      await first.controls.set({ keep_format: true });
+      await first.write(numbered(1, BYTES));
+      await expect(openOutput()).rejects.toThrow(`${node.path} has a producer, or must be named`);
+      await first.close();
+      const second = await open();
+      for (const number of [2, 2, 2]) await second.write(numbered(number, BYTES));
+      expect((await theirFrame(node)).equals(numbered(2, BYTES))).toBe(true);
+    });
+
     if (!since(13)) {
       test('asking for readers names the version that reports them', async () => {
         await expect(watch(await open()).next()).rejects.toThrow('from version 0.13');
