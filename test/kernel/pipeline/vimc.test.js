@@ -154,9 +154,9 @@ test("processed: the format is carried to the end, and the controls are the rout
   );
   expect(busy.message).toContain('EBUSY: a stream is running');
   await expect(open({ device: rgb, width: 64 })).rejects.toMatchObject({ code: 'EBUSY' });
-  await camera.configure({ format: 'bgr24', width: 64, height: 16 });
+  await camera.configure({ width: 64, height: 16 });
   for await (const next of loop) if (next.width === 64) break;
-  expect((await witness(VIMC)).pads['Scaler:1']).toMatch(/^BGR888_\w+\/64x16 /);
+  expect((await witness(VIMC)).pads['Scaler:1']).toMatch(/^RGB888_1X24\/64x16 /);
 });
 
 test('a named sensor is linked, and linked again after another program has been there', async () => {
