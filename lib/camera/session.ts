@@ -48,6 +48,7 @@ export class Session implements CaptureBufferOwner {
   readonly buffers: CaptureBuffer[] = [];
   readonly headers: StreamHeaders;
   readonly #owned: Memory[] = [];
+  readonly #clockLead: number;
   #gate: StartGate | undefined;
   #live = false;
   #pumping = false;
@@ -65,6 +66,7 @@ export class Session implements CaptureBufferOwner {
   ) {
     this.period = 1e6 / (format.fps ?? 30);
     this.headers = listener.headers;
+    this.#clockLead = queue.config.ops.clockLead ?? 0;
   }
 
   /** If this fails, the device is free again. */
@@ -149,7 +151,7 @@ export class Session implements CaptureBufferOwner {
     this.lends = port.traits.lendsBuffers && memory.lend?.(0, 1) !== undefined;
     if (this.lends) memory.reclaim?.();
     memory.flush?.();
-    this.listener.timeline.start(this.format.fps, port.traits.ownClock);
+    this.listener.timeline.start(this.format.fps, port.traits.ownClock, this.#clockLead);
     this.headers.start(this.format);
     await queue.streamOn();
   }
@@ -199,12 +201,10 @@ export class Session implements CaptureBufferOwner {
     const { timeline, meter } = listener;
     const captured = this.buffers[buffer.index] as CaptureBuffer;
 
-    const { clockLead = 0 } = this.port;
-    buffer.timestamp -= clockLead;
-    if (this.#gate && !this.#gate.admits(buffer)) return this.requeue(captured);
+    if (this.#gate && !this.#gate.admits(buffer.timestamp - this.#clockLead))
+      return this.requeue(captured);
     this.#gate = undefined;
     captured.load();
-    captured.driverTimestamp += clockLead;
     timeline.advance(buffer);
     captured.sequence = timeline.sequence;
     captured.timestamp = timeline.timestamp;

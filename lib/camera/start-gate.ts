@@ -1,7 +1,6 @@
 import { isCompressed, isJpeg } from '../format/fourcc';
 import { toError } from '../util/errors';
 import { now } from '../util/clock';
-import type { VideoBuffer } from '../vb2/buffer';
 
 /**
  * Holds a stream's first frames back while its controls are set again. A camera that loses a
@@ -23,8 +22,8 @@ export class StartGate {
     },
   ) {}
 
-  /** Whether this frame, and so each one after it, was exposed with the controls in force. */
-  admits({ timestamp }: VideoBuffer): boolean {
+  /** Whether the frame of this time, and so each one after it, was exposed with the controls in force. */
+  admits(timestamp: number): boolean {
     const { fourcc, period, buffers } = this.stream;
     if (!this.#begun) {
       this.#begun = true;

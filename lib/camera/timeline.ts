@@ -17,6 +17,8 @@ export class Timeline {
   /** How far ahead a timestamp may be: some drivers stamp a frame with the time that it will end. */
   #lead = 0;
   #ownClock = false;
+  /** How far the driver's monotonic clock is ahead of ours. */
+  #clockLead = 0;
   #startedAt = 0;
   #first = true;
   #driverSequence = 0;
@@ -28,11 +30,12 @@ export class Timeline {
   constructor(private readonly clock = now) {}
 
   /** A stream begins. With `ownClock` its timestamps mean what the driver wants them to. */
-  start(fps: number | undefined, ownClock: boolean): void {
+  start(fps: number | undefined, ownClock: boolean, clockLead = 0): void {
     this.#startedAt = this.#seen = this.clock();
     this.#period = fps ? 1e6 / fps : 0;
     this.#lead = Math.max(2 * this.#period, 100_000);
     this.#ownClock = ownClock;
+    this.#clockLead = clockLead;
     this.forget();
   }
 
@@ -43,7 +46,8 @@ export class Timeline {
   }
 
   advance(buffer: VideoBuffer): void {
-    const { sequence, timestamp } = buffer;
+    const { sequence } = buffer;
+    const timestamp = buffer.timestamp - this.#clockLead;
     const counted = sequence - this.#driverSequence;
     // A sound driver's next frame needs no look at the clock, except about once a second.
     const usual = this.trusted && !this.#first && counted === 1;
@@ -52,13 +56,13 @@ export class Timeline {
       this.timestamp = timestamp;
       this.sequence++;
     } else {
-      this.#mend(buffer, (this.#seen = this.clock()));
+      this.#mend(buffer, timestamp, (this.#seen = this.clock()));
     }
     this.#driverSequence = sequence;
     this.#driverTimestamp = timestamp;
   }
 
-  #mend({ sequence, timestamp, field }: VideoBuffer, arrival: number): void {
+  #mend({ sequence, field }: VideoBuffer, timestamp: number, arrival: number): void {
     const first = this.#first;
     const step = timestamp - this.#driverTimestamp;
     const previous = this.timestamp;

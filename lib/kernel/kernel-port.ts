@@ -11,7 +11,6 @@ import { type BufferType, bufferTypeNames, type IoMode } from '../vb2/types';
 import { describeNode, openNode } from './discovery/node-info';
 import { Identity } from './discovery/reopen';
 import type { Handle } from './file/handle';
-import { kernelClockLead } from './file/kernel-clock';
 import { DmaBuf } from './memory/dma-buf';
 import { allocateUserMemory } from './memory/region-memory';
 import { KernelControls } from './node/controls';
@@ -105,7 +104,6 @@ export class KernelPort extends KernelFormats implements Port<KernelNode> {
   readonly controls: ControlSource;
   readonly events: EventSource;
   readonly traits: PortTraits;
-  readonly clockLead = kernelClockLead();
 
   constructor(
     readonly node: KernelNode,

@@ -69,6 +69,11 @@ export class OutputQueue {
     }
   }
 
+  /** Microseconds by which the device's clock is ahead of `now()`. */
+  get clockLead(): number {
+    return this.queue.config.ops.clockLead ?? 0;
+  }
+
   /** How many buffers the device has. */
   get inFlight(): number {
     return this.#slots.length - this.#free.length;

@@ -98,6 +98,7 @@ export class Output {
   /**
    * Sends one frame, and resolves when it is time for the next. Bytes are tightly packed or have
    * the device's stride. A frame of the wrong size is refused, and the stream goes on.
+   * `timestamp` counts as a frame's does, and is the present unless given.
    */
   async write(frame: Frame | Uint8Array, options?: { timestamp?: number }): Promise<void> {
     const { timestamp } = checkOptions(options, { timestamp: integer(0, Number.MAX_SAFE_INTEGER) });
@@ -112,7 +113,7 @@ export class Output {
       });
     }
     const send = (input: Frame | Uint8Array): Promise<void> =>
-      queue.send(input, timestamp ?? now() + (this.#port.clockLead ?? 0));
+      queue.send(input, Math.min((timestamp ?? now()) + queue.clockLead, Number.MAX_SAFE_INTEGER));
     const sending = this.#waiting === 0 && queue.checkReady() ? send(frame) : undefined;
     sending?.catch(ignore);
     const kept = sending ? frame : ownedCopy(frame);

@@ -64,8 +64,6 @@ export interface Port<Node = unknown> {
   readonly traits: PortTraits;
   /** The V4L2 node underneath, if there is one. */
   readonly node?: Node;
-  /** Microseconds by which the device's monotonic clock is ahead of `now()`. Default: 0. */
-  readonly clockLead?: number;
 
   fourccs(): Promise<string[]>;
   /** Empty where the driver does not enumerate sizes. Rates are left out unless asked for. */

@@ -65,6 +65,8 @@ export interface DriverOperations<Q> {
   forwardFree?(): MaybePromise<void>;
   /** Gives back now whatever has finished, without waiting to be woken. */
   forwardCollect?(): void;
+  /** @internal Microseconds by which the clock of its buffers' timestamps is ahead of `now()`. */
+  readonly clockLead?: number;
 }
 
 /** What the parts of a queue need of the whole, which they otherwise only pass to its driver. */

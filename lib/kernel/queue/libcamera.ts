@@ -7,6 +7,7 @@ import type { SetupResult } from '../../vb2/driver';
 import type { DriverOps, Queue } from '../../vb2/queue';
 import { BufferFlag, bufferTypes } from '../../vb2/types';
 import type { Handle } from '../file/handle';
+import { kernelClockLead } from '../file/kernel-clock';
 import { EAGAIN } from '../file/system-error';
 import { READABLE } from '../file/watch';
 import { DmaBuf } from '../memory/dma-buf';
@@ -24,6 +25,7 @@ export async function releaseCamera(handle: Handle): Promise<void> {
 
 /** Copies each frame out of libcamera's buffers into one of the queue's own. */
 export class LibcameraReader implements DriverOps {
+  readonly clockLead = kernelClockLead();
   readonly #slots: BufferSlots;
   readonly #empty: VideoBuffer[] = [];
   /** Exported, not mapped: the layer must see each munmap, which our mappings never get. */

@@ -8,6 +8,7 @@ import type { Memory } from '../../vb2/memory';
 import type { DriverOps, Queue } from '../../vb2/queue';
 import { type BufferType, bufferTypes, isOutputType } from '../../vb2/types';
 import { Handle } from '../file/handle';
+import { kernelClockLead } from '../file/kernel-clock';
 import { EAGAIN, EINVAL, explainBusy } from '../file/system-error';
 import { READABLE } from '../file/watch';
 import { claimsSides, releaseSide } from '../node/loopback';
@@ -91,6 +92,7 @@ export class LoopbackWriter extends StreamingDriver {
 
 /** Copies each frame out of the ring into a buffer of the queue's own. */
 export class LoopbackReader implements DriverOps {
+  readonly clockLead = kernelClockLead();
   readonly #type = bufferTypes['video-capture'];
   readonly #slots: BufferSlots;
   readonly #claims: boolean;

@@ -13,6 +13,7 @@ import {
   isOutputType,
 } from '../../vb2/types';
 import type { Handle } from '../file/handle';
+import { kernelClockLead } from '../file/kernel-clock';
 import { EAGAIN, EPIPE } from '../file/system-error';
 import { READABLE, type PollEvent, WRITABLE } from '../file/watch';
 import { DmaBuf } from '../memory/dma-buf';
@@ -25,6 +26,7 @@ const NON_COHERENT = 1;
 
 /** A real device's queue as a driver: each operation is an ioctl. */
 export class StreamingDriver implements DriverOps {
+  readonly clockLead = kernelClockLead();
   protected readonly slots: BufferSlots;
   protected readonly type: number;
   readonly #readiness: PollEvent;

@@ -5,6 +5,7 @@ const { deflateRaw } = require('node:zlib');
 const { openCamera, openOutput } = require('videobuf');
 const { injectVividFault } = require('videobuf/testing');
 const { closeAfterEach, increases, microseconds, run, take } = require('../../support/cameras');
+const { BYTES, SMALL, useLoopback } = require('../../support/loopback');
 const { useVivid } = require('../../support/vivid');
 
 const nodes = useVivid();
@@ -110,11 +111,34 @@ test("times are the driver's own, counted as process.hrtime counts", async () =>
   expect(leads).toEqual(Array(4).fill(bun || deno ? leads[0] : 0));
 });
 
+describe('through v4l2loopback', () => {
+  const node = useLoopback('exclusive_caps=0');
+
+  test('a frame comes back with the time at which it was written, or the one it was given', async () => {
+    const output = await keep(openOutput({ device: node.path, ...SMALL }));
+    const picture = Buffer.alloc(BYTES);
+    await output.write(picture);
+    const frames = (await keep(openCamera({ device: node.path }))).frames();
+    await frames.next();
+    const before = microseconds();
+    await output.write(picture);
+    const after = microseconds();
+    const { value: unstamped } = await frames.next();
+    await output.write(picture, { timestamp: Math.floor(after) });
+    const { value: stamped } = await frames.next();
+    expect(increases([before - 1, unstamped.timestamp, after])).toBe(true);
+    expect(stamped.timestamp).toBe(Math.floor(after));
+  });
+});
+
 test.each(['userptr', 'read'])("captures with memory '%s'", async (memory) => {
-  const frames = await take((await open()).frames({ memory }), 3);
+  const frames = await take((await open()).frames({ memory, buffers: 2 }), 5);
   expect(frames.map(({ data }) => [data.length, Math.abs(data[0] - 180) <= 1])).toEqual(
-    Array(3).fill([SIZE, true]),
+    Array(5).fill([SIZE, true]),
   );
+  // read() tells no time.
+  const signs = frames.map(({ driverTimestamp }) => Math.sign(driverTimestamp));
+  expect(signs).toEqual(Array(5).fill(memory === 'read' ? 0 : 1));
 });
 
 test('waits for an output to take more frames than it has buffers', async () => {
