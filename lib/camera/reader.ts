@@ -176,7 +176,8 @@ export class Reader implements AsyncIterableIterator<Frame> {
       const value = this.#take();
       if (!value) break;
       void this.#promises.shift();
-      this.#waiters.shift()?.({ done: false, value });
+      // In this order it has the shape of V8's own results, which are not searched for a `then`.
+      this.#waiters.shift()?.({ value, done: false });
       if (this.#waiters.length > 0) this.rewait();
       else this.#watchdog.pause();
     }
@@ -196,10 +197,10 @@ export class Reader implements AsyncIterableIterator<Frame> {
 
   /** Gives whoever is waiting the whole time-out again. */
   rewait(): void {
-    const { session, away, meter } = this.#capture;
+    const { session, meter } = this.#capture;
     this.#waits++;
     this.#damagedAtWait = meter.damaged;
-    if (away && this.options.reconnect) return this.#watchdog.start(Infinity);
+    if (this.options.reconnect && this.#capture.away) return this.#watchdog.start(Infinity);
     this.#graced = session !== undefined && session.lent >= session.buffers.length;
     this.#watchdog.start(this.#graced ? Math.min(this.#timeout, RETAINED_GRACE_MS) : this.#timeout);
   }

@@ -61,12 +61,17 @@ export class Lifecycle {
   /** Returns a buffer's memory to the CPU. */
   unsync(buffer: VideoBuffer): void {
     const count = buffer.syncedPlanes;
-    const skip = (buffer.flags & BufferFlag.NO_CACHE_INVALIDATE) !== 0;
     buffer.syncedPlanes = 0;
+    if (this.allocator.finish && (buffer.flags & BufferFlag.NO_CACHE_INVALIDATE) === 0)
+      this.#finishPlanes(buffer, count);
+    else this.ledger.open.prepare -= count;
+  }
+
+  #finishPlanes(buffer: VideoBuffer, count: number): void {
     for (let index = 0; index < count; index++) {
       const memory = buffer.planes[index]?.memory;
       try {
-        if (memory && !skip) this.allocator.finish?.(memory);
+        if (memory) this.allocator.finish?.(memory);
         this.ledger.open.prepare--;
       } catch (error) {
         this.ledger.note(error);

@@ -303,7 +303,8 @@ export class Queue {
 
   /** For drivers: gives a buffer back. `'queued'` is for a start that failed. */
   bufferDone(buffer: VideoBuffer, state: 'done' | 'error' | 'queued' = 'done'): void {
-    this.#machine.complete(checkBuffer(buffer, 'buffer'), checkOutcome(state, 'state'));
+    checkBuffer(buffer, 'buffer');
+    this.#machine.complete(buffer, state === 'done' ? state : checkOutcome(state, 'state'));
   }
 
   /** For drivers: marks every finished buffer as failed, when they are too old to be of use. */

@@ -13,9 +13,13 @@ const { transfer } = ArrayBuffer.prototype as { transfer?: Transfer };
 /** Emptied buffers' memory, out of users' reach. Freeing many together takes one turn for all. */
 const spent: ArrayBufferLike[] = [];
 let spentBytes = 0;
-const MOST_SPENT = 16;
-/** V8 counts their bytes as its own, and collects its whole heap when those grow by 64 MiB. */
-const MOST_SPENT_BYTES = 32 << 20;
+
+/**
+ * V8 counts their bytes as its own. Its compilers then find the heap full the sooner, and it collects
+ * the whole of it whenever they grow by 64 MiB. Below three, the turn saved is worth coming closer.
+ */
+const enoughSpent = (): boolean =>
+  spent.length >= 16 || spentBytes >= (spent.length < 3 ? 32 : 12) << 20;
 
 /**
  * Empties a buffer and all its views. False where only the addon can do that. The addon must not
@@ -30,7 +34,7 @@ export function empty(buffer: ArrayBufferLike): boolean {
   } catch {
     // It is empty already, or locked. A locked one goes on showing memory that is never unmapped.
   }
-  if (spent.length >= MOST_SPENT || spentBytes >= MOST_SPENT_BYTES) {
+  if (enoughSpent()) {
     for (const each of spent.splice(0)) transfer.call(each, 0);
     spentBytes = 0;
   }
