@@ -6,17 +6,15 @@ const { ROOT } = require('../setup');
 const { fetchNode } = require('../test/downloads');
 
 /** @typedef {import('./table').Row} Row */
-/** @typedef {{ peers: string, loop: string, node22: string }} Tools */
+/** @typedef {{ peers: string, loop: string, node: string }} Tools */
 /** @typedef {{ command: string[], size?: string, cameras?: number }} Job */
 
 const PEER = 'v4l2-camera-ts';
 const UNIT = 'k instr';
-const MAJOR = process.versions.node.split('.')[0];
+const MEASURE = require.resolve('./guest/measure');
 
-/** @type {(node: string, ...words: string[]) => string[]} */
-const measure = (node, ...words) => [node, require.resolve('./guest/measure'), ...words];
 /** @type {(...words: string[]) => Job} */
-const job = (...words) => ({ command: measure(process.execPath, ...words) });
+const job = (...words) => ({ command: ['node', MEASURE, ...words] });
 
 /**
  * Runs the jobs in turn, and gives what each printed.
@@ -24,13 +22,13 @@ const job = (...words) => ({ command: measure(process.execPath, ...words) });
  * @param {Job[]} jobs
  * @returns {Promise<Record<string, number>[]>}
  */
-async function run({ peers }, jobs) {
+async function run({ peers, node }, jobs) {
   const cameras = Math.max(...jobs.map((each) => each.cameras ?? 1));
   const each = (/** @type {string} */ value) => Array(cameras).fill(value).join(',');
   const stdout = new PassThrough();
   const printed = text(stdout);
   const { status } = await runInLab(
-    [process.execPath, require.resolve('./guest/run-jobs'), JSON.stringify(jobs)],
+    [node, require.resolve('./guest/run-jobs'), JSON.stringify(jobs)],
     {
       drivers: [`vivid n_devs=${cameras} node_types=${each('0x1')} num_inputs=${each('1')}`],
       countInstructions: true,
@@ -55,38 +53,41 @@ const row = (measure, ours, beside, theirs, target, unit = UNIT) => ({
   unit,
 });
 
-/** V8 optimises the way of a frame once, some 10,000 frames in, and a short window would swing. */
-const LONG_WINDOW = ['1', '12000', '24000'];
+/** V8 optimises the way of a frame once, within the first half of this window. */
+const LONG = ['2000', '48000'];
+/** On Node 24 it has done so before this one. */
+const SETTLED = ['16000', '6000'];
 
-/** @type {(major: 20 | 22 | 24 | 26) => (tools: Tools) => Promise<Row[]>} */
+/** @type {(major: 24 | 26) => (tools: Tools) => Promise<Row[]>} */
 const frameOn = (major) => async (tools) => {
-  const node = String(major) === MAJOR ? process.execPath : await fetchNode(major, 'x64');
-  const [ours, peer, loop] = await run(tools, [
-    { command: measure(node, 'cost', 'videobuf', ...LONG_WINDOW) },
-    { command: measure(node, 'cost', PEER, ...LONG_WINDOW) },
+  const [ours, peer, loop] = await run({ ...tools, node: await fetchNode(major, 'x64') }, [
+    job('cost', 'videobuf', '1', ...LONG),
+    job('cost', PEER, '1', ...LONG),
     { command: [tools.loop, '/dev/video0', '2000', '6000'] },
   ]);
-  const name = `A zero-copy frame, Node ${major}`;
-  return [row(name, ours.cost, PEER, peer.cost, 0.6), row(name, ours.cost, 'C loop', loop.cost, 3)];
+  return [
+    row(`A zero-copy frame, Node ${major}`, ours.cost, PEER, peer.cost, 0.6),
+    row('The first 24,000 of those', ours.early, PEER, peer.early, 0.6),
+    row('The last 24,000', ours.late, PEER, peer.late, 0.6),
+    row('The last 24,000', ours.late, 'C loop', loop.cost, 3),
+  ];
 };
 
 /** @type {Record<string, (tools: Tools) => Promise<Row[]>>} */
 const groups = {
-  node26: frameOn(26),
   node24: frameOn(24),
-  node22: frameOn(22),
-  node20: frameOn(20),
+  node26: frameOn(26),
 
   async frame(tools) {
-    const [small, large, ours, av] = await run(tools, [
-      { ...job('cost', 'videobuf'), size: 'width=320,height=180' },
-      { ...job('cost', 'videobuf'), size: 'width=3840,height=2160' },
-      { command: measure(tools.node22, 'cost', 'videobuf') },
-      { command: measure(tools.node22, 'cost', 'node-av') },
+    const settled = job('cost', 'videobuf', '1', ...SETTLED);
+    const [small, large, av] = await run(tools, [
+      { ...settled, size: 'width=320,height=180' },
+      { ...settled, size: 'width=3840,height=2160' },
+      job('cost', 'node-av', '1', ...SETTLED),
     ]);
     return [
-      row('An early frame at 2160p', large.cost, 'itself at 180p', small.cost, 1.1),
-      row('An early frame, Node 22', ours.cost, 'node-av', av.cost),
+      row('A frame at 2160p', large.cost, 'itself at 180p', small.cost, 1.1),
+      row('A frame at 2160p', large.cost, 'node-av at 720p', av.cost),
     ];
   },
 
@@ -95,7 +96,7 @@ const groups = {
       { command: [tools.loop, '/dev/video0', '2000', '6000'] },
       job('delay', 'videobuf'),
       job('delay', PEER),
-      { command: measure(tools.node22, 'delay', 'node-av') },
+      job('delay', 'node-av'),
     ]);
     return Object.entries({ median: 'median', p99: '99th percentile' }).flatMap(([key, name]) =>
       Object.entries({ 'C loop': loop, [PEER]: peer, 'node-av': av }).map(([beside, theirs]) =>
@@ -111,30 +112,14 @@ const groups = {
   },
 
   async cameras(tools) {
-    const many = (
-      /** @type {string} */ name,
-      /** @type {string} */ reader,
-      /** @type {number} */ cameras,
-    ) => ({ ...job(name, reader, String(cameras)), cameras });
-    const [
-      settled1,
-      settled4,
-      settled16,
-      one,
-      four,
-      sixteen,
-      peer4,
-      peer16,
-      alone,
-      beside,
-      besidePeer,
-    ] = await run(tools, [
-      ...[1, 4, 16].map((cameras) => ({
-        ...job('cost', 'videobuf', String(cameras), '12000'),
-        cameras,
-      })),
+    /** @type {(name: string, reader: string, cameras: number) => Job} */
+    const many = (name, reader, cameras) => ({
+      ...job(name, reader, String(cameras), ...SETTLED),
+      cameras,
+    });
+    const [one, four, sixteen, peer16, alone, beside, besidePeer] = await run(tools, [
       ...[1, 4, 16].map((cameras) => many('cost', 'videobuf', cameras)),
-      ...[4, 16].map((cameras) => many('cost', PEER, cameras)),
+      many('cost', PEER, 16),
       many('readFile', 'videobuf', 0),
       many('readFile', 'videobuf', 16),
       many('readFile', PEER, 16),
@@ -142,15 +127,6 @@ const groups = {
     return [
       row('A frame of 4 cameras', four.cost, 'itself with 1', one.cost, 1.2),
       row('A frame of 16 cameras', sixteen.cost, 'itself with 1', one.cost, 1.2),
-      row('A frame of 4 cameras, after 12,000', settled4.cost, 'itself with 1', settled1.cost, 1.2),
-      row(
-        'A frame of 16 cameras, after 12,000',
-        settled16.cost,
-        'itself with 1',
-        settled1.cost,
-        1.2,
-      ),
-      row('A frame of 4 cameras', four.cost, PEER, peer4.cost),
       row('A frame of 16 cameras', sixteen.cost, PEER, peer16.cost),
       row('Threads with 16 cameras', sixteen.threads, 'itself with 1', one.threads, 1, ''),
       row('fs.readFile beside 16 cameras', beside.median, 'with no camera', alone.median, 1.2),
@@ -165,13 +141,8 @@ const groups = {
 
   async start(tools) {
     // Each runs twice, so that the run which counts finds its files in the guest's cache.
-    const twice = (/** @type {string} */ node, /** @type {string} */ reader) =>
-      Array(2).fill({ command: measure(node, 'firstFrame', reader) });
-    const [, ours, , peer, , av] = await run(tools, [
-      ...twice(process.execPath, 'videobuf'),
-      ...twice(process.execPath, PEER),
-      ...twice(tools.node22, 'node-av'),
-    ]);
+    const twice = (/** @type {string} */ reader) => Array(2).fill(job('firstFrame', reader));
+    const [, ours, , peer, , av] = await run(tools, ['videobuf', PEER, 'node-av'].flatMap(twice));
     const name = 'Import to first frame';
     return [
       row(name, ours.cost / 1000, PEER, peer.cost / 1000, 1, 'M instr'),

@@ -32,8 +32,8 @@ async function main() {
   const scratch = mkdtempSync(path.join(tmpdir(), 'videobuf-bench-'));
   try {
     if (waiting.length > 0) {
-      const node22 = await require('../test/downloads').fetchNode(22, 'x64');
-      const tools = { peers: await installPeers(), loop: compileLoop(scratch), node22 };
+      const node = await require('../test/downloads').fetchNode(24, 'x64');
+      const tools = { peers: await installPeers(), loop: compileLoop(scratch), node };
       const work = async () => {
         for (let name; (name = waiting.shift());) {
           console.error(`bench: measuring ${name}`);

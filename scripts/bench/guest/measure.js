@@ -20,8 +20,8 @@ function scheduled(/** @type {number} */ field, pid = 'self') {
 
 /** @type {Record<string, (...words: string[]) => Promise<object>>} */
 const measurements = {
-  /** The cost of a frame, with this many cameras sharing the frames that are counted. */
-  async cost(reader, cameras = '1', warmUpText = String(WARM_UP), countedText = String(COUNTED)) {
+  /** The cost of a frame, with this many cameras sharing the frames that are counted, and of each half. */
+  async cost(reader, cameras, warmUpText, countedText) {
     const [warmUp, counted] = [warmUpText, countedText].map(Number);
     let frames = 0;
     /** @type {number[]} */
@@ -36,8 +36,11 @@ const measurements = {
         readers[reader](`/dev/video${index}`, body),
       ),
     );
-    const [first, last] = [warmUp, warmUp + counted].map((frame) => marks[frame / 100 - 1]);
-    return { cost: (last - first) / counted, threads: threads().length };
+    const [first, middle, last] = [0, 0.5, 1].map(
+      (part) => marks[(warmUp + part * counted) / 100 - 1],
+    );
+    const [early, late] = [middle - first, last - middle].map((half) => half / (counted / 2));
+    return { cost: (early + late) / 2, early, late, threads: threads().length };
   },
 
   async delay(reader) {

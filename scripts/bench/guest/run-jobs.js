@@ -21,7 +21,10 @@ const results = jobs.map(
       ]);
     }
     return JSON.parse(
-      execFileSync(program, args, { encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] }),
+      execFileSync(program === 'node' ? process.execPath : program, args, {
+        encoding: 'utf8',
+        stdio: ['ignore', 'pipe', 'inherit'],
+      }),
     );
   },
 );
