@@ -34,7 +34,9 @@
           "cflags_cc": ["-std=c++17", "-fvisibility=hidden", "-Wall", "-Wextra", "-Wno-psabi"],
           # Retired address ranges belong to the process, so the addon outlives any one worker.
           "ldflags": ["-Wl,-z,nodelete"],
-          "conditions": [["prebuild==1", { "sources": ["native/old-systems.cc"] }]]
+          "conditions": [
+            ["prebuild==1", { "sources": ["native/old-systems.cc"], "defines": ["VIDEOBUF_PREBUILD"] }]
+          ]
         }, {
           "type": "none"
         }]

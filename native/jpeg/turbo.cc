@@ -1,12 +1,22 @@
 #include "jpeg/turbo.h"
 
-#include <uv.h>
+#include <dlfcn.h>
 
 #include <atomic>
 #include <cstring>
 #include <memory>
 #include <new>
 #include <string_view>
+#include <type_traits>
+
+// glibc 2.34 moved these out of libdl and gave them a new version, so a prebuilt binary names none.
+// libuv's own would do on Node, but end the process on Bun and Deno.
+#ifdef VIDEOBUF_PREBUILD
+__asm__(".symver dlopen, dlopen@");
+__asm__(".symver dlsym, dlsym@");
+__asm__(".symver dlerror, dlerror@");
+__asm__(".symver dlclose, dlclose@");
+#endif
 
 namespace videobuf::jpeg {
 namespace {
@@ -67,12 +77,13 @@ struct PlaneArguments {
 
 std::string Load(const std::string& file) {
   if (IsLoaded()) return {};
-  uv_lib_t handle{};
+  void* handle = dlopen(file.c_str(), RTLD_LAZY);
   auto library = std::make_unique<Library>();
   const auto find = [&](const char* name, auto& function) {
-    return uv_dlsym(&handle, name, reinterpret_cast<void**>(&function)) == 0;
+    function = reinterpret_cast<std::remove_reference_t<decltype(function)>>(dlsym(handle, name));
+    return function != nullptr;
   };
-  if (uv_dlopen(file.c_str(), &handle) == 0 && find("tjInitCompress", library->init_compress) &&
+  if (handle != nullptr && find("tjInitCompress", library->init_compress) &&
       find("tjInitDecompress", library->init_decompress) && find("tjDestroy", library->destroy) &&
       find("tjGetErrorStr2", library->complaint) && find("tjBufSize", library->most_bytes) &&
       find("tjDecompressHeader3", library->read_header) &&
@@ -85,8 +96,9 @@ std::string Load(const std::string& file) {
     }
     return {};
   }
-  std::string reason = uv_dlerror(&handle);
-  uv_dlclose(&handle);
+  const char* said = dlerror();  // NOLINT(concurrency-mt-unsafe): each thread has its own
+  std::string reason = said != nullptr ? said : file + " is not libjpeg-turbo";
+  if (handle != nullptr) dlclose(handle);
   return reason;
 }
 

@@ -57,6 +57,13 @@ describe.each(['x64', 'arm64'])('the %s prebuild', (arch) => {
     );
   });
 
+  test("calls on libuv only for Node's poller, since Bun and Deno end the process there", () => {
+    const called = new Set(inspect('--dyn-syms').match(/\buv_\w+/g));
+    expect([...called].sort().join(' ')).toBe(
+      'uv_close uv_poll_init uv_poll_start uv_poll_stop uv_unref',
+    );
+  });
+
   test('is stripped', () => {
     expect(inspect('--sections')).not.toMatch(/\.symtab|\.debug_/);
   });

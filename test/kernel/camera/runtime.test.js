@@ -2,7 +2,7 @@
 const { promisify } = require('node:util');
 const { markAsUntransferable } = require('node:worker_threads');
 const { deflateRaw } = require('node:zlib');
-const { openCamera, openOutput } = require('videobuf');
+const { Frame, openCamera, openOutput } = require('videobuf');
 const { injectVividFault } = require('videobuf/testing');
 const { closeAfterEach, increases, microseconds, run, take } = require('../../support/cameras');
 const { BYTES, SMALL, useLoopback } = require('../../support/loopback');
@@ -139,6 +139,16 @@ test.each(['userptr', 'read'])("captures with memory '%s'", async (memory) => {
   // read() tells no time.
   const signs = frames.map(({ driverTimestamp }) => Math.sign(driverTimestamp));
   expect(signs).toEqual(Array(5).fill(memory === 'read' ? 0 : 1));
+});
+
+test('a frame goes to JPEG and back, and becomes a tensor', async () => {
+  const frame = await (await open()).snapshot();
+  const data = await frame.encode('jpeg');
+  const jpeg = Frame.from({ fourcc: 'MJPEG', width: 320, height: 180, data });
+  const [rgb, tensor] = await Promise.all([jpeg.convert('rgb24'), jpeg.toTensor()]);
+  // 75% of white.
+  expect(rgb.data[0] / 255).toBeCloseTo(0.75, 1);
+  expect(tensor.data[0]).toBeCloseTo(0.75, 1);
 });
 
 test('waits for an output to take more frames than it has buffers', async () => {
