@@ -21,10 +21,10 @@ export type CaptureState =
   | { readonly name: 'signal-lost' }
   | { readonly name: 'unplugged'; readonly search: Search };
 
-type Name = CaptureState['name'];
+type StateName = CaptureState['name'];
 
 /** The states that may follow each. */
-export const successors: Readonly<Record<Name, readonly Name[]>> = {
+export const successors: Readonly<Record<StateName, readonly StateName[]>> = {
   idle: ['starting', 'stopped'],
   starting: ['streaming', 'no-signal', 'stopped'],
   'no-signal': ['starting', 'stopped'],

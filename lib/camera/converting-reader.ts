@@ -28,8 +28,6 @@ export const checkConversion: Check<Conversion> = (value, name) => {
   return { ...options, format: fourcc };
 };
 
-type Result = IteratorResult<Frame, undefined>;
-
 /** More JPEGs in a row than this that cannot be decoded are a fault of the camera, not of a frame. */
 const MOST_SKIPPED = 30;
 
@@ -62,7 +60,7 @@ export class ConvertingReader implements ItemSource<Frame> {
     return this.#capture.closed || this.#reader.options.signal?.aborted === true;
   }
 
-  async next(): Promise<Result> {
+  async next(): Promise<IteratorResult<Frame, undefined>> {
     for (let skipped = 0, lost = 0; ; skipped++) {
       const outcome = await this.#take();
       if (!outcome) break;

@@ -3,13 +3,14 @@ import type { Command } from 'commander';
 import type { Camera } from '../camera/camera';
 import { openCameraWith } from '../camera/open-camera';
 import { describeFormat } from '../format/format';
+import type { Size } from '../format/picture';
 import { codedError } from '../util/errors';
 import { messageIn } from '../util/remedies';
 import { setFromText } from './control-text';
 import type { FormatDefault } from './format-defaults';
 import { say } from './terminal';
 import { commandTerms } from './terms';
-import { collectPair, parseDuration, parseRate, parseSize, type Size } from './values';
+import { collectPair, parseDuration, parseRate, parseSize } from './values';
 
 export interface DeviceFlags {
   device?: string;

@@ -1,11 +1,11 @@
 // The options that crop, turn and scale the picture.
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import type { Rectangle } from '../format/picture';
+import type { Rectangle, Size } from '../format/picture';
 import type { Frame } from '../frame/frame';
 import { type Geometry, MAX_SIDE, place } from '../image/geometry';
 import { type PictureOptions, pictureOptionsOf, type SampleRange } from '../image/options';
 import { sourceFormats, targetNames } from '../image/packings';
-import { parseSize, type Size } from './values';
+import { parseSize } from './values';
 
 export interface PictureFlags extends Pick<
   PictureOptions,

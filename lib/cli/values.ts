@@ -1,10 +1,6 @@
 // Sizes, rates and the like, as people type them.
 import { InvalidArgumentError } from 'commander';
-
-export interface Size {
-  width: number;
-  height: number;
-}
+import type { Size } from '../format/picture';
 
 const NUMBER = String.raw`(\d+(?:\.\d+)?|\.\d+)`;
 

@@ -3,6 +3,7 @@ import { findNode } from '../device/open-port';
 import type { ColorSpace } from '../format/color-space';
 import { describeFormat, type Format, interpretFormat } from '../format/format';
 import { findFourcc, fourccToCode } from '../format/fourcc';
+import type { Size } from '../format/picture';
 import { KernelNode, type KernelPort } from '../kernel/kernel-port';
 import type { FormatEntry } from '../kernel/node/formats';
 import type { FormatRequest } from '../port/port';
@@ -16,11 +17,6 @@ export interface Side {
   readonly width?: number;
   readonly height?: number;
   readonly fps?: number;
-}
-
-export interface Size {
-  readonly width: number;
-  readonly height: number;
 }
 
 /** The part of a buffer that is the picture. */

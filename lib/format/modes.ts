@@ -1,4 +1,5 @@
 import { integer, numberWhere } from '../util/validate';
+import type { Size } from './picture';
 
 export const checkSide = integer(1, 65535);
 export const checkRate = numberWhere(
@@ -68,8 +69,6 @@ export function leastBy<T>(items: readonly T[], missesOf: (item: T) => number[])
   }
   return best?.item;
 }
-
-type Size = Pick<Choice, 'width' | 'height'>;
 
 /** The size that is wished for. One side alone takes the shape of `usual`, and none its size. */
 export function sizeFor(wish: ModeWish, usual: Size): Size {

@@ -8,6 +8,12 @@ export interface Plane {
   readonly stride: number;
 }
 
+/** In pixels. */
+export interface Size {
+  readonly width: number;
+  readonly height: number;
+}
+
 /** A part of a picture, in pixels. */
 export interface Rectangle {
   left: number;

@@ -5,7 +5,7 @@ import { renderJpeg } from './decode';
 import { pictureSchema, type PictureOptions, pictureOptionsOf } from './options';
 import { sourceFormats, targetNames, targetSamples } from './packings';
 import type { Wish } from './plan';
-import { type Memory, render, type Rendered } from './render';
+import { type PixelArray, render, type Rendered } from './render';
 
 /** Options of a conversion. */
 export interface ConvertOptions extends PictureOptions {
@@ -39,7 +39,11 @@ export function convertRaw(
 }
 
 /** Renders any picture, a JPEG too. The source is read before this returns. */
-export async function renderPicture(source: Picture, wish: Wish, into?: Memory): Promise<Rendered> {
+export async function renderPicture(
+  source: Picture,
+  wish: Wish,
+  into?: PixelArray,
+): Promise<Rendered> {
   return isJpeg(source.fourcc) ? renderJpeg(source, wish, into) : render(source, wish, into);
 }
 

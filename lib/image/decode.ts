@@ -9,7 +9,7 @@ import { fastest } from './implementations';
 import { repairJpeg } from './jpeg';
 import { isRgbPacking, type Samples, sourceSamples } from './packings';
 import { placementFor, planFor, refuseRange, type Wish } from './plan';
-import { borrowMemory, type Memory, render, rendered, type Rendered } from './render';
+import { borrowMemory, type PixelArray, render, rendered, type Rendered } from './render';
 import { decompress } from './sharp';
 import { turboJpeg } from './turbojpeg';
 
@@ -46,7 +46,11 @@ function formatToDecode(header: JpegHeader, to: Samples, placement: Placement): 
 }
 
 /** Decodes on the thread pool. The source is read before this returns. */
-export async function renderJpeg(source: Picture, given: Wish, into?: Memory): Promise<Rendered> {
+export async function renderJpeg(
+  source: Picture,
+  given: Wish,
+  into?: PixelArray,
+): Promise<Rendered> {
   refuseRange(source.fourcc, given.range);
   const wish: Wish = {
     ...given,

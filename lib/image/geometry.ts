@@ -1,4 +1,4 @@
-import type { Rectangle } from '../format/picture';
+import type { Rectangle, Size } from '../format/picture';
 import {
   arrayOf,
   type Check,
@@ -83,11 +83,6 @@ export interface Placement {
   readonly height: number;
   /** The part of the result that is not bars. */
   readonly inner: Readonly<Rectangle>;
-}
-
-interface Size {
-  readonly width: number;
-  readonly height: number;
 }
 
 const scaled = (side: number, by: number): number => Math.max(1, Math.round(side * by));

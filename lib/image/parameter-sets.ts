@@ -1,5 +1,6 @@
+import type { Size } from '../format/picture';
 import { type Preamble, scanUnits, type UnitFourcc } from './bitstream';
-import { type Size, sizeFromSps } from './sps';
+import { sizeFromSps } from './sps';
 
 /** Real sets take tens of bytes. More than this of one type is noise, and is not kept. */
 const MAX_BYTES = 65_536;

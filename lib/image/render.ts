@@ -41,10 +41,14 @@ function overlap(a: Uint8Array, b: Uint8Array): boolean {
 }
 
 /** The caller's memory for a result. */
-export type Memory = Uint8Array | Float32Array;
+export type PixelArray = Uint8Array | Float32Array;
 
 /** The start of the caller's memory, for a result of `size` bytes that is made from `planes`. */
-export function borrowMemory(into: Memory, size: number, planes: readonly Plane[] = []): Buffer {
+export function borrowMemory(
+  into: PixelArray,
+  size: number,
+  planes: readonly Plane[] = [],
+): Buffer {
   const length = size / into.BYTES_PER_ELEMENT;
   if (into.length < length) {
     throw rangeError('into.length', `at least ${length}, the size of the result`, into.length);
@@ -66,7 +70,7 @@ export function rendered(plan: Plan, data: Buffer): Rendered {
 export function render(
   source: Picture,
   wish: Wish,
-  into?: Memory,
+  into?: PixelArray,
   implementation?: string,
 ): Rendered {
   const plan = planFor(source, wish);

@@ -13,7 +13,7 @@ import { renderPicture } from './convert';
 import { toSource } from './geometry';
 import { type PictureOptions, pictureSchema } from './options';
 import { type Samples, sourceSamples } from './packings';
-import type { Memory } from './render';
+import type { PixelArray } from './render';
 
 /** The kinds of number that a tensor may hold, with their arrays. */
 export interface TensorArrays {
@@ -67,7 +67,7 @@ const tensorSchema = {
     3,
     3,
   ),
-  into: matching<Memory>(
+  into: matching<PixelArray>(
     'a Float32Array or Uint8Array',
     (value) => types.isFloat32Array(value) || types.isUint8Array(value),
   ),

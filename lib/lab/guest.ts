@@ -14,7 +14,7 @@ import { ignore } from '../util/waiting';
 import { buildExtraModules, moduleSetOf } from './extra-modules';
 import { type SetupContext, lastLines, programPath } from './host';
 import {
-  type Channel,
+  type GuestChannel,
   CHANNELS,
   descriptorOf,
   EMULATORS,
@@ -107,11 +107,11 @@ class Guest {
     return { status: this.#verdict(), console: this.#console.text };
   }
 
-  #channel(name: Channel): Duplex {
+  #channel(name: GuestChannel): Duplex {
     return this.#qemu.stdio[descriptorOf(name)] as Duplex;
   }
 
-  #onLine(name: Channel, listener: (line: string) => void): void {
+  #onLine(name: GuestChannel, listener: (line: string) => void): void {
     createInterface(this.#channel(name)).on('line', listener).on('error', ignore);
   }
 

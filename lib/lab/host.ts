@@ -6,11 +6,11 @@ import { abortError, codedError } from '../util/errors';
 /** The lab's files that are not TypeScript. */
 export const ASSETS = join(__dirname, '../../scripts/lab');
 
-type Job = 'guest' | 'arm64Guest' | 'download' | 'modules';
+type HostTask = 'guest' | 'arm64Guest' | 'download' | 'modules';
 
 const packages = createRequire(__filename)(join(ASSETS, 'packages.js')) as {
   locate(name: string): string | undefined;
-  missingPackages(jobs: readonly Job[]): string[];
+  missingPackages(jobs: readonly HostTask[]): string[];
   installLine(names: readonly string[]): string;
 };
 
@@ -28,7 +28,7 @@ export function unavailable(reason: string, cause?: unknown): Error {
 }
 
 /** Throws unless this system can do these jobs, naming every package that it lacks. */
-export function requireHost(...jobs: Job[]): void {
+export function requireHost(...jobs: HostTask[]): void {
   if (process.platform !== 'linux' || process.arch !== 'x64') {
     const here = `${process.platform} on ${process.arch}`;
     throw unavailable(`the kernel lab needs Linux on x64, and this is ${here}`);

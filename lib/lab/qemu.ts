@@ -7,8 +7,8 @@ export type Accelerator = (typeof ACCELERATORS)[number];
 
 /** The guest's channels to the host. QEMU inherits each as a socket, from descriptor 3 on. */
 export const CHANNELS = ['console', 'control', 'build', 'stdout', 'stderr'] as const;
-export type Channel = (typeof CHANNELS)[number];
-export const descriptorOf = (channel: Channel): number => 3 + CHANNELS.indexOf(channel);
+export type GuestChannel = (typeof CHANNELS)[number];
+export const descriptorOf = (channel: GuestChannel): number => 3 + CHANNELS.indexOf(channel);
 
 export interface Machine {
   kernel: Kernel;

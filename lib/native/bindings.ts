@@ -6,7 +6,7 @@ import type { NativePixels } from './pixels';
 /** The system's failures come back as a negated errno. Only wrong arguments throw. */
 type Errno = number;
 
-type Transfer = (
+type FileTransfer = (
   descriptor: NativeDescriptor,
   region: NativeRegion,
   offset: number,
@@ -74,8 +74,8 @@ export interface Native extends NativePixels, NativeJpeg {
   revoke(region: NativeRegion, view: ArrayBufferLike): void;
   copyOut: Copy;
   copyIn: Copy;
-  read: Transfer;
-  write: Transfer;
+  read: FileTransfer;
+  write: FileTransfer;
   /** Lets go of the device, keeping address and contents. */
   evacuate(region: NativeRegion): Errno;
   retire(region: NativeRegion): void;

@@ -80,11 +80,11 @@ export interface RawTopology {
 type Numbers<K extends string> = Record<K, number>;
 type Value<T = number> = { value: T };
 type Opening<A = unknown> = A & { descriptor: NativeDescriptor };
-type Allocation = Numbers<'count' | 'memory' | 'capabilities' | 'flags'>;
+type RawAllocation = Numbers<'count' | 'memory' | 'capabilities' | 'flags'>;
 type Parameters = { type: number; timeperframe: Fraction };
 type Selection = Numbers<'type' | 'target'> & { r: Numbers<'left' | 'top' | 'width' | 'height'> };
 type PadEntry = Numbers<'which' | 'pad' | 'index' | 'code'>;
-type PadFormat = Numbers<'which' | 'pad'> & { format: RawPadFormat };
+type RawSubdeviceFormat = Numbers<'which' | 'pad'> & { format: RawPadFormat };
 type PadInterval = { pad: number; interval: Fraction };
 type PadSelection = Numbers<'which' | 'pad' | 'target'> & Pick<Selection, 'r'>;
 type Edid = Numbers<'pad' | 'blocks'> & { data: Uint8Array };
@@ -109,8 +109,8 @@ interface Ioctls {
   VIDIOC_G_SELECTION: Selection;
   VIDIOC_S_SELECTION: Selection;
 
-  VIDIOC_REQBUFS: Allocation & { type: number };
-  VIDIOC_CREATE_BUFS: Allocation &
+  VIDIOC_REQBUFS: RawAllocation & { type: number };
+  VIDIOC_CREATE_BUFS: RawAllocation &
     Numbers<'index' | 'max_num_buffers'> & { format: Partial<RawFormat> };
   VIDIOC_REMOVE_BUFS: Numbers<'index' | 'count' | 'type'>;
   VIDIOC_EXPBUF: Opening<Numbers<'type' | 'index' | 'plane'>>;
@@ -145,8 +145,8 @@ interface Ioctls {
   VIDIOC_G_EDID: Edid;
   VIDIOC_S_EDID: Edid;
 
-  VIDIOC_SUBDEV_G_FMT: PadFormat;
-  VIDIOC_SUBDEV_S_FMT: PadFormat;
+  VIDIOC_SUBDEV_G_FMT: RawSubdeviceFormat;
+  VIDIOC_SUBDEV_S_FMT: RawSubdeviceFormat;
   VIDIOC_SUBDEV_ENUM_MBUS_CODE: PadEntry;
   VIDIOC_SUBDEV_ENUM_FRAME_SIZE: PadEntry & Numbers<`${'min' | 'max'}_${'width' | 'height'}`>;
   VIDIOC_SUBDEV_ENUM_FRAME_INTERVAL: PadEntry & Numbers<'width' | 'height'> & PadInterval;

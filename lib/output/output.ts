@@ -11,6 +11,7 @@ import {
 import { checkColorSpace, type ColorSpace } from '../format/color-space';
 import type { Format } from '../format/format';
 import { layOutPlanes, totalSize } from '../format/layout';
+import type { Size } from '../format/picture';
 import { Frame } from '../frame/frame';
 import { checkBufferCount, DEFAULT_BUFFERS, DEFAULT_TIMEOUT } from '../port/buffers';
 import type { DeviceEvent } from '../port/events';
@@ -49,8 +50,6 @@ const schema = {
   timeout: milliseconds,
   colorSpace: checkColorSpace,
 };
-
-type Size = Pick<Format, 'width' | 'height'>;
 
 /** Each write that waits holds a frame in memory. */
 const MAX_WAITING_WRITES = 256;

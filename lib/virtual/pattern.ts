@@ -3,7 +3,7 @@ import type { Format } from '../format/format';
 import type { VirtualControl } from './virtual-device';
 
 type Colour = readonly [red: number, green: number, blue: number];
-type Controls = Readonly<Record<string, number>>;
+type PatternControls = Readonly<Record<string, number>>;
 
 export const patternFourccs = ['YUYV', 'NV12', 'RGB3'] as const;
 
@@ -24,7 +24,7 @@ const CROSSING = 90;
 const byte = (value: number): number => Math.min(255, Math.max(0, Math.round(value)));
 const lumaOf = ([red, green, blue]: Colour): number => 0.299 * red + 0.587 * green + 0.114 * blue;
 
-function adjust(colour: Colour, controls: Controls): Colour {
+function adjust(colour: Colour, controls: PatternControls): Colour {
   const { brightness = 128, contrast = 128, saturation = 128 } = controls;
   const luma = lumaOf(colour);
   const channel = (value: number): number =>
@@ -52,7 +52,7 @@ export function drawPattern(
   data: Buffer,
   format: Format,
   sequence: number,
-  controls: Controls,
+  controls: PatternControls,
 ): void {
   const { fourcc, width, planes } = format;
   const pairs = Math.ceil(width / 2);

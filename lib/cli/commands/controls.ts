@@ -13,7 +13,7 @@ import { setFromText, showChoices, showValue } from '../control-text';
 import { inspect, type Inspected } from '../inspect';
 import { print, printJson, say, table } from '../terminal';
 
-interface Flags extends DeviceFlags {
+interface ControlsFlags extends DeviceFlags {
   json?: boolean;
   reset?: boolean;
 }
@@ -54,7 +54,7 @@ async function apply(controls: Controls, words: string[], reset = false): Promis
   return all.filter(({ id }) => named.size === 0 || named.has(id));
 }
 
-async function run(words: string[], flags: Flags): Promise<void> {
+async function run(words: string[], flags: ControlsFlags): Promise<void> {
   const [first = ''] = words;
   const isDevice = looksLikeDevice(first) || /^[^=]*\//.test(first);
   const use = async ({ controls }: Inspected): Promise<void> => {

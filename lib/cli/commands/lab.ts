@@ -6,14 +6,14 @@ import { type Context, Exit } from '../exit';
 import { say } from '../terminal';
 import { collect, collectPair, parseDuration } from '../values';
 
-type Flags = LabOptions & { driver?: string[] | false; module?: string[] };
+type LabFlags = LabOptions & { driver?: string[] | false; module?: string[] };
 
 /** A kernel's oops, or a compiler's complaint, is of use only with its lines. */
 function tell(message: string): void {
   for (const line of `lab: ${message}`.split(/\r?\n/)) say(line.replaceAll('\t', '  '));
 }
 
-async function lab(command: string[], flags: Flags, { signal }: Context): Promise<number> {
+async function lab(command: string[], flags: LabFlags, { signal }: Context): Promise<number> {
   const { driver = ['vivid'], module: modules, ...options } = flags;
   try {
     const drivers = driver || [];
@@ -51,7 +51,7 @@ export function addLab(program: Command, context: Context): void {
     .exitOverride((error) => {
       throw Object.assign(error, { status: Exit.LAB_FAILED });
     })
-    .action(async (words: string[], flags: Flags) => {
+    .action(async (words: string[], flags: LabFlags) => {
       context.status = await lab(words, flags, context);
     });
   withExamples(

@@ -27,7 +27,7 @@ import { parseDuration, wholeNumber } from '../values';
 const TYPES = ['jpeg', 'png', 'webp', 'raw'] as const;
 type Type = (typeof TYPES)[number];
 
-interface Flags extends CameraFlags, PictureFlags {
+interface SnapFlags extends CameraFlags, PictureFlags {
   type?: Type;
   quality?: number;
   skip?: number;
@@ -54,7 +54,7 @@ async function save(path: string, bytes: Buffer, overwrite?: boolean): Promise<v
   }
 }
 
-async function snap(words: string[], flags: Flags, { signal }: Context): Promise<void> {
+async function snap(words: string[], flags: SnapFlags, { signal }: Context): Promise<void> {
   const { device, target } = splitTarget(words, 'the file to write, such as photo.jpg');
   const { type = typeOf(target), quality, skip, timeout, overwrite } = flags;
   if (target === '-') refuseTerminal('a picture');

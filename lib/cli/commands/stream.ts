@@ -26,7 +26,7 @@ import {
 import { plural, refuseTerminal, say } from '../terminal';
 import { wholeNumber } from '../values';
 
-interface Flags extends CameraFlags, PictureFlags {
+interface StreamFlags extends CameraFlags, PictureFlags {
   count?: number;
   duration?: number;
   timeout?: number;
@@ -53,7 +53,7 @@ function write(bytes: Buffer, signal: AbortSignal): Promise<boolean> {
   });
 }
 
-async function stream(camera: Camera, flags: Flags, interrupt: AbortSignal): Promise<void> {
+async function stream(camera: Camera, flags: StreamFlags, interrupt: AbortSignal): Promise<void> {
   const { count = Infinity, duration = Infinity, timeout, reconnect, quiet } = flags;
   const stop = new AbortController();
   const { signal } = stop;
@@ -94,7 +94,7 @@ export function addStream(program: Command, context: Context): void {
   withPictureOptions(withRunOptions(withCameraOptions(command)))
     .option('-n, --count <frames>', 'stop after this many', wholeNumber(1, Number.MAX_SAFE_INTEGER))
     .option('--quiet', 'print nothing but errors')
-    .action(async (device: string | undefined, flags: Flags) => {
+    .action(async (device: string | undefined, flags: StreamFlags) => {
       refuseTerminal('video');
       await useCamera(device, flags, (camera) => stream(camera, flags, context.signal));
       // A write to a reader that has stopped reading would keep the process for ever.

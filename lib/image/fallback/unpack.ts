@@ -4,9 +4,9 @@ import type { PixelPlane, Unpack } from '../../native/pixels';
 // In a vm context, as under Jest, looking up a global costs more than converting a pixel.
 const { abs, floor, max, min } = Math;
 
-type Reader = (data: Uint8Array, row: number, x: number) => number;
+type SampleReader = (data: Uint8Array, row: number, x: number) => number;
 
-const readers: Record<Unpack['storage'], Reader> = {
+const readers: Record<Unpack['storage'], SampleReader> = {
   byte: (data, row, x) => data[row + x] ?? 0,
   word: (data, row, x) => (data[row + 2 * x] ?? 0) | ((data[row + 2 * x + 1] ?? 0) << 8),
   bigWord: (data, row, x) => ((data[row + 2 * x] ?? 0) << 8) | (data[row + 2 * x + 1] ?? 0),

@@ -1,11 +1,7 @@
+import type { Size } from '../../format/picture';
 import { PLAIN_SCAN, type Scan } from '../../port/port';
 import { type BufferType, bufferTypes } from '../../vb2/types';
 import type { Handle } from '../file/handle';
-
-interface Size {
-  readonly width: number;
-  readonly height: number;
-}
 
 const SELECT_CROP = 0;
 const SELECT_COMPOSE = 0x100;
