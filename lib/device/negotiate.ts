@@ -91,7 +91,7 @@ const names = (fourccs: readonly string[]): string => fourccs.map((name) => name
 async function candidatesFor(port: Port, wishes: Wishes, current: StatedFormat): Promise<string[]> {
   const { format } = wishes;
   if (!format) return [current.fourcc];
-  const output = port.info.kind === 'output';
+  const output = port.direction === 'output';
   const offered = await port.fourccs();
   // A driver with no list of formats is asked for each name, and known to have the present one.
   const possible =
@@ -183,7 +183,7 @@ async function apply(port: Port, wishes: Wishes, current: StatedFormat): Promise
   // A new format resets a webcam's rate, which is to stay unless another is wished for.
   const stays = differs ? current.fps : undefined;
   // Where frames come from another program, or go to one, their rate is not ours to choose.
-  const free = format?.some(isAuto) && !port.traits.hasProducer && port.info.kind !== 'output';
+  const free = format?.some(isAuto) && !port.traits.hasProducer && port.direction === 'capture';
   const fps = wishes.fps ?? (free ? USUAL.fps : stays);
   if (fps !== undefined) stated = await setNearestRate(port, stated, fps);
   if (wishes.exact && missesWish(wishes, stated)) {

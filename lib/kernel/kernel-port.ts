@@ -7,7 +7,7 @@ import type { Reason } from '../util/remedies';
 import { ignore, persist } from '../util/waiting';
 import type { Memory } from '../vb2/memory';
 import type { Queue } from '../vb2/queue';
-import { type BufferType, bufferTypeNames, type IoMode } from '../vb2/types';
+import { type BufferType, bufferTypeNames, type IoMode, isOutputType } from '../vb2/types';
 import { describeNode, openNode } from './discovery/node-info';
 import { Identity } from './discovery/reopen';
 import type { Handle } from './file/handle';
@@ -104,6 +104,7 @@ export class KernelPort extends KernelFormats implements Port<KernelNode> {
   readonly controls: ControlSource;
   readonly events: EventSource;
   readonly traits: PortTraits;
+  readonly direction = isOutputType(this.type) ? 'output' : 'capture';
 
   constructor(
     readonly node: KernelNode,

@@ -59,6 +59,8 @@ export interface PortTraits {
 /** One direction of a device, real or virtual: all that cameras and outputs know of it. */
 export interface Port<Node = unknown> {
   readonly info: DeviceInfo;
+  /** Of this port. Its node may have both, so `info` does not say. */
+  readonly direction: 'capture' | 'output';
   readonly controls: ControlSource;
   readonly events: EventSource;
   readonly traits: PortTraits;

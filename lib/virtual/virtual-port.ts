@@ -37,7 +37,7 @@ export class VirtualPort implements Port<never> {
 
   constructor(
     private readonly device: VirtualDevice,
-    private readonly direction: 'capture' | 'output',
+    readonly direction: 'capture' | 'output',
   ) {
     const { modes, controls } = inspectVirtualDevice(device);
     const [{ fourcc, width, height, fps }] = modes as [Mode & { fps: number[] }];

@@ -34,6 +34,12 @@ test.each([
     {},
     'UYVY 8x8 30',
   ],
+  ['MJPEG before Bayer', ['GRBG 8x8 30', 'MJPG 8x8 30'], {}, 'MJPG 8x8 30'],
+  ['Bayer before grey', ['GREY 8x8 30', 'Y16 8x8 30', 'pRAA 8x8 30'], {}, 'pRAA 8x8 30'],
+  ['8 bits of Bayer first', ['BYR2 8x8 30', 'RG10 8x8 30', 'RGGB 8x8 30'], {}, 'RGGB 8x8 30'],
+  ['8 bits of grey first', ['Y16 8x8 30', 'Y10P 8x8 30', 'GREY 8x8 30'], {}, 'GREY 8x8 30'],
+  ['deep grey before depth', ['Z16 8x8 30', 'Y12P 8x8 30'], {}, 'Y12P 8x8 30'],
+  ['depth if nothing else converts', ['Y8I 8x8 30', 'Z16 8x8 30'], {}, 'Z16  8x8 30'],
   ['grey before depth', ['Z16 8x8 30', 'GREY 8x8 30'], {}, 'GREY 8x8 30'],
   ['nothing that cannot be converted', ['H264 1280x720 30', 'YUYV 64x48 5'], HD, 'YUYV 64x48 5'],
   [
