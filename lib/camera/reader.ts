@@ -2,7 +2,7 @@ import type { Frame } from '../frame/frame';
 import type { ParameterSets } from '../image/parameter-sets';
 import { checkBufferCount, DEFAULT_TIMEOUT } from '../port/buffers';
 import { clearImmediate, setImmediate } from '../util/clock';
-import { abortError, codedError } from '../util/errors';
+import { abortError, codedError, toError } from '../util/errors';
 import { Fifo } from '../util/fifo';
 import { abortSignal, boolean, milliseconds, oneOf } from '../util/validate';
 import { type Condition, ignore, loopTurn } from '../util/waiting';
@@ -148,6 +148,8 @@ export class Reader implements AsyncIterableIterator<Frame> {
     return {
       next: this.next.bind(this),
       return: this.return.bind(this),
+      // Without it, `yield*` puts a TypeError in the place of its caller's error.
+      throw: (error: unknown) => this.return().then(() => Promise.reject(toError(error))),
       [Symbol.asyncDispose]: () => this.return().then(ignore),
       [Symbol.asyncIterator]() {
         return this;

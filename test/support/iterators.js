@@ -62,6 +62,17 @@ function iteratorContract(make) {
     expect([await iterator.next(), listeners()]).toEqual([{ done: true, value: undefined }, 0]);
   });
 
+  test('behind yield*, ends with the error that is thrown into the generator', async () => {
+    const { iterator, supply, listeners } = await start();
+    await supply?.(2);
+    const generator = (async function* () {
+      yield* iterator;
+    })();
+    await generator.next();
+    await expect(generator.throw(new Error('the sink failed'))).rejects.toThrow('the sink failed');
+    expect([(await iterator.next()).done, listeners()]).toEqual([true, 0]);
+  });
+
   test('is disposed of past abandoned calls, and leaves no listener', async () => {
     const { iterator, listeners } = await start();
     await abandon(iterator);
