@@ -11,6 +11,7 @@ import type { DeviceInfo } from '../port/info';
 import type { Port, Scan } from '../port/port';
 import { iterate } from '../util/iterator';
 import { checkOptions } from '../util/validate';
+import { ignore, within } from '../util/waiting';
 import { Capture } from './capture';
 import {
   type ConvertedFramesOptions,
@@ -20,6 +21,7 @@ import {
 import type { DeviceConnection } from './device-connection';
 import {
   createFrameStream,
+  FLUSH_PATIENCE_MS,
   pipeFrames,
   type PipeOptions,
   type StreamOptions,
@@ -33,9 +35,12 @@ export class Camera {
   readonly controls: Controls;
   readonly #connection: DeviceConnection;
   readonly #capture: Capture;
-  readonly #devices = new Map<Port, Device>();
+  /** What `device` gave last, and for which port. */
+  #device: { port: Port; device: Device } | undefined;
   /** Pipes and recordings, which still have work to do when their frames end. */
   readonly #sinks = new Set<Promise<unknown>>();
+  /** Sinks that a failed pipe has ended, and that have not finished. */
+  readonly #flushing = new Set<Promise<void>>();
   #closing: Promise<void> | undefined;
 
   /** @internal */
@@ -62,10 +67,12 @@ export class Camera {
   /** The node underneath, for inputs, cropping and extension units; a virtual camera has none. */
   get device(): Device | undefined {
     const port = this.#connection.lastPort;
-    if (port.node && !this.#devices.has(port)) {
-      this.#devices.set(port, new Device(port.node, this.controls));
+    if (port.node && this.#device?.port !== port) {
+      // The one before was unplugged, and may still have its media node open.
+      if (this.#device) void this.closeAfter(this.#device.device.close().catch(ignore));
+      this.#device = { port, device: new Device(port.node, this.controls) };
     }
-    return this.#devices.get(port);
+    return this.#device?.device;
   }
 
   async modes(): Promise<Mode[]> {
@@ -104,7 +111,7 @@ export class Camera {
 
   /** Writes each frame's data to a sink; to a pipe, socket or file, without copying it. */
   pipeTo(writable: Writable, options?: PipeOptions): Promise<void> {
-    return this.closeAfter(pipeFrames(this.#capture, writable, options));
+    return this.closeAfter(pipeFrames(this.#capture, writable, options, this.#flushing));
   }
 
   /** @internal Makes `close` wait for this work too, whose failure stays its caller's. */
@@ -132,9 +139,12 @@ export class Camera {
 
   async #close(): Promise<void> {
     await this.#capture.close();
-    await Promise.all([...this.#devices.values()].map((device) => device.close())).finally(() =>
-      this.#connection.lastPort.close(),
-    );
+    try {
+      await this.#device?.device.close();
+    } finally {
+      await this.#connection.lastPort.close();
+    }
     await Promise.allSettled(this.#sinks);
+    if (this.#flushing.size > 0) await within(FLUSH_PATIENCE_MS, Promise.all(this.#flushing));
   }
 }

@@ -34,7 +34,7 @@ const checkSink = matching<Writable>(
 );
 
 /** Once the camera is closed, a sink that has stalled is not waited for longer than this. */
-const FLUSH_PATIENCE_MS = 2000;
+export const FLUSH_PATIENCE_MS = 2000;
 
 export function createFrameStream(capture: SharedCapture, options: unknown): Readable {
   const given = checkOptions(options, { ...readingSchema, objectMode: boolean });
@@ -85,11 +85,27 @@ function expectError(sink: Writable): void {
   sink.on('error', forget).on('close', forget);
 }
 
-/** One write at a time. Frames that come meanwhile are dropped, oldest first. */
+/** Keeps a promise in `flushing` until the sink has finished, failed or been destroyed. */
+function trackFlush(sink: Writable, flushing: Set<Promise<void>>): void {
+  const done = new Promise<void>((resolve) => {
+    const detach = finished(sink, { readable: false }, () => {
+      detach();
+      flushing.delete(done);
+      resolve();
+    });
+  });
+  flushing.add(done);
+}
+
+/**
+ * One write at a time. Frames that come meanwhile are dropped, oldest first. A failure is reported
+ * at once, so the sink that it ends is left in `flushing`, for `close` to wait for.
+ */
 export async function pipeFrames(
   capture: SharedCapture,
   given: unknown,
   options: unknown,
+  flushing: Set<Promise<void>>,
 ): Promise<void> {
   const sink = checkSink(given, 'writable');
   const {
@@ -146,6 +162,9 @@ export async function pipeFrames(
     capture.closing.wait(waited.signal).then(() => changed.notify(), ignore);
     await changed.until(() => flushed() || capture.closed, reading.signal);
     await changed.until(flushed, reading.signal, FLUSH_PATIENCE_MS);
+  } catch (error) {
+    if (end && !state.sinkEnded) trackFlush(sink, flushing);
+    throw error;
   } finally {
     waited.abort();
     // A sink that we have ended may still fail as it flushes. Its listeners go when it is done.

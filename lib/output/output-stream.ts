@@ -8,7 +8,8 @@ import type { FrameInput, Packer } from './packer';
 
 /** What the stream needs of its output. */
 export interface FrameSink {
-  write(input: FrameInput): Promise<void>;
+  /** With `owed`, it was written before the output was closed, and is still taken. */
+  write(input: FrameInput, owed: boolean): Promise<void>;
   drain(): Promise<void>;
   /** Bytes are being cut into frames, so nothing shows whether they have the right size. */
   cutting(): void;
@@ -29,6 +30,9 @@ export class OutputStream extends Writable {
   readonly #sink: FrameSink;
   #partial: Buffer | undefined;
   #filled = 0;
+  /** Once the output is closing: how many of the chunks from before that are left, and who waits. */
+  #owed = 0;
+  #onSettled: (() => void) | undefined;
 
   constructor(packer: Packer, sink: FrameSink) {
     super({ objectMode: true, highWaterMark: 1 });
@@ -45,11 +49,32 @@ export class OutputStream extends Writable {
   }
 
   override _write(chunk: unknown, _encoding: string, callback: Callback): void {
-    report(this.#take(chunk), callback);
+    report(this.#take(chunk), (error) => {
+      if (this.#owed > 0 && --this.#owed === 0) this.#onSettled?.();
+      callback(error);
+    });
   }
 
   override _final(callback: Callback): void {
     report(this.#finish(), callback);
+  }
+
+  override _destroy(error: Error | null, callback: (error: Error | null) => void): void {
+    this.#onSettled?.();
+    callback(error);
+  }
+
+  /** Resolves once the chunks that it holds now have been passed on, or it has been destroyed. */
+  async settle(): Promise<void> {
+    this.#owed = this.destroyed ? 0 : this.writableLength;
+    if (this.#owed === 0) return;
+    const settled = new Promise<void>((resolve) => (this.#onSettled = resolve));
+    while (this.writableCorked > 0) this.uncork();
+    await settled;
+  }
+
+  #send(input: FrameInput): Promise<void> {
+    return this.#sink.write(input, this.#owed > 0 && !this.destroyed);
   }
 
   /** A chunk that will wait its turn is copied now, while it still holds what it was given with. */
@@ -62,10 +87,9 @@ export class OutputStream extends Writable {
 
   async #take(chunk: unknown): Promise<void> {
     const { frameSize, paddedSize } = this.#packer;
-    if (frameSize === undefined || !types.isUint8Array(chunk))
-      return this.#sink.write(chunk as Frame);
+    if (frameSize === undefined || !types.isUint8Array(chunk)) return this.#send(chunk as Frame);
     if (this.#filled === 0 && (chunk.length === frameSize || chunk.length === paddedSize))
-      return this.#sink.write(chunk);
+      return this.#send(chunk);
     this.#sink.cutting();
     const partial = (this.#partial ??= Buffer.allocUnsafe(frameSize));
     let rest = this.#filled + chunk.length > frameSize ? Buffer.from(chunk) : chunk;
@@ -74,7 +98,7 @@ export class OutputStream extends Writable {
       partial.set(part, this.#filled);
       this.#filled = (this.#filled + part.length) % frameSize;
       rest = rest.subarray(part.length);
-      if (this.#filled === 0) await this.#sink.write(partial);
+      if (this.#filled === 0) await this.#send(partial);
     }
   }
 

@@ -67,6 +67,7 @@ export class Output {
   /** Microseconds between frames, or 0 for no pacing. */
   readonly #period: number;
   readonly #serial = new Serial();
+  readonly #streams = new Set<OutputStream>();
   /** The size that was asked for, if it is not the one granted and nobody has been told. */
   #asked: Size | undefined;
   #nextDue = 0;
@@ -101,9 +102,13 @@ export class Output {
    */
   async write(frame: Frame | Uint8Array, options?: { timestamp?: number }): Promise<void> {
     const { timestamp } = checkOptions(options, { timestamp: integer(0, Number.MAX_SAFE_INTEGER) });
-    const queue: OutputQueue = this.#queue;
     if (this.#closing)
       throw new V4l2Error('EBADF', 'the output is closed', { path: this.info.path });
+    await this.#write(frame, timestamp);
+  }
+
+  async #write(frame: FrameInput, timestamp?: number): Promise<void> {
+    const queue: OutputQueue = this.#queue;
     queue.packer.check(frame);
     if (this.#asked && !this.#showsSize(frame, this.#asked)) this.#warnOfSize();
     if (this.#waiting >= MAX_WAITING_WRITES) {
@@ -138,11 +143,13 @@ export class Output {
    * Uncompressed bytes may come in chunks of any size; a compressed frame is one chunk.
    */
   stream(): Writable {
-    return new OutputStream(this.#queue.packer, {
-      write: (input) => this.write(input),
+    const stream = new OutputStream(this.#queue.packer, {
+      write: (input, owed) => (owed ? this.#write(input) : this.write(input)),
       drain: () => this.#serial.run(() => this.#drain()),
       cutting: () => this.#warnOfSize(),
     });
+    this.#streams.add(stream);
+    return stream.once('close', () => this.#streams.delete(stream));
   }
 
   /** With `types: ['readers']`, how many programs are watching a v4l2loopback: now, and at each change. */
@@ -152,17 +159,22 @@ export class Output {
 
   /** Waits for the device to take what was written, then frees it. Safe to call twice. */
   close(): Promise<void> {
-    return (this.#closing ??= this.#serial.run(async () => {
+    return (this.#closing ??= this.#close());
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async #close(): Promise<void> {
+    await Promise.all([...this.#streams].map((stream) => stream.settle()));
+    await this.#serial.run(async () => {
       try {
         await this.#drain();
       } finally {
         await this.#queue.stop().finally(() => this.#port.close());
       }
-    }));
-  }
-
-  [Symbol.asyncDispose](): Promise<void> {
-    return this.close();
+    });
   }
 
   /** Whether a frame that has passed the check cannot be one of the size that was asked for. */

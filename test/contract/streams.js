@@ -113,6 +113,18 @@ module.exports = function streamsContract({ open }) {
     await piping;
   });
 
+  test('close() also waits for the sink of a pipeTo() that was aborted', async () => {
+    const camera = await open();
+    const controller = new AbortController();
+    const sink = new Writable({
+      write: (_chunk, _encoding, done) => (controller.abort(), done()),
+      final: (done) => setTimeout(done, 300),
+    });
+    const { name } = await failureOf(camera.pipeTo(sink, { signal: controller.signal }));
+    await camera.close();
+    expect([name, sink.writableFinished]).toEqual(['AbortError', true]);
+  });
+
   test('pipeTo() rejects with the error of a sink that fails, or on abort, and lets go', async () => {
     const camera = await open();
     const failing = new Writable({ write: (_chunk, _, done) => done(new Error('disk full')) });
@@ -122,6 +134,7 @@ module.exports = function streamsContract({ open }) {
     expect((await failureOf(camera.pipeTo(stalled, { signal: controller.signal }))).name).toBe(
       'AbortError',
     );
+    stalled.destroy();
     expect(await take((await open()).frames(), 1)).toHaveLength(1);
   });
 };

@@ -81,6 +81,8 @@ test('one reconnect loop outlasts 20 replugs, with its mode and controls', async
     return Promise.race([loop, waitFor('frames', () => timestamps.length > length + 1)]);
   };
   await moreFrames();
+  // This opens the media node, which must be let go with the device that it was of.
+  await camera.device.mediaGraph();
   const descriptors = readdirSync('/proc/self/fd').length;
   const resources = deviceResources().length;
   for (let round = 0; round < 20; round++) {
@@ -92,6 +94,7 @@ test('one reconnect loop outlasts 20 replugs, with its mode and controls', async
     closeSync(blocker);
     await waitFor('the new node', () => camera.info.path === video);
     await moreFrames();
+    await camera.device.mediaGraph();
     expect(video).not.toBe(before);
     expect(await webcam.state()).toMatchObject({
       mode: { width: 160, height: 120, fps: 15 },

@@ -44,6 +44,43 @@ describe.each([
   });
 });
 
+describe('close()', () => {
+  const pictures = (...levels) => Buffer.concat(levels.map((level) => Buffer.alloc(8, level)));
+
+  test.each([
+    ['waiting chunks', (stream) => [0, 1, 2].forEach((level) => stream.write(flat(level)))],
+    ['a chunk of several frames', (stream) => stream.end(pictures(0, 1, 2))],
+    ['corked chunks', (stream) => (stream.cork(), stream.write(pictures(0, 1, 2)))],
+  ])("lets the device have a stream's %s", async (_, fill) => {
+    const { output, levels } = await openSink({ fps: 60 });
+    const stream = output.stream();
+    fill(stream);
+    await output.close();
+    expect(levels).toEqual([0, 1, 2]);
+    await finished(stream.end());
+  });
+
+  test('refuses what a stream is given afterwards', async () => {
+    const { output, levels } = await openSink({ fps: 60 });
+    const stream = output.stream();
+    stream.write(pictures(0, 1));
+    const closing = output.close();
+    await expect(finished(stream.end(flat(2)))).rejects.toMatchObject({ code: 'EBADF' });
+    await closing;
+    expect(levels).toEqual([0, 1]);
+  });
+
+  test('does not wait for the chunks of a stream that is destroyed', async () => {
+    const { output, levels } = await openSink({ fps: 60 });
+    const stream = output.stream();
+    for (const level of [0, 1, 2]) stream.write(flat(level));
+    const closing = output.close();
+    stream.destroy();
+    await closing;
+    expect(levels).toEqual([0]);
+  });
+});
+
 test('a loop of writes that never have to wait lets timers run', async () => {
   const { output, levels } = await openSink({ buffers: 32 });
   let seen;
