@@ -11,7 +11,7 @@ import type { DeviceInfo } from '../port/info';
 import type { Port, Scan } from '../port/port';
 import { iterate } from '../util/iterator';
 import { checkOptions } from '../util/validate';
-import { ignore, within } from '../util/waiting';
+import { ignore, immediate, within } from '../util/waiting';
 import { Capture } from './capture';
 import {
   type ConvertedFramesOptions,
@@ -146,5 +146,7 @@ export class Camera {
     }
     await Promise.allSettled(this.#sinks);
     if (this.#flushing.size > 0) await within(FLUSH_PATIENCE_MS, Promise.all(this.#flushing));
+    // Their callers learn how they ended before a program that exits now has gone.
+    await immediate();
   }
 }

@@ -103,9 +103,11 @@ module.exports = function streamsContract({ open }) {
   test('close() waits for pipeTo() to finish its sink', async () => {
     const camera = await open();
     const file = createWriteStream(scratch('closed'));
-    const piping = camera.pipeTo(file);
+    const ended = jest.fn();
+    const piping = camera.pipeTo(file).then(ended);
     await waitFor('frames', () => camera.stats.delivered > 2);
     await camera.close();
+    expect(ended).toHaveBeenCalled();
     expect([file.writableFinished, readFileSync(scratch('closed')).length % SIZE]).toEqual([
       true,
       0,
