@@ -101,7 +101,8 @@ export class Camera {
   }
 
   events(options?: EventOptions): AsyncIterableIterator<DeviceEvent> & AsyncDisposable {
-    return watchEvents(this.#connection.port.events, this.controls, this.info.path, options);
+    const { events } = this.#connection.port;
+    return watchEvents(events, this.controls, this.info.path, options, () => this.#connection.lost);
   }
 
   /** A `Readable` with one chunk for each frame. While it is not read, frames are dropped. */

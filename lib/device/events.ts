@@ -22,12 +22,16 @@ const usualTypes = eventTypes.filter((name) => name !== 'frame-sync' && name !==
 
 const schema = { types: arrayOf(oneOf(eventTypes), 1, eventTypes.length), signal: abortSignal };
 
-/** Subscribes at once, and before any later call to the controls, so that no change is missed. */
+/**
+ * Subscribes at once, and before any later call to the controls, so that no change is missed. A
+ * device that is closed meanwhile ends it, with the failure that `whyClosed` gives, if any.
+ */
 export function watchEvents(
   source: EventSource,
   controls: Controls,
   path: string,
   options: EventOptions | undefined,
+  whyClosed?: () => Error | undefined,
 ): AsyncIterableIterator<DeviceEvent> & AsyncDisposable {
   const { types, signal } = checkOptions(options, schema);
   const subscriptions: Unsubscribe[] = [];
@@ -53,6 +57,6 @@ export function watchEvents(
       if (subscriptions.length === 0)
         throw new V4l2Error('ENOTTY', 'the device has no events', { path });
     })
-    .catch((error: unknown) => inbox.end(hasCode(error, 'EBADF') ? undefined : toError(error)));
+    .catch((error: unknown) => inbox.end(hasCode(error, 'EBADF') ? whyClosed?.() : toError(error)));
   return iterate(inbox);
 }

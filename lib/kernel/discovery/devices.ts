@@ -118,6 +118,21 @@ export function watchDevices(options?: {
   });
   watcher.on('error', (error) => inbox.end(error));
   const atStart = presentNodes();
-  schedule(() => scan(atStart, existing === true));
+  schedule(async () => {
+    // Opening each in turn takes a while, and one that goes before its turn has still been removed.
+    const outlines = await Promise.all(
+      (existing ? [] : [...atStart.keys()]).map((path) => describeFromSysfs(path).catch(ignore)),
+    );
+    await scan(atStart, existing === true);
+    const present = presentNodes();
+    for (const device of outlines) {
+      if (
+        device &&
+        !known.has(device.path) &&
+        present.get(device.path) !== atStart.get(device.path)
+      )
+        inbox.push({ type: 'remove', device: Object.freeze(device) });
+    }
+  });
   return iterate(inbox);
 }

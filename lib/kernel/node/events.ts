@@ -7,7 +7,7 @@ import type {
   EventSource,
   Unsubscribe,
 } from '../../port/events';
-import { toError } from '../../util/errors';
+import { toError, V4l2Error } from '../../util/errors';
 import { ignore, Serial } from '../../util/waiting';
 import type { Handle } from '../file/handle';
 import { kernelClockLead } from '../file/kernel-clock';
@@ -130,6 +130,9 @@ export class KernelEvents implements EventSource {
       const flags = control ? ALLOW_FEEDBACK : type === 'readers' ? SEND_INITIAL : 0;
       const argument = { type: typeCodes[type], id, flags };
       const { errno } = await this.handle.attempt('VIDIOC_SUBSCRIBE_EVENT', argument);
+      // The listeners have been told of the end already, and this one would never be.
+      if (this.handle.closed)
+        throw new V4l2Error('EBADF', 'the device is closed', { path: this.handle.path });
       if (errno === 0) this.#subscriptions.set(key, { type, id, control, listeners: new Set() });
     }
     return this.#subscriptions.get(key);

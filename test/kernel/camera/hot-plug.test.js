@@ -4,7 +4,9 @@ const { once } = require('node:events');
 const { chmodSync, closeSync, openSync, readdirSync } = require('node:fs');
 const { setTimeout: delay } = require('node:timers/promises');
 const { createHook } = require('node:async_hooks');
-const { openCamera, watchDevices } = require('videobuf');
+const { openCamera, openDevice, watchDevices } = require('videobuf');
+const { KernelEvents } = require('../../../dist/kernel/node/events');
+const { addon } = require('../../../dist/native/addon');
 const { closeAfterEach, deviceResources, increases, ROOT, take } = require('../../support/cameras');
 const { waitFor } = require('../../support/wait-for');
 const { Webcam } = require('../../support/webcam');
@@ -189,6 +191,47 @@ test('watchDevices reports arrivals and removals, and ends on abort', async () =
   const pending = changes.next();
   controller.abort();
   await expect(pending).rejects.toMatchObject({ name: 'AbortError' });
+});
+
+describe('in the middle of setting up', () => {
+  afterEach(() => jest.restoreAllMocks());
+
+  /** The next call of a method first waits for `meanwhile`. */
+  function interpose(owner, name, meanwhile) {
+    const method = owner[name];
+    jest.spyOn(owner, name).mockImplementationOnce(async function (...given) {
+      await meanwhile();
+      return method.apply(this, given);
+    });
+  }
+
+  test('watchDevices reports the removal of a node that it had not opened yet', async () => {
+    const { video, metadata } = await webcam.plug();
+    interpose(addon(), 'open', () => webcam.unplug());
+    const changes = await take(watchDevices(), 2);
+    expect(changes.map(({ type, device }) => `${type} ${device.path}`).sort()).toEqual(
+      [`remove ${video}`, `remove ${metadata}`].sort(),
+    );
+  });
+
+  test('events() fails with an unplug', async () => {
+    const camera = await keep(openCamera({ device: (await webcam.plug()).video, ...YUYV }));
+    const frames = camera.frames();
+    await frames.next();
+    interpose(KernelEvents.prototype, 'subscribe', () =>
+      Promise.allSettled([take(frames, Infinity), webcam.unplug()]),
+    );
+    await expect(camera.events().next()).rejects.toMatchObject({ code: 'ENODEV' });
+  });
+
+  test('events() ends with a close', async () => {
+    const device = await keep(openDevice((await webcam.plug()).video));
+    interpose(addon(), 'ioctls', () => {
+      void device.close();
+      return delay(0);
+    });
+    expect((await device.events({ types: ['end-of-stream'] }).next()).done).toBe(true);
+  });
 });
 
 test('watchDevices reports a node only once its permissions have come', async () => {
