@@ -68,13 +68,13 @@ export class CodecRun {
         } else if (result === 'last' || (!this.#results && this.#sourceChanged)) {
           // The end of the old size and the end of the stream look alike, but for the event.
           await this.setup.node.events.collect();
-          if (!this.#sourceChanged && !this.#goesOn(sink)) return this.#checkFound();
+          if (!this.#sourceChanged && !this.#goesOn(sink)) break;
           await this.#startResults();
         } else if (this.#overdue()) {
           await this.#startResults();
           moved = true;
         } else if (!moved && this.#inputEnded()) {
-          if (await this.#finished(sink, quiet)) return this.#checkFound();
+          if (await this.#finished(sink, quiet)) break;
           moved = await this.#drain(sink, quiet);
         }
         if (moved || result || (!this.#busy(sink) && !this.#inputEnded())) quietSince = now();
@@ -82,6 +82,7 @@ export class CodecRun {
           throw this.#error('ETIMEDOUT', `the codec gave nothing for ${this.options.timeout} ms`);
         if (!moved && !result && !this.#actionable(sink)) await this.#wait(sink);
       }
+      this.#checkFound();
     } finally {
       await this.#unsubscribe?.();
       await Promise.all([this.#sink?.stop(), this.#results?.stop()]);
