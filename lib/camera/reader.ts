@@ -232,7 +232,7 @@ export class Reader implements AsyncIterableIterator<Frame> {
     this.end(error);
   }
 
-  readonly #enlist = (resolve: Resolve): void => void this.#waiters.push(resolve);
+  readonly #enlist = (resolve: Resolve): void => this.#waiters.push(resolve);
 
   /** One immediate may come before any timer or signal has had its turn. */
   readonly #halfTurn = (): void => void (this.#turn = setImmediate(this.#fullTurn));
