@@ -42,7 +42,7 @@ module.exports = defineConfig(
   { languageOptions: { globals: globals.node }, rules: { eqeqeq: 'error' } },
   { files: ['**/*.js'], languageOptions: { sourceType: 'commonjs' } },
   {
-    files: ['lib/cli/page/*.js'],
+    files: ['lib/http/page/*.js'],
     languageOptions: { sourceType: 'module', globals: globals.browser },
   },
   { files: ['test/**', '**/*.test.js'], languageOptions: { globals: globals.jest } },

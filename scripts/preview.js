@@ -2,7 +2,7 @@
 const { join } = require('node:path');
 const sharp = require('sharp');
 const { openCamera } = require('../dist');
-const { serve } = require('../dist/cli/serve/server');
+const { serve } = require('../dist/cli/server');
 const { launchBrowser } = require('../test/support/browser');
 
 const FILE = join(__dirname, '../docs/preview.png');

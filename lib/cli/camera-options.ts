@@ -6,7 +6,7 @@ import { describeFormat } from '../format/format';
 import type { Size } from '../format/picture';
 import { codedError } from '../util/errors';
 import { messageIn } from '../util/remedies';
-import { setFromText } from './control-text';
+import { setFromText } from '../device/control-text';
 import type { FormatDefault } from './format-defaults';
 import { say } from './terminal';
 import { commandTerms } from './terms';

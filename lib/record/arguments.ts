@@ -5,7 +5,7 @@ import { hasGeometry } from '../image/geometry';
 import { codedError } from '../util/errors';
 import type { RecordOptions } from './options';
 import type { Container } from './target';
-import type { Track } from './track';
+import type { Track } from '../video/track';
 
 const encodersByCodec = new Map([
   ['h264', 'libx264'],

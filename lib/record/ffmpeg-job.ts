@@ -1,13 +1,13 @@
 import { codedError, toError } from '../util/errors';
 import { ignore } from '../util/waiting';
 import { argumentsFor } from './arguments';
-import { Ffmpeg, type Launch, type Written } from './ffmpeg';
-import { findSubstitute, knownSubstitute, SUBSTITUTES, X264 } from './h264-encoders';
+import { Ffmpeg, type Launch, type Written } from '../video/ffmpeg';
+import { findSubstitute, knownSubstitute, SUBSTITUTES, X264 } from '../video/h264-encoders';
 import { MatroskaWriter } from './matroska-writer';
 import type { RecordOptions } from './options';
 import { OutputFile } from './output-file';
 import { PIECE_MS, type Target } from './target';
-import type { Track } from './track';
+import type { Track } from '../video/track';
 
 export interface FfmpegJobSetup {
   target: Target;

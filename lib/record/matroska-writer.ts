@@ -1,6 +1,6 @@
-import type { Ffmpeg } from './ffmpeg';
-import { cluster, streamHeader } from './matroska';
-import type { Packet, Track } from './track';
+import type { Ffmpeg } from '../video/ffmpeg';
+import { cluster, streamHeader } from '../video/matroska';
+import type { Packet, Track } from '../video/track';
 
 /** The most that may wait for FFmpeg: enough to cover its start, and a hiccup of the disk. */
 const BACKLOG_BYTES = 48 * 2 ** 20;

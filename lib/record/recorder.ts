@@ -9,11 +9,11 @@ import { ignore } from '../util/waiting';
 import { Watchdog } from '../util/watchdog';
 import { chooseEncoder } from './arguments';
 import { FfmpegJob } from './ffmpeg-job';
-import { firstFieldOf, interleaveFields, scanAfter } from './fields';
+import { firstFieldOf, interleaveFields, scanAfter } from '../video/fields';
 import type { Recording, RecordOptions } from './options';
 import { OutputFile } from './output-file';
 import { checkTarget, type Target } from './target';
-import { type Track, trackFor } from './track';
+import { type Track, trackFor } from '../video/track';
 
 /** For a camera that does not state its rate. */
 const USUAL_FPS = 30;

@@ -20,10 +20,10 @@ test('the tarball has nothing stale, and nothing that only developers need', () 
 });
 
 test('the tarball has every file that is read at run time or by the source build', () => {
-  const wanted = run(['git', 'ls-files', 'lib/cli/page', 'scripts/lab', 'native'], ROOT)
+  const wanted = run(['git', 'ls-files', 'lib/http/page', 'scripts/lab', 'native'], ROOT)
     .trim()
     .split('\n');
-  expect(wanted).toContain('lib/cli/page/index.html');
+  expect(wanted).toContain('lib/http/page/index.html');
   expect(wanted.filter((file) => !fs.existsSync(installed(fromTarball(), file)))).toEqual([]);
 });
 

@@ -2,7 +2,7 @@ const { once } = require('node:events');
 const { request } = require('node:http');
 const { buffer } = require('node:stream/consumers');
 const { openCamera } = require('../../dist');
-const { serve } = require('../../dist/cli/serve/server');
+const { serve } = require('../../dist/cli/server');
 const { VirtualCamera } = require('../../dist/testing');
 
 /** Gives a function that serves a virtual camera on loopback, until the end of the test. */

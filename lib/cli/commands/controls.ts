@@ -9,7 +9,7 @@ import {
   withDeviceOption,
   withExamples,
 } from '../camera-options';
-import { setFromText, showChoices, showValue } from '../control-text';
+import { setFromText, showChoices, showValue } from '../../device/control-text';
 import { inspect, type Inspected } from '../inspect';
 import { print, printJson, say, table } from '../terminal';
 

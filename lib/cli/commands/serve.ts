@@ -24,8 +24,8 @@ import {
   sizeAfter,
   withPictureOptions,
 } from '../picture-options';
-import { DEFAULT_MAX_CLIENTS } from '../serve/guard';
-import type { ServeOptions } from '../serve/server';
+import { DEFAULT_MAX_CLIENTS } from '../../http/guard';
+import type { ServeOptions } from '../server';
 import { print, say, table } from '../terminal';
 import { collect, wholeNumber } from '../values';
 
@@ -59,7 +59,7 @@ async function tryEncoding({ format }: Camera, picture?: PictureOptions): Promis
 async function share(camera: Camera, flags: Flags, signal: AbortSignal): Promise<void> {
   const picture = pictureOptions(flags);
   await tryEncoding(camera, picture);
-  const { serve } = await import('../serve/server.js');
+  const { serve } = await import('../server.js');
   const serving = await serve(camera, {
     ...flags,
     picture,

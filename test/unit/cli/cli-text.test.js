@@ -1,4 +1,4 @@
-const { setFromText, showChoices, showValue } = require('../../../dist/cli/control-text');
+const { setFromText, showChoices, showValue } = require('../../../dist/device/control-text');
 const { printable, table, toJson } = require('../../../dist/cli/terminal');
 const { parseBitrate, parseDuration, parseRate, parseSize } = require('../../../dist/cli/values');
 

@@ -1,6 +1,6 @@
 // Controls and menu items by their labels, in any script.
 const { openCamera } = require('videobuf');
-const { setFromText } = require('../../../dist/cli/control-text');
+const { setFromText } = require('../../../dist/device/control-text');
 const { Inputs } = require('../../../dist/kernel/node/inputs');
 const { closeAfterEach } = require('../../support/cameras');
 

@@ -1,4 +1,4 @@
-const { scanAfter } = require('../../../dist/record/fields');
+const { scanAfter } = require('../../../dist/video/fields');
 const { scratchFolder } = require('../../support/cameras');
 const { gradientJpeg } = require('../../support/jpeg');
 const { decode, probe } = require('../../support/media');

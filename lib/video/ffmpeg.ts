@@ -5,7 +5,7 @@ import { clearInterval, setInterval } from '../util/clock';
 import { codedError, V4l2Error } from '../util/errors';
 import { withRemedy } from '../util/remedies';
 import { ignore } from '../util/waiting';
-import type { Target } from './target';
+import type { Target } from '../record/target';
 
 /** How far FFmpeg has got with its output. */
 export interface Written {

@@ -4,10 +4,10 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import { type AddressInfo, isIPv6 } from 'node:net';
 import { hostname } from 'node:os';
-import type { Camera } from '../../camera/camera';
-import { codedError, hasCode, toError } from '../../util/errors';
-import { Exit, statusFor } from '../exit';
-import { Broadcast, type BroadcastOptions } from './broadcast';
+import type { Camera } from '../camera/camera';
+import { codedError, hasCode, toError } from '../util/errors';
+import { Exit, statusFor } from './exit';
+import { Broadcast, type BroadcastOptions } from '../http/broadcast';
 import {
   checkSource,
   checkToken,
@@ -15,8 +15,8 @@ import {
   isLoopback,
   type Policy,
   Refusal,
-} from './guard';
-import { createRoutes, type Reply, type Route } from './routes';
+} from '../http/guard';
+import { createRoutes, type Reply, type Route } from '../http/routes';
 
 export interface ServeOptions extends BroadcastOptions {
   host?: string;

@@ -1,11 +1,11 @@
 import { readFileSync } from 'node:fs';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { join } from 'node:path';
-import type { Camera } from '../../camera/camera';
-import type { Control } from '../../device/controls';
-import { isObject } from '../../util/validate';
-import { setFromText } from '../control-text';
-import { toJson } from '../terminal';
+import type { Camera } from '../camera/camera';
+import type { Control } from '../device/controls';
+import { isObject } from '../util/validate';
+import { setFromText } from '../device/control-text';
+import { toJson } from '../cli/terminal';
 import type { Broadcast } from './broadcast';
 import { Refusal } from './guard';
 import { nextPicture, sendStream } from './pictures';
@@ -35,7 +35,7 @@ export interface RouteOptions {
   patience: number;
 }
 
-const PAGE = join(__dirname, '../../../lib/cli/page');
+const PAGE = join(__dirname, '../../lib/http/page');
 const MAX_BODY = 16_384;
 
 const json = (value: unknown): Reply => ({ type: 'application/json', body: toJson(value) });

@@ -1,7 +1,7 @@
 // Controls' values to and from what is typed and printed.
 import { types } from 'node:util';
-import { usableDefault } from '../device/control-rules';
-import type { Control, Controls, ControlValues } from '../device/controls';
+import { usableDefault } from './control-rules';
+import type { Control, Controls, ControlValues } from './controls';
 import type { ControlDescription, ControlValue } from '../port/controls';
 import { rangeError } from '../util/validate';
 

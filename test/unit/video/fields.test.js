@@ -1,5 +1,5 @@
 const { Frame } = require('videobuf');
-const { interleaveFields } = require('../../../dist/record/fields');
+const { interleaveFields } = require('../../../dist/video/fields');
 
 /** A YUYV row of two pixels. The top field's have colour 100, and the bottom's 200. */
 const row = (index) => [10 + index, index % 2 ? 200 : 100, 10 + index, index % 2 ? 200 : 100];

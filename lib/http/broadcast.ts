@@ -1,8 +1,8 @@
 import { setImmediate } from 'node:timers/promises';
-import type { Camera } from '../../camera/camera';
-import type { PictureOptions } from '../../image/options';
-import { toError } from '../../util/errors';
-import { delay, ignore } from '../../util/waiting';
+import type { Camera } from '../camera/camera';
+import type { PictureOptions } from '../image/options';
+import { toError } from '../util/errors';
+import { delay, ignore } from '../util/waiting';
 
 /** Somebody who wants pictures. */
 export interface Viewer {

@@ -3,7 +3,7 @@ const { connect } = require('node:net');
 const { text } = require('node:stream/consumers');
 const sharp = require('sharp');
 const { Frame } = require('../../../dist');
-const { policyFor } = require('../../../dist/cli/serve/server');
+const { policyFor } = require('../../../dist/cli/server');
 const { picturesOf, servers } = require('../../support/serving');
 const { waitFor } = require('../../support/wait-for');
 
