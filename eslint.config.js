@@ -18,7 +18,9 @@ const layers = [
   'camera',
   'output',
   'codec',
+  'video',
   'record',
+  'http',
   'lab',
   'testing',
   'cli',
@@ -42,7 +44,7 @@ module.exports = defineConfig(
   { languageOptions: { globals: globals.node }, rules: { eqeqeq: 'error' } },
   { files: ['**/*.js'], languageOptions: { sourceType: 'commonjs' } },
   {
-    files: ['lib/http/page/*.js'],
+    files: ['lib/http/page/*.js', 'scripts/bench/live/page.mjs'],
     languageOptions: { sourceType: 'module', globals: globals.browser },
   },
   { files: ['test/**', '**/*.test.js'], languageOptions: { globals: globals.jest } },

@@ -12,6 +12,8 @@ module.exports = {
   testTimeout: 600_000,
   projects: [
     project('host', ['unit/**/*']),
+    project('live', ['live/*']),
+    project('sound', ['sound/*']),
     project('kernel', ['kernel/**/*']),
     project('sanitizers', ['sanitizers/*', 'kernel/*/{storm,addon}', 'unit/image/hostile-input']),
     project('pipeline', ['pipeline/*']),

@@ -33,8 +33,19 @@ export { allocateUserMemory } from './kernel/memory/region-memory';
 export type { ControlFlag, ControlType, ControlValue, MenuItem } from './port/controls';
 export type { DeviceEvent, DeviceEventType } from './port/events';
 export type { DeviceInfo, DeviceKind } from './port/info';
-export type { Recording, RecordOptions } from './record/options';
-export { record } from './record/record';
+export type {
+  Recording,
+  RecordOptions,
+  Retry,
+  RetryOptions,
+  Segment,
+  SegmentOptions,
+} from './record/options';
+export { record, type RecordingHandle, startRecording } from './record/record';
+export { encodeVideo } from './video/encode-video';
+export { type History, type HistoryOptions, keepHistory } from './video/history';
+export type { EncodeVideoOptions, VideoCodec } from './video/options';
+export type { VideoSource } from './video/source';
 export type { Camera } from './camera/camera';
 export { type CameraOptions, openCamera } from './camera/open-camera';
 export { type Codec, type CodecInput, type CodecOptions, openCodec } from './codec/codec';

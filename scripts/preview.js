@@ -3,7 +3,7 @@ const { join } = require('node:path');
 const sharp = require('sharp');
 const { openCamera } = require('../dist');
 const { serve } = require('../dist/cli/server');
-const { launchBrowser } = require('../test/support/browser');
+const { launchBrowser, newPage } = require('../test/support/browser');
 
 const FILE = join(__dirname, '../docs/preview.png');
 /** The measured rate settles over this many frames. */
@@ -15,7 +15,7 @@ async function main() {
   const serving = await serve(camera, { port: 0, quality: 95 });
   try {
     const viewport = { width: 1100, height: 596 };
-    const page = await browser.newPage({ viewport, colorScheme: 'dark' });
+    const page = await newPage(browser, { viewport, colorScheme: 'dark' });
     await page.goto(serving.url('/'), { waitUntil: 'domcontentloaded' });
     while (camera.stats.delivered < FRAMES) await page.waitForResponse('**/status');
     await sharp(await page.screenshot())

@@ -1,6 +1,6 @@
 // Everything that the command prints, bar video, goes through here.
-import { types } from 'node:util';
 import { codedError } from '../util/errors';
+import { toJson } from '../util/json';
 
 /** Control characters, and the marks that reorder or break the text around them. */
 const UNPRINTABLE = /[\p{Cc}\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/gu;
@@ -31,17 +31,6 @@ export function table(rows: readonly (readonly string[])[], indent = ''): string
   return cells.map((row) =>
     (indent + row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join('  ')).trimEnd(),
   );
-}
-
-/** JSON in which bigints are strings of digits, and typed arrays and Buffers are arrays. */
-export function toJson(value: unknown, indent?: number): string {
-  // A Buffer has made an object of itself by the time it comes here, so the holder is asked.
-  function replace(this: Record<string, unknown>, key: string, item: unknown): unknown {
-    const original = this[key];
-    if (types.isTypedArray(original)) return Array.from(original as ArrayLike<unknown>);
-    return typeof item === 'bigint' ? String(item) : item;
-  }
-  return JSON.stringify(value, replace, indent);
 }
 
 /** JSON reads the escapes that `print` adds as the characters that they stand for. */

@@ -49,6 +49,14 @@ export function isJpeg(fourcc: string): boolean {
   return fourcc === 'MJPG' || fourcc === 'JPEG';
 }
 
+/** The compressed video that can be recorded, and decoded by FFmpeg. */
+export const VIDEO_FOURCCS = ['H264', 'HEVC', 'VP80', 'VP90'];
+
+/** Whether a format's frames may depend on those before them. */
+export function isInterFrame(fourcc: string): boolean {
+  return isCompressed(fourcc) && !isJpeg(fourcc);
+}
+
 /** Whether a format is one of the well-known compressed ones. */
 export function isCompressed(fourcc: string): boolean {
   return compressedFourccs.includes(fourcc);

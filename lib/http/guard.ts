@@ -1,7 +1,8 @@
 // Who may see the camera. It is in someone's room, and their browser also runs strangers' pages.
-import { createHash, timingSafeEqual } from 'node:crypto';
+import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
 import { BlockList, isIP } from 'node:net';
+import { hostname } from 'node:os';
 
 /** A request that is turned down, with the status to answer it with. */
 export class Refusal extends Error {
@@ -29,12 +30,35 @@ export function isLoopback(address: string): boolean {
   return loopback.check(address, isIP(address) === 6 ? 'ipv6' : 'ipv4');
 }
 
+export const randomToken = (): string => randomBytes(18).toString('base64url');
+
+/**
+ * The policy for requests that reach this address. Whoever can come from beyond this machine,
+ * directly or through a proxy, needs a token: `spare`, if none was given.
+ */
+export function policyFor(
+  address: string | undefined,
+  { allowHost = [], token }: { allowHost?: readonly string[]; token?: string | false },
+  spare = randomToken(),
+): Policy {
+  const local = address !== undefined && isLoopback(address);
+  const own = local ? [] : [hostname(), `${hostname()}.local`];
+  const needsToken = !local || allowHost.length > 0;
+  return {
+    hosts: ['localhost', ...own, ...allowHost].map((name) => name.toLowerCase()),
+    token: token === false ? undefined : (token ?? (needsToken ? spare : undefined)),
+  };
+}
+
 /** A stranger can point a name of theirs at this machine, but cannot make an address theirs. */
 function checkHost(host: string, { hosts }: Policy): void {
   const match = /^(?:\[([\da-f:.]+)\]|([\w.-]+?)\.?)(?::\d+)?$/.exec(host);
   const name = match?.[1] ?? match?.[2] ?? '';
   if (isIP(name) || hosts.includes(name)) return;
-  throw new Refusal(403, 'This server does not go by that name. --allow-host adds one.');
+  throw new Refusal(
+    403,
+    'This server does not go by that name. allowHost, or --allow-host, adds one.',
+  );
 }
 
 function checkSite(method: string, headers: IncomingHttpHeaders, host: string): void {
@@ -63,8 +87,5 @@ export function checkToken(url: URL, headers: IncomingHttpHeaders, { token }: Po
   const bearer = /^Bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1];
   const given = url.searchParams.get('token') ?? bearer ?? '';
   if (timingSafeEqual(digest(given), digest(token))) return;
-  throw new Refusal(
-    401,
-    "This camera needs its token. Use the address that 'videobuf serve' printed.",
-  );
+  throw new Refusal(401, 'This camera needs its token. Add it to the address, as ?token=.');
 }

@@ -1,15 +1,20 @@
 // The two ways to get pictures over HTTP.
 import type { ServerResponse } from 'node:http';
-import type { Broadcast } from './broadcast';
-import { Refusal } from './guard';
+import { clearTimeout, setTimeout } from '../util/clock';
+import type { JpegBroadcast } from './jpeg-broadcast';
 
 const BOUNDARY = 'videobuf-frame';
 
 /** Sends pictures until the client leaves, or has taken none for `patience` milliseconds. */
-export function sendStream(response: ServerResponse, broadcast: Broadcast, patience: number): void {
+export function sendStream(
+  response: ServerResponse,
+  broadcast: JpegBroadcast,
+  patience: number,
+): void {
   let stalled: NodeJS.Timeout | undefined;
   const viewer = {
     busy: false,
+    end: () => void response.destroy(),
     show(jpeg: Buffer): void {
       viewer.busy = true;
       stalled = setTimeout(() => response.destroy(), patience);
@@ -31,6 +36,9 @@ export function sendStream(response: ServerResponse, broadcast: Broadcast, patie
   response.writeHead(200, {
     'Content-Type': `multipart/x-mixed-replace; boundary=${BOUNDARY}`,
     Connection: 'close',
+    // Neither compression middleware nor nginx may hold pictures back.
+    'Cache-Control': 'no-store, no-transform',
+    'X-Accel-Buffering': 'no',
   });
   response.write(`--${BOUNDARY}\r\n`);
   response.on('close', () => {
@@ -43,17 +51,16 @@ export function sendStream(response: ServerResponse, broadcast: Broadcast, patie
 /** The next picture, unless none comes in `patience` milliseconds or the client leaves. */
 export function nextPicture(
   response: ServerResponse,
-  broadcast: Broadcast,
+  broadcast: JpegBroadcast,
   patience: number,
-): Promise<Buffer> {
-  return new Promise((resolve, reject) => {
-    const viewer = { busy: false, show: (jpeg?: Buffer) => settle(jpeg) };
-    const timer = setTimeout(viewer.show, patience);
+): Promise<Buffer | undefined> {
+  return new Promise((resolve) => {
+    const viewer = { busy: false, show: settle, end: () => settle() };
+    const timer = setTimeout(viewer.end, patience);
     function settle(jpeg?: Buffer): void {
       clearTimeout(timer);
       broadcast.remove(viewer);
-      if (jpeg) resolve(jpeg);
-      else reject(new Refusal(503, broadcast.status.problem ?? 'The camera gives no picture.'));
+      resolve(jpeg);
     }
     response.on('close', () => settle());
     broadcast.add(viewer);

@@ -73,9 +73,16 @@ export function scanUnits(fourcc: UnitFourcc, data: Buffer): Preamble {
 const FWHT_FLAG_BYTE = 22;
 const FWHT_I_FRAME = 0x04;
 
+/** After the marker and the profile, of which 3 has a bit more: "show an old frame", and the type. */
+function isVp9KeyFrame(firstByte: number): boolean {
+  const shift = (firstByte & 0x30) === 0x30 ? 1 : 2;
+  return firstByte >> 6 === 2 && ((firstByte >> shift) & 3) === 0;
+}
+
 /** False too for a format that is not known here. */
 export function isKeyFrame(fourcc: string, data: Buffer): boolean {
   if (hasUnits(fourcc)) return scanUnits(fourcc, data).role === 'key';
   if (fourcc === 'VP80') return ((data[0] ?? 1) & 1) === 0;
+  if (fourcc === 'VP90') return isVp9KeyFrame(data[0] ?? 0);
   return fourcc === 'FWHT' && ((data[FWHT_FLAG_BYTE] ?? 0) & FWHT_I_FRAME) !== 0;
 }

@@ -1,10 +1,11 @@
-import { codedError, toError } from '../util/errors';
+import { codedError, hasCode, toError } from '../util/errors';
 import { ignore } from '../util/waiting';
 import { argumentsFor } from './arguments';
 import { Ffmpeg, type Launch, type Written } from '../video/ffmpeg';
-import { findSubstitute, knownSubstitute, SUBSTITUTES, X264 } from '../video/h264-encoders';
+import { attempt } from '../video/ffmpeg-trial';
+import { knownSubstitute, replaceX264, X264 } from '../video/h264-encoders';
 import { MatroskaWriter } from './matroska-writer';
-import type { RecordOptions } from './options';
+import type { CheckedRecordOptions } from './options';
 import { OutputFile } from './output-file';
 import { PIECE_MS, type Target } from './target';
 import type { Track } from '../video/track';
@@ -15,24 +16,25 @@ export interface FfmpegJobSetup {
   encoder: string;
   /** Milliseconds between frames, nominally. */
   period: number;
-  options: RecordOptions;
+  options: CheckedRecordOptions;
   /** There is more to play. */
   onProgress(): void;
   /** It can take no more frames. If that is a failure, `finish` gives it. */
   onStop(): void;
 }
 
-const DEFAULT_STALL_TIMEOUT = 30_000;
-
 /** One run of FFmpeg, and the file that it writes. */
 export class FfmpegJob {
   readonly writer: MatroskaWriter;
   /** Whether the target holds something to play, and will stay whatever happens. */
   playable = false;
+  /** It has failed in a way that a new connection may not. */
+  worthRetrying = false;
   #ffmpeg: Ffmpeg;
   readonly #exited: Promise<Error | undefined>;
   #reporting: Promise<void> = Promise.resolve();
   #failure: Error | undefined;
+  #over = false;
 
   private constructor(
     private readonly setup: FfmpegJobSetup,
@@ -42,7 +44,14 @@ export class FfmpegJob {
     const known = this.#anyH264 ? knownSubstitute(this.#program, track) : undefined;
     this.#ffmpeg = new Ffmpeg(this.#launch(known ?? encoder));
     this.writer = new MatroskaWriter(this.#ffmpeg, track, period);
-    this.#exited = this.#run().finally(() => setup.onStop());
+    this.#exited = this.#run().then((failure) => {
+      this.worthRetrying =
+        hasCode(failure, 'ERR_FFMPEG_FAILED', 'ERR_FFMPEG_STALLED') && !this.#ffmpeg.lacksEncoder;
+      this.#over = true;
+      this.#ffmpeg.changed.notify();
+      setup.onStop();
+      return failure;
+    });
   }
 
   static async start(setup: FfmpegJobSetup): Promise<FfmpegJob> {
@@ -60,9 +69,13 @@ export class FfmpegJob {
     return this.#ffmpeg.written.bytes;
   }
 
+  async awaitRoom(): Promise<void> {
+    while (this.writer.full && !this.#over) await this.#ffmpeg.changed.wait();
+  }
+
   /** Ends at this time, waits for FFmpeg to exit, and gives the failure if there was one. */
-  async finish(end: number): Promise<Error | undefined> {
-    this.writer.finish(end);
+  async finish(end: number, repeatLast: boolean): Promise<Error | undefined> {
+    this.writer.finish(end, repeatLast);
     this.#ffmpeg.end();
     let failure = await this.#exited;
     await this.#reporting;
@@ -77,9 +90,21 @@ export class FfmpegJob {
         'ERR_FFMPEG_FAILED',
         `FFmpeg was stopped before it had written to '${this.setup.target.label}'`,
       );
-    if (failure) await this.file?.discard().catch(ignore);
+    if (failure && !(await this.#worthKeeping(failure))) await this.file?.discard().catch(ignore);
     else await this.#keep().catch((error: unknown) => this.#fail(error));
     return failure ?? this.#failure;
+  }
+
+  /** The disk may fill before FFmpeg has reported anything, and still hold seconds of video. */
+  async #worthKeeping(failure: Error): Promise<boolean> {
+    const { file } = this;
+    if (!hasCode(failure, 'ENOSPC') || !file?.regular || file.replaces) return false;
+    const firstFrame = [
+      '-i',
+      `file:${file.path}`,
+      ...'-map 0:v -frames:v 1 -f framecrc -'.split(' '),
+    ];
+    return /^0,/m.test((await attempt(this.#program, firstFrame)) ?? '');
   }
 
   get #program(): string {
@@ -88,7 +113,8 @@ export class FfmpegJob {
 
   /** H.264 is wanted, and x264 was not asked for by name. */
   get #anyH264(): boolean {
-    return this.setup.encoder === X264 && this.setup.options.codec !== X264;
+    const { encoder, options } = this.setup;
+    return encoder === X264 && (options.encoder ?? options.codec) !== X264;
   }
 
   #launch(encoder: string): Launch {
@@ -99,25 +125,22 @@ export class FfmpegJob {
     return {
       program: this.#program,
       arguments: [...argumentsFor(track, target.container, settings), destination],
+      task: `recording to '${target.label}'`,
       target,
-      stallTimeout: options.stallTimeout ?? DEFAULT_STALL_TIMEOUT,
+      stallTimeout: options.stallTimeout,
       onReport: (written) => this.#report(written),
     };
   }
 
-  /** Asking FFmpeg for its encoders beforehand would delay every recording, so x264 is just tried. */
   async #run(): Promise<Error | undefined> {
-    const failure = await this.#ffmpeg.exited;
-    if (!failure || !this.#ffmpeg.lacksEncoder || !this.#anyH264) return failure;
-    const encoder = await findSubstitute(this.#program, this.setup.track);
-    if (encoder === undefined) {
-      const tried = [X264, ...SUBSTITUTES].join(', ');
-      const reason = `this FFmpeg has no H.264 encoder that works (${tried}); install one, record to .webm, or choose another codec from 'ffmpeg -encoders'`;
-      return codedError('ERR_FFMPEG_FAILED', reason, { cause: failure });
-    }
-    const again = this.#ffmpeg.repeat(this.#launch(encoder));
-    if (!again) return failure;
+    const first = this.#ffmpeg;
+    const failure = await first.exited;
+    if (!failure || !first.lacksEncoder || !this.#anyH264) return failure;
+    const search = { program: this.#program, size: this.setup.track };
+    const again = await replaceX264(first, search, (encoder) => this.#launch(encoder));
+    if (!(again instanceof Ffmpeg)) return again;
     this.writer.ffmpeg = this.#ffmpeg = again;
+    first.changed.notify();
     return again.exited;
   }
 

@@ -4,11 +4,14 @@ import {
   boolean,
   callable,
   type Check,
+  checkOptions,
   integer,
   milliseconds,
+  numberWhere,
   rangeError,
   text,
 } from '../util/validate';
+import { checkAudio, checkEncoder } from '../video/options';
 
 /** What has been recorded. */
 export interface Recording {
@@ -20,14 +23,51 @@ export interface Recording {
   readonly duration: number;
   /** Bytes that FFmpeg has written; 0 over RTSP, where it does not count them. */
   readonly bytes: number;
-  /** Whether the camera's compressed frames are stored as they come, and not encoded again. */
+  /** Whether the source's compressed frames are stored as they come, and not encoded again. */
   readonly copied: boolean;
+  /** With sound: the milliseconds of silence that stand in for what the microphone did not give. */
+  readonly silence?: number;
+}
+
+/** One finished file of a recording in segments. */
+export interface Segment {
+  readonly path: string;
+  /** When its first frame was captured, as its name says. */
+  readonly start: Date;
+  /** Milliseconds. */
+  readonly duration: number;
+  readonly frames: number;
+  readonly bytes: number;
+}
+
+export interface SegmentOptions {
+  /** Milliseconds in each file. Frames that are copied are cut at the first key frame after that. */
+  duration: number;
+  /** How many finished files to keep, of those that this recording makes. Default: all. */
+  keep?: number;
+}
+
+export interface RetryOptions {
+  /** How many times in a row to connect again. Default: for ever. */
+  times?: number;
+  /** Milliseconds before the first time, doubled for each one after it. Default: 1,000. */
+  delay?: number;
+  /** Default: 30,000. */
+  maxDelay?: number;
+}
+
+/** A connection that has failed, and will be tried again after `delay` milliseconds. */
+export interface Retry {
+  readonly error: Error;
+  /** From 1, since the last connection that worked. */
+  readonly attempt: number;
+  readonly delay: number;
 }
 
 /** How to record. */
 export interface RecordOptions
   extends Pick<FramesOptions, 'timeout' | 'reconnect' | 'buffers'>, PictureOptions {
-  /** Milliseconds from the first frame. Default: until it is aborted or the camera is closed. */
+  /** Milliseconds from the first frame. Default: until it is stopped or the source ends. */
   duration?: number;
   /** Finishes the file, and then rejects with an `AbortError`. */
   signal?: AbortSignal;
@@ -38,6 +78,23 @@ export interface RecordOptions
    * Default: a copy where the target takes it; otherwise VP9 for WebM and H.264 for the rest.
    */
   codec?: string;
+  /**
+   * `'auto'` for a V4L2 encoder if one works, such a device's path or number, or the name of one of
+   * FFmpeg's encoders. Default: FFmpeg's usual one for the codec.
+   */
+  encoder?: string | number;
+  /**
+   * An ALSA device such as `'hw:1'`, `'pulse'` or `'pulse:SOURCE'`, or `true` for the microphone on
+   * the camera's own USB device. Default: a history's sound, and otherwise none.
+   */
+  audio?: boolean | string;
+  /** Writes one file after another, each with its start time added to the target's name. */
+  segment?: SegmentOptions;
+  /** Called for each finished file, in order. `keep` deletes none before this has settled for it. */
+  onSegment?: (segment: Segment) => unknown;
+  /** For a URL: connects again when the connection fails or breaks. Default: false. */
+  retry?: boolean | RetryOptions;
+  onRetry?: (retry: Retry) => void;
   /** Bits per second. Default: as many as a constant quality takes. */
   bitrate?: number;
   /** The program to run. Default: `ffmpeg`, from PATH. */
@@ -53,6 +110,35 @@ const checkCodec: Check<string> = (value, name) => {
   throw rangeError(name, "'copy', a codec such as 'h264', or the name of an encoder", value);
 };
 
+const checkSegmentDuration = numberWhere(
+  'a number of milliseconds, from 100',
+  (value) => value >= 100 && value < Infinity,
+);
+const countOrInfinity =
+  (least: number): Check<number> =>
+  (value, name) =>
+    value === Infinity ? value : integer(least, Number.MAX_SAFE_INTEGER)(value, name);
+
+const checkSegment: Check<SegmentOptions> = (value, name) => {
+  const schema = { duration: checkSegmentDuration, keep: countOrInfinity(1) };
+  const { duration, keep } = checkOptions(value, schema, name);
+  return { duration: checkSegmentDuration(duration, `${name}.duration`), keep };
+};
+
+const checkRetry: Check<Required<RetryOptions> | undefined> = (value, name) => {
+  if (value === false) return undefined;
+  const wait = integer(1, 86_400_000);
+  const schema = { times: countOrInfinity(0), delay: wait, maxDelay: wait };
+  const given = checkOptions(value === true ? {} : value, schema, name);
+  return { times: Infinity, delay: 1000, maxDelay: Math.max(30_000, given.delay ?? 0), ...given };
+};
+
+/** The options once they are checked. */
+export interface CheckedRecordOptions extends RecordOptions {
+  encoder?: string;
+  retry?: Required<RetryOptions>;
+}
+
 const { signal, timeout, reconnect, buffers } = framesSchema;
 
 export const recordSchema = {
@@ -60,6 +146,12 @@ export const recordSchema = {
   signal,
   overwrite: boolean,
   codec: checkCodec,
+  encoder: checkEncoder,
+  audio: checkAudio,
+  segment: checkSegment,
+  onSegment: callable<(segment: Segment) => unknown>(),
+  retry: checkRetry,
+  onRetry: callable<(retry: Retry) => void>(),
   bitrate: integer(1000, 1e9),
   ffmpeg: text,
   timeout,

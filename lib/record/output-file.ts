@@ -61,6 +61,10 @@ export class OutputFile {
     return new OutputFile(beside, destination);
   }
 
+  get replaces(): boolean {
+    return this.path !== this.destination;
+  }
+
   /** Puts it in place. Whoever has it open goes on writing to it there. */
   keep(): Promise<void> {
     return (this.#settled ??= rename(this.path, this.destination));

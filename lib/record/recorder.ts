@@ -1,149 +1,204 @@
-import type { Camera } from '../camera/camera';
 import type { Frame } from '../frame/frame';
 import { pictureOptionsOf } from '../image/options';
-import { DEFAULT_TIMEOUT } from '../port/buffers';
 import { PLAIN_SCAN } from '../port/port';
 import { now } from '../util/clock';
-import { abortError, codedError, throwIfAborted, toError, V4l2Error } from '../util/errors';
+import { abortError, codedError, throwIfAborted, toError } from '../util/errors';
 import { ignore } from '../util/waiting';
 import { Watchdog } from '../util/watchdog';
-import { chooseEncoder } from './arguments';
-import { FfmpegJob } from './ffmpeg-job';
-import { firstFieldOf, interleaveFields, scanAfter } from '../video/fields';
-import type { Recording, RecordOptions } from './options';
-import { OutputFile } from './output-file';
-import { checkTarget, type Target } from './target';
+import { interleaveFields } from '../video/fields';
+import { KeyFrameWait } from '../video/key-frames';
+import { Losses } from '../video/losses';
+import { Microphone } from '../video/microphone';
+import type { Source } from '../video/source-types';
 import { type Track, trackFor } from '../video/track';
+import { chooseEncoder } from './arguments';
+import { JobSeries } from './job-series';
+import type { CheckedRecordOptions, Recording } from './options';
+import { OutputFile } from './output-file';
+import { type RecordingPlan, planRecording } from './plan';
+import { segmentPath } from './segments';
+import { SoundTrack } from './sound-track';
 
-/** For a camera that does not state its rate. */
-const USUAL_FPS = 30;
-/** How long after the end a frame that was captured before it may still come. */
-const LATE_MS = 1000;
+/**
+ * How long after the end a frame that was captured before it may still come. The waits are counted,
+ * so that a blocked event loop is not held against the camera.
+ */
+const [LATE_WAITS, LATE_MS] = [10, 100];
 
-/** Decides which of a camera's frames are recorded, at what times, and when that ends. */
+/** Decides which of a source's frames are recorded, at what times, and when that ends. */
 export class Recorder {
-  readonly #target: Target;
+  #onStart = ignore as () => void;
+  /** Resolves once the source is being read. */
+  readonly started = new Promise<void>((resolve) => (this.#onStart = resolve));
+  readonly #plan: RecordingPlan;
   readonly #duration: number;
   readonly #stop = new AbortController();
+  readonly #losses: Losses;
+  readonly #keyFrameWait: KeyFrameWait;
+  #stoppedOnPurpose = false;
+  #microphone: Microphone | undefined;
+  #sound: SoundTrack | undefined;
   #track: Track | undefined;
-  #job: FfmpegJob | undefined;
+  #jobs: JobSeries | undefined;
   #encoder = '';
   #period = 0;
   #frames = 0;
   #dropped = 0;
-  #sequence: number | undefined;
   /** The timestamp of the first frame recorded. */
   #origin: number | undefined;
   /** The latest frame's milliseconds from the origin, and the clock's microseconds as it came. */
   #position = 0;
   #arrival = 0;
-  /** When the wait for a key frame began. */
-  #waitingSince: number | undefined;
   /** The end must come even if no frame does, as when the camera is away. */
-  readonly #deadline = new Watchdog(() => this.#stop.abort());
+  readonly #deadline = new Watchdog(() => {
+    if (++this.#lateWaits > LATE_WAITS) this.#stop.abort();
+    else this.#deadline.start(LATE_MS);
+  });
+  #lateWaits = 0;
   #scan = PLAIN_SCAN;
 
-  constructor(
-    private readonly camera: Camera,
-    target: unknown,
-    private readonly options: RecordOptions,
-  ) {
-    this.#target = checkTarget(target);
+  constructor(source: Source, target: unknown, options: CheckedRecordOptions) {
+    this.#plan = planRecording(source, target, options);
     this.#duration = options.duration ?? Infinity;
+    this.#losses = new Losses(this.#plan.source);
+    this.#keyFrameWait = new KeyFrameWait(this.#plan.source, options.timeout);
+  }
+
+  stop(): void {
+    this.#stoppedOnPurpose = true;
+    this.#stop.abort();
   }
 
   async run(): Promise<Recording> {
-    const { signal, overwrite, onProgress } = this.options;
-    throwIfAborted(signal);
-    if (this.#target.isFile) await OutputFile.check(this.#target.location, overwrite);
-    // A camera that cannot answer now says why when it is read.
-    this.#scan = await this.camera.describeScan().catch(() => PLAIN_SCAN);
     const interruption = await this.#capture().then(ignore, toError);
-    const job = this.#job;
-    if (!job)
-      throw interruption ?? codedError('ERR_NO_FRAMES', 'the camera gave no frame to record');
-    const failure = await job.finish(this.#position);
-    const recording = this.#summarize();
-    if (job.playable) onProgress?.(recording);
+    const jobs = this.#jobs;
+    const failure = await jobs?.finish(this.#position);
+    this.#sound?.close();
+    await this.#microphone?.close();
+    const recording = this.summarize();
+    if (jobs?.playable) this.#plan.options.onProgress?.(recording);
     // A file that could not be finished matters more than why it was ending.
     const error = failure ?? interruption;
     if (error) throw error;
-    return recording;
+    if (jobs || this.#stoppedOnPurpose) return recording;
+    const what = this.#plan.source.pace === 'camera' ? 'camera' : 'source';
+    throw codedError('ERR_NO_FRAMES', `the ${what} gave no frame to record`);
+  }
+
+  summarize(): Recording {
+    return {
+      frames: this.#frames,
+      dropped: this.#dropped,
+      duration: Math.round(this.#position),
+      bytes: this.#jobs?.bytes ?? 0,
+      copied: this.#encoder === 'copy' && !this.#plan.encodesFirst,
+      ...(this.#sound && { silence: Math.round(this.#sound.silence) }),
+    };
   }
 
   async #capture(): Promise<void> {
-    const { signal, timeout, reconnect, buffers } = this.options;
+    const { source, options } = this.#plan;
+    const { signal, timeout, reconnect, buffers } = options;
     const stop = (): void => this.#stop.abort();
     throwIfAborted(signal);
     signal?.addEventListener('abort', stop);
+    // At once, so that it begins where a history, or an encoder that others read, is at the call.
+    const frames = source.frames({
+      stop: this.#stop.signal,
+      lossless: true,
+      timeout,
+      reconnect,
+      buffers,
+    });
     try {
-      const reading = { zeroCopy: true, signal: this.#stop.signal, timeout, reconnect, buffers };
-      for await (const frame of this.camera.frames(reading)) {
-        if (!(await this.#add(frame))) break;
+      await this.#prepare();
+      throwIfAborted(signal);
+      this.#onStart();
+      for await (const frame of frames) {
+        this.#deadline.pause();
+        if (!(await this.#add(frame))) return;
+        this.#lateWaits = 0;
+        if (this.#jobs && source.pace !== 'pulled')
+          this.#deadline.start(this.#duration - this.#position);
       }
-    } catch (error) {
-      if (!this.#stop.signal.aborted) throw error;
       if (signal?.aborted) throw abortError(signal);
     } finally {
       signal?.removeEventListener('abort', stop);
       this.#deadline.stop();
-      const since = Math.max((now() - this.#arrival) / 1000, this.#period);
-      this.#position = Math.min(this.#position + since, this.#duration);
+      const since = source.pace === 'pulled' ? 0 : (now() - this.#arrival) / 1000;
+      if (this.#jobs)
+        this.#position = Math.min(this.#position + Math.max(since, this.#period), this.#duration);
+      await frames.return?.();
     }
+  }
+
+  /** Fails for what is already known to be in the way, before a camera is started. */
+  async #prepare(): Promise<void> {
+    const { source, target, options } = this.#plan;
+    const { audio, ffmpeg, signal, segment, overwrite } = options;
+    if (source.sound && audio !== false) this.#sound = new SoundTrack(source.sound, this.#duration);
+    const path = segment ? segmentPath(target.location, new Date()) : target.location;
+    if (target.isFile) await OutputFile.check(path, overwrite);
+    if (audio && !source.sound) {
+      this.#microphone = await Microphone.open({ audio, camera: source.camera, ffmpeg }, signal);
+      this.#sound = new SoundTrack(this.#microphone, this.#duration);
+    }
+    this.#scan = await source.describeScan();
   }
 
   /** Gives false for the first frame after the end. */
   async #add(frame: Frame): Promise<boolean> {
+    const { pace } = this.#plan.source;
     const track = (this.#track ??= this.#begin(frame));
-    // Unlike `frame.dropped`, this counts the damaged frames that were skipped.
-    const missing = frame.sequence - (this.#sequence ?? frame.sequence - 1) - 1;
-    this.#sequence = frame.sequence;
+    const { missing, broken } = this.#losses.before(frame);
     const before = this.#position;
     this.#advance(frame);
-    if (missing > 0) {
+    if (broken) track.gate?.interrupt();
+    if (missing > 0 && this.#jobs) {
       // They lie evenly between the two frames, and those past the end were never wanted.
       const spacing = (this.#position - before) / (missing + 1);
       const wanted = Math.ceil((this.#duration - before) / spacing - 1e-6) - 1;
-      this.#drop(Math.min(missing, wanted));
+      this.#dropped += Math.min(missing, wanted);
     }
     if (this.#position >= this.#duration) return false;
-    if (this.#job?.writer.full) {
-      this.#drop(1);
-      return true;
-    }
+    if (pace === 'pulled') await this.#jobs?.awaitConnection(this.#stop.signal);
+    if (pace !== 'camera') await this.#jobs?.awaitRoom();
+    if (this.#jobs?.ended) return false;
+    if (this.#jobs?.ready === false) return this.#drop();
     const packet = await track.pack(interleaveFields(frame));
     if (!packet) {
-      if (track.gate?.waiting) this.#awaitKeyFrame();
-      return true;
+      if (!track.gate?.waiting) return true;
+      this.#keyFrameWait.passOver();
+      return this.#drop();
     }
-    this.#waitingSince = undefined;
-    this.#job ??= await this.#start(track, frame);
-    this.#job.writer.add(packet, this.#position);
+    this.#keyFrameWait.found();
+    const jobs = (this.#jobs ??= this.#start(track, frame));
+    if (!(await jobs.add(packet, this.#position))) return this.#drop();
     this.#frames++;
+    this.#sound?.advance(this.#position, pace !== 'pulled');
     return true;
   }
 
   #begin(frame: Frame): Track {
-    const track = trackFor(frame, pictureOptionsOf(this.options));
-    this.#encoder = chooseEncoder(track.fourcc, this.#target.container, this.options);
-    this.#period = 1000 / (this.camera.format.fps ?? USUAL_FPS);
-    const scan = {
-      pixelAspect: this.#scan.pixelAspect,
-      firstField: firstFieldOf(frame.field, this.#scan),
-    };
-    return { ...track, ...scanAfter(scan, this.options) };
+    const { source, target, options } = this.#plan;
+    const track = trackFor(frame, this.#scan, pictureOptionsOf(options));
+    this.#encoder = chooseEncoder(track.fourcc, target.container, options);
+    this.#period = source.period();
+    return { ...track, sound: this.#sound !== undefined };
   }
 
-  #start(track: Track, first: Frame): Promise<FfmpegJob> {
-    this.#origin = first.timestamp;
+  #start(track: Track, first: Frame): JobSeries {
+    const { source, target, options } = this.#plan;
+    const origin = (this.#origin = first.timestamp) + source.clockOffset();
     this.#advance(first);
-    return FfmpegJob.start({
-      target: this.#target,
-      track,
+    this.#sound?.begin(origin);
+    return new JobSeries({
+      ...{ target, track, options, origin },
       encoder: this.#encoder,
       period: this.#period,
-      options: this.options,
-      onProgress: () => this.options.onProgress?.(this.#summarize()),
+      sound: this.#sound,
+      requestKeyFrame: () => source.requestKeyFrame(),
+      onProgress: () => options.onProgress?.(this.summarize()),
       onStop: () => this.#stop.abort(),
     });
   }
@@ -152,35 +207,11 @@ export class Recorder {
     if (this.#origin === undefined) return;
     this.#position = (timestamp - this.#origin) / 1000;
     this.#arrival = now();
-    this.#deadline.start(this.#duration - this.#position + LATE_MS);
   }
 
-  #drop(count: number): void {
-    if (this.#job) this.#dropped += count;
+  #drop(): true {
+    if (this.#jobs) this.#dropped++;
     this.#track?.gate?.interrupt();
-  }
-
-  #awaitKeyFrame(): void {
-    this.#drop(1);
-    if (this.#waitingSince === undefined) {
-      this.#waitingSince = now();
-      // Most cameras lack this control, and send a key frame in their own time.
-      this.camera.controls.set({ force_key_frame: 1 }).catch(ignore);
-    }
-    const { timeout = DEFAULT_TIMEOUT } = this.options;
-    // While FFmpeg is behind, key frames may have come and been dropped here.
-    if (this.#job || now() - this.#waitingSince < timeout * 1000) return;
-    const reason = `frames came for ${timeout / 1000} s, but no key frame to begin with`;
-    throw new V4l2Error('ETIMEDOUT', reason, { path: this.camera.info.path });
-  }
-
-  #summarize(): Recording {
-    return {
-      frames: this.#frames,
-      dropped: this.#dropped,
-      duration: Math.round(this.#position),
-      bytes: this.#job?.bytes ?? 0,
-      copied: this.#encoder === 'copy',
-    };
+    return true;
   }
 }

@@ -11,6 +11,8 @@ export interface Container {
   readonly copies: readonly string[];
   /** What the rest is encoded to. */
   readonly codec: string;
+  /** FFmpeg's encoder for its sound. */
+  readonly soundCodec: string;
 }
 
 /** Where a recording goes. */
@@ -30,16 +32,22 @@ export const PIECE_MS = 500;
 
 function container(name: string, options: string, copies: string, codec = 'h264'): Container {
   const words = `-f ${name} ${options}`.split(' ');
-  return { name, arguments: words, copies: copies.split(' '), codec };
+  return {
+    name,
+    arguments: words,
+    copies: copies.split(' '),
+    codec,
+    soundCodec: name === 'webm' ? 'libopus' : 'aac',
+  };
 }
 
 const clusters = `-cluster_time_limit ${PIECE_MS}`;
 // A frame's duration has 31 bits, which in milliseconds is 24 days.
 const fragments = `-movflags +empty_moov+default_base_moof -frag_duration ${PIECE_MS * 1000} -video_track_timescale 1000`;
 const byExtension = new Map([
-  ['.mp4', container('mp4', fragments, 'MJPG JPEG H264 HEVC')],
-  ['.mkv', container('matroska', clusters, 'MJPG JPEG H264 HEVC')],
-  ['.webm', container('webm', clusters, '', 'vp9')],
+  ['.mp4', container('mp4', fragments, 'MJPG JPEG H264 HEVC VP90')],
+  ['.mkv', container('matroska', clusters, 'MJPG JPEG H264 HEVC VP80 VP90')],
+  ['.webm', container('webm', clusters, 'VP80 VP90', 'vp9')],
 ]);
 
 const flv = container('flv', '-flvflags no_duration_filesize', 'H264');

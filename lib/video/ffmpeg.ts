@@ -1,11 +1,12 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { constants } from 'node:os';
 import { createInterface } from 'node:readline';
+import type { Readable } from 'node:stream';
 import { clearInterval, setInterval } from '../util/clock';
 import { codedError, V4l2Error } from '../util/errors';
 import { withRemedy } from '../util/remedies';
-import { ignore } from '../util/waiting';
-import type { Target } from '../record/target';
+import { Condition, ignore } from '../util/waiting';
+import { readPackets, type TimedPacket } from './packet-output';
 
 /** How far FFmpeg has got with its output. */
 export interface Written {
@@ -16,11 +17,17 @@ export interface Written {
 export interface Launch {
   program: string;
   arguments: readonly string[];
-  target: Target;
-  stallTimeout: number;
-  onReport(written: Readonly<Written>): void;
+  /** What it is doing, for messages: `recording to 'clip.mp4'`. */
+  task: string;
+  /** The file or URL that it writes, and how to take the latter's secrets out of what it says. */
+  target?: { readonly label: string; redact(message: string): string };
+  stallTimeout?: number;
+  onReport?(written: Readonly<Written>): void;
+  /** For arguments that end in `PACKET_OUTPUT`. */
+  onPacket?(packet: TimedPacket): void;
 }
 
+const DEFAULT_STALL_TIMEOUT = 30_000;
 const KEPT_LINES = 4;
 const LONGEST_LINE = 300;
 const CHECK_MS = 250;
@@ -50,19 +57,29 @@ export class Ffmpeg {
   terminated = false;
   /** It has exited for lack of its encoder. What it is given from then on waits for `repeat`. */
   lacksEncoder = false;
-  /** Writes that it has not yet taken. */
+  /** Frames that it has not yet taken. */
   backlog = 0;
+  /** Notified when it has taken one, and when it has exited. */
+  readonly changed = new Condition();
+  running = true;
   readonly #child: ChildProcessWithoutNullStreams;
   readonly #complaints: string[] = [];
   #failure: Error | undefined;
   #idleChecks = 0;
   #ended = false;
-  #given: { writes: (readonly Buffer[])[]; bytes: number } | undefined = { writes: [], bytes: 0 };
+  #given: { writes: [readonly Buffer[], number][]; bytes: number } | undefined = {
+    writes: [],
+    bytes: 0,
+  };
 
   constructor(private readonly launch: Launch) {
     // In a process group of its own, it does not get the terminal's Ctrl-C. Whatever becomes of
     // this process, it then sees its input end, finishes the file and exits.
-    const child = (this.#child = spawn(launch.program, launch.arguments, { detached: true }));
+    const stdio = Array<'pipe'>(launch.onPacket ? 5 : 3).fill('pipe');
+    const child = (this.#child = spawn(launch.program, launch.arguments, {
+      detached: true,
+      stdio,
+    }));
     this.exited = new Promise((resolve) => {
       const watchdog = setInterval(() => this.#check(), CHECK_MS);
       // Node's error is not passed on, because it lists the arguments and so a stream's key.
@@ -73,6 +90,8 @@ export class Ffmpeg {
       child.on('close', (status, signal) => {
         clearInterval(watchdog);
         resolve(this.#verdict(status, signal));
+        this.running = false;
+        this.changed.notify();
       });
     });
     if (child.pid === undefined) return;
@@ -80,6 +99,12 @@ export class Ffmpeg {
     child.stdin.on('error', ignore);
     createInterface(child.stdout).on('line', (line) => this.#readReport(line));
     createInterface(child.stderr).on('line', (line) => this.#readComplaint(line));
+    if (!launch.onPacket) return;
+    readPackets(child.stdio[3] as Readable, child.stdio[4] as Readable, (packet) => {
+      this.#idleChecks = 0;
+      this.forget();
+      launch.onPacket?.(packet);
+    });
   }
 
   get backlogBytes(): number {
@@ -87,15 +112,17 @@ export class Ffmpeg {
     return this.#child.pid === undefined ? 0 : this.#child.stdin.writableLength;
   }
 
-  write(parts: readonly Buffer[]): void {
+  /** `frames` is how many the parts hold: none for a header or for sound. */
+  write(parts: readonly Buffer[], frames = 1): void {
     const { stdin, pid } = this.#child;
     if (pid === undefined) return;
-    this.#remember(parts);
+    this.#remember(parts, frames);
     const taken = (): void => {
-      this.backlog--;
+      this.backlog -= frames;
       this.#idleChecks = 0;
+      this.changed.notify();
     };
-    this.backlog++;
+    this.backlog += frames;
     if (this.lacksEncoder) return;
     stdin.cork();
     parts.forEach((part, index) =>
@@ -110,6 +137,16 @@ export class Ffmpeg {
     if (this.#child.pid !== undefined) this.#child.stdin.end();
   }
 
+  /** Ends it at once, and the real one too if the program is a script that started that. */
+  kill(): void {
+    const { pid } = this.#child;
+    try {
+      if (pid !== undefined && this.running) process.kill(-pid, 'SIGKILL');
+    } catch {
+      // It has just exited.
+    }
+  }
+
   /** What it has written is safe now, so it will not have to be done again. */
   forget(): void {
     this.#given = undefined;
@@ -119,14 +156,14 @@ export class Ffmpeg {
   repeat(launch = this.launch): Ffmpeg | undefined {
     if (!this.#given) return undefined;
     const again = new Ffmpeg(launch);
-    for (const parts of this.#given.writes) again.write(parts);
+    for (const [parts, frames] of this.#given.writes) again.write(parts, frames);
     if (this.#ended) again.end();
     return again;
   }
 
-  #remember(parts: readonly Buffer[]): void {
+  #remember(parts: readonly Buffer[], frames: number): void {
     if (!this.#given) return;
-    this.#given.writes.push(parts);
+    this.#given.writes.push([parts, frames]);
     for (const { length } of parts) this.#given.bytes += length;
     if (this.#given.bytes > REMEMBERED_BYTES) this.forget();
   }
@@ -141,12 +178,11 @@ export class Ffmpeg {
     };
     if (key === 'total_size') advance('bytes', Number(text));
     else if (key === 'out_time_us') advance('milliseconds', Number(text) / 1000);
-    else if (key === 'progress' && text === 'continue') this.launch.onReport(written);
+    else if (key === 'progress' && text === 'continue') this.launch.onReport?.(written);
   }
 
   #readComplaint(raw: string): void {
-    const line = this.launch.target
-      .redact(raw)
+    const line = (this.launch.target?.redact(raw) ?? raw)
       .replace(/\[[^\]]* @ 0x[\da-f]+\] /g, '')
       .trim()
       .slice(0, LONGEST_LINE);
@@ -157,35 +193,31 @@ export class Ffmpeg {
 
   /** Checks are counted, not timed, so that a blocked event loop is not held against FFmpeg. */
   #check(): void {
-    const { stallTimeout, target } = this.launch;
-    const owesWork = this.backlog > 0 || this.#ended;
+    const { stallTimeout = DEFAULT_STALL_TIMEOUT, target } = this.launch;
+    const owesWork = this.backlog > 0 || this.backlogBytes > 0 || this.#ended;
     this.#idleChecks = owesWork ? this.#idleChecks + 1 : 0;
     if (this.#idleChecks * CHECK_MS <= stallTimeout || this.#child.pid === undefined) return;
-    const message = `FFmpeg wrote nothing to '${target.label}' for ${stallTimeout / 1000} s, and was stopped`;
+    const message = `FFmpeg wrote nothing${target ? ` to '${target.label}'` : ''} for ${stallTimeout / 1000} s, and was stopped`;
     this.#failure ??= codedError('ERR_FFMPEG_STALLED', message);
-    try {
-      // The whole group, in case the program is a script that started the real one.
-      process.kill(-this.#child.pid, 'SIGKILL');
-    } catch {
-      // It has just exited.
-    }
+    this.kill();
   }
 
   #absent(code = 'unknown error'): Error {
     const why = code === 'ENOENT' ? 'was not found' : `could not be started (${code})`;
     return withRemedy(
       (terms) =>
-        `recording needs FFmpeg, and '${this.launch.program}' ${why}; install it, as with "sudo apt-get install ffmpeg", or give its path in ${terms.ffmpegOption}`,
+        `${this.launch.target ? 'recording' : this.launch.task} needs FFmpeg, and '${this.launch.program}' ${why}; install it, as with "sudo apt-get install ffmpeg", or give its path in ${terms.ffmpegOption}`,
       (message) => codedError('ERR_FFMPEG_UNAVAILABLE', message),
     );
   }
 
   #verdict(status: number | null, signal: string | null): Error | undefined {
     if (this.#failure) return this.#failure;
-    const { label } = this.launch.target;
+    const { task, target } = this.launch;
     const said = this.#complaints.join('; ');
     const full = DISK_FULL.exec(said)?.[0];
-    if (full) return new V4l2Error('ENOSPC', full.toLowerCase(), { syscall: 'write', path: label });
+    if (full && target)
+      return new V4l2Error('ENOSPC', full.toLowerCase(), { syscall: 'write', path: target.label });
     if (status === 0 && this.#ended && !FATAL.test(said)) return undefined;
     // FFmpeg gives 255 for a signal that it has handled, and a script 128 plus the signal.
     this.terminated =
@@ -202,7 +234,7 @@ export class Ffmpeg {
     const remedy = remedies.find(([pattern]) => pattern.test(said))?.[1];
     return codedError(
       'ERR_FFMPEG_FAILED',
-      `FFmpeg ${how} while recording to '${label}'${said && `: ${said}`}${remedy ? ` (${remedy})` : ''}`,
+      `FFmpeg ${how} while ${task}${said && `: ${said}`}${remedy ? ` (${remedy})` : ''}`,
     );
   }
 }

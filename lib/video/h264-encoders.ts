@@ -1,11 +1,13 @@
 // What encodes H.264 in an FFmpeg that was built without x264.
-import { execFile } from 'node:child_process';
-import { ignore } from '../util/waiting';
+import type { Size } from '../format/picture';
+import { codedError } from '../util/errors';
+import type { Ffmpeg, Launch } from './ffmpeg';
+import { attempt } from './ffmpeg-trial';
 
 export const X264 = 'libx264';
 
 /** In order of preference. All take frames from ordinary memory. */
-export const SUBSTITUTES = [
+const SUBSTITUTES = [
   'libopenh264',
   'h264_v4l2m2m',
   'h264_nvenc',
@@ -15,27 +17,8 @@ export const SUBSTITUTES = [
   'h264_mf',
 ];
 
-const TRIAL_MS = 30_000;
-
-interface Size {
-  readonly width: number;
-  readonly height: number;
-}
-
 const found = new Map<string, string>();
 const keyOf = (program: string, { width, height }: Size): string => `${width}x${height} ${program}`;
-
-/** What it printed, or `undefined` if it failed. */
-function attempt(program: string, line: string, input?: Buffer): Promise<string | undefined> {
-  const words = ['-hide_banner', '-loglevel', 'error', ...line.split(' ')];
-  const options = { timeout: TRIAL_MS, killSignal: 'SIGKILL', maxBuffer: 64 << 20 } as const;
-  return new Promise((resolve) => {
-    const child = execFile(program, words, options, (error, text) =>
-      resolve(error ? undefined : text),
-    );
-    child.stdin?.on('error', ignore).end(input);
-  });
-}
 
 /** The encoder that an earlier search found. */
 export function knownSubstitute(program: string, size: Size): string | undefined {
@@ -43,16 +26,35 @@ export function knownSubstitute(program: string, size: Size): string | undefined
 }
 
 /** The first that encodes a picture. FFmpeg also lists those whose library or hardware is missing. */
-export async function findSubstitute(program: string, size: Size): Promise<string | undefined> {
-  const listed = (await attempt(program, '-encoders'))?.split(/\s+/) ?? [];
+async function findSubstitute(program: string, size: Size): Promise<string | undefined> {
+  const listed = (await attempt(program, ['-encoders']))?.split(/\s+/) ?? [];
   const [width, height] = [size.width + (size.width % 2), size.height + (size.height % 2)];
   const picture = Buffer.alloc(width * height * 1.5, 128);
   const input = `-f rawvideo -pix_fmt yuv420p -s ${width}x${height} -i pipe:0`;
   for (const encoder of SUBSTITUTES.filter((name) => listed.includes(name))) {
     // Into a container, since some encoders give no headers for one.
-    if (!(await attempt(program, `${input} -c:v ${encoder} -f matroska pipe:1`, picture))) continue;
+    const line = `${input} -c:v ${encoder} -f matroska pipe:1`;
+    if (!(await attempt(program, line.split(' '), picture))) continue;
     found.set(keyOf(program, size), encoder);
     return encoder;
   }
   return undefined;
+}
+
+/**
+ * For an FFmpeg that has exited for lack of x264, another that does its work again. Asking for the
+ * encoders beforehand would delay every start, so x264 is just tried.
+ */
+export async function replaceX264(
+  failed: Ffmpeg,
+  { program, size }: { program: string; size: Size },
+  launchWith: (encoder: string) => Launch,
+): Promise<Ffmpeg | Error> {
+  const [cause, encoder] = await Promise.all([failed.exited, findSubstitute(program, size)]);
+  const again = encoder && failed.repeat(launchWith(encoder));
+  if (again) return again;
+  if (encoder && cause) return cause;
+  const tried = [X264, ...SUBSTITUTES].join(', ');
+  const reason = `this FFmpeg has no H.264 encoder that works (${tried}); install one, record to .webm, or choose another codec from 'ffmpeg -encoders'`;
+  return codedError('ERR_FFMPEG_FAILED', reason, { cause });
 }

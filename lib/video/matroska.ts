@@ -1,6 +1,6 @@
 // Just enough of Matroska (RFC 9559) to take frames with their times through a pipe to FFmpeg.
 
-/** What the one track holds. */
+/** What the video track holds. */
 export interface TrackHeader {
   readonly codecId: string;
   /** For uncompressed video, the four bytes by which FFmpeg knows its layout. */
@@ -11,7 +11,12 @@ export interface TrackHeader {
   readonly pixelAspect?: readonly [width: number, height: number];
   /** The older field, if frames have two. */
   readonly firstField?: 'top' | 'bottom';
+  /** There is a second track, of `SOUND`. */
+  readonly sound?: boolean;
 }
+
+/** The one kind of sound that is handled here: signed little-endian samples, interleaved. */
+export const SOUND = { rate: 48_000, channels: 2, bits: 16, samplesPerMs: 48, bytes: 4 } as const;
 
 const ID = {
   ebml: '1a45dfa3',
@@ -33,8 +38,13 @@ const ID = {
   flagInterlaced: '9a',
   fieldOrder: '9d',
   uncompressedFourcc: '2eb524',
+  audio: 'e1',
+  samplingFrequency: 'b5',
+  channels: '9f',
+  bitDepth: '6264',
   cluster: '1f43b675',
   timestamp: 'e7',
+  simpleBlock: 'a3',
   blockGroup: 'a0',
   block: 'a1',
   blockDuration: '9b',
@@ -44,11 +54,13 @@ const ID = {
 type Name = keyof typeof ID;
 
 const UNKNOWN_SIZE = '01ffffffffffffff';
-const VIDEO_TRACK = 1;
+const [VIDEO_TRACK, AUDIO_TRACK] = [1, 2];
 const INTERLACED = 1;
 const FIELD_ORDERS = { top: 1, bottom: 6 };
 /** Track 1, at its cluster's own time, with no flags. */
 const BLOCK_START = Buffer.of(0x81, 0, 0, 0);
+/** Track 2, likewise, and a key frame. */
+const SOUND_BLOCK_START = Buffer.of(0x82, 0, 0, 0x80);
 
 function uint64(value: number): Buffer {
   const bytes = Buffer.alloc(8);
@@ -67,6 +79,23 @@ function element(name: Name, ...content: (Buffer | Buffer[])[]): Buffer[] {
 
 const number = (name: Name, value: number): Buffer[] => element(name, uint64(value));
 const string = (name: Name, value: string): Buffer[] => element(name, Buffer.from(value, 'latin1'));
+
+function soundEntry(): Buffer[] {
+  const rate = Buffer.alloc(8);
+  rate.writeDoubleBE(SOUND.rate);
+  return element(
+    'trackEntry',
+    number('trackNumber', 2),
+    number('trackType', AUDIO_TRACK),
+    string('codecId', 'A_PCM/INT/LIT'),
+    element(
+      'audio',
+      element('samplingFrequency', rate),
+      number('channels', SOUND.channels),
+      number('bitDepth', SOUND.bits),
+    ),
+  );
+}
 
 /** The start of a stream of unknown length. Here and below, times are in milliseconds. */
 export function streamHeader(track: TrackHeader, period: number): Buffer[] {
@@ -93,7 +122,7 @@ export function streamHeader(track: TrackHeader, period: number): Buffer[] {
     ...element('ebml', string('docType', 'matroska')),
     Buffer.from(ID.segment + UNKNOWN_SIZE, 'hex'),
     ...element('info', number('timestampScale', 1e6)),
-    ...element('tracks', entry),
+    ...element('tracks', entry, track.sound ? soundEntry() : []),
   ];
 }
 
@@ -107,4 +136,12 @@ export function cluster(data: Buffer, time: number, duration: number, key: boole
     element('block', BLOCK_START, data),
   );
   return element('cluster', number('timestamp', time), group);
+}
+
+export function soundCluster(data: Buffer, time: number): Buffer[] {
+  return element(
+    'cluster',
+    number('timestamp', time),
+    element('simpleBlock', SOUND_BLOCK_START, data),
+  );
 }

@@ -9,7 +9,10 @@ import { repairJpeg } from '../image/jpeg';
 import type { PictureOptions } from '../image/options';
 import { targetSamples } from '../image/packings';
 import { planFor } from '../image/plan';
+import type { Scan } from '../port/port';
 import { codedError, hasCode } from '../util/errors';
+import type { Field } from '../vb2/types';
+import { firstFieldOf, scanAfter } from './fields';
 import { KeyFrameGate } from './key-frames';
 import type { TrackHeader } from './matroska';
 
@@ -28,6 +31,13 @@ export interface Track extends TrackHeader {
   /** Gives nothing for a frame that could not be decoded. */
   pack(frame: Picture): Promise<Packet | undefined>;
 }
+
+const codecIds = new Map([
+  ['H264', 'V_MPEG4/ISO/AVC'],
+  ['HEVC', 'V_MPEGH/ISO/HEVC'],
+  ['VP80', 'V_VP8'],
+  ['VP90', 'V_VP9'],
+]);
 
 /** Formats that only FFmpeg converts, with the tags that it knows them by. */
 const layoutTags = new Map([['RGBO', 'RGB\x0f']]);
@@ -112,11 +122,12 @@ function jpegTrack(first: TrackFormat): Track {
 }
 
 /** Such a stream states its own size, so that may change. */
-function interFrameTrack(first: TrackFormat, fourcc: 'H264' | 'HEVC'): Track {
+function interFrameTrack(first: TrackFormat, codecId: string): Track {
+  const { fourcc } = first;
   const gate = new KeyFrameGate(fourcc);
   return {
     ...first,
-    codecId: fourcc === 'H264' ? 'V_MPEG4/ISO/AVC' : 'V_MPEGH/ISO/HEVC',
+    codecId,
     gate,
     async pack(next) {
       if (next.fourcc !== fourcc) throw cannotFollow(first, next);
@@ -137,15 +148,25 @@ function taggedTrack(first: TrackFormat, layoutTag: string): Track {
   };
 }
 
-/** The track for a recording that begins with this frame. */
-export function trackFor(frame: Picture, options?: PictureOptions): Track {
+function plainTrack(frame: Picture, options?: PictureOptions): Track {
   const { fourcc } = frame;
   if (options) return i420Track(frame, options);
   if (isJpeg(fourcc)) return jpegTrack(formatOf(frame));
-  if (fourcc === 'H264' || fourcc === 'HEVC') return interFrameTrack(formatOf(frame), fourcc);
+  const codecId = codecIds.get(fourcc);
+  if (codecId) return interFrameTrack(formatOf(frame), codecId);
   if (canConvert(fourcc, 'YU12')) return i420Track(frame);
   const layoutTag = layoutTags.get(fourcc);
   if (layoutTag) return taggedTrack(formatOf(frame), layoutTag);
   const message = `${fourcc.trim()} cannot be recorded; choose a format such as YUYV, NV12, MJPG or H264`;
   throw codedError('ERR_UNSUPPORTED_FORMAT', message);
+}
+
+/** The track for video that begins with this frame. With options, its packets are I420. */
+export function trackFor(
+  frame: Picture & { readonly field: Field },
+  scan: Scan,
+  options?: PictureOptions,
+): Track {
+  const own = { pixelAspect: scan.pixelAspect, firstField: firstFieldOf(frame.field, scan) };
+  return { ...plainTrack(frame, options), ...scanAfter(own, options ?? {}) };
 }

@@ -6,10 +6,13 @@ const { setup } = require('../setup');
 const { formatTable } = require('./table');
 
 async function main() {
-  const { addon, missingPackages } = setup({ jobs: ['guest', 'download', 'bench'] });
+  const { addon, missingPackages } = setup({
+    jobs: ['guest', 'download', 'bench', 'browser', 'sound'],
+  });
   if (!addon || missingPackages.length > 0)
     throw new Error('the benchmarks need the addon and the packages above');
-  const { groups } = require('./guests');
+  const live = require('./live');
+  const groups = { ...live.inGuests, ...require('./guests').groups };
   const { compileLoop, installPeers } = require('./peers');
   /** @type {Record<string, () => Promise<import('./table').Row[]>>} */
   const onHost = {
@@ -17,6 +20,7 @@ async function main() {
     convert: require('./convert').measure,
     pictures: require('./pictures').measure,
     decoding: require('./pictures').measureLoop,
+    ...live.onHost,
   };
   const known = [...Object.keys(groups), ...Object.keys(onHost)];
   const names = process.argv.length > 2 ? process.argv.slice(2) : known;

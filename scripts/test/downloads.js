@@ -1,5 +1,6 @@
 // Programs that only the tests need, fetched once and kept beside the lab's cache.
 const { execFile } = require('node:child_process');
+const { readdirSync } = require('node:fs');
 const path = require('node:path');
 const { promisify } = require('node:util');
 const { updatePackageLists } = require('../setup');
@@ -73,21 +74,50 @@ async function withCurrentLists(download) {
   }
 }
 
-/** Debian's nginx and its RTMP module. They are only unpacked: installing them starts a server. */
-async function fetchNginx() {
+/**
+ * Unpacks Debian's packages of a server, which would start if they were installed.
+ * @param {string} name of their folder in the cache
+ * @param {string[]} packages
+ */
+async function fetchServer(name, packages) {
   const { cached, cacheFolder } = require('../../dist/lab/cache');
   const { unpackPackages } = require('../../dist/lab/debian');
-  const folder = path.join(cacheFolder(), 'nginx');
+  const folder = path.join(cacheFolder(), name);
   const remedy = "on Debian or Ubuntu, run 'sudo apt-get update'";
   const context = { signal: undefined, onProgress: () => undefined };
   await withCurrentLists(() =>
-    cached(folder, (root, scratch) =>
-      unpackPackages(['nginx', 'libnginx-mod-rtmp'], { root, scratch, remedy }, context),
-    ),
+    cached(folder, (root, scratch) => unpackPackages(packages, { root, scratch, remedy }, context)),
   );
+  return folder;
+}
+
+async function fetchNginx() {
+  const folder = await fetchServer('nginx', ['nginx', 'libnginx-mod-rtmp']);
   return {
     program: path.join(folder, 'usr/sbin/nginx'),
     rtmpModule: path.join(folder, 'usr/lib/nginx/modules/ngx_rtmp_module.so'),
+  };
+}
+
+async function fetchPulseAudio() {
+  const libraries = [
+    'libspeexdsp1',
+    'liborc-0.4-0',
+    'libtdb1',
+    'libltdl7',
+    'libsoxr0',
+    'libwrap0',
+    'libnsl2',
+  ];
+  const folder = await fetchServer('pulseaudio', ['pulseaudio', 'libpulse0', ...libraries]);
+  const inside = (/** @type {string} */ part) => path.join(folder, 'usr', part);
+  const release = readdirSync(inside('lib')).find((name) => name.startsWith('pulse-'));
+  const modules = inside(`lib/${release}/modules`);
+  const shared = inside('lib/x86_64-linux-gnu');
+  return {
+    program: inside('bin/pulseaudio'),
+    modules,
+    libraryPath: [shared, path.join(shared, 'pulseaudio'), modules].join(':'),
   };
 }
 
@@ -95,7 +125,9 @@ module.exports = {
   fetchNginx,
   fetchNode,
   fetchPackage,
+  fetchPulseAudio,
   fetchRuntime,
+  fetchServer,
   jestOnArm64,
   withCurrentLists,
 };

@@ -96,12 +96,14 @@ async function launcherFor(step, output) {
   const { node = process.execPath, flags, env: own } = (await step.prepare?.()) ?? {};
   return async (args, added, folder) => {
     const env = { ...own, ...added };
-    if (!step.kernel) return runOnHost([node, ...args], { ...output, env });
+    if (!step.kernel)
+      return runOnHost([...(step.wrapper ?? []), node, ...args], { ...output, env });
     // Under emulation, optimising Jest's code takes longer than running it.
     const { status } = await runInLab([node, ...(flags ?? ['--no-opt']), ...args], {
       ...output,
       ...{ kernel, arch, env, onProgress, lean: true, cwd: ROOT, writable: [folder] },
       modules: step.modules,
+      countInstructions: step.ownClock,
       ...{ timeout: Infinity, idleTimeout: GUEST_SILENCE_MS },
     });
     return status;
@@ -121,8 +123,7 @@ async function attempt(step, selection, output) {
     return selection.patterns.length > 0 ? NOTHING : failure('none of its suites was found');
   }
   if (step.lacks) return { ...NOTHING, notRun: step.lacks, optional: true };
-  // Only one suite needs the browser, and it says so.
-  const missing = missingPackages(needs.filter((job) => job !== 'browser'));
+  const missing = missingPackages(needs);
   if (missing.length > 0) return { ...NOTHING, notRun: `it needs: ${installLine(missing)}` };
 
   if (command) {

@@ -1,6 +1,8 @@
 const { execFileSync } = require('node:child_process');
 const path = require('node:path');
 const { ROOT } = require('../setup');
+const { fetchPulseAudio } = require('./downloads');
+const { ONLY_LOOPBACK } = require('./namespace');
 const { RUNTIME_STEPS } = require('./runtimes');
 
 /**
@@ -14,6 +16,8 @@ const { RUNTIME_STEPS } = require('./runtimes');
  * @property {string[]} [modules] folders that the lab builds modules from
  * @property {string} [lacks] why it cannot run: something optional was not given, which CI forgives
  * @property {import('../../dist/lab').Architecture} [arch] that guest's processor
+ * @property {boolean} [ownClock] that guest's time is its count of instructions, whatever the host does
+ * @property {string[]} [wrapper] on the host, the command that Jest is run under
  * @property {boolean} [bootsGuests] runs on the host, but its tests use the lab
  * @property {boolean} [oneAtATime] its suites share devices or files; always so in the lab
  * @property {boolean} [onRequest] even `--all` leaves it out
@@ -121,7 +125,18 @@ const STEPS = [
     needs: ['drivers', 'media', 'libcamera', 'edid'],
     modules: [path.join(ROOT, 'test/support/receiver')],
   },
-  { name: 'host', project: 'host', needs: ['media', 'jpeg', 'browser'], everyday: {} },
+  { name: 'host', project: 'host', needs: ['media', 'jpeg'], everyday: {} },
+  {
+    name: 'live',
+    project: 'live',
+    needs: ['media', 'browser'],
+    wrapper: ONLY_LOOPBACK,
+    // Nothing can be fetched in there.
+    prepare: () => fetchPulseAudio().then(() => ({})),
+    oneAtATime: true,
+    everyday: { pattern: '/page\\.test\\.js$', prepare: undefined },
+  },
+  { name: 'sound', project: 'sound', kernel: '6.12', needs: ['media', 'sound'], ownClock: true },
   onLoopback('0.15.4'),
   onLoopback('0.13.2'),
   { name: 'lint', command: npmRun('lint'), needs: ['lint'] },

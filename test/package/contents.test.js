@@ -3,7 +3,7 @@ const { join } = require('node:path');
 const { fromTarball, installed, prebuild, tarball } = require('./support/fixtures');
 const { ROOT, run } = require('./support/run');
 
-const ENTRY_POINTS = ['videobuf', 'videobuf/vb2', 'videobuf/testing'];
+const ENTRY_POINTS = ['videobuf', 'videobuf/vb2', 'videobuf/testing', 'videobuf/http'];
 const read = (file) => fs.readFileSync(join(ROOT, file), 'utf8');
 
 test('the tarball has nothing stale, and nothing that only developers need', () => {
@@ -15,7 +15,7 @@ test('the tarball has nothing stale, and nothing that only developers need', () 
     'prebuilds/linux-x64/videobuf.glibc.node',
   ]);
   const needless =
-    /^(lib(?!\/cli\/page)|test|build[^/]*|scripts\/(test|bench))\/|stale\.|tsbuildinfo/;
+    /^(lib(?!\/http\/page)|test|build[^/]*|scripts\/(test|bench))\/|stale\.|tsbuildinfo/;
   expect(files.filter((file) => needless.test(file))).toEqual([]);
 });
 

@@ -16,8 +16,18 @@ function launchBrowser() {
     '--disable-background-networking',
     '--disable-component-update',
     '--disable-sync',
+    '--allow-loopback-in-peer-connection',
   ];
   return chromium.launch({ executablePath, args });
 }
 
-module.exports = { launchBrowser };
+/**
+ * Without this permission Chromium's WebRTC uses only the default route, and loopback has none.
+ * @param {import('playwright-core').Browser} browser
+ * @param {import('playwright-core').BrowserContextOptions} [options]
+ */
+async function newPage(browser, options) {
+  return browser.newPage({ permissions: ['camera'], ...options });
+}
+
+module.exports = { launchBrowser, newPage };

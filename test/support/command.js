@@ -8,8 +8,8 @@ const { scratchFolder } = require('./cameras');
 const MAIN = join(__dirname, '../../dist/cli/main.js');
 
 /** Starts it in a process group of its own, as a shell does. `seen` grows while it runs. */
-function start(words, options) {
-  const child = spawn(process.execPath, [MAIN, ...words], { detached: true, ...options });
+function start(words, options, main = MAIN) {
+  const child = spawn(process.execPath, [main, ...words], { detached: true, ...options });
   const chunks = [];
   const seen = { stdout: '', stderr: '' };
   child.stdout?.on('data', (chunk) => chunks.push(chunk) && (seen.stdout += chunk));

@@ -15,6 +15,8 @@ const BARS = [7, 6, 3, 2, 5, 4, 1, 0].map((bits) => [4, 2, 1].map((bit) => (bits
 async function probe(file) {
   const entries = 'stream:format=duration,format_name:packet=pts_time,flags';
   const { stdout } = await run('ffprobe', [
+    '-select_streams',
+    'v',
     '-of',
     'json',
     '-show_entries',
@@ -77,4 +79,4 @@ async function freePort() {
   return port;
 }
 
-module.exports = { BARS, colourError, decode, ffmpegIn, freePort, probe, run };
+module.exports = { BARS, colourError, decode, ffmpegIn, freePort, probe, processesWith, run };

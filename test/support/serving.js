@@ -5,6 +5,27 @@ const { openCamera } = require('../../dist');
 const { serve } = require('../../dist/cli/server');
 const { VirtualCamera } = require('../../dist/testing');
 
+/** Requests to a server, by their paths. */
+function clientOf(origin) {
+  /** Gives the response as soon as its headers have come. */
+  async function open(path, { body, ...settings } = {}) {
+    const sent = request(origin + path, { agent: false, ...settings }).end(body);
+    const [response] = await once(sent, 'response');
+    // The server cuts streams off when it closes.
+    sent.on('error', () => {});
+    return response.on('error', () => {});
+  }
+
+  async function ask(path, settings) {
+    const response = await open(path, settings);
+    const body = await buffer(response);
+    return { status: response.statusCode, headers: response.headers, body, text: String(body) };
+  }
+
+  const status = async () => JSON.parse((await ask('/status')).text);
+  return { open, ask, status };
+}
+
 /** Gives a function that serves a virtual camera on loopback, until the end of the test. */
 function servers() {
   const cleanups = [];
@@ -18,23 +39,7 @@ function servers() {
     cleanups.push(() => camera.close(), serving.close);
     const { origin, port } = new URL(serving.url('/'));
 
-    /** Gives the response as soon as its headers have come. */
-    async function open(path, { body, ...settings } = {}) {
-      const sent = request(origin + path, { agent: false, ...settings }).end(body);
-      const [response] = await once(sent, 'response');
-      // The server cuts streams off when it closes.
-      sent.on('error', () => {});
-      return response.on('error', () => {});
-    }
-
-    async function ask(path, settings) {
-      const response = await open(path, settings);
-      const body = await buffer(response);
-      return { status: response.statusCode, headers: response.headers, body, text: String(body) };
-    }
-
-    const status = async () => JSON.parse((await ask('/status')).text);
-    return { device, camera, serving, origin, port: Number(port), open, ask, status };
+    return { device, camera, serving, origin, port: Number(port), ...clientOf(origin) };
   };
 }
 
@@ -57,4 +62,4 @@ function picturesOf(response) {
   return pictures;
 }
 
-module.exports = { picturesOf, servers };
+module.exports = { clientOf, picturesOf, servers };

@@ -1,12 +1,53 @@
-const { readdirSync } = require('node:fs');
+const { existsSync, readdirSync, statSync } = require('node:fs');
 const { join } = require('node:path');
 const sharp = require('sharp');
-const { ROOT, run, scratchFolder } = require('../support/cameras');
+const { closeAfterEach, ROOT, run, scratchFolder } = require('../support/cameras');
+const { start } = require('../support/command');
 const { NEED_A_DOWNLOAD, NEED_A_DRIVER, runExample } = require('../support/examples');
+const { probe } = require('../support/media');
+const { waitFor } = require('../support/wait-for');
 
 const scratch = scratchFolder();
+const keep = closeAfterEach();
+
+/** Starts an example that goes on until Ctrl-C, and gives what it prints that matches. */
+function startExample(name, ...words) {
+  const { seen, ended, pressCtrlC } = start(
+    ['virtual', ...words],
+    {},
+    join(ROOT, 'examples', name),
+  );
+  const printed = (pattern) => waitFor(pattern, () => pattern.exec(seen.stdout)?.[0]);
+  let ending;
+  return keep({ printed, close: () => (ending ??= (pressCtrlC(), ended)) });
+}
+
+const snapshotAt = async (url) => sharp(Buffer.from(await (await fetch(url)).arrayBuffer()));
 
 const checks = {
+  async 'security-camera.mjs'(name) {
+    const { printed, close } = await startExample(name, scratch(''));
+    const path = await printed(/(?<=Motion: recording ).*mp4/);
+    await waitFor('some video', () => existsSync(path) && statSync(path).size > 2000);
+    expect(await close()).toMatchObject({
+      status: 0,
+      stdout: expect.stringContaining(`Saved ${path}`),
+    });
+    expect(await probe(path)).toMatchObject({ codec_name: 'h264', width: 640 });
+  },
+  async 'clock.mjs'(name) {
+    const { printed } = await startExample(name, '0');
+    const picture = await snapshotAt(`${await printed(/http\S+\//)}snapshot.jpg`);
+    const grey = await picture.greyscale().raw().toBuffer();
+    // Down the middle of the first colon.
+    const dots = [1, 2, 3, 4, 5].map((row) => Number(grey[(row * 6 + 3) * 640 + 63] > 128));
+    expect(dots).toEqual([0, 1, 0, 1, 0]);
+  },
+  async 'express.mjs'(name) {
+    const { printed, close } = await startExample(name, '0');
+    const picture = await snapshotAt(`${await printed(/http\S+\//)}door/snapshot.jpg`);
+    expect([(await picture.metadata()).width, (await close()).status]).toEqual([1280, 0]);
+  },
   async 'snapshot.mjs'(name) {
     await runExample(name, 'virtual', scratch('a.jpg'));
     expect(await sharp(scratch('a.jpg')).metadata()).toMatchObject({ format: 'jpeg', width: 1280 });

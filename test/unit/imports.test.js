@@ -28,3 +28,11 @@ test('no file imports itself in a circle, but for a buffer and its request', () 
     'vb2/request.ts',
   ]);
 });
+
+test('no name stands for two types', () => {
+  const declared = /^(?:export )?(?:abstract )?(?:class|interface|type|enum) (\w+)/gm;
+  const names = files.flatMap((file) =>
+    [...readFileSync(join(LIB, file), 'utf8').matchAll(declared)].map(([, name]) => name),
+  );
+  expect(names.filter((name, index) => names.indexOf(name) !== index)).toEqual([]);
+});

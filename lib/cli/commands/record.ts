@@ -4,7 +4,7 @@ import { isJpeg } from '../../format/fourcc';
 import type { Recording, RecordOptions } from '../../record/options';
 import { record } from '../../record/record';
 import { checkTarget } from '../../record/target';
-import { hasCode } from '../../util/errors';
+import { codedError, hasCode } from '../../util/errors';
 import {
   type CameraFlags,
   DEVICE_HELP,
@@ -18,9 +18,11 @@ import type { Context } from '../exit';
 import { among, forRecording } from '../format-defaults';
 import { type PictureFlags, pictureOptions, withPictureOptions } from '../picture-options';
 import { plural, say } from '../terminal';
-import { parseBitrate } from '../values';
+import { parseBitrate, parseDuration, wholeNumber } from '../values';
 
-type Flags = CameraFlags & PictureFlags & RecordOptions & { quiet?: boolean };
+type RecordFlags = CameraFlags &
+  PictureFlags &
+  Omit<RecordOptions, 'segment'> & { quiet?: boolean; segment?: number; keep?: number };
 
 const CLEAR_LINE = '\r\x1b[K';
 /** A log gets a line this often. A terminal has one line, which is written over. */
@@ -60,12 +62,23 @@ function progressLine(): { show(recording: Recording): void; clear(): void } {
   };
 }
 
-async function run(words: string[], flags: Flags, { signal }: Context): Promise<void> {
+async function run(words: string[], flags: RecordFlags, context: Context): Promise<void> {
+  // In `record --audio clip.mp4`, the option has taken the target for its device.
+  if (typeof flags.audio === 'string' && /\.(mp4|mkv|webm)$|:\/\//i.test(flags.audio))
+    return run([...words, flags.audio], { ...flags, audio: true }, context);
+  const { signal } = context;
   const { device, target } = splitTarget(words, 'the file or URL to record to, such as clip.mp4');
   const { isFile, label, container } = checkTarget(target);
   const { duration, overwrite, codec, bitrate, ffmpeg, timeout, reconnect, quiet } = flags;
   const options = { duration, overwrite, codec, bitrate, ffmpeg, timeout, reconnect, signal };
+  const { audio, encoder, retry, keep } = flags;
+  if (keep && !flags.segment) throw codedError('ERR_USAGE', '--keep needs --segment');
+  const segment = flags.segment === undefined ? undefined : { duration: flags.segment, keep };
   const progress = quiet ? undefined : progressLine();
+  const note = (line: string): void => {
+    progress?.clear();
+    if (!quiet) say(line);
+  };
   let latest: Recording | undefined;
   const onProgress = (recording: Recording): void => {
     latest = recording;
@@ -81,9 +94,12 @@ async function run(words: string[], flags: Flags, { signal }: Context): Promise<
     record(camera, target, {
       ...options,
       ...picture,
-      codec: isJpeg(camera.format.fourcc) ? jpegCodec : codec,
+      codec: isJpeg(camera.format.fourcc) && encoder === undefined ? jpegCodec : codec,
       buffers: BUFFERS,
       onProgress,
+      ...{ audio, encoder, retry, segment },
+      onSegment: ({ path, frames }) => note(`Saved ${path}: ${plural(frames, 'frame')}`),
+      onRetry: ({ error, delay }) => note(`${error.message}; trying again in ${delay / 1000} s`),
     });
   try {
     await useCamera(device, flags, capture, formats);
@@ -92,7 +108,8 @@ async function run(words: string[], flags: Flags, { signal }: Context): Promise<
     if (!hasCode(error, 'ABORT_ERR') || !latest) throw error;
   } finally {
     progress?.clear();
-    if (latest && !quiet) say(`${isFile ? 'Saved' : 'Sent to'} ${label}: ${describe(latest)}`);
+    const what = segment ? 'In all' : `${isFile ? 'Saved' : 'Sent to'} ${label}`;
+    if (latest) note(`${what}: ${describe(latest)}`);
   }
 }
 
@@ -106,6 +123,14 @@ export function addRecord(program: Command, context: Context): void {
   withPictureOptions(withRunOptions(withCameraOptions(command)))
     .option('--codec <name>', "copy, h264, hevc, vp8, vp9, or one of FFmpeg's encoders")
     .option('-b, --bitrate <rate>', '800k, 2.5M (default: a constant quality)', parseBitrate)
+    .option('--encoder <name>', "auto, a V4L2 encoder such as video11, or one of FFmpeg's")
+    .option(
+      '-a, --audio [device]',
+      "the camera's own microphone, or default, hw:1, pulse, pulse:SOURCE",
+    )
+    .option('--segment <time>', 'begin a new file this often: 10m', parseDuration)
+    .option('--keep <count>', 'delete the oldest segments beyond this many', wholeNumber(1, 1e9))
+    .option('--retry', 'connect again when a connection fails or breaks')
     .option('--ffmpeg <path>', 'the FFmpeg to run (default: the one on PATH)')
     .option('-y, --overwrite', 'replace the file if it exists')
     .option('--quiet', 'print nothing but errors')
@@ -114,6 +139,7 @@ export function addRecord(program: Command, context: Context): void {
     command,
     'record clip.mp4 --duration 10s',
     'record video2 day.mkv --format mjpeg --size 1080p --reconnect',
-    'record rtmp://localhost/live/door --bitrate 2.5M',
+    'record door.mp4 --audio --segment 10m --keep 144',
+    'record rtmp://localhost/live/door --bitrate 2.5M --retry',
   );
 }

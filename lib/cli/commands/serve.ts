@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { Camera } from '../../camera/camera';
 import { describeFormat } from '../../format/format';
-import { isJpeg } from '../../format/fourcc';
+import { isJpeg, VIDEO_FOURCCS } from '../../format/fourcc';
 import { layOutPlanes, totalSize } from '../../format/layout';
 import { splitPlanes } from '../../format/picture';
 import { encodePicture } from '../../image/encode';
@@ -27,9 +27,9 @@ import {
 import { DEFAULT_MAX_CLIENTS } from '../../http/guard';
 import type { ServeOptions } from '../server';
 import { print, say, table } from '../terminal';
-import { collect, wholeNumber } from '../values';
+import { collect, parseBitrate, wholeNumber } from '../values';
 
-type Flags = CameraFlags & PictureFlags & ServeOptions;
+type ServeFlags = CameraFlags & PictureFlags & ServeOptions & { stun?: string[]; token?: string };
 
 /** A camera's own JPEGs cost no encoding, so they win a tie. */
 const FORMATS = among('MJPG', 'JPEG', 'auto');
@@ -44,7 +44,7 @@ function parseHost(typed: string): string {
 async function tryEncoding({ format }: Camera, picture?: PictureOptions): Promise<void> {
   const { fourcc, colorSpace } = format;
   sizeAfter(format, picture);
-  if (isJpeg(fourcc)) {
+  if (isJpeg(fourcc) || (!picture && VIDEO_FOURCCS.includes(fourcc))) {
     refuseRange(fourcc, picture?.range);
     return;
   }
@@ -56,16 +56,26 @@ async function tryEncoding({ format }: Camera, picture?: PictureOptions): Promis
   });
 }
 
-async function share(camera: Camera, flags: Flags, signal: AbortSignal): Promise<void> {
+async function share(camera: Camera, flags: ServeFlags, signal: AbortSignal): Promise<void> {
   const picture = pictureOptions(flags);
   await tryEncoding(camera, picture);
   const { serve } = await import('../server.js');
+  const { host, port, token, allowHost, maxClients, readOnly, quality, bitrate, encoder, ffmpeg } =
+    flags;
   const serving = await serve(camera, {
-    ...flags,
-    picture,
+    ...{ host, port, token, allowHost, maxClients, readOnly, quality, bitrate, encoder, ffmpeg },
+    ...picture,
+    webrtc: flags.webrtc && {
+      iceServers: flags.stun?.map((server) => ({ urls: `stun:${server}` })),
+    },
     onProblem: (text) => say(`videobuf: ${text}`),
   });
-  const links = Object.entries({ Page: '/', Stream: '/stream.mjpg', Snapshot: '/snapshot.jpg' });
+  const links = Object.entries({
+    Page: '/',
+    Stream: '/stream.mjpg',
+    Snapshot: '/snapshot.jpg',
+    ...(flags.webrtc && { WHEP: '/whep' }),
+  });
   say(`Serving ${camera.info.name}, ${describeFormat(camera.format)}. Ctrl-C stops.`);
   if (serving.exposed)
     say('Anyone with these addresses can watch, and the traffic is not encrypted.');
@@ -77,7 +87,7 @@ async function share(camera: Camera, flags: Flags, signal: AbortSignal): Promise
 export function addServe(program: Command, context: Context): void {
   const command = program
     .command('serve')
-    .description('show the camera in a browser, and as MJPEG and snapshot URLs')
+    .description('show the camera in a browser, and as WebRTC, MJPEG and snapshot URLs')
     .argument('[device]', DEVICE_HELP);
   withPictureOptions(withCameraOptions(command))
     .option('-p, --port <port>', '0 takes any that is free', wholeNumber(0, 65535), 8080)
@@ -93,9 +103,18 @@ export function addServe(program: Command, context: Context): void {
       (name, earlier?: string[]) => collect(parseHost(name), earlier),
     )
     .option('--max-clients <count>', 'viewers at once', wholeNumber(1, 1000), DEFAULT_MAX_CLIENTS)
-    .option('--read-only', 'do not let viewers change controls')
+    .option('--read-only', 'do not let viewers change controls or the mode')
     .option('-q, --quality <1-100>', 'of JPEGs that are encoded here', wholeNumber(1, 100), 80)
-    .action(async (device: string | undefined, flags: Flags) => {
+    .option('--no-webrtc', 'serve MJPEG only')
+    .option(
+      '-b, --bitrate <rate>',
+      'for WebRTC: 800k, 2.5M (default: a constant quality)',
+      parseBitrate,
+    )
+    .option('--encoder <name>', "for WebRTC: auto, a V4L2 encoder, or one of FFmpeg's")
+    .option('--ffmpeg <path>', 'the FFmpeg to run (default: the one on PATH)')
+    .option('--stun <host:port>', 'a STUN server to ask (default: none; repeatable)', collect)
+    .action(async (device: string | undefined, flags: ServeFlags) => {
       // This is not left to commander, which would print the token that it refuses.
       if (flags.token !== undefined && !/^[!-~]{12,256}$/.test(flags.token))
         throw codedError(

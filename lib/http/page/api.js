@@ -8,17 +8,18 @@ export function address(path) {
   return url;
 }
 
-/** Gets JSON, or with a body posts it. A refusal throws the server's words, with its `status`. */
-export async function ask(path, body) {
-  const post = {
-    method: 'POST',
-    headers: { 'Content-Type': 'application/json' },
-    body: JSON.stringify(body),
-  };
+/** Gets a path, or with a body posts it. A refusal throws the server's words, with its `status`. */
+export async function send(path, type, body) {
+  const post = { method: 'POST', headers: { 'Content-Type': type }, body };
   const signal = AbortSignal.timeout(TIMEOUT_MS);
   const response = await fetch(address(path), { ...(body && post), signal });
-  if (response.ok) return response.json();
+  if (response.ok) return response;
   throw Object.assign(new Error((await response.text()).trim()), { status: response.status });
+}
+
+/** The same, in JSON both ways. */
+export async function ask(path, body) {
+  return (await send(path, 'application/json', JSON.stringify(body))).json();
 }
 
 /** Sets an element's text only if it differs, or a screen reader would announce it again. */

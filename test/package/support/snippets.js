@@ -23,6 +23,7 @@ const OPTIONS = {
 const IMPORTABLE = {
   videobuf: Object.keys(require('../../../dist')),
   'videobuf/vb2': Object.keys(require('../../../dist/vb2')),
+  'videobuf/http': Object.keys(require('../../../dist/http')),
   'videobuf/testing': Object.keys(require('../../../dist/testing')),
   'node:fs/promises': ['readFile', 'writeFile'],
 };

@@ -1,6 +1,7 @@
 // How the camera describes itself: a UVC 1.1 device at high speed, with isochronous endpoints.
-const { integer, u16, u32 } = require('./bytes');
+const { descriptor, integer, u16, u32 } = require('./bytes');
 const { CAMERA_TERMINAL, EXTENSION, PROCESSING_UNIT } = require('./control-table');
+const { microphoneDescriptors } = require('./microphone');
 const { frameBytes, intervalOf } = require('./modes');
 
 const [DEVICE, CONFIGURATION, STRING, INTERFACE, ENDPOINT] = [1, 2, 3, 4, 5];
@@ -15,11 +16,6 @@ const [UNCOMPRESSED, MJPEG, FRAME_BASED] = [0x04, 0x06, 0x10];
 /** Three transactions of 1,024 bytes in each microframe: the most that USB 2.0 allows. */
 const PACKET_BYTES = 3072;
 const CLOCK_HZ = 1_000_000;
-
-function descriptor(type, ...fields) {
-  const body = fields.flat();
-  return [body.length + 2, type, ...body];
-}
 
 const uvc = (subtype, ...fields) => descriptor(CLASS_SPECIFIC, subtype, ...fields);
 
@@ -100,11 +96,12 @@ function videoFunction(part, index) {
   ];
 }
 
-function configuration({ functions }) {
-  const interfaces = functions.at(-1).streams.at(-1).interface + 1;
+function configuration({ functions, microphone }) {
+  const interfaces = functions.at(-1).streams.at(-1).interface + (microphone ? 3 : 1);
   return withTotal(
     (total) => descriptor(CONFIGURATION, total, interfaces, 1, 0, 0x80, 250),
     ...functions.map(videoFunction),
+    microphone ? microphoneDescriptors(microphone) : [],
   );
 }
 

@@ -2,6 +2,7 @@
 const { u32 } = require('./bytes');
 const { Controls, REQUEST } = require('./controls');
 const { CLOCK_HZ, findDescriptor, PACKET_BYTES } = require('./descriptors');
+const { Microphone } = require('./microphone');
 const { chooseMode, intervalOf } = require('./modes');
 const { Stream } = require('./stream');
 
@@ -75,6 +76,7 @@ class Device {
   #model;
   #script;
   #controlsByInterface = new Map();
+  #microphone = new Microphone();
 
   constructor(model, pictures, script) {
     this.#model = model;
@@ -92,7 +94,7 @@ class Device {
     const source = this.sources.find(({ model }) =>
       transfer.endpoint ? model.endpoint === transfer.endpoint : model.interface === (index & 255),
     );
-    if (transfer.endpoint !== 0) source.stream.submit(transfer);
+    if (transfer.endpoint !== 0) (source?.stream ?? this.#microphone).submit(transfer);
     else if (type & CLASS_REQUEST) {
       if (source) source.negotiate(transfer);
       else answer(transfer, this.#control(transfer));
@@ -101,6 +103,7 @@ class Device {
   }
 
   cancel(transfer) {
+    this.#microphone.cancel(transfer);
     for (const { stream } of this.sources) stream?.cancel(transfer);
   }
 

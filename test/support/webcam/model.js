@@ -83,6 +83,7 @@ const CAMERA = {
   serial: usbString,
   vendorId: u16,
   productId: u16,
+  microphone: v.boolean,
   ...FUNCTION,
   functions: v.arrayOf(record({ name: usbString, ...FUNCTION }), 1, 3),
 };
@@ -107,7 +108,9 @@ function checkModel(options) {
     })),
   });
   const all = functions ?? [{ formats: own, streams, controls }];
-  return { ...DEFAULT_IDENTITY, ...rest, functions: all.map(complete) };
+  const completed = all.map(complete);
+  const microphone = rest.microphone && { interface: interfaces, endpoint: endpoints + 1 };
+  return { ...DEFAULT_IDENTITY, ...rest, functions: completed, microphone };
 }
 
 module.exports = { checkModel };

@@ -1,6 +1,7 @@
 const { setFromText, showChoices, showValue } = require('../../../dist/device/control-text');
-const { printable, table, toJson } = require('../../../dist/cli/terminal');
+const { printable, table } = require('../../../dist/cli/terminal');
 const { parseBitrate, parseDuration, parseRate, parseSize } = require('../../../dist/cli/values');
+const { toJson } = require('../../../dist/util/json');
 
 describe.each([
   [

@@ -3,7 +3,7 @@ const { connect } = require('node:net');
 const { text } = require('node:stream/consumers');
 const sharp = require('sharp');
 const { Frame } = require('../../../dist');
-const { policyFor } = require('../../../dist/cli/server');
+const { policyFor } = require('../../../dist/http/guard');
 const { picturesOf, servers } = require('../../support/serving');
 const { waitFor } = require('../../support/wait-for');
 
@@ -74,7 +74,7 @@ describe('pictures', () => {
   });
 
   test('a viewer that stays stalled loses its place', async () => {
-    const { sendUntil, status } = await stalledViewer({ patience: 700 });
+    const { sendUntil, status } = await stalledViewer({ timeout: 700 });
     await sendUntil(({ skipped }) => skipped > 0);
     await waitFor('it to be cut off', async () => (await status()).viewers < 2);
     expect((await status()).viewers).toBe(1);
@@ -98,7 +98,7 @@ describe('pictures', () => {
   });
 
   test('a snapshot of a camera that was unplugged while idle fails until it is back', async () => {
-    const { device, ask } = await startServer({ patience: 1000 });
+    const { device, ask } = await startServer({ timeout: 1000 });
     device.unplug();
     expect((await ask('/snapshot.jpg')).status).toBe(503);
     device.plug();
@@ -214,7 +214,7 @@ describe('guards', () => {
       'POST /controls HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\nContent-Length: 9\r\n\r\n{',
     ],
   ])('a request that never finishes its %s is cut off', async (_, start) => {
-    const { port } = await startServer({ patience: 200 });
+    const { port } = await startServer({ timeout: 200 });
     const socket = connect(port, '127.0.0.1');
     socket.write(start);
     // On a busy machine the limit on silence, which sends nothing, may come first.

@@ -217,7 +217,7 @@ test.each([
 });
 
 test('refuses what is not a camera', async () => {
-  await expect(record('/dev/video0', 'clip.mp4')).rejects.toThrow(/camera must be what openCamera/);
+  await expect(record('/dev/video0', 'clip.mp4')).rejects.toThrow(/source must be what openCamera/);
 });
 
 test('importing videobuf loads nothing that only recording or the command needs', () => {

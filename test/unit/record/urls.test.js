@@ -3,7 +3,7 @@ const { once } = require('node:events');
 const { readFileSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { inspect } = require('node:util');
-const { openCamera, record } = require('../../../dist');
+const { openCamera, record, startRecording } = require('../../../dist');
 const { checkTarget } = require('../../../dist/record/target');
 const { fetchNginx } = require('../../../scripts/test/downloads');
 const { scratchFolders } = require('../../support/command');
@@ -32,9 +32,9 @@ function listening(protocol, port) {
   );
 }
 
-async function startNginx() {
+async function startNginx(given) {
   const { program, rtmpModule } = await fetchNginx();
-  const [prefix, port] = [folder(), await freePort()];
+  const [prefix, port] = [folder(), given ?? (await freePort())];
   const configuration = `load_module "${rtmpModule}";
     daemon off; master_process off; pid nginx.pid; error_log stderr; events {}
     rtmp { access_log off; server { listen 127.0.0.1:${port};
@@ -72,6 +72,67 @@ test.concurrent('a stream published to nginx is read back, until nginx goes', as
   } finally {
     await Promise.all([camera.close(), nginx.stop(), done]);
   }
+});
+
+test.concurrent('with retry, a stream waits for its server, and comes back after it', async () => {
+  const [port, camera, retries] = [await freePort(), await openSmallCamera(), []];
+  const url = `rtmp://127.0.0.1:${port}/live/s3cret-key`;
+  const onProgress = jest.fn();
+  const options = {
+    retry: { delay: 20, maxDelay: 60 },
+    onRetry: (retry) => retries.push(retry),
+    onProgress,
+  };
+  const recording = await startRecording(camera, url, options);
+  let nginx;
+  try {
+    for (let round = 0; round < 2; round++) {
+      await waitFor('three failures', () => retries.length >= 3);
+      nginx = await startNginx(port);
+      const copy = join(folder(), 'copy.mkv');
+      await run('ffmpeg', [
+        ...QUICK_START,
+        '-rw_timeout',
+        '60000000',
+        '-i',
+        url,
+        ...TEN_FRAMES,
+        copy,
+      ]);
+      await expectTenFrames(copy);
+      onProgress.mockClear();
+      await waitFor('progress', () => onProgress.mock.calls.length > 0);
+      expect(inspect(retries)).not.toContain('s3cret');
+      expect(
+        retries
+          .splice(0)
+          .slice(0, 3)
+          .map(({ attempt, delay }) => [attempt, delay]),
+      ).toEqual([
+        [1, 20],
+        [2, 40],
+        [3, 60],
+      ]);
+      await nginx.stop();
+    }
+    expect((await recording.stop()).frames).toBeGreaterThan(20);
+  } finally {
+    await Promise.all([camera.close(), nginx?.stop()]);
+  }
+});
+
+test.concurrent.each([
+  ['rtsp://HOST/door', {}, 2, /Connection refused/],
+  ['srt://HOST?connect_timeout=200', {}, 2, /Input\/output error/],
+  ['rtmp://HOST/live', { codec: 'libnone' }, 0, /Unknown encoder/],
+])('retrying %s with %j ends after %i times', async (url, options, times, reason) => {
+  const [camera, onRetry] = [await openSmallCamera(), jest.fn()];
+  const target = url.replace('HOST', `127.0.0.1:${await freePort()}`);
+  await expect(
+    record(camera, target, { ...options, retry: { times: 2, delay: 1 }, onRetry }),
+  ).rejects.toThrow(reason);
+  expect(onRetry).toHaveBeenCalledTimes(times);
+  await camera.close();
 });
 
 test.concurrent('a server that refuses the stream gives an error without its key', async () => {

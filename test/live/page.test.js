@@ -1,7 +1,7 @@
 const sharp = require('sharp');
-const { launchBrowser } = require('../../support/browser');
-const { servers } = require('../../support/serving');
-const { waitFor } = require('../../support/wait-for');
+const { launchBrowser, newPage } = require('../support/browser');
+const { servers } = require('../support/serving');
+const { waitFor } = require('../support/wait-for');
 
 const MARKUP = '<img src=x onerror="document.title=1"><b>&amp;';
 const startServer = servers();
@@ -11,7 +11,8 @@ let errors;
 
 beforeAll(async () => {
   browser = await launchBrowser();
-  page = await browser.newPage({ viewport: { width: 900, height: 600 } });
+  page = await newPage(browser, { viewport: { width: 900, height: 600 } });
+  page.setDefaultTimeout(300_000);
   page.on('pageerror', (error) => errors.push(error.message));
   page.on(
     'console',
@@ -23,7 +24,7 @@ beforeEach(() => (errors = []));
 afterEach(() => expect(errors).toEqual([]));
 
 async function visit(options, prepare) {
-  const server = await startServer(options);
+  const server = await startServer({ timeout: 120_000, ...options });
   prepare?.(server);
   await page.goto(server.serving.url('/'), { waitUntil: 'domcontentloaded' });
   await state('Live');
@@ -35,7 +36,7 @@ const control = (role, name) => page.getByRole(role, { name, exact: true });
 
 /** The red of each pixel along a row of the picture, as it is on the screen. */
 async function rowOnScreen(down) {
-  const { x, y, width, height } = await page.locator('#picture').boundingBox();
+  const { x, y, width, height } = await page.locator('.picture.shown').boundingBox();
   const clip = { x, y: Math.round(y + height * down), width, height: 1 };
   return sharp(await page.screenshot({ clip }))
     .extractChannel('red')
@@ -43,26 +44,39 @@ async function rowOnScreen(down) {
     .toBuffer();
 }
 
-test('the picture moves, a slider changes it, and the rate is shown', async () => {
-  const { device } = await visit({ token: 'token-of-the-test', device: { fps: 10 } });
-  const whiteBar = async () => (await rowOnScreen(0.25))[20];
-  await waitFor('the bars', async () => Math.abs((await whiteBar()) - 191) < 5);
-  const before = await rowOnScreen(0.9);
-  await waitFor('movement', async () => !before.equals(await rowOnScreen(0.9)));
+test.each([
+  ['WebRTC', {}, ''],
+  ['MJPEG', { webrtc: false }, 'Showing MJPEG. WebRTC is turned off on this server.'],
+])(
+  'by %s the picture moves, a slider changes it, and the rates are shown',
+  async (way, options, why) => {
+    const { device } = await visit({ token: 'token-of-the-test', device: { fps: 10 }, ...options });
+    expect([
+      (await page.textContent('#mode')).split(' · ').at(-1),
+      await page.textContent('#fallback'),
+    ]).toEqual([way, why]);
+    const whiteBar = async () => (await rowOnScreen(0.25))[20];
+    await waitFor('the bars', async () => Math.abs((await whiteBar()) - 191) < 5);
+    const before = await rowOnScreen(0.9);
+    await waitFor('movement', async () => !before.equals(await rowOnScreen(0.9)));
 
-  await control('slider', 'Brightness').fill('48');
-  await waitFor('a darker picture', async () => Math.abs((await whiteBar()) - (191 - 80)) < 5);
-  expect(await control('spinbutton', 'Brightness, as a number').inputValue()).toBe('48');
-  await control('button', 'Reset all').click();
-  await waitFor('the bars again', async () => Math.abs((await whiteBar()) - 191) < 5);
-  await waitFor('a rate', async () => Number(await page.textContent('#fps')) > 0);
-  expect(await page.textContent('#dropped')).toMatch(/^\d+$/);
+    await control('slider', 'Brightness').fill('48');
+    await waitFor('a darker picture', async () => Math.abs((await whiteBar()) - (191 - 80)) < 5);
+    expect(await control('spinbutton', 'Brightness, as a number').inputValue()).toBe('48');
+    await control('button', 'Reset all').click();
+    await waitFor('the bars again', async () => Math.abs((await whiteBar()) - 191) < 5);
+    await waitFor('a rate', async () => Number(await page.textContent('#fps')) > 0);
+    await waitFor('a bit rate', async () =>
+      /^[1-9].* [kM]bit\/s$/.test(await page.textContent('#bitrate')),
+    );
+    expect(await page.textContent('#dropped')).toMatch(/^\d+$/);
 
-  await control('button', 'Pause').click();
-  await waitFor('the camera to stop', () => !device.streaming);
-  await control('button', 'Resume').click();
-  await state('Live');
-});
+    await control('button', 'Pause').click();
+    await waitFor('the camera to stop', () => !device.streaming);
+    await control('button', 'Resume').click();
+    await state('Live');
+  },
+);
 
 test("markup in a camera's name, labels and menus stays text", async () => {
   const controls = [{ label: MARKUP, default: 0, menu: [MARKUP] }];
@@ -130,12 +144,35 @@ test('each type of control sends its value, and a refusal is shown and undone', 
 test('it says when the camera or the server is away, and goes on when they are back', async () => {
   const { device, serving, port } = await visit({ device: { fps: 10 } });
   device.unplug();
-  await state('Waiting');
+  await state('No signal');
+  expect([await page.locator('.picture.shown').count(), await page.textContent('#notice')]).toEqual(
+    [0, expect.stringMatching(/^No signal/)],
+  );
   device.plug();
   await state('Live');
+  const before = await rowOnScreen(0.9);
+  await waitFor('movement', async () => !before.equals(await rowOnScreen(0.9)));
+  expect(await page.textContent('#mode')).toMatch(/WebRTC$/);
   await serving.close();
   await state('Offline');
-  const next = await startServer({ port });
+  const next = await startServer({ port, device: { fps: 10 } });
   await state('Live');
   expect(next.device.streaming).toBe(true);
+});
+
+test('the menu changes the mode, and the video follows', async () => {
+  const modes = [320, 160].map((width) => ({ format: 'YUYV', width, height: 120, fps: 10 }));
+  await visit({ device: { modes, width: undefined, height: undefined } });
+  await control('combobox', 'Mode').selectOption('YUYV 160×120 at 10 fps');
+  await waitFor(
+    'the size',
+    async () => (await page.locator('#video').evaluate((video) => video.videoWidth)) === 160,
+  );
+});
+
+test('without an FFmpeg to encode with, it shows MJPEG and says why', async () => {
+  await visit({ device: { fps: 5 }, ffmpeg: '/no/ffmpeg' });
+  expect(await page.textContent('#fallback')).toMatch(
+    /^Showing MJPEG. WebRTC has no video: encoding H264 needs FFmpeg/,
+  );
 });

@@ -1,0 +1,88 @@
+// The routes that show and change a camera's controls and mode.
+import type { Camera } from '../camera/camera';
+import { automaticFormats } from '../device/auto-format';
+import { setFromText } from '../device/control-text';
+import type { Control } from '../device/controls';
+import { checkFormat, VIDEO_FOURCCS } from '../format/fourcc';
+import { checkRate, checkSide, type Mode, type Range } from '../format/modes';
+import { checkOptions, isObject } from '../util/validate';
+import { readJson } from './body';
+import { Refusal } from './guard';
+import { type Action, json, type Reply, type Routes } from './route';
+
+/** What is offered of a camera that takes any size or rate in a range. */
+const USUAL_SIZES = [
+  [320, 240],
+  [640, 360],
+  [640, 480],
+  [1280, 720],
+  [1920, 1080],
+  [3840, 2160],
+] as const;
+const USUAL_RATES = [60, 30, 25, 15, 10, 5];
+const modeSchema = { format: checkFormat, width: checkSide, height: checkSide, fps: checkRate };
+
+/** Values are read as the command line reads them. */
+function asText(body: unknown): Record<string, string> {
+  const isPlain = (value: unknown): boolean =>
+    ['string', 'number', 'boolean'].includes(typeof value);
+  if (!isObject(body) || !Object.values(body).every(isPlain))
+    throw new Refusal(400, 'The body must be an object of values, such as {"brightness": 140}.');
+  return Object.fromEntries(Object.entries(body).map(([name, value]) => [name, String(value)]));
+}
+
+const isOrdinary = ({ type, dimensions, flags }: Control): boolean =>
+  type !== 'compound' && !dimensions && !flags.includes('disabled');
+
+const has = (range: number | Range, value: number): boolean =>
+  typeof range === 'number' ? range === value : value >= range.min && value <= range.max;
+
+const canShow = (fourcc: string): boolean =>
+  VIDEO_FOURCCS.includes(fourcc) || automaticFormats([fourcc]).length > 0;
+
+function pointsOf({ fourcc: format, width, height, fps }: Mode): object[] {
+  const sizes =
+    typeof width === 'number' && typeof height === 'number'
+      ? [[width, height]]
+      : USUAL_SIZES.filter(([wide, high]) => has(width, wide) && has(height, high));
+  const rates = 'min' in fps ? USUAL_RATES.filter((rate) => has(fps, rate)) : fps;
+  return sizes.flatMap(([width, height]) =>
+    (rates.length > 0 ? rates : [undefined]).map((fps) => ({ format, width, height, fps })),
+  );
+}
+
+export function cameraRoutes(
+  camera: Camera | undefined,
+  { readOnly, patience }: { readOnly: boolean; patience: number },
+): Routes {
+  const controls = async (): Promise<Reply> =>
+    json(((await camera?.controls.list()) ?? []).filter(isOrdinary));
+  const modes = async (): Promise<Reply> =>
+    json(((await camera?.modes()) ?? []).filter(({ fourcc }) => canShow(fourcc)).flatMap(pointsOf));
+  const change =
+    (apply: (camera: Camera, body: unknown) => Promise<Reply>): Action =>
+    async (request) => {
+      if (readOnly) throw new Refusal(403, 'This server is read-only.');
+      if (!camera) throw new Refusal(409, 'These frames do not come straight from a camera.');
+      return apply(camera, await readJson(request, patience));
+    };
+  const setMode = change(async (camera, body) => {
+    const wish = checkOptions(body, modeSchema, 'mode');
+    if (wish.format && !canShow(wish.format))
+      throw new Refusal(400, 'That format cannot be shown.');
+    const { fourcc, width, height, fps } = await camera.configure(wish);
+    return json({ fourcc, width, height, fps });
+  });
+  return [
+    [
+      '/controls',
+      {
+        GET: controls,
+        POST: change((camera, body) => setFromText(camera.controls, asText(body)).then(controls)),
+      },
+    ],
+    ['/controls/reset', { POST: change((camera) => camera.controls.reset().then(controls)) }],
+    ['/modes', { GET: modes }],
+    ['/mode', { POST: setMode }],
+  ];
+}

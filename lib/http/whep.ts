@@ -1,0 +1,54 @@
+// The WebRTC-HTTP Egress Protocol: an offer is posted, and the answer names a session to delete.
+import { readBody } from './body';
+import { Refusal } from './guard';
+import type { WebRtcOptions } from './options';
+import type { IceServer } from './peer-messages';
+import type { Action, Routes } from './route';
+import { readOffer } from './sdp';
+import type { WebRtcBroadcast } from './webrtc-broadcast';
+
+const quote = (text: string): string => `"${text.replace(/["\\]/g, '\\$&')}"`;
+
+function linkTo({ urls, username, credential = '' }: IceServer): string {
+  const login =
+    username === undefined ? '' : `; username=${quote(username)}; credential=${quote(credential)}`;
+  return `<${urls}>; rel="ice-server"${login}`;
+}
+
+export function whepRoutes(
+  broadcast: WebRtcBroadcast,
+  options: WebRtcOptions | false,
+  { admit, patience }: { admit: () => void; patience: number },
+): Routes {
+  const { address: given, ports, iceServers = [] } = options || {};
+  const links = { Link: iceServers.map(linkTo) };
+  const post: Action = async (request, response) => {
+    if (!options) throw new Refusal(501, 'WebRTC is turned off on this server.');
+    const offer = readOffer(
+      await readBody(request, 'application/sdp', patience),
+      iceServers.length > 0,
+    );
+    // Where this viewer has reached the HTTP server, it can reach us, and nowhere else is opened.
+    const address = given ?? request.socket.localAddress?.replace(/^::ffff:(?=\d+\.)/i, '');
+    if (address === undefined)
+      throw new Refusal(501, 'WebRTC needs an address to bind to, and this server has none.');
+    admit();
+    const { id, answer } = broadcast.open({ offer, address, ports, iceServers, patience });
+    response.on('close', () => response.writableFinished || broadcast.end(id));
+    // Relative, so that it holds under any mount path and behind any proxy.
+    const headers = { ...links, Location: `whep/${id}` };
+    return { status: 201, headers, type: 'application/sdp', body: await answer };
+  };
+  const end: Action = (_request, _response, id) => {
+    if (broadcast.end(id)) return {};
+    throw new Refusal(404, 'There is no such session.');
+  };
+  const describe: Action = () => ({
+    status: 204,
+    headers: { ...links, 'Accept-Post': 'application/sdp' },
+  });
+  return [
+    ['/whep', { POST: post, OPTIONS: describe }],
+    ['/whep/*', { DELETE: end }],
+  ];
+}

@@ -1,0 +1,142 @@
+// The part of FFmpeg's command line that takes our Matroska and encodes it.
+import type { ColorSpace } from '../format/color-space';
+import { isCompressed, isJpeg } from '../format/fourcc';
+import type { Track } from './track';
+
+const encodersByCodec = new Map([
+  ['h264', 'libx264'],
+  ['h.264', 'libx264'],
+  ['hevc', 'libx265'],
+  ['h265', 'libx265'],
+  ['h.265', 'libx265'],
+  ['vp8', 'libvpx'],
+  ['vp9', 'libvpx-vp9'],
+]);
+
+/**
+ * Each encoder's settings for live video, and for a constant quality. None may look ahead: frames
+ * that it holds are late for viewers, and lost if it is killed.
+ */
+const tunings = new Map<string, readonly [live: string, quality: string]>([
+  ['libx264', ['-preset veryfast -tune zerolatency', '-crf 23']],
+  ['libx265', ['-preset ultrafast -tune zerolatency -x265-params log-level=error', '-crf 26']],
+  ['libvpx', ['-deadline realtime -cpu-used 8 -lag-in-frames 0', '-crf 10 -b:v 8M']],
+  ['libvpx-vp9', ['-deadline realtime -cpu-used 8 -lag-in-frames 0 -row-mt 1', '-crf 31 -b:v 0']],
+]);
+
+/** Where FFmpeg's name differs from that of WebCodecs. */
+const colourNames = new Map([
+  ['pq', 'smpte2084'],
+  ['bt2020-ncl', 'bt2020nc'],
+  ['bt2020-cl', 'bt2020c'],
+]);
+
+export const words = (line: string): string[] => line.split(' ').filter(Boolean);
+const rangeOf = ({ fullRange }: ColorSpace): string => (fullRange ? 'pc' : 'tv');
+
+/** By the names that both the setparams filter and the encoders have for them. */
+function colourTags(colorSpace: ColorSpace): [string, string][] {
+  const { primaries, transfer, matrix } = colorSpace;
+  return Object.entries({
+    color_primaries: primaries,
+    color_trc: transfer,
+    colorspace: matrix,
+  }).flatMap(([key, name]): [string, string][] =>
+    name ? [[key, colourNames.get(name) ?? name]] : [],
+  );
+}
+
+export function colourOptions(colorSpace: ColorSpace): string[] {
+  const tags = colourTags(colorSpace).flatMap(([key, name]) => [`-${key}`, name]);
+  return [...tags, '-color_range', rangeOf(colorSpace)];
+}
+
+/** Every conversion is told both ranges, or FFmpeg would change the range and not the tag. */
+function filters(track: Track, result: ColorSpace, evenOnly: boolean): string {
+  const range = rangeOf(result);
+  const fromRgb = track.colorSpace.matrix === 'rgb';
+  const matrix = fromRgb ? ':out_color_matrix=bt601' : '';
+  // FFmpeg knows better than we do the range of what it decodes.
+  const from = isCompressed(track.fourcc) ? 'auto' : rangeOf(track.colorSpace);
+  const chain = [`scale=in_range=${from}:out_range=${range}${matrix}`];
+  // FFmpeg's short cut from Bayer to YUV gets the colours wrong.
+  if (fromRgb) chain.unshift('format=rgb24');
+  const [right, bottom] = [track.width % 2, track.height % 2];
+  if (evenOnly && right + bottom > 0) {
+    // Padding a subsampled picture would first cut its odd edge off.
+    chain.push(
+      'format=yuv444p',
+      `pad=iw+${right}:ih+${bottom}`,
+      `fillborders=right=${right}:bottom=${bottom}:mode=smear`,
+      `scale=in_range=${range}:out_range=${range}`,
+    );
+  }
+  const tags = colourTags(result).map(([key, name]) => `${key}=${name}`);
+  return [...chain, 'format=yuv420p', `setparams=range=${range}:${tags.join(':')}`].join(',');
+}
+
+/** FFmpeg's usual encoder for a codec. Any other name is an encoder's already. */
+export const encoderFor = (codec: string): string => encodersByCodec.get(codec) ?? codec;
+
+export interface EncoderSettings {
+  encoder: string;
+  /** Milliseconds between frames, nominally. */
+  period: number;
+  bitrate?: number;
+  /** Frames that have two fields are made one picture, even where the encoder could keep both. */
+  progressive?: boolean;
+}
+
+/** x264 keeps two fields and their order. For other encoders they are made one picture. */
+function fieldHandling(
+  track: Track,
+  { encoder, progressive }: EncoderSettings,
+): { filter: string; options: string } {
+  if (!track.firstField) return { filter: '', options: '' };
+  const order = track.firstField === 'top' ? 'tff' : 'bff';
+  return encoder === 'libx264' && track.height % 4 === 0 && !progressive
+    ? { filter: `setfield=${order},`, options: '-flags:v +ildct+ilme' }
+    : { filter: `yadif=parity=${order},`, options: '' };
+}
+
+/** The colour space that a track has once it is encoded. */
+export function encodedColorSpace({ colorSpace: source, fourcc }: Track): ColorSpace {
+  const fromRgb = source.matrix === 'rgb';
+  // JPEG's full range is no choice of the camera's, and many players of streams ignore the tag.
+  const fullRange = source.fullRange && !fromRgb && !isJpeg(fourcc);
+  return { ...source, matrix: fromRgb ? 'smpte170m' : source.matrix, fullRange };
+}
+
+export const needsEvenSize = (encoder: string): boolean => !/^(libvpx|mjpeg)/.test(encoder);
+
+/** Left alone, a hardware encoder aims at 200 kbit/s. This is a tenth of a bit for each pixel. */
+export const fairBitrate = (size: { width: number; height: number }, period: number): number =>
+  Math.ceil((size.width * size.height * 100) / period);
+
+/** Frames keep their times: none is repeated, dropped or moved to make the rate constant. */
+export const KEEP_TIMES = words('-fps_mode passthrough -enc_time_base:v 1:1000');
+
+/** All that the encoder is told, but where to put key frames. */
+export function encoderArguments(track: Track, settings: EncoderSettings): string[] {
+  const { encoder, period, bitrate } = settings;
+  const result = encodedColorSpace(track);
+  const [live, quality] = tunings.get(encoder) ?? ['-bf 0', `-b:v ${fairBitrate(track, period)}`];
+  const rate = bitrate ? `-b:v ${bitrate} -maxrate ${bitrate} -bufsize ${bitrate * 2}` : quality;
+  const fields = fieldHandling(track, settings);
+  return [
+    ...words(`-c:v ${encoder} ${live} ${rate}`),
+    ...words(fields.options),
+    ...['-vf', fields.filter + filters(track, result, needsEvenSize(encoder))],
+    ...KEEP_TIMES,
+    ...colourOptions(result),
+  ];
+}
+
+export const QUIET = words('-hide_banner -nostdin -nostats -loglevel error');
+
+export const MATROSKA_INPUT = [
+  // FFmpeg takes a gap of 30 hours for a wrong timestamp.
+  ...words('-dts_error_threshold 1e9'),
+  // The header says all there is to know, so it need not read seconds of video first.
+  ...words('-probesize 32 -fpsprobesize 0 -f matroska -i pipe:0'),
+];

@@ -1,0 +1,142 @@
+// Sound from a PulseAudio server of the test's own, which hums.
+const { spawn } = require('node:child_process');
+const { once } = require('node:events');
+const { existsSync, readdirSync, rmSync, writeFileSync } = require('node:fs');
+const { join } = require('node:path');
+const { encodeVideo, openCamera, record, startRecording } = require('videobuf');
+const { fetchPulseAudio } = require('../../scripts/test/downloads');
+const { closeAfterEach } = require('../support/cameras');
+const { scratchFolders, videobuf } = require('../support/command');
+const { decode, probe, run } = require('../support/media');
+const { loudness } = require('../support/sound');
+const { waitFor } = require('../support/wait-for');
+
+const folder = scratchFolders();
+const keep = closeAfterEach();
+
+async function startPulseAudio(home) {
+  const { program, modules, libraryPath } = await fetchPulseAudio();
+  const socket = join(home, 'socket');
+  rmSync(socket, { force: true });
+  const loads = [
+    'module-null-sink sink_name=hum',
+    'module-sine sink=hum',
+    `module-native-protocol-unix socket=${socket} auth-anonymous=1`,
+  ];
+  const words = [
+    '-n',
+    '--exit-idle-time=-1',
+    '--use-pid-file=no',
+    '--disable-shm',
+    `--dl-search-path=${modules}`,
+  ];
+  const env = { HOME: home, XDG_RUNTIME_DIR: home, LD_LIBRARY_PATH: libraryPath };
+  const server = spawn(program, [...words, ...loads.flatMap((line) => ['-L', line])], {
+    env,
+    stdio: 'ignore',
+  });
+  const exited = once(server, 'exit');
+  await waitFor('PulseAudio', () => existsSync(socket) || server.exitCode !== null);
+  expect(server.exitCode).toBeNull();
+  return keep({ close: () => (server.kill('SIGKILL'), exited) });
+}
+
+async function setUp() {
+  const home = folder();
+  const ffmpeg = join(home, 'ffmpeg');
+  writeFileSync(
+    ffmpeg,
+    `#!/bin/sh\nHOME=${home} PULSE_SERVER=unix:${home}/socket exec ffmpeg "$@"`,
+    { mode: 0o755 },
+  );
+  const server = await startPulseAudio(home);
+  return {
+    home,
+    ffmpeg,
+    server,
+    camera: await keep(openCamera({ device: 'virtual', width: 320, height: 180, fps: 10 })),
+  };
+}
+
+const soundOf = async (path) =>
+  String(
+    (
+      await run('ffprobe', [
+        '-select_streams',
+        'a',
+        '-show_entries',
+        'stream=codec_name',
+        '-of',
+        'csv=p=0',
+        path,
+      ])
+    ).stdout,
+  ).trim();
+
+test('a microphone that goes away does not end the picture, and is heard again when it is back', async () => {
+  const { home, ffmpeg, server, camera } = await setUp();
+  const warn = jest.spyOn(process, 'emitWarning').mockImplementation(() => {});
+  const path = join(folder(), 'clip.webm');
+  const recording = await startRecording(camera, path, { audio: 'pulse:hum.monitor', ffmpeg });
+  const heard = () => recording.stats.duration - recording.stats.silence;
+  await waitFor('sound', () => heard() > 4000);
+  await server.close();
+  await waitFor('the warning', () => warn.mock.calls.length > 0);
+  const before = recording.stats;
+  await waitFor('silence', () => recording.stats.silence > before.silence + 1000);
+  expect(recording.stats.frames).toBeGreaterThan(before.frames);
+  const lost = heard();
+  await startPulseAudio(home);
+  await waitFor('sound again', () => heard() > lost + 4000);
+  const { duration } = await recording.stop();
+  const runs = [...(await loudness(path))].map((level) => (level > 0.1 ? '#' : '.')).join('');
+  expect(/#{100}.*\.{900}.*#{100}/.test(runs)).toBe(true);
+  expect([await soundOf(path), Math.abs(runs.length - duration) < 80]).toEqual(['opus', true]);
+  expect(warn.mock.calls[0][1]).toEqual({ code: 'VIDEOBUF_MICROPHONE' });
+  warn.mockRestore();
+});
+
+test('each segment has sound as long as its picture', async () => {
+  const { ffmpeg, camera } = await setUp();
+  const [directory, segments] = [folder(), []];
+  const options = {
+    audio: 'pulse',
+    ffmpeg,
+    segment: { duration: 1000 },
+    onSegment: (each) => segments.push(each),
+  };
+  const recording = await startRecording(camera, join(directory, 'door.mp4'), options);
+  await waitFor('two segments', () => segments.length >= 2);
+  await recording.stop();
+  expect(readdirSync(directory)).toHaveLength(segments.length);
+  for (const { path, duration, frames } of segments.slice(0, 2)) {
+    expect([await soundOf(path), (await probe(path)).times.length]).toEqual(['aac', frames]);
+    expect(Math.abs((await loudness(path)).length - duration)).toBeLessThan(80);
+  }
+});
+
+test.each(['mp4', 'mkv'])('one copied frame and its sound make an .%s', async (type) => {
+  const { ffmpeg, camera } = await setUp();
+  const path = join(folder(), `clip.${type}`);
+  await record(encodeVideo(camera), path, { audio: 'pulse', ffmpeg, duration: 90 });
+  expect([await soundOf(path), (await decode(path)).frames.length]).toEqual(['aac', 1]);
+});
+
+test('the command takes a device after --audio, and a file after it is the target', async () => {
+  const { ffmpeg } = await setUp();
+  const path = join(folder(), 'clip.mkv');
+  const words = [
+    'record',
+    'virtual',
+    '-s',
+    '320x180',
+    '-t',
+    '300ms',
+    '--ffmpeg',
+    ffmpeg,
+    '--audio',
+  ];
+  expect((await videobuf(...words, path)).stderr).toContain('no microphone on its own USB device');
+  expect((await videobuf(...words, 'hum.monitor', path)).status).toBe(0);
+  expect(await soundOf(path)).toBe('aac');
+});

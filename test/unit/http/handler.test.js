@@ -1,0 +1,195 @@
+// The handler in other people's servers, and on sources that are not cameras.
+const { once } = require('node:events');
+const { createServer } = require('node:http');
+const express = require('express');
+const fastify = require('fastify');
+const sharp = require('sharp');
+const { encodeVideo, keepHistory, openCamera } = require('videobuf');
+const { createHandler } = require('videobuf/http');
+const { VirtualCamera } = require('videobuf/testing');
+const { closeAfterEach, scratchFolder } = require('../../support/cameras');
+const { clientOf, picturesOf } = require('../../support/serving');
+const { counting, countingDevice, range } = require('../../support/sources');
+const { waitFor } = require('../../support/wait-for');
+
+const keep = closeAfterEach();
+const scratch = scratchFolder();
+const post = (body) => ({
+  method: 'POST',
+  headers: { 'Content-Type': 'application/json' },
+  body: JSON.stringify(body),
+});
+
+async function listen(listener, ...place) {
+  const server = createServer(listener).listen(...(place.length > 0 ? place : [0, '127.0.0.1']));
+  await once(server, 'listening');
+  await keep({ close: () => server.close().closeAllConnections() });
+  return clientOf(`http://127.0.0.1:${server.address().port ?? 80}`);
+}
+
+async function smallCamera(options) {
+  const device = new VirtualCamera(options ?? { width: 320, height: 180 });
+  return { device, camera: await keep(openCamera({ device })) };
+}
+
+async function numberOf(jpeg) {
+  const levels = await sharp(jpeg)
+    .greyscale()
+    .resize(16, 1, { fit: 'fill', kernel: 'nearest' })
+    .raw()
+    .toBuffer();
+  return levels.reduce((number, level, bit) => number | ((level >> 7) << bit), 0);
+}
+
+const frameworks = {
+  async 'node:http'(camera) {
+    const handler = await keep(createHandler(camera, { base: '/house/door/' }));
+    return listen((request, response) => handler(request, response, () => response.end('theirs')));
+  },
+  async Express(camera) {
+    const app = express().use(express.json());
+    app.use('/house/door', await keep(createHandler(camera)));
+    return listen(app.use((_, response) => response.end('theirs')));
+  },
+  async Fastify(camera) {
+    const handler = await keep(createHandler(camera, { base: '/house/door' }));
+    const app = fastify().all('/*', async () => 'theirs');
+    app.addHook('onRequest', (request, reply, done) => handler(request.raw, reply.raw, done));
+    await app.ready();
+    return listen(app.routing);
+  },
+};
+
+test.each(Object.keys(frameworks))(
+  'in %s, it has its routes and guards under a path, and leaves the rest alone',
+  async (name) => {
+    const { camera } = await smallCamera();
+    const { ask, open } = await frameworks[name](camera);
+    expect(await ask('/house/door?a=1')).toMatchObject({
+      status: 302,
+      headers: { location: './door/?a=1' },
+    });
+    expect((await ask('/house/door/')).text).toContain('<title>videobuf');
+    expect(await sharp((await ask('/house/door/snapshot.jpg')).body).metadata()).toMatchObject({
+      width: 320,
+    });
+    const pictures = picturesOf(await open('/house/door/stream.mjpg'));
+    await waitFor('pictures', () => pictures.length > 1);
+    expect((await ask('/house/door/controls', post({ brightness: 9 }))).status).toBe(200);
+    expect(
+      (await ask('/house/door/controls', post({ brightness: 1, x: 'x'.repeat(20_000) }))).status,
+    ).toBe(413);
+    expect(await camera.controls.get('brightness')).toBe(9);
+    expect((await ask('/house/door/status', { headers: { Host: 'rebound.example' } })).status).toBe(
+      403,
+    );
+    for (const path of ['/status', '/house/doorway/status', '/house/door/other']) {
+      const { text, headers } = await ask(path, { headers: { Host: 'site.example' } });
+      expect([text, headers['content-security-policy']]).toEqual(['theirs', undefined]);
+    }
+  },
+);
+
+test('where it cannot tell that a request is local, it needs its token, unless that is turned off', async () => {
+  const { camera } = await smallCamera();
+  const statuses = async (options, index) => {
+    const [handler, socketPath] = [
+      await keep(createHandler(camera, options)),
+      scratch(`socket-${index}`),
+    ];
+    const { ask } = await listen(handler, socketPath);
+    const paths = ['/status', `/status?token=${handler.token}`];
+    return Promise.all(paths.map(async (path) => (await ask(path, { socketPath })).status));
+  };
+  expect(
+    await Promise.all([{}, { token: 'token-of-the-test' }, { token: false }].map(statuses)),
+  ).toEqual([
+    [401, 200],
+    [401, 200],
+    [200, 200],
+  ]);
+});
+
+test('close() cuts viewers off and stops the camera, and the server goes on', async () => {
+  const { camera, device } = await smallCamera();
+  const handler = createHandler(camera);
+  const { open, ask } = await listen(handler);
+  const response = (await open('/stream.mjpg')).resume();
+  await waitFor('the stream', () => device.streaming);
+  await Promise.all([handler.close(), new Promise((resolve) => response.on('close', resolve))]);
+  expect([device.streaming, (await ask('/snapshot.jpg')).status]).toEqual([false, 503]);
+});
+
+test('a mode is changed under a running stream, but not on a read-only server', async () => {
+  const modes = [
+    { format: 'YUYV', width: 320, height: 180, fps: 10 },
+    { format: 'NV12', width: 160, height: 120, fps: 20 },
+  ];
+  const { camera } = await smallCamera({ modes });
+  const { ask, open } = await listen(await keep(createHandler(camera)));
+  expect(JSON.parse((await ask('/modes')).text)).toEqual(modes);
+  const pictures = picturesOf(await open('/stream.mjpg'));
+  await waitFor('a picture', () => pictures.length > 0);
+  expect((await ask('/mode', post({ width: -1 }))).status).toBe(400);
+  expect(JSON.parse((await ask('/mode', post(modes[1]))).text)).toMatchObject({
+    fourcc: 'NV12',
+    width: 160,
+  });
+  await waitFor(
+    'the new size',
+    async () => (await sharp(pictures.at(-1)).metadata()).width === 160,
+  );
+  const other = await listen(await keep(createHandler(camera, { readOnly: true })));
+  expect((await other.ask('/mode', post(modes[0]))).status).toBe(403);
+});
+
+test("a program's frames are read only while somebody watches, and ended by close()", async () => {
+  let [pulled, returned] = [0, false];
+  async function* frames() {
+    try {
+      for await (const frame of counting(Infinity)) yield (pulled++, frame);
+    } finally {
+      returned = true;
+    }
+  }
+  const handler = createHandler(frames(), { name: 'Clock' });
+  const { ask, status } = await listen(handler);
+  expect([(await status()).name, pulled]).toEqual(['Clock', 0]);
+  const numbers = [];
+  for (const index of range(0, 3))
+    numbers[index] = await numberOf((await ask('/snapshot.jpg')).body);
+  expect(numbers[0] < numbers[1] && numbers[1] < numbers[2]).toBe(true);
+  expect(await status()).toMatchObject({ format: { fourcc: 'YU12', width: 128 }, state: 'idle' });
+  expect([(await ask('/controls')).text, (await ask('/controls/reset', post({}))).status]).toEqual([
+    '[]',
+    409,
+  ]);
+  await handler.close();
+  expect(returned).toBe(true);
+});
+
+test.each([
+  ['an encoder', (camera) => encodeVideo(camera, { codec: 'vp8' })],
+  ['an encoder of an iterable', (camera) => encodeVideo(camera.frames())],
+  ['a history', (camera) => keep(keepHistory(camera, { duration: 60_000 }))],
+])('%s gives pictures of the present', async (_, wrap) => {
+  const { camera } = await smallCamera(countingDevice());
+  const { ask } = await listen(await keep(createHandler(await wrap(camera), { timeout: 300_000 })));
+  const first = await numberOf((await ask('/snapshot.jpg')).body);
+  expect(await numberOf((await ask('/snapshot.jpg')).body)).toBeGreaterThan(first);
+});
+
+test.each([
+  [
+    { token: 'short' },
+    /^token must be 12 to 256 ASCII characters, with no blank; received 'something else'/,
+  ],
+  [{ base: 'door' }, /base must be a path such as/],
+  [
+    { webrtc: { iceServers: [{ urls: 'http://x' }] } },
+    /iceServers\[0\].urls must be a URL such as 'stun:/,
+  ],
+  [{ encoder: 'libvpx' }, /encoder must be one for h264/],
+])('refuses %j', (options, message) => {
+  expect(() => createHandler([], options)).toThrow(message);
+});
