@@ -28,8 +28,17 @@ export const checkConversion: Check<Conversion> = (value, name) => {
   return { ...options, format: fourcc };
 };
 
-/** More JPEGs in a row than this that cannot be decoded are a fault of the camera, not of a frame. */
-const MOST_SKIPPED = 30;
+/** A frame that could not be converted, and how many were lost before it. */
+interface Failed {
+  readonly error: Error;
+  readonly dropped: number;
+}
+
+/** More frames in a row than this that cannot be read are a fault of the camera, not of a frame. */
+export const MOST_SKIPPED = 30;
+
+const isFaultOfFrame = (error: Error): boolean =>
+  hasCode(error, 'ERR_INVALID_JPEG') || hasCode(error, 'ERR_FRAME_TOO_SHORT');
 
 /** One for each core and one to follow on, but a thread of the pool is left for everything else. */
 function decodesAtOnce(): number {
@@ -43,7 +52,7 @@ export class ConvertingReader implements ItemSource<Frame> {
   readonly #reader: Reader;
   readonly #convert: (frame: Frame) => Promise<Frame>;
   /** Oldest first. None of them rejects. */
-  readonly #started: Promise<Frame | Error>[] = [];
+  readonly #started: Promise<Frame | Failed>[] = [];
   /** How many conversions may have started while nobody is waiting. */
   #ahead = 0;
   #reading: Promise<void> | undefined;
@@ -68,13 +77,13 @@ export class ConvertingReader implements ItemSource<Frame> {
         const value = Object.assign(outcome, { dropped: outcome.dropped + lost });
         return { done: false, value };
       }
-      if (hasCode(outcome, 'ERR_INVALID_JPEG') && skipped < MOST_SKIPPED) {
-        lost++;
+      if (isFaultOfFrame(outcome.error) && skipped < MOST_SKIPPED) {
+        lost += 1 + outcome.dropped;
         this.#capture.meter.delivered--;
         this.#capture.meter.dropped++;
       } else {
         await this.stop();
-        this.#failure = outcome;
+        this.#failure = outcome.error;
       }
     }
     if (this.#failure) throw this.#failure;
@@ -82,7 +91,7 @@ export class ConvertingReader implements ItemSource<Frame> {
   }
 
   /** The oldest conversion's outcome, or nothing at the end. */
-  async #take(): Promise<Frame | Error | undefined> {
+  async #take(): Promise<Frame | Failed | undefined> {
     for (;;) {
       while (this.#started.length === 0 && !this.#ended) await this.#read();
       if (this.#started.length === 0) return undefined;
@@ -116,7 +125,8 @@ export class ConvertingReader implements ItemSource<Frame> {
 
   #start(frame: Frame): void {
     if (this.#ended) return frame.release();
-    this.#started.push(this.#convert(frame).catch(toError));
+    const failed = (error: unknown): Failed => ({ error: toError(error), dropped: frame.dropped });
+    this.#started.push(this.#convert(frame).catch(failed));
     // A frame that was decoded ahead would no longer be the newest, and only JPEGs use other threads.
     this.#ahead = isJpeg(frame.fourcc) && !this.#reader.options.latest ? decodesAtOnce() : 0;
     frame.release();

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import type { Camera } from '../../camera/camera';
+import { MOST_SKIPPED } from '../../camera/converting-reader';
 import { describeFormat } from '../../format/format';
 import { isJpeg } from '../../format/fourcc';
 import { withoutPadding } from '../../format/picture';
@@ -63,14 +64,20 @@ async function stream(camera: Camera, flags: StreamFlags, interrupt: AbortSignal
   const picture = pictureOptions(flags);
   let mode: string | undefined;
   let start: number | undefined;
-  let written = 0;
+  let [written, skipped, skippedInRow] = [0, 0, 0];
   try {
     for await (const frame of camera.frames({ signal, timeout, reconnect })) {
       // Timestamps decide the end. The timer is for a camera that is away by then.
       if (start === undefined) deadline.start(duration + 1000);
       start ??= frame.timestamp;
       if (frame.timestamp - start >= duration * 1000) break;
-      const [fourcc, bytes] = await bytesOf(frame, picture);
+      const result = await bytesOf(frame, picture).catch((error: unknown) => {
+        if (!hasCode(error, 'ERR_INVALID_JPEG') || ++skippedInRow > MOST_SKIPPED) throw error;
+        skipped++;
+      });
+      if (!result) continue;
+      skippedInRow = 0;
+      const [fourcc, bytes] = result;
       const { width, height } = sizeAfter(frame, picture);
       const present = describeFormat({ fourcc, width, height, fps: camera.format.fps });
       if (present !== mode && !quiet) say(`Streaming ${present}`);
@@ -83,7 +90,7 @@ async function stream(camera: Camera, flags: StreamFlags, interrupt: AbortSignal
   } finally {
     deadline.stop();
   }
-  if (!quiet) say(`Wrote ${plural(written, 'frame')}, ${camera.stats.dropped} dropped`);
+  if (!quiet) say(`Wrote ${plural(written, 'frame')}, ${camera.stats.dropped + skipped} dropped`);
 }
 
 export function addStream(program: Command, context: Context): void {

@@ -94,6 +94,24 @@ test('a JPEG that cannot be decoded counts as dropped', async () => {
   expect(camera.stats).toMatchObject({ delivered: 2, dropped: 1 });
 });
 
+test('frames that were lost before such a JPEG are counted too', async () => {
+  const source = ({ sequence }) => (sequence === 3 ? undecodable : jpeg);
+  const { camera, device } = await open({ source, clock: 'manual' });
+  const frames = camera.frames({ convert: 'grey' });
+  await Promise.all([frames.next(), device.step()]);
+  device.drop(2);
+  const [{ value }] = await Promise.all([frames.next(), device.step(4)]);
+  expect([value.sequence, value.dropped, camera.stats.dropped]).toEqual([4, 3, 3]);
+});
+
+test('a damaged frame that is kept, but is too short to convert, counts as dropped', async () => {
+  const source = ({ sequence }) => Buffer.alloc(sequence === 0 ? 100 : 64 * 48 * 2);
+  const { camera, device } = await open({ format: 'yuyv', source, clock: 'manual' });
+  const frames = camera.frames({ convert: 'grey', damaged: 'keep' });
+  const [{ value }] = await Promise.all([frames.next(), device.step(2)]);
+  expect(value).toMatchObject({ sequence: 1, dropped: 1 });
+});
+
 test.each([
   ['no JPEG can be decoded', [undecodable], 'grey', 'ERR_INVALID_JPEG'],
   [

@@ -1,6 +1,8 @@
 // --crop, --rotate, --flip and --scale, on the test picture's eight bars.
+const { writeFileSync } = require('node:fs');
 const { join } = require('node:path');
 const sharp = require('sharp');
+const { ROOT } = require('../../support/cameras');
 const { scratchFolders, start, videobuf } = require('../../support/command');
 const { BARS, colourError, decode, probe } = require('../../support/media');
 const { waitFor } = require('../../support/wait-for');
@@ -53,6 +55,30 @@ test('stream keeps the format, and says the new size', async () => {
   );
   expect([bytes.length, stderr]).toEqual([2 * 320 * 50 * 3, expect.stringContaining('320x50')]);
   expect(colourError([[...bytes.subarray(3 * 60, 3 * 61)]], [BARS[6]])).toBe(0);
+});
+
+/** Runs in the command's process: `virtual` sends JPEGs, of which the second lacks a table. */
+function spoilSecondJpeg(root) {
+  const { VirtualCamera } = require(`${root}/dist/testing`);
+  const { gradientJpeg, segmentsOf } = require(`${root}/test/support/jpeg`);
+  const jpeg = gradientJpeg(64, 48);
+  const spoilt = Buffer.from(jpeg);
+  spoilt[segmentsOf(jpeg).find(({ code }) => code === 0xc0).start + 12] = 3;
+  let sent = 0;
+  const source = () => (sent++ === 1 ? spoilt : jpeg);
+  require(`${root}/dist/virtual/pattern-camera`).createPatternCamera = () =>
+    new VirtualCamera({ format: 'mjpeg', width: 64, height: 48, source });
+}
+
+test('stream goes on past a JPEG that it cannot decode', async () => {
+  const preload = join(folder(), 'camera.js');
+  writeFileSync(preload, `(${spoilSecondJpeg})(${JSON.stringify(ROOT)})`);
+  const env = { ...process.env, NODE_OPTIONS: `--require ${preload}` };
+  const words = ['stream', '-d', 'virtual', '-n', '3', '--scale', '32x'];
+  expect(await start(words, { env }).ended).toMatchObject({
+    status: 0,
+    stderr: expect.stringMatching(/Wrote 3 frames, [1-9]\d* dropped/),
+  });
 });
 
 test('record stores the new picture', async () => {
