@@ -134,7 +134,16 @@ async function attempt(step, selection, output) {
   const names = selection.testName === undefined ? [] : [`--testNamePattern=${selection.testName}`];
   const serial = step.kernel || step.oneAtATime ? ['--runInBand'] : [];
   const args = ['--no-watchman', ...serial, ...names, '--selectProjects', project];
-  return runSuites(suites, args, await launcherFor(step, output), output.signal);
+  /** @type {import('./run-suites').Tally} */
+  const tally = { passed: 0, failures: [] };
+  for (const place of step.onHost ? [{ ...step, kernel: undefined }, step] : [step]) {
+    const own = suites.filter((suite) => (step.onHost?.test(suite) ?? false) === (place !== step));
+    if (own.length === 0) continue;
+    const result = await runSuites(own, args, await launcherFor(place, output), output.signal);
+    tally.passed += result.passed;
+    tally.failures.push(...result.failures);
+  }
+  return tally;
 }
 
 /**

@@ -13,6 +13,7 @@ const { RUNTIME_STEPS } = require('./runtimes');
  * @property {string} [project] a project of jest.config.js
  * @property {import('../lab/packages').Job[]} [needs] system packages, beyond those of the lab
  * @property {import('../../dist/lab').KernelSeries} [kernel] run Jest in the lab, on this kernel
+ * @property {RegExp} [onHost] the suites whose paths match run on the host all the same
  * @property {string[]} [modules] folders that the lab builds modules from
  * @property {string} [lacks] why it cannot run: something optional was not given, which CI forgives
  * @property {import('../../dist/lab').Architecture} [arch] that guest's processor
@@ -115,6 +116,8 @@ const STEPS = [
     project: 'sanitizers',
     needs: ['drivers', 'cmake', 'jpeg'],
     kernel: '6.12',
+    // They need no driver, and the guest's processor has no AVX2.
+    onHost: /\/unit\/image\//,
     prepare: withSanitizers,
   },
   ...RUNTIME_STEPS,
