@@ -1,5 +1,8 @@
 #include "copy.h"
 
+#include <malloc.h>
+#include <sys/mman.h>
+
 #include <atomic>
 #include <cstdlib>
 #include <cstring>
@@ -46,6 +49,28 @@ void KeepFreedFramesMapped() {
   void* volatile block = std::malloc((size_t{32} << 20) - (size_t{128} << 10));
   std::free(block);
 #endif
+}
+
+// Three frames of 2160p RGB are more than glibc ever keeps by itself. A setting of the user's
+// stands.
+void KeepFreedResultsMapped([[maybe_unused]] size_t size) {
+  KeepFreedFramesMapped();
+#ifdef __GLIBC__
+  static std::atomic<bool> done{false};
+  if (size < size_t{16} << 20 || size >= size_t{32} << 20 || done.exchange(true)) return;
+  // NOLINTBEGIN(concurrency-mt-unsafe): the allocator takes its own lock
+  if (getenv("MALLOC_TRIM_THRESHOLD_") == nullptr && getenv("GLIBC_TUNABLES") == nullptr)
+    mallopt(M_TRIM_THRESHOLD, 192 << 20);
+    // NOLINTEND(concurrency-mt-unsafe)
+#endif
+}
+
+void PreferHugePages(uint8_t* memory, size_t size) {
+  constexpr size_t kHugePage = size_t{2} << 20;
+  if (size < 4 * kHugePage) return;
+  const size_t before = -reinterpret_cast<uintptr_t>(memory) % kHugePage;
+  // It is only advice, which a kernel without huge pages refuses.
+  madvise(memory + before, (size - before) / kHugePage * kHugePage, MADV_HUGEPAGE);
 }
 
 void CopyToFresh(uint8_t* target, const uint8_t* source, size_t size) {

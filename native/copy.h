@@ -8,7 +8,13 @@ namespace videobuf {
 // memmove, for a target that has just been allocated and may be megabytes long.
 void CopyToFresh(uint8_t* target, const uint8_t* source, size_t size);
 
+// Makes large memory that may never have been touched cost fewer page faults.
+void PreferHugePages(uint8_t* memory, size_t size);
+
 // Has the allocator keep freed memory of a picture's size for the next picture.
 void KeepFreedFramesMapped();
+
+// The same, for a stream of results of this size, which V8 frees several at a time.
+void KeepFreedResultsMapped(size_t size);
 
 }  // namespace videobuf

@@ -6,7 +6,7 @@ import type { JpegHeader } from '../native/jpeg';
 import { codedError } from '../util/errors';
 import { isIdentity, MAX_PIXELS, type Placement } from './geometry';
 import { fastest } from './implementations';
-import { repairJpeg } from './jpeg';
+import { decodableJpeg, repairJpeg } from './jpeg';
 import { isRgbPacking, type Samples, sourceSamples } from './packings';
 import { placementFor, planFor, refuseRange, type Wish } from './plan';
 import { borrowMemory, type PixelArray, render, rendered, type Rendered } from './render';
@@ -56,8 +56,8 @@ export async function renderJpeg(
     ...given,
     coding: given.coding ?? { matrix: 'smpte170m', fullRange: false },
   };
-  const jpeg = repairJpeg(source.data);
   const native = turboJpeg();
+  const jpeg = decodableJpeg(source.data);
   const header = native?.readJpegHeader(jpeg);
   if (typeof header === 'string') throw undecodable(header);
   if (header && header.width * header.height > MAX_PIXELS) {
@@ -67,7 +67,8 @@ export async function renderJpeg(
   }
   if (!native || !header || header.fourcc === 'CMYK') {
     const { colorSpace } = source;
-    return render(await decompress(await withoutStrayBytes(jpeg), colorSpace), wish, into);
+    const tidy = await withoutStrayBytes(repairJpeg(jpeg));
+    return render(await decompress(tidy, colorSpace), wish, into);
   }
 
   const placement = placementFor(header, wish);
@@ -90,6 +91,7 @@ export async function renderJpeg(
     isFinal ? undefined : plan.job,
     memory,
     fastest(),
+    'either',
   );
   if (typeof data === 'string') throw undecodable(data);
   // The caller's memory may have been detached or shrunk meanwhile, and then nothing was written.

@@ -55,8 +55,11 @@ function endWithoutPadding(data: Buffer, start: number, end: number): number {
   return last + 1;
 }
 
-/** Steps over each segment by its length, so that a thumbnail's markers are never seen. */
-function outline(data: Buffer): Outline {
+/**
+ * Steps over each segment by its length, so that a thumbnail's markers are never seen. With
+ * `lastMarker`, the first scan's data is not searched, but taken to reach that far.
+ */
+function outline(data: Buffer, lastMarker?: number): Outline {
   let firstScan: number | undefined;
   let frameHeader: number | undefined;
   let hasTables = false;
@@ -68,7 +71,8 @@ function outline(data: Buffer): Outline {
     // A second start marker means that this picture's end was lost and the next one follows.
     if (code < SOF0 || code === SOI || code === EOI) break;
     if (end < at + 4 || end > data.length || (code === SOS && frameHeader === undefined)) break;
-    const next = nextMarker(data, end);
+    const trusted = code === SOS && data[end] !== MARKER ? lastMarker : undefined;
+    const next = trusted !== undefined && trusted > end ? trusted : nextMarker(data, end);
     if (code === SOS) {
       firstScan ??= at;
       const scanEnd = data[next + 1] === EOI ? next : endWithoutPadding(data, end, next);
@@ -100,12 +104,26 @@ export function isWholeJpeg(data: Buffer): boolean {
  * tables and ends with its end marker. Throws `ERR_INVALID_JPEG` when there is no picture to save.
  */
 export function repairJpeg(data: Buffer): Buffer {
+  return assemble(data, outline(data));
+}
+
+/**
+ * What libjpeg-turbo needs, for less work: it passes over what follows a picture by itself. These
+ * may be the same bytes, and not a copy.
+ */
+export function decodableJpeg(data: Buffer): Buffer {
+  const last = data.length - 2;
+  const found = outline(data, data[last] === MARKER && data[last + 1] === EOI ? last : undefined);
+  const isReady = found.codedEnd > 0 && found.endMarker !== undefined && !found.lacksTables;
+  return isReady && hasStartMarker(data) ? data : assemble(data, found);
+}
+
+function assemble(data: Buffer, { firstScan, lacksTables, codedEnd, endMarker }: Outline): Buffer {
   if (!hasStartMarker(data)) {
     const found =
       data.length === 0 ? 'it is empty' : `it starts with ${data.toString('hex', 0, 2)}, not ffd8`;
     throw codedError('ERR_INVALID_JPEG', `the frame is not a JPEG: ${found}`);
   }
-  const { firstScan, lacksTables, codedEnd, endMarker } = outline(data);
   if (firstScan === undefined || codedEnd === 0) {
     throw codedError(
       'ERR_INVALID_JPEG',

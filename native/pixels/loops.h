@@ -205,6 +205,17 @@ class Loops {
     }
   }
 
+  // The processor does not foresee the jump from two rows to the next two. Asking for memory beyond
+  // the picture does no harm.
+  PIXELS_INLINE static void FetchNextPair(const Rows& rows, size_t offset) {
+    if constexpr (Set::kPixels == kBlock) {
+      const auto lower = reinterpret_cast<uintptr_t>(rows.lower[0]);
+      const uintptr_t stride = lower - reinterpret_cast<uintptr_t>(rows.upper[0]);
+      for (const uintptr_t row : {lower + stride, lower + 2 * stride})
+        __builtin_prefetch(reinterpret_cast<const void*>(row + offset));
+    }
+  }
+
   template <Packing kFrom, Packing kTo>
   PIXELS_INLINE static void YuvToYuv(const Recipe& recipe, const typename Set::Shuffle& shuffle,
                                      const Rows& from, const Rows& to, size_t x) {
@@ -215,6 +226,7 @@ class Loops {
       Set::StorePacked(to.upper, x, {RecodeLuma(recipe, upper), RecodeChroma(recipe, upper.uv)});
     } else {
       const Yuv lower = Set::template LoadYuv<kFrom, kTo>(from.lower, x, shuffle);
+      FetchNextPair(from, RowBytes(kFrom, 0, x));
       const Bytes uv = RecodeChroma(recipe, Set::Average(upper.uv, lower.uv));
       StorePlanes<kTo>(to, x, {RecodeLuma(recipe, upper), uv}, RecodeLuma(recipe, lower));
     }

@@ -19,6 +19,7 @@ function gradientJpeg(width, height, options = '') {
   return execFileSync('cjpeg', ['-quality', '90', ...options.split(' ').filter(Boolean)], {
     input,
     maxBuffer: 2 ** 26,
+    stdio: 'pipe',
   });
 }
 

@@ -119,6 +119,19 @@ describe('decoding', () => {
     expect(toFrame(32, 24)).toEqual({ x: 128, y: 64 });
   });
 
+  test('gives the first picture of a frame that has more after it', async () => {
+    for (const first of [jpeg, withoutTables(jpeg), gradientJpeg(128, 64, '-progressive')]) {
+      const frame = mjpeg(Buffer.concat([first, Buffer.alloc(9), gradientJpeg(16, 16)]));
+      expect((await convertPicture(frame, 'rgb24')).data.equals(djpeg(first).data)).toBe(true);
+    }
+  });
+
+  test('gives what came of a picture that the next one cuts off', async () => {
+    const frame = mjpeg(Buffer.concat([jpeg.subarray(0, -300), jpeg]));
+    const top = ({ data }) => data.subarray(0, 3 * 128 * 8);
+    expect(top(await convertPicture(frame, 'rgb24'))).toEqual(top(djpeg(jpeg)));
+  });
+
   test('of CMYK is left to sharp', async () => {
     const inks = await sharp(jpeg).toColourspace('cmyk').jpeg().toBuffer();
     expect(await convertPicture(mjpeg(inks), 'rgb24')).toMatchObject({
