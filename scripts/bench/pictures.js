@@ -21,8 +21,8 @@ const PEER_OPTIONS = [
   '-lopencv_core',
   '-lopencv_imgproc',
 ];
-const [WARM_UP_ROUNDS, ROUNDS, CALLS] = [3, 41, 4];
-const LOOP_FRAMES = 30;
+const [WARM_UP_ROUNDS, ROUNDS, CALLS] = [3, 25, 4];
+const [WARM_UP_FRAMES, LOOP_FRAMES] = [20, 60];
 
 const into = Buffer.alloc(UHD.width * UHD.height * 3);
 const floats = new Float32Array(into.buffer);
@@ -47,11 +47,17 @@ const JOBS = [
   ],
 ];
 
-/** A camera that shows the photograph, in YUYV or as a 4:2:2 JPEG. @param {string} format @param {Size} size */
+/**
+ * A camera that shows the photograph, in YUYV or as a 4:2:2 JPEG. At 2160p it shows it four times,
+ * since an enlarged one would have less detail to decode.
+ * @param {string} format
+ * @param {Size} size
+ */
 async function openPhotograph(format, size) {
-  const { width, height } = size;
+  const { width, height } = HD;
+  const tiles = size === UHD ? ',split,hstack,split,vstack' : '';
   const output = format === 'YUYV' ? '-pix_fmt yuyv422 -f rawvideo' : '-c:v ppm -f image2pipe';
-  const filter = `scale=${width}:-1:flags=lanczos,crop=${width}:${height}`;
+  const filter = `scale=${width}:-1:flags=lanczos,crop=${width}:${height}${tiles}`;
   const limits = { maxBuffer: 2 ** 26 };
   const args = [
     '-v',
@@ -133,7 +139,7 @@ async function measure() {
  * @param {(frame: Frame) => unknown} use
  */
 async function period(frames, use) {
-  let [count, start] = [-5, 0];
+  let [count, start] = [-WARM_UP_FRAMES, 0];
   for await (const frame of frames) {
     await use(frame);
     if (++count === 0) start = performance.now();
