@@ -41,20 +41,27 @@ export type {
   Segment,
   SegmentOptions,
 } from './record/options';
-export { record, type RecordingHandle, startRecording } from './record/record';
-export { encodeVideo } from './video/encode-video';
-export { type History, type HistoryOptions, keepHistory } from './video/history';
+export type { RecordingHandle } from './record/record';
+export {
+  encodeVideo,
+  keepHistory,
+  openCodec,
+  openOutput,
+  record,
+  startRecording,
+} from './on-demand';
+export type { History, HistoryOptions } from './video/history';
 export type { EncodeVideoOptions, VideoCodec } from './video/options';
 export type { VideoSource } from './video/source';
 export type { Camera } from './camera/camera';
 export { type CameraOptions, openCamera } from './camera/open-camera';
-export { type Codec, type CodecInput, type CodecOptions, openCodec } from './codec/codec';
+export type { Codec, CodecInput, CodecOptions } from './codec/codec';
 export { Frame } from './frame/frame';
 export type { FrameInit } from './frame/frame-init';
 export type { PipeOptions, StreamOptions } from './camera/frame-streams';
 export type { CameraStats } from './camera/meter';
 export type { DeviceChoice } from './device/open-port';
-export { openOutput, type Output, type OutputOptions } from './output/output';
+export type { Output, OutputOptions } from './output/output';
 export type { Conversion, ConvertedFramesOptions } from './camera/converting-reader';
 export type { FramesOptions } from './camera/reader';
 export type { SnapshotOptions } from './camera/snapshot';

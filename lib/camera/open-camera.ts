@@ -3,8 +3,7 @@ import { type FormatOptions, formatSchema, type Wishes } from '../device/negotia
 import { checkDeviceChoice, type DeviceChoice, openVideoPort } from '../device/open-port';
 import { PipelinePort } from '../kernel/pipeline/pipeline-port';
 import { checkOptions, matching } from '../util/validate';
-import { createPatternCamera } from '../virtual/pattern-camera';
-import { VirtualPort } from '../virtual/virtual-port';
+import type { VirtualDevice } from '../virtual/virtual-device';
 import { Camera } from './camera';
 import { type CameraPort, DeviceConnection } from './device-connection';
 
@@ -47,13 +46,22 @@ function warnOnce(device: unknown, { message }: Error): void {
   process.emitWarning(message, { code: 'VIDEOBUF_FORMAT' });
 }
 
+function openVirtualPort(device: 'virtual' | VirtualDevice): CameraPort {
+  /* eslint-disable @typescript-eslint/no-require-imports -- a program with a real camera never loads these */
+  const { createPatternCamera } =
+    require('../virtual/pattern-camera') as typeof import('../virtual/pattern-camera');
+  const { VirtualPort } =
+    require('../virtual/virtual-port') as typeof import('../virtual/virtual-port');
+  /* eslint-enable @typescript-eslint/no-require-imports */
+  return new VirtualPort(device === 'virtual' ? createPatternCamera() : device, 'capture');
+}
+
 async function openPort(
   device: ReturnType<typeof checkDeviceChoice> | undefined,
   formats: readonly string[] | undefined,
   pipeline: boolean | string,
 ): Promise<CameraPort> {
-  if (device === 'virtual') return new VirtualPort(createPatternCamera(), 'capture');
-  if (typeof device === 'object') return new VirtualPort(device, 'capture');
+  if (device === 'virtual' || typeof device === 'object') return openVirtualPort(device);
   const path =
     device ??
     (await (pipeline === false ? findCamera(formats) : findRoutedCamera(formats, pipeline)));

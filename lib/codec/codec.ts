@@ -165,7 +165,6 @@ export class Codec {
   }
 }
 
-/** Opens a hardware encoder, decoder or converter. */
 export async function openCodec(options: CodecOptions): Promise<Codec> {
   const { device, memory, buffers = DEFAULT_BUFFERS, ...sides } = checkOptions(options, schema);
   const input = sides.input ?? checkCodecSide(undefined, 'input');

@@ -104,7 +104,7 @@ export class KernelPort extends KernelFormats implements Port<KernelNode> {
   readonly controls: ControlSource;
   readonly events: EventSource;
   readonly traits: PortTraits;
-  readonly direction = isOutputType(this.type) ? 'output' : 'capture';
+  readonly direction: 'capture' | 'output' = isOutputType(this.type) ? 'output' : 'capture';
 
   constructor(
     readonly node: KernelNode,

@@ -243,7 +243,6 @@ async function openPort(device: ReturnType<typeof checkDeviceChoice> | undefined
   return openVideoPort(device ?? (await findOutput()), 'output');
 }
 
-/** Opens an output device. Frames are not scaled: write them in the size that `format` gives. */
 export async function openOutput(options?: OutputOptions): Promise<Output> {
   const {
     device,

@@ -2,7 +2,7 @@ import { checkOptions } from '../util/validate';
 import { ignore } from '../util/waiting';
 import { sourceOf, type VideoSource } from '../video/source';
 import { type Recording, type RecordOptions, recordSchema } from './options';
-import type { Recorder } from './recorder';
+import { Recorder } from './recorder';
 
 /** A recording that is running. Disposing of it stops it. */
 export interface RecordingHandle extends AsyncDisposable {
@@ -21,18 +21,11 @@ function begin(
 ): { recorder: Recorder; finished: Promise<Recording> } {
   const source = sourceOf(given);
   const checked = checkOptions(options, recordSchema);
-  // eslint-disable-next-line @typescript-eslint/no-require-imports -- a program that only captures never loads it
-  const { Recorder } = require('./recorder') as typeof import('./recorder');
   const recorder = new Recorder(source, target, checked);
   const running = recorder.run();
   return { recorder, finished: source.camera?.closeAfter(running) ?? running };
 }
 
-/**
- * Records through FFmpeg to an .mp4, .mkv or .webm file, or to an rtmp, rtsp or srt URL. It
- * resolves when `duration` has passed or the source has ended. However it ends, FFmpeg has exited
- * by then, and what was recorded is playable.
- */
 export async function record(
   source: VideoSource,
   target: string | URL,
@@ -41,7 +34,6 @@ export async function record(
   return begin(source, target, options).finished;
 }
 
-/** As `record`, but it resolves as soon as the source is being read, with a handle to stop it by. */
 export async function startRecording(
   source: VideoSource,
   target: string | URL,

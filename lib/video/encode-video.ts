@@ -5,11 +5,6 @@ import { EncodedSource } from './encoded-source';
 import { checkEncoding, type EncodeVideoOptions, encodeVideoSchema } from './options';
 import { asSource, sourceOf, type VideoSource } from './source';
 
-/**
- * Whole encoded frames with their timestamps, tuned for low delay. The result is a source too. Any
- * number of loops, recordings and servers may read it, and one encoder serves them all. Its
- * `return()`, or disposing of it, ends them all.
- */
 export function encodeVideo(
   source: VideoSource,
   options?: EncodeVideoOptions,

@@ -3,6 +3,7 @@ import type { Scan } from '../port/port';
 import { abortError, toError } from '../util/errors';
 import { iterate } from '../util/iterator';
 import { ignore } from '../util/waiting';
+import { encodeFrames } from './encode-frames';
 import { Fanout, type ConsumerOptions } from './fanout';
 import { scanAfter } from './fields';
 import { FrameCursor } from './frame-cursor';
@@ -103,8 +104,6 @@ export class EncodedSource implements Source {
   async #run(stop: AbortController, first: Partial<Reading>): Promise<void> {
     const { source, options } = this;
     const { signal } = stop;
-    // eslint-disable-next-line @typescript-eslint/no-require-imports -- a program that only captures never loads it
-    const { encodeFrames } = require('./encode-frames') as typeof import('./encode-frames');
     const {
       timeout = first.timeout,
       reconnect = first.reconnect,

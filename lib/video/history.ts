@@ -118,7 +118,6 @@ class HistorySource implements Source {
   }
 }
 
-/** Starts reading a source, and holds its last `duration` milliseconds encoded. */
 export function keepHistory(source: VideoSource, options: HistoryOptions): History {
   const input = sourceOf(source);
   const {

@@ -1,4 +1,4 @@
-import type { Microphone } from './microphone';
+import { Microphone } from './microphone';
 import { checkMicrophone, type MicrophoneChoice } from './sound-device';
 import type { SoundChunk, SoundSource } from './source-types';
 
@@ -24,8 +24,6 @@ export class RecentSound implements SoundSource {
   }
 
   async open(signal: AbortSignal): Promise<void> {
-    // eslint-disable-next-line @typescript-eslint/no-require-imports -- a program that only captures never loads it
-    const { Microphone } = require('./microphone') as typeof import('./microphone');
     this.#microphone = await Microphone.open(this.choice, signal).finally(
       () => (this.#opened = true),
     );

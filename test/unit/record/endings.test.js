@@ -226,6 +226,8 @@ test('importing videobuf loads nothing that only recording or the command needs'
   // Not with -e, which loads node:child_process itself in some versions.
   const { path } = place('script.js', script);
   const { stdout } = spawnSync(process.execPath, [path], { encoding: 'utf8' });
-  expect(stdout).toContain('record/record.js');
-  expect(stdout).not.toMatch(/commander|node_modules\/sharp|NativeModule (http|child_process)$/m);
+  expect(stdout).toContain('camera/camera.js');
+  expect(stdout).not.toMatch(
+    /commander|dist\/(record|video|codec)\/|node_modules\/sharp|NativeModule (http|child_process)$/m,
+  );
 });

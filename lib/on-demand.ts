@@ -1,0 +1,73 @@
+// The public functions whose code is loaded at their first call: a program that only captures starts sooner.
+/* eslint-disable @typescript-eslint/no-require-imports -- that is its job */
+import type { Codec, CodecOptions } from './codec/codec';
+import type { Frame } from './frame/frame';
+import type { Output, OutputOptions } from './output/output';
+import type { Recording, RecordOptions } from './record/options';
+import type { RecordingHandle } from './record/record';
+import type { History, HistoryOptions } from './video/history';
+import type { EncodeVideoOptions } from './video/options';
+import type { VideoSource } from './video/source';
+
+/**
+ * Records through FFmpeg to an .mp4, .mkv or .webm file, or to an rtmp, rtsp or srt URL. It
+ * resolves when `duration` has passed or the source has ended. However it ends, FFmpeg has exited
+ * by then, and what was recorded is playable.
+ */
+export function record(
+  source: VideoSource,
+  target: string | URL,
+  options?: RecordOptions,
+): Promise<Recording> {
+  return (require('./record/record') as typeof import('./record/record')).record(
+    source,
+    target,
+    options,
+  );
+}
+
+/** As `record`, but it resolves as soon as the source is being read, with a handle to stop it by. */
+export function startRecording(
+  source: VideoSource,
+  target: string | URL,
+  options?: RecordOptions,
+): Promise<RecordingHandle> {
+  return (require('./record/record') as typeof import('./record/record')).startRecording(
+    source,
+    target,
+    options,
+  );
+}
+
+/**
+ * Whole encoded frames with their timestamps, tuned for low delay. The result is a source too. Any
+ * number of loops, recordings and servers may read it, and one encoder serves them all. Its
+ * `return()`, or disposing of it, ends them all.
+ */
+export function encodeVideo(
+  source: VideoSource,
+  options?: EncodeVideoOptions,
+): AsyncIterableIterator<Frame> & AsyncDisposable {
+  return (require('./video/encode-video') as typeof import('./video/encode-video')).encodeVideo(
+    source,
+    options,
+  );
+}
+
+/** Starts reading a source, and holds its last `duration` milliseconds encoded. */
+export function keepHistory(source: VideoSource, options: HistoryOptions): History {
+  return (require('./video/history') as typeof import('./video/history')).keepHistory(
+    source,
+    options,
+  );
+}
+
+/** Opens a hardware encoder, decoder or converter. */
+export function openCodec(options: CodecOptions): Promise<Codec> {
+  return (require('./codec/codec') as typeof import('./codec/codec')).openCodec(options);
+}
+
+/** Opens an output device. Frames are not scaled: write them in the size that `format` gives. */
+export function openOutput(options?: OutputOptions): Promise<Output> {
+  return (require('./output/output') as typeof import('./output/output')).openOutput(options);
+}
