@@ -7,9 +7,9 @@ const RETRY_MS = 1000;
 /** Makes one thing of each frame for all of its viewers. It reads only while there are any. */
 export abstract class Broadcast<Viewer> {
   protected readonly viewers = new Set<Viewer>();
+  protected closed = false;
   #stop = new AbortController();
   #running: Promise<void> = Promise.resolve();
-  #closed = false;
 
   constructor(protected readonly activity: Activity) {}
 
@@ -18,7 +18,7 @@ export abstract class Broadcast<Viewer> {
   }
 
   add(viewer: Viewer): void {
-    if (this.viewers.has(viewer) || this.viewers.add(viewer).size > 1 || this.#closed) return;
+    if (this.viewers.has(viewer) || this.viewers.add(viewer).size > 1 || this.closed) return;
     const { signal } = (this.#stop = new AbortController());
     this.#running = this.#running.then(() => this.#run(signal));
   }
@@ -29,7 +29,7 @@ export abstract class Broadcast<Viewer> {
 
   /** Resolves once it has stopped reading. */
   close(): Promise<void> {
-    this.#closed = true;
+    this.closed = true;
     this.#stop.abort();
     return this.#running;
   }

@@ -119,7 +119,7 @@ export function createHandler(source: VideoSource, options?: HandlerOptions): Ha
     const path = url.pathname.slice(base.length) || '/';
     const redirect = path === '/' ? towardsSlash(request, url) : undefined;
     const { routes } = served;
-    const route = routes.get(path) ?? routes.get(path.replace(/[^/]+$/, '*'));
+    const route = routes.get(path) ?? routes.get(path.replace(/\/[^/]+$/, '/*'));
     return { url, route: redirect ? { GET: () => redirect } : route };
   };
   const closed: HttpRoute = Object.fromEntries(

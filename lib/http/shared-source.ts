@@ -15,6 +15,8 @@ const OUT_OF_STEP_MS = 1000;
 const SLACK_MS = 500;
 /** No camera has more buffers, in which frames can have waited since the last viewer left. */
 const MOST_STALE = 64;
+/** Those come quickly. Frames that still look old after this long have times that stood still. */
+const SKIPPING_MS = 2000;
 
 /**
  * Makes a source that is pulled live: it is read while anybody watches, no faster than its
@@ -69,6 +71,7 @@ export class SharedSource implements Source {
     /** The clock less the timestamps, for frames that are on time. */
     let lag = -Infinity;
     let skips = 0;
+    let resumed = 0;
     let gate: KeyFrameGate | undefined;
     for await (const frame of this.source.frames({ stop: signal, latest: true })) {
       // Viewers who come later need the parameter sets, which may be sent only once.
@@ -77,10 +80,10 @@ export class SharedSource implements Source {
         : frame;
       if (this.#fanout.size === 0) {
         await this.#fanout.room(signal, true);
-        skips = MOST_STALE;
+        [skips, resumed] = [MOST_STALE, now()];
       }
       const early = (frame.timestamp + lag - now()) / 1000;
-      const stale = early < -OUT_OF_STEP_MS && skips > 0;
+      const stale = early < -OUT_OF_STEP_MS && skips > 0 && now() - resumed < SKIPPING_MS * 1000;
       skips = stale ? skips - 1 : 0;
       if (stale || !packet) continue;
       // The slack lets a camera behind the iterable, whose frames come unevenly, pass without delay.

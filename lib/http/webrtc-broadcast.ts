@@ -47,6 +47,8 @@ export class WebRtcBroadcast extends Broadcast<string> {
 
   /** Gives the session's name, and the promise of its answer. */
   open(setup: PeerSetup): { id: string; answer: Promise<string> } {
+    // An offer may have been on its way.
+    if (this.closed) throw new Refusal(503, 'The server is closing.');
     if (this.#failure) throw this.#failure;
     const id = randomBytes(16).toString('base64url');
     clearTimeout(this.#idle);

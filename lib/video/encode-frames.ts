@@ -2,7 +2,7 @@
 import { isInterFrame } from '../format/fourcc';
 import type { Frame } from '../frame/frame';
 import { pictureOptionsOf } from '../image/options';
-import { codedError } from '../util/errors';
+import { codedError, hasCode } from '../util/errors';
 import { BufferFlag, FRAME_TYPES } from '../vb2/types';
 import type { Encoded, EncoderContext } from './encoder';
 import { encoderFor } from './encoder-arguments';
@@ -97,6 +97,10 @@ export async function* encodeFrames(
       let step;
       while (!(step = await run.next()).done) yield toFrame(step.value, sequence++);
       if (step.value === true) return;
+    } catch (error) {
+      // A camera that is closed while an encoder is being chosen takes its frame back.
+      if (context.source.pace !== 'camera' || !hasCode(error, 'ERR_FRAME_RELEASED')) throw error;
+      await cursor.skip(first);
     } finally {
       await run.return(undefined);
     }

@@ -31,6 +31,8 @@ class Consumer implements ItemSource<Frame> {
   readonly #most: typeof BACKLOG;
   #bytes = 0;
   #lacksKeyFrame: boolean;
+  /** A recording may take seconds to open its microphone, which must not cost it the past. */
+  readonly #owedPast: boolean;
   #started = false;
   /** Frames that it has lost, if it has had any. */
   #missed: number | undefined;
@@ -44,6 +46,7 @@ class Consumer implements ItemSource<Frame> {
     this.options = { ...options, past: undefined };
     this.#most = { frames: BACKLOG.frames + this.behind, bytes: BACKLOG.bytes + this.#bytes };
     this.#lacksKeyFrame = this.behind === 0;
+    this.#owedPast = this.behind > 0 && options.lossless === true;
     if (options.stop?.aborted) this.end();
     else options.stop?.addEventListener('abort', this.#stop);
   }
@@ -58,6 +61,7 @@ class Consumer implements ItemSource<Frame> {
 
   push(frame: Frame, key: boolean): void {
     if (this.ended) return;
+    if (this.#owedPast && !this.#started) this.#most.frames++;
     const overflows = this.behind >= this.#most.frames || this.#bytes > this.#most.bytes;
     if (overflows || (this.options.latest && key)) {
       for (const lost of this.#backlog.drain()) this.#miss(lost);

@@ -12,6 +12,11 @@ export class FrameCursor {
     return (this.#next ??= this.frames.next().then((step) => (step.done ? undefined : step.value)));
   }
 
+  /** Passes over this frame, unless a run has taken it already. */
+  async skip(frame: Frame): Promise<void> {
+    if ((await this.#next?.catch(ignore)) === frame) this.#next = undefined;
+  }
+
   /** It ends at a failure too, so that the encoder can give up what it holds. */
   async *run({ fourcc, width, height }: Frame): AsyncGenerator<Frame> {
     for (;;) {

@@ -1,6 +1,7 @@
 // The handler in other people's servers, and on sources that are not cameras.
 const { once } = require('node:events');
 const { createServer } = require('node:http');
+const { setTimeout: sleep } = require('node:timers/promises');
 const express = require('express');
 const fastify = require('fastify');
 const sharp = require('sharp');
@@ -9,7 +10,7 @@ const { createHandler } = require('videobuf/http');
 const { VirtualCamera } = require('videobuf/testing');
 const { closeAfterEach, scratchFolder } = require('../../support/cameras');
 const { clientOf, picturesOf } = require('../../support/serving');
-const { counting, countingDevice, range } = require('../../support/sources');
+const { counting, countingDevice, numbered, range } = require('../../support/sources');
 const { waitFor } = require('../../support/wait-for');
 
 const keep = closeAfterEach();
@@ -177,6 +178,39 @@ test.each([
   const { ask } = await listen(await keep(createHandler(await wrap(camera), { timeout: 300_000 })));
   const first = await numberOf((await ask('/snapshot.jpg')).body);
   expect(await numberOf((await ask('/snapshot.jpg')).body)).toBeGreaterThan(first);
+});
+
+test('a slow iterable whose times stood still while nobody watched is not skipped for long', async () => {
+  let made = 0;
+  async function* slow() {
+    for (;;) {
+      yield numbered(made++);
+      await sleep(200);
+    }
+  }
+  const { ask } = await listen(await keep(createHandler(slow(), { timeout: 300_000 })));
+  await ask('/snapshot.jpg');
+  await sleep(2000);
+  const before = made;
+  expect((await numberOf((await ask('/snapshot.jpg')).body)) - before).toBeLessThan(32);
+});
+
+test('an offer that is on its way as the handler closes is refused', async () => {
+  const handler = await keep(createHandler([]));
+  const { ask } = await listen((request, response) => {
+    handler(request, response);
+    void handler.close();
+  });
+  const headers = { 'Content-Type': 'application/sdp' };
+  const offer = [
+    'v=0',
+    'm=video 9 UDP/TLS/RTP/SAVPF 96',
+    'a=mid:0',
+    'a=rtpmap:96 H264/90000',
+    'a=fmtp:96 packetization-mode=1',
+  ].join('\r\n');
+  const { status, body } = await ask('/whep', { method: 'POST', headers, body: offer });
+  expect([status, String(body)]).toEqual([503, 'The server is closing.\n']);
 });
 
 test.each([

@@ -241,3 +241,20 @@ describe('as an iterator', () =>
       signal,
     }),
   })));
+
+test('a camera that is closed while an encoder is being chosen ends the loop', async () => {
+  const device = new VirtualCamera({ clock: 'manual', ...countingDevice() });
+  const camera = await keep(openCamera({ device }));
+  const frames = camera.frames.bind(camera);
+  camera.frames = async function* (options) {
+    for await (const frame of frames(options)) {
+      await camera.close();
+      yield frame;
+    }
+  };
+  const [encoded] = await Promise.all([
+    all(encodeVideo(camera, { timeout: Infinity })),
+    device.step(),
+  ]);
+  expect(encoded).toEqual([]);
+});

@@ -1,6 +1,8 @@
 const { join } = require('node:path');
 const { encodeVideo, keepHistory, openCamera, record, startRecording } = require('videobuf');
 const { VirtualCamera } = require('videobuf/testing');
+const { iterate } = require('../../../dist/util/iterator');
+const { Fanout } = require('../../../dist/video/fanout');
 const { closeAfterEach, failureOf, take } = require('../../support/cameras');
 const { scratchFolders } = require('../../support/command');
 const { counting, countingDevice, numbered, numbersIn, range } = require('../../support/sources');
@@ -37,6 +39,18 @@ test("an event's file begins at the key frame before the duration, and goes on f
     0,
     true,
   ]);
+});
+
+test('a recording that is slow to begin, as with a microphone, keeps the past', async () => {
+  const frames = await take(encodeVideo(counting(60), { keyframeInterval: 400 }), Infinity);
+  const fanout = new Fanout({ requestKeyFrame() {} });
+  const reader = iterate(fanout.subscribe({ past: frames.slice(0, 10), lossless: true }));
+  for (const frame of frames.slice(10, -1)) fanout.push(frame);
+  const first = await reader.next();
+  fanout.push(frames.at(-1));
+  fanout.close();
+  const read = [first.value, ...(await take(reader, Infinity))];
+  expect(read.map(({ sequence }) => sequence)).toEqual(range(0, 60));
 });
 
 test('it holds no more than maxBytes, and still begins at a key frame', async () => {
