@@ -10,9 +10,6 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 
 add_library(videobuf MODULE
   native/UnifiedSource.cc
-  native/jpeg/blocks.cc
-  native/jpeg/scan.cc
-  native/jpeg/shortcut.cc
   native/jpeg/stray-bytes.cc
   native/pixels/avx2.cc
   native/pixels/job.cc

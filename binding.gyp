@@ -11,9 +11,6 @@
         ["OS=='linux'", {
           "sources": [
             "native/UnifiedSource.cc",
-            "native/jpeg/blocks.cc",
-            "native/jpeg/scan.cc",
-            "native/jpeg/shortcut.cc",
             "native/jpeg/stray-bytes.cc",
             "native/pixels/avx2.cc",
             "native/pixels/job.cc",

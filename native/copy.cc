@@ -1,6 +1,5 @@
 #include "copy.h"
 
-#include <malloc.h>
 #include <sys/mman.h>
 
 #include <atomic>
@@ -48,20 +47,6 @@ void KeepFreedFramesMapped() {
   if (done.exchange(true)) return;
   void* volatile block = std::malloc((size_t{32} << 20) - (size_t{128} << 10));
   std::free(block);
-#endif
-}
-
-// Three frames of 2160p RGB are more than glibc ever keeps by itself. A setting of the user's
-// stands.
-void KeepFreedResultsMapped([[maybe_unused]] size_t size) {
-  KeepFreedFramesMapped();
-#ifdef __GLIBC__
-  static std::atomic<bool> done{false};
-  if (size < size_t{16} << 20 || size >= size_t{32} << 20 || done.exchange(true)) return;
-  // NOLINTBEGIN(concurrency-mt-unsafe): the allocator takes its own lock
-  if (getenv("MALLOC_TRIM_THRESHOLD_") == nullptr && getenv("GLIBC_TUNABLES") == nullptr)
-    mallopt(M_TRIM_THRESHOLD, 192 << 20);
-    // NOLINTEND(concurrency-mt-unsafe)
 #endif
 }
 

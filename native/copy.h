@@ -14,7 +14,4 @@ void PreferHugePages(uint8_t* memory, size_t size);
 // Has the allocator keep freed memory of a picture's size for the next picture.
 void KeepFreedFramesMapped();
 
-// The same, for a stream of results of this size, which V8 frees several at a time.
-void KeepFreedResultsMapped(size_t size);
-
 }  // namespace videobuf

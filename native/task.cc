@@ -1,6 +1,9 @@
 #include "task.h"
 
 #include <exception>
+#include <mutex>
+#include <unordered_map>
+#include <unordered_set>
 
 namespace videobuf {
 namespace {
@@ -12,12 +15,31 @@ struct Job {
   napi_async_work work = nullptr;
   napi_deferred deferred = nullptr;
   bool out_of_memory = false;
+  // Held while the task runs.
+  std::mutex running;
 };
+
+// The jobs of this thread's environments that have not been completed.
+std::unordered_map<napi_env, std::unordered_set<Job*>>& Unfinished() {
+  static thread_local std::unordered_map<napi_env, std::unordered_set<Job*>> jobs;
+  return jobs;
+}
+
+// Deno completes no job of a worker that ends, and a task would keep its device busy for good.
+void DropTasks(void* env) {
+  const auto entry = Unfinished().extract(static_cast<napi_env>(env));
+  if (entry.empty()) return;
+  for (Job* job : entry.mapped()) {
+    const std::lock_guard<std::mutex> lock(job->running);
+    job->task.reset();
+  }
+}
 
 void Execute(napi_env /*env*/, void* data) {
   auto* job = static_cast<Job*>(data);
+  const std::lock_guard<std::mutex> lock(job->running);
   try {
-    job->task->Run();
+    if (job->task) job->task->Run();
   } catch (const std::exception&) {
     job->out_of_memory = true;
   }
@@ -26,6 +48,8 @@ void Execute(napi_env /*env*/, void* data) {
 void Complete(napi_env env, napi_status status, void* data) {
   const std::unique_ptr<Job> job(static_cast<Job*>(data));
   napi_delete_async_work(env, job->work);
+  if (!job->task) return;
+  Unfinished()[env].erase(job.get());
   napi_value result = nullptr;
   try {
     if (status == napi_ok && !job->out_of_memory) result = job->task->Result(env);
@@ -62,7 +86,10 @@ Napi::Value Start(Napi::Env env, std::unique_ptr<Task> task) {
     napi_delete_async_work(env, job->work);
     throw Napi::Error::New(env, "could not queue work for the thread pool");
   }
-  [[maybe_unused]] const Job* freed_by_complete = job.release();
+  const auto [entry, first] = Unfinished().try_emplace(env);
+  if (first) napi_add_env_cleanup_hook(env, DropTasks, napi_env{env});
+  // Complete frees it.
+  entry->second.insert(job.release());
   return {env, promise};
 }
 

@@ -91,7 +91,6 @@ export async function renderJpeg(
     isFinal ? undefined : plan.job,
     memory,
     fastest(),
-    'either',
   );
   if (typeof data === 'string') throw undecodable(data);
   // The caller's memory may have been detached or shrunk meanwhile, and then nothing was written.

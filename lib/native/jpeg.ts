@@ -16,8 +16,7 @@ export interface NativeJpeg {
   /**
    * Decodes to the header's format, or to RGB3, AB24, AR24 or GREY, with each side halved up to
    * three times, and then runs the job on that, if there is one. The result goes to a new buffer or
-   * to `into`, which is left alone if it has become too small meanwhile. The shortcut is the addon's
-   * own decoder, which takes only plain JPEGs; 'either' tries it first.
+   * to `into`, which is left alone if it has become too small meanwhile.
    */
   decodeJpeg(
     jpeg: Uint8Array,
@@ -26,7 +25,6 @@ export interface NativeJpeg {
     job: RenderJob | undefined,
     into: Uint8Array | undefined,
     implementation: string,
-    decoder: 'library' | 'shortcut' | 'either',
   ): Promise<Buffer | string>;
   /** Encodes the result of a job, which is I420 or grey. */
   encodeJpeg(

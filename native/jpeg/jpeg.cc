@@ -7,7 +7,6 @@
 
 #include "args.h"
 #include "copy.h"
-#include "jpeg/shortcut.h"
 #include "jpeg/stray-bytes.h"
 #include "jpeg/turbo.h"
 #include "pixels/arguments.h"
@@ -43,23 +42,13 @@ std::vector<uint8_t> CopyJpeg(Napi::Value value) {
 
 void RequireLibrary(Napi::Env env) { Require(env, IsLoaded(), "the JPEG library is not loaded"); }
 
-enum class Decoders : uint8_t { kLibrary, kShortcut, kEither };
-
-struct Coded {
-  std::vector<uint8_t> jpeg;
-  Header header;
-  size_t halvings;
-  Decoders decoders;
-};
-
 class Decoding : public Task {
  public:
-  Decoding(Coded coded, Planes planes, std::optional<Rendering> job)
-      : coded_(std::move(coded)), planes_(std::move(planes)), job_(std::move(job)) {}
+  Decoding(std::vector<uint8_t> jpeg, Planes planes, std::optional<Rendering> job)
+      : jpeg_(std::move(jpeg)), planes_(std::move(planes)), job_(std::move(job)) {}
 
   // Chooses where the result goes: to `into`, or else to a new buffer.
   void Aim(Napi::Value into) {
-    KeepFreedResultsMapped(into.IsUndefined() ? ResultSize() : 0);
     if (into.IsUndefined()) {
       const auto buffer = Napi::Buffer<uint8_t>::New(into.Env(), ResultSize());
       unseen_ = buffer.Data();
@@ -72,7 +61,7 @@ class Decoding : public Task {
     if (job_ || unseen_ == nullptr) decoded_ = pixels::Allocate(planes_.bytes);
     if (unseen_ != nullptr) PreferHugePages(unseen_, ResultSize());
     if (decoded_) PreferHugePages(decoded_.get(), planes_.bytes);
-    complaint_ = DecodeTo(decoded_ ? decoded_.get() : unseen_);
+    complaint_ = Decode(jpeg_, planes_, decoded_ ? decoded_.get() : unseen_);
     if (complaint_.empty() && job_ && unseen_ != nullptr) Finish(unseen_);
   }
 
@@ -94,15 +83,6 @@ class Decoding : public Task {
  private:
   size_t ResultSize() const { return job_ ? TargetSize(*job_) : planes_.bytes; }
 
-  std::string DecodeTo(uint8_t* memory) const {
-    const auto& [jpeg, header, halvings, decoders] = coded_;
-    if (decoders != Decoders::kLibrary &&
-        DecodeByShortcut(jpeg, header, halvings, planes_, memory)) {
-      return {};
-    }
-    return decoders == Decoders::kShortcut ? "it needs the library" : Decode(jpeg, planes_, memory);
-  }
-
   void Finish(uint8_t* target) {
     if (!job_) {
       CopyToFresh(target, decoded_.get(), planes_.bytes);
@@ -117,7 +97,7 @@ class Decoding : public Task {
     decoded_.reset();
   }
 
-  Coded coded_;
+  std::vector<uint8_t> jpeg_;
   Planes planes_;
   std::optional<Rendering> job_;
   Napi::ObjectReference result_;
@@ -201,10 +181,7 @@ Napi::Value DecodeJpeg(const Napi::CallbackInfo& info) {
   std::vector<uint8_t> jpeg = CopyJpeg(info[0]);
   const auto layout = pixels::ReadChoice<Layout>(
       info[1], "fourcc", {"RGB3", "AB24", "AR24", "GREY", "YM24", "422P", "YU12"});
-  const size_t halvings = IntegerArg(info[2], "halvings", 0, 3);
-  const size_t divisor = size_t{1} << halvings;
-  const auto decoders =
-      pixels::ReadChoice<Decoders>(info[6], "decoder", {"library", "shortcut", "either"});
+  const size_t divisor = size_t{1} << IntegerArg(info[2], "halvings", 0, 3);
   std::optional<Rendering> job;
   if (!info[3].IsUndefined()) job = pixels::ReadRendering(info[3], info[5]);
   Header header{};
@@ -214,8 +191,8 @@ Napi::Value DecodeJpeg(const Napi::CallbackInfo& info) {
   Planes planes(layout, (header.width + divisor - 1) / divisor,
                 (header.height + divisor - 1) / divisor);
   Require(env, !job || Holds(planes, *job), "the job is for a larger picture than the JPEG");
-  auto task = std::make_unique<Decoding>(Coded{std::move(jpeg), header, halvings, decoders},
-                                         std::move(planes), std::move(job));
+  KeepFreedFramesMapped();
+  auto task = std::make_unique<Decoding>(std::move(jpeg), std::move(planes), std::move(job));
   task->Aim(info[4]);
   return Start(env, std::move(task));
 }

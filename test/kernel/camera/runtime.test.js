@@ -36,7 +36,8 @@ describe('a process that is streaming', () => {
     'gets its camera back however a worker ends, and exits in mid-stream, %s',
     async (_, env, waitingThreads) => {
       expect(await live('workers', env)).toEqual({
-        ...{ code: 7, signal: null, stderr: '' },
+        // Deno prints a worker's error even if it has a listener.
+        ...{ code: 7, signal: null, stderr: deno ? expect.stringContaining('thrown in a worker') : '' },
         seen: { sizes, waitingThreads },
       });
     },

@@ -132,7 +132,7 @@ test('the decoder refuses a job for a larger picture, and planes that the JPEG l
   const decode =
     (...args) =>
     () =>
-      turboJpeg().decodeJpeg(originals[0], ...args, undefined, 'scalar', 'either');
+      turboJpeg().decodeJpeg(originals[0], ...args, undefined, 'scalar');
   expect(decode('GREY', 0, job)).toThrow(/larger picture/);
   expect(decode('YM24', 0, undefined)).toThrow(/other planes/);
 });
