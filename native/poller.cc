@@ -28,6 +28,7 @@ int CheckPollable(int fd) {
 // Bun and Deno claim a version of libuv and give a loop, but uv_poll ends the process there. So it
 // cannot be tried, and they are known by name.
 bool HasUvPoll(Napi::Env env) {
+  // NOLINTNEXTLINE(concurrency-mt-unsafe): it is read once, as the addon is loaded
   const char* chosen = std::getenv("VIDEOBUF_POLLER");
   if (chosen != nullptr && std::strcmp(chosen, "thread") == 0) return false;
   Napi::Value found = env.Global();

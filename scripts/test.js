@@ -60,7 +60,8 @@ function readArguments() {
   /** @type {(step: Step) => Step[]} */
   const choose = (step) => {
     if ([...names, ...added].includes(step.name)) return [step];
-    if (values.all) return !step.onRequest && (step.project || !wantsTests) ? [step] : [];
+    if (values.all)
+      return !step.onRequest && (step.project || !wantsTests) ? [{ ...step, ...step.inAll }] : [];
     if (names.length > 0 || !step.everyday) return [];
     return [wantsTests ? step : { ...step, ...step.everyday }];
   };

@@ -52,7 +52,7 @@ class Decoding : public Task {
     if (into.IsUndefined()) {
       const auto buffer = Napi::Buffer<uint8_t>::New(into.Env(), ResultSize());
       unseen_ = buffer.Data();
-      into = buffer;
+      into = Napi::Value(buffer.Env(), buffer);
     }
     result_ = Napi::Persistent(ObjectArg(into, "into"));
   }

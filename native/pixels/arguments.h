@@ -46,7 +46,7 @@ const Kernels& ReadKernels(Napi::Value implementation);
 // Throws unless one of the loops goes between these.
 RowLoop FindLoop(Napi::Env env, const Kernels& kernels, const Picture& from, const Picture& to);
 
-Rendering ReadRendering(Napi::Value job, Napi::Value implementation);
+Rendering ReadRendering(Napi::Value value, Napi::Value implementation);
 
 // Takes the planes' memory, so no JavaScript may run between this and its use.
 std::vector<SourcePlane> TakeSource(const Rendering& rendering, Napi::Value planes);

@@ -45,7 +45,6 @@ uint64_t TargetSize(const Rendering& rendering);
 Picture TightTarget(const Rendering& rendering, uint8_t* memory);
 
 // The caller has checked that the planes hold source_sizes.
-void Render(const Rendering& rendering, const std::vector<SourcePlane>& source,
-            const Picture& target);
+void Render(const Rendering& job, const std::vector<SourcePlane>& source, const Picture& target);
 
 }  // namespace videobuf::pixels

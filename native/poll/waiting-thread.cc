@@ -62,7 +62,7 @@ void WaitingThread::Run(int epoll_fd) {
   // Signals are for the runtime's own threads. On Linux this call sets one thread's mask.
   sigset_t all;
   sigfillset(&all);
-  sigprocmask(SIG_BLOCK, &all, nullptr);
+  sigprocmask(SIG_BLOCK, &all, nullptr);  // NOLINT(concurrency-mt-unsafe)
   prctl(PR_SET_NAME, "videobuf-poll");
   std::array<epoll_event, 16> ready{};
   for (;;) {

@@ -23,6 +23,7 @@ const { RUNTIME_STEPS } = require('./runtimes');
  * @property {boolean} [oneAtATime] its suites share devices or files; always so in the lab
  * @property {boolean} [onRequest] even `--all` leaves it out
  * @property {Partial<Step>} [everyday] it is part of the everyday run, with these differences
+ * @property {Partial<Step>} [inAll] its differences as a part of `--all`, from when it is named
  * @property {string} [pattern] only the suites whose paths match this regular expression
  * @property {() => Launch | Promise<Launch>} [prepare] says how Jest is started
  */
@@ -77,6 +78,10 @@ function withSanitizers() {
 
 /** @type {import('../lab/packages').Job[]} */
 const KERNEL_NEEDS = ['drivers', 'media', 'trace'];
+
+/** Those that a kernel's version bears on. The rest test what we make of a device's answers. */
+const KERNEL_BOUND_SUITES =
+  '/(contract|runtime|device|memory|queues|addon|webcam|hot-plug|vivid-f(aults|rames)|output|codec)\\.test\\.js$';
 
 /** The main behaviours of vivid, uvcvideo, v4l2loopback, vicodec and vim2m. */
 const MAIN_SUITES = '/(contract|device|webcam|output|codec)\\.test\\.js$';
