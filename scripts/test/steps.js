@@ -104,8 +104,7 @@ const STEPS = [
     project: 'kernel',
     kernel: '6.1',
     needs: KERNEL_NEEDS,
-    // These are about a driver's habits, which are the same on either kernel.
-    pattern: '(?<!/(loopback|odd-codecs))\\.test\\.js$',
+    inAll: { pattern: KERNEL_BOUND_SUITES },
   },
   { name: 'lab', project: 'lab', needs: ['drivers', 'trace'], bootsGuests: true },
   {
