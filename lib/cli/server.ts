@@ -36,7 +36,8 @@ export async function serve(
   const policy = policyFor(address, options);
   const handler = createHandler(source, {
     ...options,
-    allowHost: [host, ...policy.hosts],
+    // A machine may have a name that no Host header could.
+    allowHost: [host, ...policy.hosts.filter((name) => /^[\w.-]+$/.test(name))],
     token: policy.token ?? false,
   });
   const limits = {

@@ -1,5 +1,5 @@
 // The tarball's arm64 binary, in Node for arm64 under qemu-user.
-const { fetchNode, fetchPackage, jestOnArm64 } = require('../../scripts/test/downloads');
+const { fetchNode, jestOnArm64 } = require('../../scripts/test/downloads');
 const { installed, prebuild, withoutSharp } = require('./support/fixtures');
 const { ROOT, run } = require('./support/run');
 
