@@ -20,7 +20,8 @@ const BEGINNING = '#include <linux/module.h>\nMODULE_LICENSE("Dual MIT/GPL");\n'
 
 test('the command builds them, loads what they need, and prefers them to its own', () => {
   const single = folderWith("it's one file", {
-    'my-codec.c': `${BEGINNING}#include <media/v4l2-mem2mem.h>
+    'my-codec.c': `${BEGINNING}#include <media/v4l2-dev.h>
+      #include <media/v4l2-mem2mem.h>
       static int level;
       module_param(level, int, 0444);
       void *needs[] = { v4l2_m2m_init, video_device_alloc };`,
@@ -36,7 +37,7 @@ test('the command builds them, loads what they need, and prefers them to its own
   const options = ['--module', single, '--module', several, '--driver', 'my-codec level=7'];
   const words = [join(ROOT, 'dist/cli/main.js'), 'lab', ...options, 'sh', '-c', script];
   const { stdout, stderr } = spawnSync(process.execPath, words, { encoding: 'utf8' });
-  expect({ stdout, stderr }).toMatchObject({ stdout: '7\n42\nmy_codec\n' });
+  expect(stdout || stderr).toBe('7\n42\nmy_codec\n');
   expect(readdirSync(single)).toEqual(['my-codec.c']);
 });
 

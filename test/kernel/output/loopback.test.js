@@ -9,6 +9,7 @@ const { loopbackContract } = require('../../contract/loopback');
 const { closeAfterEach, failureOf, ROOT, scratchFolder, take } = require('../../support/cameras');
 const { iteratorContract } = require('../../support/iterators');
 const { BYTES, loopbackVersion, numbered, SMALL, useLoopback } = require('../../support/loopback');
+const { unloadModule } = require('../../support/modules');
 const { referenceFrame, v4l2ctl } = require('../../support/vivid');
 
 const keep = closeAfterEach();
@@ -69,6 +70,8 @@ describe.each([0, 1])(`${version} with exclusive_caps=%i`, (exclusive) => {
     });
 
     test('with keep_format, a producer can be started again', async () => {
+      // An earlier suite may have left vivid, which has outputs too.
+      await unloadModule('vivid');
       const first = await open();
       await first.controls.set({ keep_format: true });
       await first.write(numbered(1, BYTES));
