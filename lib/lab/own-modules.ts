@@ -18,6 +18,8 @@ export interface OwnModules {
   names: string[];
 }
 
+const MEM2MEM = 'v4l2-mem2mem';
+
 const moduleName = (path: string): string =>
   basename(path)
     .replace(/\.ko(\.xz)?$/, '')
@@ -44,6 +46,27 @@ async function locateWithDependencies(
   return Array.from(plan.matchAll(/^insmod (.+?) *$/gm), ([, path = '']) => path);
 }
 
+/**
+ * Debian leaves this framework out, so its headers lack the versions of the symbols that the lab's
+ * has, and its kernel loads no module that does not know them. Gives the file that lists them.
+ */
+async function listMem2memSymbols(
+  kernel: Kernel,
+  folder: string,
+  context: SetupContext,
+): Promise<string> {
+  await buildExtraModules(kernel, USUAL_MODULES, context);
+  const tree = join(extraModulesFolder(kernel, USUAL_MODULES), 'lib/modules', kernel.release);
+  const exported = await runProgram(
+    'modprobe',
+    ['--show-exports', join(tree, `${MEM2MEM}.ko`)],
+    context,
+  );
+  const file = join(folder, 'mem2mem.symvers');
+  await writeFile(file, exported.replace(/^0x.*$/gm, `$&\t${MEM2MEM}\tEXPORT_SYMBOL_GPL\t`));
+  return file;
+}
+
 async function build(
   kernel: Kernel,
   { folder, sources }: { folder: string; sources: Sources },
@@ -55,9 +78,14 @@ async function build(
     await mkdir(dirname(join(work, path)), { recursive: true });
     await writeFile(join(work, path), content, { mode });
   }
-  // Debian leaves this framework out, so its headers do not list the symbols that the lab's has.
   const mem2mem = [...sources.values()].some(({ content }) => content.includes('v4l2-mem2mem.h'));
-  await makeModules(kernel, work, context, mem2mem ? ['KBUILD_MODPOST_WARN=1'] : []);
+  const symbols = mem2mem ? [await listMem2memSymbols(kernel, scratch, context)] : [];
+  await makeModules(
+    kernel,
+    work,
+    context,
+    symbols.map((file) => `KBUILD_EXTRA_SYMBOLS=${file}`),
+  );
   const built = (await readdir(work, { recursive: true }))
     .filter((path) => path.endsWith('.ko'))
     .map((path) => join(work, path));
@@ -67,12 +95,11 @@ async function build(
   const own = built.map(moduleName);
   const depends = (await runProgram('modinfo', ['--field', 'depends', ...built], context))
     .split(/[\s,]+/)
-    .filter((name) => name !== '' && !own.includes(moduleName(name)));
+    .filter((name) => name !== '' && ![...own, moduleName(MEM2MEM)].includes(moduleName(name)));
   const needed = await locateWithDependencies(kernel, kernel.folder, depends, context);
   if (mem2mem) {
-    await buildExtraModules(kernel, USUAL_MODULES, context);
     const extra = extraModulesFolder(kernel, USUAL_MODULES);
-    needed.push(...(await locateWithDependencies(kernel, extra, ['v4l2-mem2mem'], context)));
+    needed.push(...(await locateWithDependencies(kernel, extra, [MEM2MEM], context)));
   }
 
   const tree = join(result, 'lib/modules', kernel.release);

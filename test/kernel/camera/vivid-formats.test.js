@@ -24,7 +24,9 @@ function barsOf({ data, width, height }) {
 test('every format shows the same bars', async () => {
   const camera = await open(nodes.multiCapture, 'RGB3');
   const rgb = await camera.snapshot();
-  const expected = { rgb24: barsOf(rgb), grey: barsOf(await rgb.convert('grey')) };
+  // vivid's grey is BT.709 luma.
+  const grey = barsOf(rgb).map(([r, g, b]) => [0.2126 * r + 0.7152 * g + 0.0722 * b]);
+  const expected = { rgb24: barsOf(rgb), grey };
   const offered = new Set((await camera.modes()).map(({ fourcc }) => fourcc));
   const errors = {};
   for (const format of [...offered].filter((fourcc) => sourceFormats.has(fourcc))) {
