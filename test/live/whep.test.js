@@ -50,8 +50,14 @@ async function serverAndPlayer(options) {
 test('viewers decode the right colours from one encoder, and the camera stops after the last', async () => {
   const { player, device, status, open, origin } = await serverAndPlayer();
   const viewers = [await player.watch(), await player.watch('/whep', { audio: true })];
-  for (const viewer of viewers)
-    expect(colourError(await waitFor('a picture', () => player.colours(viewer)))).toBeLessThan(10);
+  for (const viewer of viewers) {
+    // A video that has only just become ready may still draw as black.
+    const shown = async () => {
+      const colours = await player.colours(viewer);
+      return colours?.flat().some((level) => level > 0) && colours;
+    };
+    expect(colourError(await waitFor('a picture', shown))).toBeLessThan(10);
+  }
   expect(await status()).toMatchObject({ state: 'live', viewers: 2 });
   expect(children('libx264')).toHaveLength(1);
   const session = (await player.get(0, 'session')).slice(origin.length);
