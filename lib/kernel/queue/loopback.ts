@@ -35,6 +35,8 @@ export const loopbackTraits: PortTraits = {
 /** Asking for fewer buffers than the ring has would shrink it, for every user of the device. */
 const WHOLE_RING = 32;
 const POLLIN = 1;
+/** A program that comes and goes calls REQBUFS several times, and any may fall inside a remapping. */
+const MOST_REMAPS = 16;
 
 /** Its producer has the device open too, so the usual words for EBUSY would blame that. */
 async function explainRefusal(error: unknown, { path, openCount }: Handle): Promise<unknown> {
@@ -99,8 +101,9 @@ export class LoopbackReader implements DriverOps {
   readonly #empty: VideoBuffer[] = [];
   #ring: Memory[] = [];
   #running: Queue | undefined;
-  /** A remapping that has not led to a frame yet. */
   #remapping: Promise<void> | undefined;
+  /** Remappings that have not led to a frame yet. */
+  #remaps = 0;
 
   constructor(private readonly handle: Handle) {
     this.#slots = new BufferSlots(handle, this.#type);
@@ -141,6 +144,7 @@ export class LoopbackReader implements DriverOps {
   async stopStreaming(queue: Queue): Promise<void> {
     await this.#remapping;
     this.#running = this.#remapping = undefined;
+    this.#remaps = 0;
     this.#watch();
     await this.#leave();
     for (const buffer of this.#empty.splice(0)) queue.bufferDone(buffer, 'error');
@@ -183,7 +187,7 @@ export class LoopbackReader implements DriverOps {
       if (errno !== -EAGAIN) this.#recover(queue, errno);
       return false;
     }
-    this.#remapping = undefined;
+    this.#remaps = 0;
     const { index } = this.#slots;
     const source = this.#ring[index];
     if (!source) return true;
@@ -211,7 +215,7 @@ export class LoopbackReader implements DriverOps {
   /** Another program's REQBUFS makes the driver forget our mappings, and refuse DQBUF. */
   #recover(queue: Queue, errno: number): void {
     this.#running = undefined;
-    if (errno !== -EINVAL || this.#remapping)
+    if (errno !== -EINVAL || ++this.#remaps > MOST_REMAPS)
       return queue.fail(this.handle.error(errno, 'VIDIOC_DQBUF'));
     const count = this.#ring.length;
     this.#unmap();
