@@ -25,6 +25,7 @@
 #include "mapping.cc"
 #include "pixels/arguments.cc"
 #include "pixels/pixels.cc"
+#include "poll/device-thread.cc"
 #include "poll/loop-poller.cc"
 #include "poll/thread-poller.cc"
 #include "poll/waiting-thread.cc"

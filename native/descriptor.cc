@@ -4,11 +4,13 @@
 #include <poll.h>
 
 #include <climits>
+#include <utility>
 
 #include "args.h"
 #include "handle.h"
 #include "libcamera.h"
 #include "task.h"
+#include "thread.h"
 
 namespace videobuf {
 namespace {
@@ -44,23 +46,43 @@ Napi::Value Number(const Napi::CallbackInfo& info) {
   return ToNumber(info.Env(), FileArg(info[0])->fd());
 }
 
-std::shared_ptr<File> TakeFile(Napi::Value value) {
-  Descriptor& descriptor = DescriptorArg(value);
-  if (descriptor.poller) descriptor.poller->Close();
-  return std::move(descriptor.file);
-}
-
 Napi::Value Close(const Napi::CallbackInfo& info) {
   return OffLoop(
       info.Env(),
-      [file = TakeFile(info[0])]() mutable {
+      [file = DescriptorArg(info[0]).Take()]() mutable {
         file.reset();
         return 0;
       },
       ToNumber);
 }
 
-void CloseSync(const Napi::CallbackInfo& info) { TakeFile(info[0]); }
+void CloseSync(const Napi::CallbackInfo& info) { DescriptorArg(info[0]).LetGo(); }
+
+void UseThread(const Napi::CallbackInfo& info) {
+  Descriptor& descriptor = OpenDescriptorArg(info[0]);
+  if (descriptor.poller && !descriptor.threaded) {
+    throw Napi::TypeError::New(info.Env(), "the descriptor has been watched without a thread");
+  }
+  descriptor.threaded = true;
+}
+
+// Gives undefined, with no trip to the pool, if the descriptor has no thread.
+Napi::Value Settle(const Napi::CallbackInfo& info) {
+  const Descriptor& descriptor = OpenDescriptorArg(info[0]);
+  if (!descriptor.thread) return info.Env().Undefined();
+  return OffLoop(
+      info.Env(),
+      [thread = descriptor.thread]() mutable {
+        return static_cast<ssize_t>(std::exchange(thread, nullptr)->Settle());
+      },
+      ToNumber);
+}
+
+std::shared_ptr<Poller> CreatePoller(napi_env env, Descriptor& descriptor, int& error) {
+  if (!descriptor.threaded) return Poller::Create(env, descriptor.file->fd(), error);
+  if (descriptor.Thread(error) == nullptr) return nullptr;
+  return Poller::Create(env, descriptor.thread, error);
+}
 
 Napi::Value Watch(const Napi::CallbackInfo& info) {
   Descriptor& descriptor = DescriptorArg(info[0]);
@@ -73,8 +95,8 @@ Napi::Value Watch(const Napi::CallbackInfo& info) {
   if (events == 0) {
     if (descriptor.poller) descriptor.poller->Stop();
   } else {
-    const int fd = FileArg(info[0])->fd();
-    if (!descriptor.poller) descriptor.poller = Poller::Create(info.Env(), fd, result);
+    OpenDescriptorArg(info[0]);
+    if (!descriptor.poller) descriptor.poller = CreatePoller(info.Env(), descriptor, result);
     if (descriptor.poller) result = descriptor.poller->Watch(events, info[2]);
   }
   return ToNumber(info.Env(), result);
@@ -90,6 +112,20 @@ Napi::Value PollNow(const Napi::CallbackInfo& info) {
 
 }  // namespace
 
+std::shared_ptr<void> Descriptor::Take() {
+  if (poller) poller->Close();
+  if (!thread) return std::move(file);
+  file.reset();
+  return std::move(thread);
+}
+
+void Descriptor::Abandon() { ReleaseOffLoop(Take()); }
+
+DeviceThread* Descriptor::Thread(int& error) {
+  if (!thread) thread = DeviceThread::Start(file, error);
+  return thread.get();
+}
+
 Opened Opened::From(ssize_t fd_or_error) {
   const auto number = static_cast<int>(fd_or_error);
   return number < 0 ? Opened{nullptr, number} : Opened{std::make_shared<File>(number), 0};
@@ -100,10 +136,10 @@ Napi::Value ToDescriptor(Napi::Env env, Opened opened) {
   return Handle<Descriptor>::Wrap(env, std::make_unique<Descriptor>(std::move(opened.file)));
 }
 
-const std::shared_ptr<File>& FileArg(Napi::Value value) {
-  const std::shared_ptr<File>& file = DescriptorArg(value).file;
-  if (!file) throw Napi::TypeError::New(value.Env(), "the descriptor is closed");
-  return file;
+Descriptor& OpenDescriptorArg(Napi::Value value) {
+  Descriptor& descriptor = DescriptorArg(value);
+  if (!descriptor.file) throw Napi::TypeError::New(value.Env(), "the descriptor is closed");
+  return descriptor;
 }
 
 void InitDescriptors(Napi::Env env, Napi::Object exports) {
@@ -114,6 +150,8 @@ void InitDescriptors(Napi::Env env, Napi::Object exports) {
   exports.Set("descriptorNumber", Napi::Function::New(env, Number));
   exports.Set("close", Napi::Function::New(env, Close));
   exports.Set("closeSync", Napi::Function::New(env, CloseSync));
+  exports.Set("useThread", Napi::Function::New(env, UseThread));
+  exports.Set("settle", Napi::Function::New(env, Settle));
   exports.Set("watch", Napi::Function::New(env, Watch));
   exports.Set("pollNow", Napi::Function::New(env, PollNow));
 }

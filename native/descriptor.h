@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "file.h"
+#include "poll/device-thread.h"
 #include "poller.h"
 
 namespace videobuf {
@@ -16,12 +17,18 @@ struct Descriptor {
   Descriptor(const Descriptor&) = delete;
   Descriptor& operator=(const Descriptor&) = delete;
 
-  void LetGo() {
-    if (poller) poller->Close();
-    file.reset();
-  }
+  // Stops watching, and gives what keeps the file open. Releasing that may wait for the driver.
+  std::shared_ptr<void> Take();
+  void LetGo() { Take(); }
+  // It has been collected without being closed.
+  void Abandon();
+  // Starts the thread at its first use. Gives null and sets `error` if it cannot.
+  DeviceThread* Thread(int& error);
 
   std::shared_ptr<File> file;
+  // The loop must make no call on it that takes a lock of the driver's.
+  bool threaded = false;
+  std::shared_ptr<DeviceThread> thread;
   std::shared_ptr<Poller> poller;
 };
 
@@ -37,7 +44,11 @@ Napi::Value ToDescriptor(Napi::Env env, Opened opened);
 
 // Throws if the value is no descriptor or has been closed. JavaScript can close it, so take it
 // after every argument whose reading could run a getter.
-const std::shared_ptr<File>& FileArg(Napi::Value value);
+Descriptor& OpenDescriptorArg(Napi::Value value);
+
+inline const std::shared_ptr<File>& FileArg(Napi::Value value) {
+  return OpenDescriptorArg(value).file;
+}
 
 void InitDescriptors(Napi::Env env, Napi::Object exports);
 

@@ -11,14 +11,16 @@
 namespace videobuf {
 
 // JavaScript may pass back any value, another addon's external included, so a pointer is trusted
-// only while it is in this thread's set. The object goes when its value is collected. Bun and Deno
-// finalise nothing when a worker ends, so then each object is told to `LetGo` of its device.
+// only while it is in this thread's set. When its value is collected, the object is told to
+// `Abandon` whatever is slow to release, and goes. Bun and Deno finalise nothing when a worker
+// ends, so then each object is told to `LetGo` of its device.
 template <class T>
 class Handle {
  public:
   static Napi::Value Wrap(Napi::Env env, std::unique_ptr<T> object) {
     auto value = Napi::External<T>::New(env, object.get(), [](Napi::Env /*env*/, T* dead) {
       Live().erase(dead);
+      dead->Abandon();
       delete dead;
     });
     Live().emplace(object.release(), env);

@@ -56,16 +56,25 @@ std::shared_ptr<Poller> Poller::Create(napi_env env, int fd, int& error) {
   return waits_on_thread ? CreateThreadPoller(env, fd, error) : CreateLoopPoller(env, fd, error);
 }
 
+std::shared_ptr<Poller> Poller::Create(napi_env env, std::shared_ptr<DeviceThread> thread,
+                                       int& error) {
+  std::shared_ptr<Poller> poller = Create(env, thread->signal_fd(), error);
+  if (poller) poller->thread_ = std::move(thread);
+  return poller;
+}
+
 int Poller::Watch(int events, napi_value listener) {
   if (closed_) return -EBADF;
   Stop();
   if (napi_create_reference(env_, listener, 0, &listener_) != napi_ok) return -ENOMEM;
-  return Arm(events);
+  if (thread_) thread_->Want(events);
+  return Arm(thread_ ? UV_READABLE : events);
 }
 
 void Poller::Stop() {
   if (listener_ == nullptr) return;
   Disarm();
+  if (thread_) thread_->Want(0);
   napi_delete_reference(env_, listener_);
   listener_ = nullptr;
 }
@@ -75,9 +84,11 @@ void Poller::Close() {
   Stop();
   closed_ = true;
   Release();
+  thread_.reset();
 }
 
 void Poller::Report(int events, bool last) {
+  if (thread_ && events > 0) events = thread_->TakeEvents();
   napi_env env = env_;
   napi_handle_scope scope = nullptr;
   if (napi_open_handle_scope(env, &scope) != napi_ok) return;
@@ -86,7 +97,7 @@ void Poller::Report(int events, bool last) {
   if (napi_get_reference_value(env, listener_, &listener) != napi_ok || listener == nullptr) {
     Stop();
   } else if (napi_create_int32(env, events, &argument) == napi_ok) {
-    if (last) Stop();
+    if (last || events < 0) Stop();
     napi_value result = nullptr;
     if (napi_make_callback(env, nullptr, listener, listener, 1, &argument, &result) != napi_ok) {
       bool pending = false;

@@ -5,6 +5,8 @@
 
 #include <memory>
 
+#include "poll/device-thread.h"
+
 namespace videobuf {
 
 // Reports a descriptor's readiness to JavaScript. It never keeps the event loop alive: whoever
@@ -13,6 +15,9 @@ class Poller {
  public:
   // Gives null and sets `error` if the descriptor cannot be polled.
   static std::shared_ptr<Poller> Create(napi_env env, int fd, int& error);
+  // Reports what a device's thread finds, and never touches the device.
+  static std::shared_ptr<Poller> Create(napi_env env, std::shared_ptr<DeviceThread> thread,
+                                        int& error);
   virtual ~Poller() = default;
   Poller(const Poller&) = delete;
   Poller& operator=(const Poller&) = delete;
@@ -28,7 +33,7 @@ class Poller {
  protected:
   explicit Poller(napi_env env) : env_(env) {}
   napi_env env() const { return env_; }
-  // Calls the listener. With `last`, the watch is stopped first.
+  // Calls the listener. With `last` or an error, the watch is stopped first.
   void Report(int events, bool last);
 
  private:
@@ -37,6 +42,7 @@ class Poller {
   virtual void Release() = 0;
 
   napi_env env_;
+  std::shared_ptr<DeviceThread> thread_;
   napi_ref listener_ = nullptr;
   bool closed_ = false;
 };

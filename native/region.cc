@@ -12,6 +12,7 @@
 #include "descriptor.h"
 #include "handle.h"
 #include "task.h"
+#include "thread.h"
 
 namespace videobuf {
 namespace {
@@ -20,13 +21,19 @@ constexpr int64_t kMaxSize = int64_t{1} << 30;
 
 struct Region {
   void LetGo() { mapping.reset(); }
+  // A mapping keeps its file open, so releasing it may be the last close.
+  void Abandon() {
+    if (of_device) ReleaseOffLoop(std::move(mapping));
+  }
 
   std::shared_ptr<Mapping> mapping;
   int error = 0;
+  bool of_device = false;
 };
 
 Region Map(int fd, off_t offset, size_t size) {
   Region region;
+  region.of_device = fd >= 0;
   region.mapping = Mapping::Create(fd, offset, size, region.error);
   return region;
 }

@@ -19,6 +19,7 @@ import { KernelFormats } from './node/formats';
 import { Inputs } from './node/inputs';
 import { hasProducer, setLoopbackFormat } from './node/loopback';
 import { describeScan } from './node/scan';
+import { avoidUsbLocks } from './node/usb-locks';
 import { pipelineRemedy } from './pipeline/advice';
 import { createQueue } from './queue/create-queue';
 import { LIBCAMERA_DRIVER, releaseCamera } from './queue/libcamera';
@@ -67,6 +68,7 @@ export class KernelNode {
     const handle = await openNode(path);
     try {
       const info = await describeNode(handle);
+      await avoidUsbLocks(handle, info);
       return new KernelNode(handle, info, await Identity.of(info));
     } catch (error) {
       await handle.close();

@@ -38,6 +38,13 @@ export interface Native extends NativePixels, NativeJpeg {
   descriptorNumber(descriptor: NativeDescriptor): number;
   close(descriptor: NativeDescriptor): Promise<unknown>;
   closeSync(descriptor: NativeDescriptor): void;
+  /** From now on, a thread of its own polls the device, and queues and dequeues its buffers. */
+  useThread(descriptor: NativeDescriptor): void;
+  /**
+   * Waits until that thread has acted on all earlier calls, and has dequeued every finished buffer.
+   * Gives how many wait to be taken, or nothing if the thread has not been needed yet.
+   */
+  settle(descriptor: NativeDescriptor): Promise<number> | undefined;
   /** Replaces the watch; 0 stops it. The listener gets libuv's events, or once a negative number. */
   watch(descriptor: NativeDescriptor, events: number, listener: (events: number) => void): Errno;
   /** poll(2) without waiting, with poll(2)'s bits. */
@@ -61,6 +68,12 @@ export interface Native extends NativePixels, NativeJpeg {
     slots: Float64Array,
     ...regions: NativeRegion[]
   ): Errno;
+  /** Tells a device's thread that the stream has started. */
+  startDequeuing(descriptor: NativeDescriptor): Errno;
+  /** Makes it forget the stream's buffers and its failure. */
+  resetStream(descriptor: NativeDescriptor): void;
+  /** What the driver said to a buffer that it refused from that thread, or 0. */
+  refusal(descriptor: NativeDescriptor): Errno;
 
   allocate(size: number): NativeRegion | Errno;
   mapDevice(

@@ -81,6 +81,9 @@ type Numbers<K extends string> = Record<K, number>;
 type Value<T = number> = { value: T };
 type Opening<A = unknown> = A & { descriptor: NativeDescriptor };
 type RawAllocation = Numbers<'count' | 'memory' | 'capabilities' | 'flags'>;
+type RawBuffer = Numbers<'type' | 'index' | 'memory' | 'flags'> & {
+  planes: Numbers<'length' | 'offset'>[];
+};
 type Parameters = { type: number; timeperframe: Fraction };
 type Selection = Numbers<'type' | 'target'> & { r: Numbers<'left' | 'top' | 'width' | 'height'> };
 type PadEntry = Numbers<'which' | 'pad' | 'index' | 'code'>;
@@ -113,6 +116,8 @@ interface Ioctls {
   VIDIOC_CREATE_BUFS: RawAllocation &
     Numbers<'index' | 'max_num_buffers'> & { format: Partial<RawFormat> };
   VIDIOC_REMOVE_BUFS: Numbers<'index' | 'count' | 'type'>;
+  VIDIOC_QUERYBUF: RawBuffer;
+  VIDIOC_PREPARE_BUF: RawBuffer;
   VIDIOC_EXPBUF: Opening<Numbers<'type' | 'index' | 'plane'>>;
   VIDIOC_STREAMON: Value;
   VIDIOC_STREAMOFF: Value;

@@ -1,7 +1,8 @@
-// Allocating, exporting and removing buffers; starting and stopping a queue.
+// Allocating, querying, exporting and removing buffers; starting and stopping a queue.
 #include <fcntl.h>
 
 #include "compat.h"
+#include "ioctl/buffer-call.h"
 #include "ioctl/call.h"
 #include "ioctl/formats.h"
 
@@ -34,6 +35,31 @@ void DescribeRemoval(Fields& f, compat::RemoveBuffers& removal) {
   NUMBER(f, removal, type);
 }
 
+// Names a buffer, and gives where its planes are mapped from, whichever API the queue has.
+class Query : public Call {
+ public:
+  explicit Query(unsigned long request) { call_.request = request; }
+
+ private:
+  void Describe(Fields& f) override {
+    v4l2_buffer& buffer = call_.buffer;
+    NUMBER(f, buffer, type);
+    NUMBER(f, buffer, index);
+    NUMBER(f, buffer, memory);
+    NUMBER(f, buffer, flags);
+    if (f.packing()) return call_.ClearPlanes(VIDEO_MAX_PLANES);
+    const bool many = call_.multiplanar();
+    f.List("planes", many ? buffer.length : 1, VIDEO_MAX_PLANES, [&](Fields& plane, uint32_t at) {
+      plane.Number("length", many ? call_.planes[at].length : buffer.length);
+      plane.Number("offset", many ? call_.planes[at].m.mem_offset : buffer.m.offset);
+    });
+  }
+
+  int Run(const File& file) override { return call_.Run(file); }
+
+  BufferCall call_;
+};
+
 class Export : public OpeningCall {
   void DescribeArgument(Fields& f) override {
     NUMBER(f, argument_, type);
@@ -58,6 +84,8 @@ void AddBufferIoctls(IoctlTable& table) {
   PLAIN_IOCTL(table, VIDIOC_REQBUFS, DescribeRequest);
   PLAIN_IOCTL(table, VIDIOC_CREATE_BUFS, DescribeCreation);
   table.AddPlain("VIDIOC_REMOVE_BUFS", compat::kRemoveBuffers, DescribeRemoval);
+  table.Add<Query>("VIDIOC_QUERYBUF", VIDIOC_QUERYBUF);
+  table.Add<Query>("VIDIOC_PREPARE_BUF", VIDIOC_PREPARE_BUF);
   table.Add<Export>("VIDIOC_EXPBUF");
   PLAIN_IOCTL(table, VIDIOC_STREAMON, DescribeValue<uint32_t>);
   PLAIN_IOCTL(table, VIDIOC_STREAMOFF, DescribeValue<uint32_t>);

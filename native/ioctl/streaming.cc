@@ -5,11 +5,12 @@
 
 #include <linux/videodev2.h>
 
-#include <cstring>
 #include <iterator>
+#include <utility>
 
 #include "args.h"
 #include "descriptor.h"
+#include "ioctl/buffer-call.h"
 #include "region.h"
 #include "task.h"
 
@@ -108,62 +109,99 @@ void UnpackPlanes(const v4l2_buffer& buffer, const v4l2_plane* planes, Slots& sl
   }
 }
 
-// (descriptor, operation, slots, ...regions): one region for each plane of a USERPTR buffer.
-// Nothing here can run JavaScript, so the arguments stay valid throughout.
-Napi::Value BufferIoctl(const Napi::CallbackInfo& info) {
-  constexpr size_t kFirstRegion = 3;
-  const File& file = *FileArg(info[0]);
-  const auto request = kRequests[IntegerArg(info[1], "operation", 0, std::size(kRequests) - 1)];
-  Slots& slots = SlotsArg(info[2]);
+// The arguments from this one on are regions, one for each plane of a USERPTR buffer.
+constexpr size_t kFirstRegion = 3;
+
+bool Submits(const BufferCall& call) {
+  return call.request == VIDIOC_QBUF || call.request == VIDIOC_PREPARE_BUF;
+}
+
+void PackCall(const Napi::CallbackInfo& info, const Slots& slots, BufferCall& call) {
   const auto mapping = [&](size_t plane) -> const Mapping* {
     const size_t position = kFirstRegion + plane;
     return position < info.Length() ? MappingArg(info[position]).get() : nullptr;
   };
-
-  v4l2_buffer buffer{};
+  v4l2_buffer& buffer = call.buffer;
   buffer.type = Unsigned(slots.type);
   buffer.memory = Unsigned(slots.memory);
   buffer.index = Unsigned(slots.index);
-  const bool submits = request == VIDIOC_QBUF || request == VIDIOC_PREPARE_BUF;
-  if (submits) {
-    buffer.flags = Unsigned(slots.flags);
-    buffer.field = Unsigned(slots.field);
-    if ((buffer.flags & V4L2_BUF_FLAG_REQUEST_FD) != 0) {
-      buffer.request_fd = static_cast<int32_t>(Unsigned(slots.request_fd));
-    }
-    PackTime(slots, buffer);
-  }
+  call.ClearPlanes(Unsigned(slots.plane_count));
+  if (!Submits(call)) return;
 
-  v4l2_plane planes[VIDEO_MAX_PLANES];
-  const bool multiplanar = V4L2_TYPE_IS_MULTIPLANAR(buffer.type);
-  if (multiplanar) {
-    buffer.length = std::min<uint32_t>(Unsigned(slots.plane_count), VIDEO_MAX_PLANES);
-    buffer.m.planes = planes;
-    std::memset(planes, 0, sizeof(planes));
-    for (uint32_t index = 0; submits && index < buffer.length; index++) {
-      PackPlane(slots.planes[index], buffer.memory, mapping(index), planes[index]);
-      planes[index].data_offset = Unsigned(slots.planes[index].data_offset);
-    }
-  } else if (submits) {
-    PackPlane(slots.planes[0], buffer.memory, mapping(0), buffer);
+  buffer.flags = Unsigned(slots.flags);
+  buffer.field = Unsigned(slots.field);
+  if ((buffer.flags & V4L2_BUF_FLAG_REQUEST_FD) != 0) {
+    buffer.request_fd = static_cast<int32_t>(Unsigned(slots.request_fd));
   }
+  PackTime(slots, buffer);
+  if (!call.multiplanar()) return PackPlane(slots.planes[0], buffer.memory, mapping(0), buffer);
+  for (uint32_t index = 0; index < buffer.length; index++) {
+    PackPlane(slots.planes[index], buffer.memory, mapping(index), call.planes[index]);
+    call.planes[index].data_offset = Unsigned(slots.planes[index].data_offset);
+  }
+}
 
-  const int result = std::min(file.Ioctl(request, &buffer), 0);
-  if (result == 0) {
-    slots.index = buffer.index;
-    slots.flags = buffer.flags;
-    slots.field = buffer.field;
-    slots.sequence = buffer.sequence;
-    UnpackTime(buffer, slots);
-    UnpackPlanes(buffer, multiplanar ? planes : nullptr, slots);
+void UnpackCall(const BufferCall& call, Slots& slots) {
+  const v4l2_buffer& buffer = call.buffer;
+  slots.index = buffer.index;
+  slots.flags = buffer.flags;
+  slots.field = buffer.field;
+  slots.sequence = buffer.sequence;
+  UnpackTime(buffer, slots);
+  UnpackPlanes(buffer, call.multiplanar() ? call.planes : nullptr, slots);
+}
+
+int SubmitToThread(const Napi::CallbackInfo& info, Descriptor& descriptor, BufferCall call) {
+  for (size_t position = kFirstRegion; position < info.Length(); position++) {
+    call.memory.push_back(MappingArg(info[position]));
   }
+  int error = 0;
+  if (DeviceThread* thread = descriptor.Thread(error)) thread->Submit(std::move(call));
+  return error;
+}
+
+// (descriptor, operation, slots, ...regions)
+// Nothing here can run JavaScript, so the arguments stay valid throughout.
+Napi::Value BufferIoctl(const Napi::CallbackInfo& info) {
+  Descriptor& descriptor = OpenDescriptorArg(info[0]);
+  BufferCall call;
+  call.request = kRequests[IntegerArg(info[1], "operation", 0, std::size(kRequests) - 1)];
+  Slots& slots = SlotsArg(info[2]);
+  PackCall(info, slots, call);
+  if (descriptor.threaded && Submits(call)) {
+    return ToNumber(info.Env(), SubmitToThread(info, descriptor, std::move(call)));
+  }
+  const bool from_thread = descriptor.thread && call.request == VIDIOC_DQBUF;
+  const int result = from_thread ? descriptor.thread->TakeBuffer(call) : call.Run(*descriptor.file);
+  if (result == 0) UnpackCall(call, slots);
   return ToNumber(info.Env(), result);
+}
+
+// (descriptor)
+Napi::Value StartDequeuing(const Napi::CallbackInfo& info) {
+  int error = 0;
+  if (DeviceThread* thread = OpenDescriptorArg(info[0]).Thread(error)) thread->StartDequeuing();
+  return ToNumber(info.Env(), error);
+}
+
+// (descriptor)
+void ResetStream(const Napi::CallbackInfo& info) {
+  if (const auto& thread = OpenDescriptorArg(info[0]).thread) thread->Reset();
+}
+
+// (descriptor)
+Napi::Value Refusal(const Napi::CallbackInfo& info) {
+  const auto& thread = OpenDescriptorArg(info[0]).thread;
+  return ToNumber(info.Env(), thread ? thread->refusal() : 0);
 }
 
 }  // namespace
 
 void InitStreaming(Napi::Env env, Napi::Object exports) {
   exports.Set("bufferIoctl", Napi::Function::New<BufferIoctl>(env));
+  exports.Set("startDequeuing", Napi::Function::New(env, StartDequeuing));
+  exports.Set("resetStream", Napi::Function::New(env, ResetStream));
+  exports.Set("refusal", Napi::Function::New(env, Refusal));
 }
 
 }  // namespace videobuf

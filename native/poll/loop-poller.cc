@@ -49,7 +49,7 @@ class LoopPoller final : public Poller, public std::enable_shared_from_this<Loop
   }
 
   static void OnReady(uv_poll_t* poll, int status, int events) {
-    static_cast<LoopPoller*>(poll->data)->Report(status < 0 ? status : events, status < 0);
+    static_cast<LoopPoller*>(poll->data)->Report(status < 0 ? status : events, false);
   }
 
   static void OnClosed(uv_handle_t* handle) {

@@ -1,31 +1,12 @@
-#include <sys/epoll.h>
-
 #include <cerrno>
 #include <utility>
 
+#include "poll/event-bits.h"
 #include "poll/pollers.h"
 #include "poll/waiting-thread.h"
 
 namespace videobuf {
 namespace {
-
-constexpr std::pair<int, uint32_t> kEpollBits[] = {
-    {UV_READABLE, EPOLLIN}, {UV_WRITABLE, EPOLLOUT}, {UV_PRIORITIZED, EPOLLPRI}};
-
-uint32_t ToEpoll(int events) {
-  uint32_t bits = 0;
-  for (const auto& [uv, epoll] : kEpollBits) bits |= (events & uv) != 0 ? epoll : 0;
-  return bits;
-}
-
-// What uv_poll would report: an error unless an event comes with it, and for a hang-up alone
-// whatever was asked for.
-int FromEpoll(uint32_t bits, int wanted) {
-  if ((bits & (EPOLLERR | EPOLLPRI)) == EPOLLERR) return -EBADF;
-  int events = 0;
-  for (const auto& [uv, epoll] : kEpollBits) events |= (bits & epoll) != 0 ? uv : 0;
-  return events != 0 ? events : wanted;
-}
 
 class ThreadPoller final : public Poller,
                            public WaitingThread::Waiter,
@@ -50,7 +31,7 @@ class ThreadPoller final : public Poller,
  private:
   int Arm(int events) override {
     wanted_ = events;
-    return WaitingThread::Get().Add(fd_, ToEpoll(events), *this, ticket_);
+    return WaitingThread::Get().Add(fd_, ToPollBits(events), *this, ticket_);
   }
 
   void Disarm() override {
@@ -73,7 +54,7 @@ class ThreadPoller final : public Poller,
     const auto wait = WaitingThread::Get().Find(reinterpret_cast<WaitingThread::Ticket>(ticket));
     if (wait.waiter == nullptr) return;
     const auto poller = static_cast<ThreadPoller*>(wait.waiter)->shared_from_this();
-    poller->Report(FromEpoll(wait.events, poller->wanted_), true);
+    poller->Report(FromPollBits(wait.events, poller->wanted_), true);
   }
 
   static void OnCleanup(void* self) {

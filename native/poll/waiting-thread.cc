@@ -1,14 +1,14 @@
 #include "poll/waiting-thread.h"
 
 #include <sys/epoll.h>
-#include <sys/prctl.h>
 #include <unistd.h>
 
 #include <array>
 #include <cerrno>
-#include <csignal>
 #include <system_error>
 #include <thread>
+
+#include "thread.h"
 
 namespace videobuf {
 
@@ -59,11 +59,7 @@ int WaitingThread::Start() {
 }
 
 void WaitingThread::Run(int epoll_fd) {
-  // Signals are for the runtime's own threads. On Linux this call sets one thread's mask.
-  sigset_t all;
-  sigfillset(&all);
-  sigprocmask(SIG_BLOCK, &all, nullptr);  // NOLINT(concurrency-mt-unsafe)
-  prctl(PR_SET_NAME, "videobuf-poll");
+  SetUpThread("videobuf-poll");
   std::array<epoll_event, 16> ready{};
   for (;;) {
     const int count = epoll_wait(epoll_fd, ready.data(), ready.size(), -1);

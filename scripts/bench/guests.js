@@ -91,6 +91,17 @@ const groups = {
     ];
   },
 
+  async thread(tools) {
+    const direct = job('cost', 'videobuf', '1', ...SETTLED);
+    const [program, ...words] = direct.command;
+    const asUsb = require.resolve('../../test/support/as-usb');
+    const [plain, threaded] = await run(tools, [
+      direct,
+      { command: [program, '--require', asUsb, ...words] },
+    ]);
+    return [row("A frame through a USB device's thread", threaded.cost, 'without it', plain.cost)];
+  },
+
   async delay(tools) {
     const [loop, ours, peer, av] = await run(tools, [
       { command: [tools.loop, '/dev/video0', '2000', '6000'] },

@@ -1,9 +1,11 @@
 // How a process or a worker can end while it streams: lives.js NAME DEVICE SECOND_DEVICE.
 // It runs on every runtime, and prints what it saw as JSON.
-const { readdirSync, readFileSync } = require('node:fs');
 const { isMainThread, parentPort, Worker, workerData } = require('node:worker_threads');
 const { openCamera } = require('../..');
+const { threadsNamed } = require('./threads');
 const { waitFor } = require('./wait-for');
+
+if (process.env.AS_USB) require('./as-usb');
 
 const open = (device) => openCamera({ device, format: 'YUYV', width: 320, height: 180, fps: 60 });
 
@@ -48,15 +50,6 @@ async function snapshotOnceFree(device) {
   });
 }
 
-const waitingThreads = () =>
-  readdirSync('/proc/self/task').filter((task) => {
-    try {
-      return readFileSync(`/proc/self/task/${task}/comm`, 'utf8') === 'videobuf-poll\n';
-    } catch {
-      return false;
-    }
-  }).length;
-
 const lives = {
   /** Workers end in every way while the main thread streams, which then exits in mid-stream too. */
   async workers(device, second) {
@@ -70,7 +63,7 @@ const lives = {
       sizes[ending] = [seen, (await snapshotOnceFree(device)).data.length];
     }
     await startWorker(device, 'terminated').streaming;
-    const report = JSON.stringify({ sizes, waitingThreads: waitingThreads() });
+    const report = JSON.stringify({ sizes, waitingThreads: threadsNamed('videobuf-poll') });
     process.stdout.write(report, () => process.exit(7));
   },
 

@@ -5,9 +5,9 @@ import type { IoctlArgument, IoctlName, IoctlReply } from '../../native/ioctls';
 import type { NativeDescriptor } from '../../native/opaque';
 import type { V4l2Error } from '../../util/errors';
 import type { Reason } from '../../util/remedies';
-import { Serial } from '../../util/waiting';
+import { loopTurn, Serial } from '../../util/waiting';
 import { ENODEV, explainBusy, systemError } from './system-error';
-import { Watch } from './watch';
+import { PRIORITY, type ReadyListener, Watch } from './watch';
 
 const { EBADF, EBUSY, EINVAL, ENOLINK, EPIPE } = constants.errno;
 
@@ -30,6 +30,10 @@ export class Handle {
   readonly #serial = new Serial();
   /** uvcvideo's queue says ENODEV before the kernel begins to remove its nodes. */
   #gone = false;
+  #threaded = false;
+  #threadForEvents = false;
+  /** A duplicate, whose thread waits for events. */
+  #eventFile: Handle | undefined;
   #closing: Promise<void> | undefined;
 
   constructor(
@@ -58,7 +62,33 @@ export class Handle {
 
   /** How many entries of /proc/self/fd are its own. */
   get openCount(): number {
-    return this.watch.used ? 2 : 1;
+    return (this.watch.used && !this.#threaded ? 2 : 1) + (this.#eventFile ? 1 : 0);
+  }
+
+  get threaded(): boolean {
+    return this.#threaded;
+  }
+
+  /** For a driver that may hold its queue's lock for long. Call it before the first watch. */
+  useThread(): void {
+    this.native.useThread(this.descriptor);
+    this.#threaded = true;
+  }
+
+  /** For a driver whose queue's lock is held for long only while this file does not stream. */
+  useThreadForEvents(): void {
+    this.#threadForEvents = true;
+  }
+
+  watchEvents(listener: ReadyListener | undefined): void {
+    if (listener && this.#threadForEvents && !this.closed) {
+      // With no descriptor to spare, the loop watches.
+      this.#threadForEvents = false;
+      const duplicate = this.native.duplicate(this.fd);
+      if (typeof duplicate !== 'number') this.#eventFile = new Handle(duplicate, this.path);
+      this.#eventFile?.useThread();
+    }
+    (this.#eventFile ?? this).watch.set(PRIORITY, listener);
   }
 
   get fd(): number {
@@ -78,11 +108,17 @@ export class Handle {
       const { descriptor } = this;
       if (pauseWatch) this.watch.pause();
       try {
+        if (this.#threaded) await this.#catchUp(descriptor);
         return await work(descriptor);
       } finally {
         if (pauseWatch) this.watch.resume();
       }
     });
+  }
+
+  /** Waits until the device's thread has given the driver every buffer that was submitted. */
+  settle(): Promise<void> {
+    return this.inTurn(() => Promise.resolve());
   }
 
   /** Every ioctl off the loop goes through here. */
@@ -148,7 +184,9 @@ export class Handle {
   /** Waits for the call that is running; those still in line fail. Safe to call twice. */
   close(): Promise<void> {
     if (!this.#closing) this.watch.stop();
+    const eventsClosing = this.#eventFile?.close();
     return (this.#closing ??= this.#serial.run(async () => {
+      await eventsClosing;
       if (this.awaitRemoval) {
         const [reply] = await this.native.ioctls(this.#descriptor, 'VIDIOC_QUERYCAP', [{}]);
         if (this.#gone || reply?.errno === -ENODEV) await this.awaitRemoval();
@@ -163,5 +201,16 @@ export class Handle {
     this.watch.stop();
     this.#closing = Promise.resolve();
     this.native.closeSync(this.#descriptor);
+  }
+
+  /**
+   * Keeps calls in order with those of the device's thread. The coming call may also lock the queue
+   * for seconds, so finished buffers first get a turn to be delivered and queued again.
+   */
+  async #catchUp(descriptor: NativeDescriptor): Promise<void> {
+    const finished = await this.native.settle(descriptor);
+    if (!finished) return;
+    for (let turn = 0; turn < finished; turn++) await loopTurn();
+    await this.native.settle(descriptor);
   }
 }

@@ -11,7 +11,6 @@ import { toError, V4l2Error } from '../../util/errors';
 import { ignore, Serial } from '../../util/waiting';
 import type { Handle } from '../file/handle';
 import { kernelClockLead } from '../file/kernel-clock';
-import { PRIORITY } from '../file/watch';
 import { flagNames, unpackScalar } from './control-values';
 
 const typeCodes: Readonly<Record<DeviceEventType, number>> = {
@@ -85,7 +84,7 @@ export class KernelEvents implements EventSource {
 
   /** Delivers every event that the kernel has now. */
   collect(): Promise<void> {
-    this.handle.watch.set(PRIORITY, undefined);
+    this.handle.watchEvents(undefined);
     return this.#serial.run(async () => {
       try {
         for (;;) {
@@ -152,6 +151,6 @@ export class KernelEvents implements EventSource {
 
   #watch(): void {
     const wanted = this.#subscriptions.size > 0;
-    this.handle.watch.set(PRIORITY, wanted ? () => void this.collect() : undefined);
+    this.handle.watchEvents(wanted ? () => void this.collect() : undefined);
   }
 }

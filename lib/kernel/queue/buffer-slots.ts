@@ -1,3 +1,4 @@
+import type { IoctlReply } from '../../native/ioctls';
 import type { NativeRegion } from '../../native/opaque';
 import type { BufferPlane, VideoBuffer } from '../../vb2/buffer';
 import {
@@ -44,7 +45,7 @@ export interface QueriedBuffer {
   planes: { length: number; offset: number }[];
 }
 
-/** The ioctls that take a `v4l2_buffer`, for one queue. None of them waits. Results are errnos. */
+/** The ioctls that take a `v4l2_buffer`, for one queue. Results are errnos. */
 export class BufferSlots {
   readonly #slots = new Float64Array(PLANES + MAX_PLANES * PLANE_SLOTS);
 
@@ -85,9 +86,15 @@ export class BufferSlots {
     return { flags: this.flags, timestamp: this.#at(TIMESTAMP), planes };
   }
 
+  /** As `query`, for a driver that may hold its lock for long. */
+  queryOffLoop(index: number): Promise<IoctlReply<'VIDIOC_QUERYBUF'>> {
+    const { memory } = this;
+    return this.handle.ioctl('VIDIOC_QUERYBUF', { type: this.#at(TYPE), memory, index });
+  }
+
   async map(index: number, plane: number): Promise<RegionMemory> {
     const { handle } = this;
-    const { length = 0, offset = 0 } = this.query(index).planes[plane] ?? {};
+    const { length = 0, offset = 0 } = (await this.queryOffLoop(index)).planes[plane] ?? {};
     const region = await handle.inTurn((file) => handle.native.mapDevice(file, offset, length));
     return new RegionMemory(toRegion(region, handle.path), length, true);
   }

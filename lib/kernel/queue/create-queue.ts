@@ -14,6 +14,7 @@ import { LIBCAMERA_DRIVER, LibcameraReader } from './libcamera';
 import { LOOPBACK_DRIVER, loopbackFiles, LoopbackReader, LoopbackWriter } from './loopback';
 import { ReadWriteDriver } from './read-write-driver';
 import { StreamingDriver } from './streaming-driver';
+import { ThreadedDriver } from './threaded-driver';
 
 /** The `V4L2_BUF_CAP_*` bits. The three lowest stand for the memory types. */
 const MEMORY_TYPES = 0x07;
@@ -69,7 +70,8 @@ export async function createQueue(
   if (info.driver === LIBCAMERA_DRIVER)
     return new Queue({ ...base, ops: new LibcameraReader(handle) });
   if (loopback && !output) return new Queue({ ...base, ops: new LoopbackReader(handle) });
-  const ops = new (loopback ? LoopbackWriter : StreamingDriver)(handle, type);
+  const Driver = loopback ? LoopbackWriter : handle.threaded ? ThreadedDriver : StreamingDriver;
+  const ops = new Driver(handle, type);
   // What the user says of time and size goes to the kernel, whose rules then apply.
   const passed = { timestamps: output ? 'copy' : 'monotonic', allowZeroBytesUsed: true } as const;
   const offered = loopback ? {} : await probe(handle, type);

@@ -65,6 +65,7 @@ export class ReadWriteDriver implements DriverOps {
       throw error;
     }
     const stream = this.#stream;
+    if (this.handle.threaded) stream.useThread();
     this.#loop = this.#run(stream, queue).catch(async (error: unknown) => {
       const explained = (await this.files.explain?.(error)) ?? error;
       if (this.#stream === stream) queue.fail(toError(explained));

@@ -3,6 +3,7 @@ import { typeError } from '../../util/validate';
 import { type AllocatorOps, heapAllocator } from '../../vb2/allocator';
 import type { VideoBuffer } from '../../vb2/buffer';
 import type { SetupRequest, SetupResult } from '../../vb2/driver';
+import type { Memory } from '../../vb2/memory';
 import type { DriverOps, Queue } from '../../vb2/queue';
 import type { Request } from '../../vb2/request';
 import {
@@ -33,7 +34,7 @@ export class StreamingDriver implements DriverOps {
   /** By index, the buffers that the kernel has. A failed start leaves them there. */
   #held: (VideoBuffer | undefined)[] = [];
   /** The kernel has something that only STREAMOFF undoes. */
-  #dirty = false;
+  protected dirty = false;
   /** Set from STREAMON until the stream stops, fails or has given its last buffer. */
   #running: Queue | undefined;
   #watching = false;
@@ -51,11 +52,9 @@ export class StreamingDriver implements DriverOps {
 
   readonly allocator: AllocatorOps = {
     ...heapAllocator,
-    allocate: (_size, buffer, plane) => this.slots.map(buffer.index, plane),
-    exportDmaBuf: (_memory, { index }, plane) =>
-      new DmaBuf(
-        this.handle.ioctlSync('VIDIOC_EXPBUF', { type: this.type, index, plane }).descriptor,
-      ),
+    allocate: (_size, buffer, plane) => this.allocatePlane(buffer, plane),
+    free: (memory) => this.freePlane(memory),
+    exportDmaBuf: (memory, buffer, plane) => this.exportPlane(memory, buffer, plane),
     pinUser: (memory) => {
       if (memory instanceof RegionMemory) memory.hold();
       else throw typeError('memory', 'from allocateUserMemory(), for a real device', memory);
@@ -85,7 +84,7 @@ export class StreamingDriver implements DriverOps {
     if (count === 0)
       throw new V4l2Error('ENOMEM', 'the driver granted no buffers', { path: handle.path });
     this.slots.useMemory(request.memory);
-    const { flags, planes } = this.slots.query(index);
+    const { flags, planes } = await this.slots.queryOffLoop(index);
     this.#clockFlags = flags & CLOCK_FLAGS;
     return { index, count, sizes: planes.map((plane) => plane.length) };
   }
@@ -107,7 +106,7 @@ export class StreamingDriver implements DriverOps {
 
   async startStreaming(queue: Queue): Promise<void> {
     await this.handle.ioctl('VIDIOC_STREAMON', { value: this.type });
-    this.#dirty = true;
+    this.dirty = true;
     this.#running = queue;
     this.#watch(queue.activeCount > 0);
   }
@@ -129,8 +128,8 @@ export class StreamingDriver implements DriverOps {
   async forwardCancel(): Promise<void> {
     this.#halt();
     this.#held = [];
-    if (!this.#dirty) return;
-    this.#dirty = false;
+    if (!this.dirty) return;
+    this.dirty = false;
     await this.#undo('VIDIOC_STREAMOFF', { value: this.type });
   }
 
@@ -146,6 +145,23 @@ export class StreamingDriver implements DriverOps {
 
   forwardCollect(): void {
     while (this.#running && this.#running.activeCount > 0 && this.#collect(this.#running));
+  }
+
+  protected allocatePlane({ index }: VideoBuffer, plane: number): Promise<Memory> {
+    return this.slots.map(index, plane);
+  }
+
+  protected freePlane(memory: Memory): void {
+    memory.close();
+  }
+
+  protected exportPlane(_memory: Memory, { index }: VideoBuffer, plane: number): Memory {
+    const reply = this.handle.ioctlSync('VIDIOC_EXPBUF', { type: this.type, index, plane });
+    return new DmaBuf(reply.descriptor);
+  }
+
+  protected dequeueError(errno: number): Error {
+    return this.handle.error(errno, 'VIDIOC_DQBUF');
   }
 
   /** These fail only for a device that is gone or closed, which has let go of everything anyway. */
@@ -178,11 +194,11 @@ export class StreamingDriver implements DriverOps {
     const errno = this.slots.submit(operation, buffer, requestFd);
     if (errno < 0)
       throw this.handle.error(errno, operation === QBUF ? 'VIDIOC_QBUF' : 'VIDIOC_PREPARE_BUF');
-    this.#dirty = true;
+    this.dirty = true;
     if (buffer.memoryType !== 'userptr') return;
     this.#pins.add(buffer);
-    // The kernel looks at a request's memory only when the request is queued.
-    if (requestFd === undefined) this.#pins.settle(buffer);
+    // The kernel sees a request's memory when the request is queued, and a thread's in its turn.
+    if (requestFd === undefined && !this.handle.threaded) this.#pins.settle(buffer);
   }
 
   /** Only while the kernel has a buffer: with none, poll reports an error. */
@@ -208,7 +224,7 @@ export class StreamingDriver implements DriverOps {
       if (errno === -EAGAIN) return false;
       this.#halt();
       if (errno === -EPIPE) queue.end();
-      else queue.fail(this.handle.error(errno, 'VIDIOC_DQBUF'));
+      else queue.fail(this.dequeueError(errno));
       return false;
     }
     const buffer = this.#held[slots.index];

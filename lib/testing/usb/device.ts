@@ -1,5 +1,5 @@
 // The camera from one plugging to the next unplugging: it routes the kernel's USB requests.
-import { setTimeout } from '../../util/clock';
+import { clearTimeout, setTimeout } from '../../util/clock';
 import { u32 } from './bytes';
 import { REQUEST, UvcControls } from './controls';
 import { CLOCK_HZ, findDescriptor, isUvc15, PACKET_BYTES } from './descriptors';
@@ -101,6 +101,8 @@ export class UvcDevice implements TransferTaker {
   readonly sources: StreamingInterface[] = [];
   readonly #controlsByInterface = new Map<number, UvcControls>();
   readonly #microphone = new UsbMicrophone();
+  /** The writes of controls that have no answer yet, with the timers that will give it. */
+  readonly #heldWrites = new Map<UsbTransfer, NodeJS.Timeout>();
 
   constructor(private readonly run: WebcamRun) {
     for (const part of run.model.functions) {
@@ -123,14 +125,44 @@ export class UvcDevice implements TransferTaker {
     if (transfer.endpoint !== 0) (source?.stream ?? this.#microphone).submit(transfer);
     else if (type & CLASS_REQUEST) {
       if (source) source.negotiate(transfer);
+      else if (request === REQUEST.SET_CUR && this.run.script.controlDelay) this.#hold(transfer);
       else answer(transfer, this.#control(transfer));
     } else if (request === SET_INTERFACE && source) source.switchStream(transfer);
     else answer(transfer, this.#standard(transfer.setup));
   }
 
   cancel(transfer: UsbTransfer): void {
+    this.#forget(transfer);
     this.#microphone.cancel(transfer);
     for (const { stream } of this.sources) stream?.cancel(transfer);
+  }
+
+  get heldWrites(): number {
+    return this.#heldWrites.size;
+  }
+
+  releaseWrites(): void {
+    for (const transfer of this.#heldWrites.keys()) this.#release(transfer);
+  }
+
+  /** The cable is pulled: no write that is held takes effect. */
+  dropWrites(): void {
+    for (const transfer of this.#heldWrites.keys()) this.#forget(transfer);
+  }
+
+  #hold(transfer: UsbTransfer): void {
+    const timer = setTimeout(() => this.#release(transfer), this.run.script.controlDelay);
+    this.#heldWrites.set(transfer, timer);
+  }
+
+  #release(transfer: UsbTransfer): void {
+    this.#forget(transfer);
+    answer(transfer, this.#control(transfer));
+  }
+
+  #forget(transfer: UsbTransfer): void {
+    clearTimeout(this.#heldWrites.get(transfer));
+    this.#heldWrites.delete(transfer);
   }
 
   #standard({ request, value }: SetupPacket): Buffer | undefined {

@@ -51,6 +51,11 @@ export interface WebcamScript extends FrameFaults {
   dimLight?: boolean | undefined;
   /** Each negotiation of a format takes this many milliseconds. */
   probeDelay?: number | undefined;
+  /**
+   * Each write of a control takes this many milliseconds, or until a script changes that. The
+   * driver gives up after five seconds.
+   */
+  controlDelay?: number | undefined;
   /** This control fails. The driver caches what it has read, so script it before `plug()`. */
   stallingControl?: string | undefined;
   /** Starting fails with `ENOSPC` in these formats. */
@@ -85,6 +90,7 @@ const schema = {
   fps: checkRate,
   dimLight: boolean,
   probeDelay: integer(0, 60_000),
+  controlDelay: integer(0, 60_000),
   stallingControl: (value: unknown, name: string) =>
     oneOf(CONTROL_NAMES)(standardName({ name: text(value, name) }) ?? value, name),
   noBandwidth: arrayOf(checkFormat, 0, 32),

@@ -16,6 +16,8 @@ export interface WebcamState {
   readonly mode: Choice | undefined;
   /** As UVC has the values: for `auto_exposure`, 1 is manual and 8 is aperture priority. */
   readonly controls: Record<string, number> | undefined;
+  /** A write of a control is waiting out `controlDelay`. */
+  readonly writing: boolean;
   /** @internal */
   readonly slowProbes: number;
 }
@@ -48,6 +50,7 @@ export class WebcamCommands {
     const [connection, run] = [this.#connection, this.#run];
     if (!connection || !run) return;
     for (const { stream } of this.#device?.sources ?? []) stream?.stop();
+    this.#device?.dropWrites();
     connection.socket.destroy();
     this.#connection = undefined;
     await vacated(connection.port);
@@ -57,6 +60,7 @@ export class WebcamCommands {
   }
 
   script(script: WebcamScript): void {
+    if (script.controlDelay !== this.#run?.script.controlDelay) this.#device?.releaseWrites();
     if (this.#run) this.#run.script = script;
     for (const { stream } of this.#device?.sources ?? []) stream?.advance();
   }
@@ -89,6 +93,7 @@ export class WebcamCommands {
       streaming: stream?.running ?? false,
       mode: stream && { fourcc, width, height, fps },
       controls: controls?.values,
+      writing: (this.#device?.heldWrites ?? 0) > 0,
       slowProbes,
     };
   }

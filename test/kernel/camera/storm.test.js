@@ -4,9 +4,13 @@ const { useVivid, v4l2ctl } = require('../../support/vivid');
 
 const nodes = useVivid();
 
-test('a storm of overlapping calls settles, and leaves a camera that works', async () => {
+test.each([
+  ['on the loop', []],
+  ['with a thread for the device', ['--require', require.resolve('../../support/as-usb')]],
+])('a storm of overlapping calls %s settles, and leaves a camera that works', async (_, flags) => {
   await v4l2ctl(nodes.capture, '-v', 'width=320,height=180,pixelformat=YUYV', '-p', '60');
   const storm = [
+    ...flags,
     '--expose-gc',
     join(__dirname, '../../support/storm.js'),
     nodes.capture,
