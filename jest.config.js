@@ -12,6 +12,8 @@ module.exports = {
   testTimeout: 600_000,
   projects: [
     project('host', ['unit/**/*']),
+    project('ffmpeg', ['ffmpeg/*', 'unit/{record,video,http}/*']),
+    project('runtime', ['runtime/*', 'kernel/camera/{runtime,contract}']),
     project('live', ['live/*']),
     project('sound', ['sound/*']),
     project('check', ['check/*']),

@@ -2,6 +2,7 @@
 const { availableParallelism } = require('node:os');
 const { parseArgs } = require('node:util');
 const { setup } = require('./setup');
+const { changedFiles, stepsFor } = require('./test/changes');
 const { STEPS } = require('./test/steps');
 
 /** @typedef {import('./test/steps').Step} Step */
@@ -13,6 +14,8 @@ With no argument it is the everyday run: the host suites, and each real driver's
 main behaviours on Linux 6.12. A pattern selects among all suites of those two.
 
   --all              every step
+  --changed [base]   lint, types, and what the files that differ from base bear on;
+                     by default base is the branch's upstream, or else HEAD
   --host             only the suites that need no driver
   --kernel <series>  only the kernel suites, in the lab, on this kernel
   --local            only the kernel suites, on the drivers that this machine has loaded
@@ -22,7 +25,7 @@ main behaviours on Linux 6.12. A pattern selects among all suites of those two.
   --serial           one step at a time
   -h, --help
 
-The first six add up. The steps are:
+The first seven add up. The steps are:
   ${STEPS.map(({ name }) => name).join(' ')}`;
 
 // A guest takes 2 GiB.
@@ -33,6 +36,7 @@ function readArguments() {
     allowPositionals: true,
     options: {
       all: { type: 'boolean' },
+      changed: { type: 'boolean' },
       host: { type: 'boolean' },
       kernel: { type: 'string', multiple: true, default: [] },
       local: { type: 'boolean' },
@@ -54,18 +58,25 @@ function readArguments() {
   if (unknown !== undefined) {
     throw new Error(`there is no step '${unknown}'; the steps are ${known.join(', ')}`);
   }
-  const added = values.lint ? ['lint', 'typecheck'] : [];
+  const base = values.changed ? positionals.shift() : undefined;
+  const added = values.lint || values.changed ? ['lint', 'typecheck'] : [];
   // Patterns select tests, and a step that is only a command has none.
   const wantsTests = positionals.length > 0 || values.name !== undefined;
-  /** @type {(step: Step) => Step[]} */
-  const choose = (step) => {
-    if ([...names, ...added].includes(step.name)) return [step];
-    if (values.all)
-      return !step.onRequest && (step.project || !wantsTests) ? [{ ...step, ...step.inAll }] : [];
-    if (names.length > 0 || !step.everyday) return [];
-    return [wantsTests ? step : { ...step, ...step.everyday }];
-  };
-  return { ...values, steps: STEPS.flatMap(choose), patterns: positionals };
+  const all = STEPS.filter((step) => !step.onRequest && (step.project || !wantsTests)).map(
+    (step) => ({ ...step, ...step.inAll }),
+  );
+  const everyday = STEPS.filter((step) => step.everyday && names.length === 0).map((step) =>
+    wantsTests ? step : { ...step, ...step.everyday },
+  );
+  const named = STEPS.filter(({ name }) => [...names, ...added].includes(name));
+  const others = values.all ? all : values.changed ? stepsFor(all, changedFiles(base)) : everyday;
+  const steps = [
+    ...named,
+    ...others.filter(({ name }) => !named.some((step) => step.name === name)),
+  ];
+  // The longest start first, so that all cores finish together.
+  steps.sort((one, other) => other.seconds - one.seconds);
+  return { ...values, steps, patterns: positionals };
 }
 
 /**
@@ -85,6 +96,7 @@ async function runSteps(steps, selection, atOnce) {
       const start = Date.now();
       const outcome = await runStep(step, selection);
       const seconds = Math.round((Date.now() - start) / 1000);
+      console.log(`[${step.name}] took ${seconds} s`);
       results[steps.indexOf(step)] = { ...outcome, name: step.name, seconds };
     }
   };
@@ -110,13 +122,13 @@ function summarise(results) {
     console.log(`  ${name.padEnd(width)}  ${line}`);
     for (const failure of failures) console.log(`    ${failure}`);
     passed += result.passed;
-    failed += failures.length + (notRun && strict && !result.optional ? 1 : 0);
+    failed += failures.length + (notRun && strict ? 1 : 0);
   }
-  if (strict && results.some(({ notRun, optional }) => notRun && !optional)) {
+  if (strict && results.some(({ notRun }) => notRun)) {
     console.log('CI is set, so a step that did not run counts as a failure.');
   }
   if (passed + failed === 0) console.log('No test ran.');
-  console.log(`\n${passed} passed, ${failed} failed`);
+  console.log(`\n${passed} passed, ${failed} failed, in ${Math.round(process.uptime())} s`);
   return failed === 0 && passed > 0;
 }
 

@@ -1,6 +1,7 @@
 // Programs that only the tests need, fetched once and kept beside the lab's cache.
 const { execFile } = require('node:child_process');
 const { readdirSync } = require('node:fs');
+const { symlink } = require('node:fs/promises');
 const path = require('node:path');
 const { promisify } = require('node:util');
 const { locate } = require('../lab/packages');
@@ -37,25 +38,49 @@ async function fetchPackage(name, version) {
 }
 
 /**
- * The path of conda-forge's Node for Linux on x64. It finds its libraries wherever its folder is.
- * @param {keyof typeof NODE_RELEASES} major
+ * Installs a package of conda-forge's, and gives its folder. Its programs find their libraries
+ * wherever that is.
+ * @param {string} name of the folder in the cache
+ * @param {string} spec as micromamba takes it
  */
-async function fetchNode(major) {
+async function fetchFromCondaForge(name, spec) {
   const { cached, cacheFolder } = require('../../dist/lab/cache');
   const { unavailable } = require('../../dist/lab/host');
-  const release = NODE_RELEASES[major];
-  const folder = path.join(cacheFolder(), 'conda-forge', `nodejs@${release}`);
+  const folder = path.join(cacheFolder(), 'conda-forge', name);
   await cached(folder, async (result, scratch) => {
     const micromamba = locate('micromamba');
-    if (!micromamba)
-      throw unavailable(`Node ${release} comes from conda-forge: install micromamba`);
+    if (!micromamba) throw unavailable(`${spec} comes from conda-forge: install micromamba`);
     const places = ['--root-prefix', scratch, '--prefix', result, '--relocate-prefix', folder];
-    const source = ['--override-channels', '--channel', 'conda-forge', `nodejs==${release}`];
+    const source = ['--override-channels', '--channel', 'conda-forge', spec];
     // Its packages and its list of environments stay out of the user's home.
     const env = { ...process.env, HOME: scratch, XDG_CACHE_HOME: scratch };
     await run(micromamba, ['create', '--yes', '--always-copy', ...places, ...source], { env });
   });
-  return path.join(folder, 'bin/node');
+  return folder;
+}
+
+/**
+ * The path of a Node for Linux on x64.
+ * @param {keyof typeof NODE_RELEASES} major
+ */
+async function fetchNode(major) {
+  const release = NODE_RELEASES[major];
+  return path.join(
+    await fetchFromCondaForge(`nodejs@${release}`, `nodejs==${release}`),
+    'bin/node',
+  );
+}
+
+/** A folder for the PATH that has only `ffmpeg` and `ffprobe`, of the newest release when first fetched. */
+async function fetchFfmpeg() {
+  const { cached } = require('../../dist/lab/cache');
+  const folder = await fetchFromCondaForge('ffmpeg', 'ffmpeg>=9');
+  const programs = path.join(folder, 'only-ffmpeg');
+  await cached(programs, async (result) => {
+    for (const name of ['ffmpeg', 'ffprobe'])
+      await symlink(`../bin/${name}`, path.join(result, name));
+  });
+  return programs;
 }
 
 /**
@@ -147,6 +172,7 @@ async function fetchPulseAudio() {
 
 module.exports = {
   fetchArm64Node,
+  fetchFfmpeg,
   fetchNginx,
   fetchNode,
   fetchPackage,

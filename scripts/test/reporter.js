@@ -11,6 +11,9 @@ const { stripVTControlCharacters } = require('node:util');
 /** Printed after each test, so that a guest is silent only when it has hung. */
 const HEARTBEAT = '<test done>';
 
+/** A test that takes this long is named, for whoever shortens a step. */
+const SLOW_SECONDS = 5;
+
 /**
  * The summary says why a test failed, since a CI service may keep only the end of a log.
  * @param {import('@jest/test-result').AssertionResult} result
@@ -32,8 +35,14 @@ class JournalReporter {
     this.#write({ suite: path });
   }
 
-  onTestCaseResult() {
-    process.stdout.write(`${HEARTBEAT}\n`);
+  /**
+   * @param {unknown} _test
+   * @param {import('@jest/test-result').TestCaseResult} result
+   */
+  onTestCaseResult(_test, { duration, fullName }) {
+    const seconds = Math.round((duration ?? 0) / 1000);
+    const note = seconds >= SLOW_SECONDS ? `${seconds} s: ${fullName}` : '';
+    process.stdout.write(`${HEARTBEAT}${note}\n`);
   }
 
   /**

@@ -6,7 +6,6 @@ const { KERNEL_SERIES, prepareLab, runInLab } = require('../../dist/lab');
 const { hasCode, toError } = require('../../dist/util/errors');
 const { installLine, missingPackages } = require('../lab/packages');
 const { ROOT } = require('../setup');
-const { withCurrentLists } = require('./downloads');
 const { HEARTBEAT } = require('./reporter');
 const { JEST, runSuites } = require('./run-suites');
 
@@ -15,8 +14,8 @@ const { JEST, runSuites } = require('./run-suites');
 /** @typedef {{ stdout: PassThrough, stderr: PassThrough, signal: AbortSignal }} Output */
 
 /**
- * `notRun` says why the step could not run. With `optional`, that is no failure even in CI.
- * @typedef {import('./run-suites').Tally & { notRun?: string, optional?: boolean }} Outcome
+ * `notRun` says why the step could not run.
+ * @typedef {import('./run-suites').Tally & { notRun?: string }} Outcome
  */
 
 /** Longer than any one test may take, so that only a guest that has hung is ended. */
@@ -55,7 +54,7 @@ function labelled({ name }) {
 }
 
 /**
- * Steps that start together would each fetch the same kernel.
+ * Each kernel's latest fetch. Steps that start together take turns, so that one does the work.
  * @type {Map<string, Promise<void>>}
  */
 const fetches = new Map();
@@ -87,21 +86,25 @@ async function runOnHost([program, ...args], { stdout, stderr, signal, env }) {
 async function launcherFor(step, output) {
   const onProgress = (/** @type {string} */ message) => void output.stderr.write(`${message}\n`);
   const kernel = step.kernel ?? (step.bootsGuests ? KERNEL_SERIES[0] : undefined);
-  const { arch = 'x64' } = step;
+  const { loopback } = step;
   if (kernel) {
-    const fetch = () => prepareLab({ kernel, arch, signal: output.signal, onProgress });
-    if (!fetches.has(kernel + arch)) fetches.set(kernel + arch, withCurrentLists(fetch));
-    await fetches.get(kernel + arch);
+    const fetch = () => prepareLab({ kernel, loopback, signal: output.signal, onProgress });
+    const before = fetches.get(kernel) ?? Promise.resolve();
+    const fetching = before.then(fetch, fetch);
+    fetches.set(kernel, fetching);
+    await fetching;
   }
-  const { node = process.execPath, flags, env: own } = (await step.prepare?.()) ?? {};
+  const launch = (await step.prepare?.()) ?? {};
+  // Under emulation, optimising Jest's code takes longer than running it.
+  const { node = process.execPath, flags = [], guestFlags = ['--no-opt'] } = launch;
   return async (args, added, folder) => {
-    const env = { ...own, ...added };
+    const env = { ...launch.env, ...added };
     if (!step.kernel)
-      return runOnHost([...(step.wrapper ?? []), node, ...args], { ...output, env });
-    // Under emulation, optimising Jest's code takes longer than running it.
-    const { status } = await runInLab([node, ...(flags ?? ['--no-opt']), ...args], {
+      return runOnHost([...(step.wrapper ?? []), node, ...flags, ...args], { ...output, env });
+    const { status } = await runInLab([node, ...flags, ...guestFlags, ...args], {
       ...output,
-      ...{ kernel, arch, env, onProgress, lean: true, cwd: ROOT, writable: [folder] },
+      ...{ kernel, loopback, onProgress, lean: true, cwd: ROOT, writable: [folder] },
+      env: { ...env, ...launch.guestEnv },
       modules: step.modules,
       countInstructions: step.ownClock,
       ...{ timeout: Infinity, idleTimeout: GUEST_SILENCE_MS },
@@ -118,11 +121,11 @@ async function launcherFor(step, output) {
  */
 async function attempt(step, selection, output) {
   const { command, project, needs = [] } = step;
-  const suites = project ? listSuites(project, step, selection) : [];
-  if (project && suites.length === 0) {
-    return selection.patterns.length > 0 ? NOTHING : failure('none of its suites was found');
-  }
-  if (step.lacks) return { ...NOTHING, notRun: step.lacks, optional: true };
+  const listed = project ? listSuites(project, step, selection) : [];
+  if (project && listed.length === 0 && selection.patterns.length === 0)
+    return failure('none of its suites was found');
+  const suites = step.affects ? listed.filter(step.affects) : listed;
+  if (project && suites.length === 0) return NOTHING;
   const missing = missingPackages(needs);
   if (missing.length > 0) return { ...NOTHING, notRun: `it needs: ${installLine(missing)}` };
 

@@ -1,57 +1,53 @@
-// The steps that capture from vivid on each runtime, and on arm64.
-const path = require('node:path');
-const { ROOT } = require('../setup');
-const { fetchArm64Node, fetchNode, fetchRuntime, jestOnArm64 } = require('./downloads');
+// The steps for other runtimes. Each runs the contract, records and serves on the host, and runs in
+// a guest what needs a driver.
+const { fetchNode, fetchRuntime } = require('./downloads');
 
 /** @typedef {import('./steps').Step} Step */
 
+const ON_HOST = /\/test\/runtime\//;
+
 /** @type {(name: string, own: Partial<Step>) => Step} */
-const capture = (name, own) => ({
+const runtime = (name, own) => ({
   name,
-  project: 'kernel',
-  pattern: '/camera/(contract|runtime)\\.test\\.js$',
+  seconds: 70,
+  project: 'runtime',
+  pattern: '/runtime(/|\\.test\\.js$)',
   kernel: '6.12',
-  needs: ['drivers'],
+  onHost: ON_HOST,
+  needs: ['drivers', 'media'],
+  inputs: { addon: true, core: true, kernel: true, image: true, video: ON_HOST, http: ON_HOST },
   ...own,
 });
 
 /** @type {(major: 20 | 22 | 24 | 26) => Step} */
 const onNode = (major) =>
-  capture(`node-${major}`, {
-    // The kernel steps cover the running Node.
+  runtime(`node-${major}`, {
+    // The kernel and host steps cover the running Node.
     onRequest: process.versions.node.startsWith(`${major}.`),
     prepare: async () => ({ node: await fetchNode(major) }),
   });
 
 /** @type {Step[]} */
 const RUNTIME_STEPS = [
-  capture('arm64', {
-    arch: 'arm64',
-    command: ['npm', 'run', '--silent', 'prebuilds', 'arm64'],
-    needs: ['arm64', 'arm64Guest'],
-    pattern: '/camera/contract\\.test\\.js$',
-    prepare: async () => ({
-      node: await fetchArm64Node(24),
-      env: {
-        ...(await jestOnArm64()),
-        // The loader would take the build for this machine first.
-        VIDEOBUF_ADDON: path.join(ROOT, 'prebuilds/linux-arm64/videobuf.glibc.node'),
-      },
-    }),
-  }),
-  capture('bun', {
+  runtime('bun', {
+    seconds: 130,
+    // The contract runs on vivid too, for the waiting thread that Bun and Deno share.
+    pattern: undefined,
     prepare: async () => ({
       node: await fetchRuntime('bun'),
-      flags: [],
+      guestFlags: [],
       env: { DO_NOT_TRACK: '1' },
     }),
   }),
-  capture('deno', {
+  runtime('deno', {
+    seconds: 100,
     prepare: async () => ({
       node: await fetchRuntime('deno'),
-      flags: ['run', '--allow-all', '--v8-flags=--no-opt'],
+      flags: ['run', '--allow-all'],
+      guestFlags: ['--v8-flags=--no-opt'],
+      env: { DENO_NO_UPDATE_CHECK: '1' },
       // The guest's home is read-only.
-      env: { DENO_DIR: '/run/tmp/deno', DENO_NO_UPDATE_CHECK: '1' },
+      guestEnv: { DENO_DIR: '/run/tmp/deno' },
     }),
   }),
   onNode(20),

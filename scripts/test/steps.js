@@ -1,7 +1,7 @@
 const { execFileSync } = require('node:child_process');
 const path = require('node:path');
 const { ROOT } = require('../setup');
-const { fetchPulseAudio } = require('./downloads');
+const { fetchFfmpeg, fetchPulseAudio } = require('./downloads');
 const { ONLY_LOOPBACK } = require('./namespace');
 const { RUNTIME_STEPS } = require('./runtimes');
 
@@ -9,14 +9,15 @@ const { RUNTIME_STEPS } = require('./runtimes');
  * A command, one run of Jest, or the first and then the second.
  * @typedef {object} Step
  * @property {string} name what `--only` selects and the summary shows
+ * @property {number} seconds about how long it takes on one core; the longest starts first
+ * @property {import('./changes').Inputs} inputs what `--changed` runs it for, beside its own suites
  * @property {string[]} [command] runs on the host, and must exit with 0
  * @property {string} [project] a project of jest.config.js
  * @property {import('../lab/packages').Job[]} [needs] system packages, beyond those of the lab
  * @property {import('../../dist/lab').KernelSeries} [kernel] run Jest in the lab, on this kernel
  * @property {RegExp} [onHost] the suites whose paths match run on the host all the same
  * @property {string[]} [modules] folders that the lab builds modules from
- * @property {string} [lacks] why it cannot run: something optional was not given, which CI forgives
- * @property {import('../../dist/lab').Architecture} [arch] that guest's processor
+ * @property {import('../../dist/lab').LoopbackVersion} [loopback] that guest's v4l2loopback
  * @property {boolean} [ownClock] that guest's time is its count of instructions, whatever the host does
  * @property {string[]} [wrapper] on the host, the command that Jest is run under
  * @property {boolean} [bootsGuests] runs on the host, but its tests use the lab
@@ -25,37 +26,33 @@ const { RUNTIME_STEPS } = require('./runtimes');
  * @property {Partial<Step>} [everyday] it is part of the everyday run, with these differences
  * @property {Partial<Step>} [inAll] its differences as a part of `--all`, from when it is named
  * @property {string} [pattern] only the suites whose paths match this regular expression
+ * @property {(suite: string) => boolean} [affects] set by `--changed`: only these suites
  * @property {() => Launch | Promise<Launch>} [prepare] says how Jest is started
  */
 
 /**
  * @typedef {object} Launch
  * @property {string} [node] another Node than the running one, or another runtime
- * @property {string[]} [flags] for that runtime in a guest, in place of Node's
+ * @property {string[]} [flags] for that runtime
  * @property {Record<string, string>} [env]
+ * @property {string[]} [guestFlags] more flags in a guest, in place of Node's
+ * @property {Record<string, string>} [guestEnv] more variables in a guest
  */
 
 const npmRun = (/** @type {string[]} */ ...words) => ['npm', 'run', '--silent', ...words];
 
-/**
- * A later v4l2loopback than Debian's. Its sources are under the GPL, and are not kept here.
- * @param {string} version
- * @returns {Step}
- */
-function onLoopback(version) {
-  const [sources, name] = [process.env.VIDEOBUF_LOOPBACK_SOURCES, `v4l2loopback-${version}`];
-  return {
-    name: `loopback-${version}`,
-    project: 'kernel',
-    pattern: '/output/(loopback|odd-sizes)\\.test\\.js$',
-    kernel: '6.12',
-    needs: ['drivers', 'media'],
-    prepare: () => ({ env: { VIDEOBUF_LOOPBACK_VERSION: version } }),
-    ...(sources
-      ? { modules: [path.resolve(sources, name)] }
-      : { lacks: `set VIDEOBUF_LOOPBACK_SOURCES to a folder that holds ${name}` }),
-  };
-}
+/** @type {(version: '0.13' | '0.15') => Step} */
+const onLoopback = (version) => ({
+  name: `loopback-${version}`,
+  seconds: 150,
+  inputs: { addon: true, core: true, kernel: true, lab: true },
+  project: 'kernel',
+  pattern: '/output/(loopback|odd-sizes)\\.test\\.js$',
+  kernel: '6.12',
+  loopback: version,
+  needs: ['drivers', 'media'],
+  prepare: () => ({ env: { VIDEOBUF_LOOPBACK_VERSION: version } }),
+});
 
 /** @returns {Launch} */
 function withSanitizers() {
@@ -79,48 +76,100 @@ function withSanitizers() {
 /** @type {import('../lab/packages').Job[]} */
 const KERNEL_NEEDS = ['drivers', 'media', 'trace'];
 
-/** Those that a kernel's version bears on. The rest test what we make of a device's answers. */
-const KERNEL_BOUND_SUITES =
-  '/(contract|runtime|device|memory|queues|addon|webcam|hot-plug|vivid-f(aults|rames)|output|codec)\\.test\\.js$';
+/** @type {(...names: string[]) => string} */
+const suites = (...names) => `/(${names.join('|')})\\.test\\.js$`;
 
 /** The main behaviours of vivid, uvcvideo, v4l2loopback, vicodec and vim2m. */
-const MAIN_SUITES = '/(contract|device|webcam|output|codec)\\.test\\.js$';
+const MAIN_SUITES = ['contract', 'device', 'webcam', 'output', 'codec'];
+
+/** What every suite that opens a real device rests on. */
+const DEVICES = /** @type {const} */ ({ addon: true, core: true, kernel: true });
+/** The suites at the top of test/unit, which read all of the source or run the examples. */
+const WHOLE = '/unit/[^/]+$';
+/** @type {(...folders: string[]) => RegExp} */
+const unit = (...folders) => new RegExp(`/unit/(${folders.join('|')})/|${WHOLE}`);
+/** @type {import('./changes').Inputs} */
+const PUBLIC_TYPES = {
+  ...{ core: true, image: true, kernel: true, profile: true },
+  ...{ video: true, http: true, check: true, lab: true },
+};
 
 /**
- * Each keeps about one core busy. They start in this order, which is the longest first, so that
- * all cores finish together.
+ * Each keeps about one core busy.
  * @type {Step[]}
  */
 const STEPS = [
   {
     name: 'kernel-6.12',
+    seconds: 1000,
+    inputs: {
+      ...DEVICES,
+      image: /\/(webcam|vivid-f\w+|coded-frames|runtime|addon)\.test/,
+      profile: /\/testing\//,
+      video: /\/(record|cli|testing)\/|\/encode-video\.test/,
+      cli: /\/(cli|pipeline)\//,
+      lab: /\/lab\/|\/contract\.test/,
+      manual: /\/(codec|loopback|recipes|choosing)\.test/,
+    },
     project: 'kernel',
     kernel: '6.12',
     needs: KERNEL_NEEDS,
-    everyday: { pattern: MAIN_SUITES, needs: ['drivers', 'media'] },
+    everyday: { pattern: suites(...MAIN_SUITES), needs: ['drivers', 'media'] },
+  },
+  {
+    name: 'kernel-newest',
+    seconds: 250,
+    inputs: { ...DEVICES, lab: /\/(output|codec)\.test/ },
+    project: 'kernel',
+    kernel: 'newest',
+    needs: KERNEL_NEEDS,
+    inAll: { pattern: suites(...MAIN_SUITES, 'slow-controls') },
   },
   {
     name: 'kernel-6.1',
+    seconds: 250,
+    inputs: { ...DEVICES, lab: /\/(output|codec)\.test/ },
     project: 'kernel',
     kernel: '6.1',
     needs: KERNEL_NEEDS,
-    inAll: { pattern: KERNEL_BOUND_SUITES },
+    // Its queues and memory are where it differs from 6.12.
+    inAll: { pattern: suites(...MAIN_SUITES, 'memory', 'queues') },
   },
   {
     name: 'lab',
+    seconds: 500,
+    inputs: {
+      lab: true,
+      cli: /\/lab\.test/,
+      addon: /vb2-|hosts/,
+      core: /vb2-|hosts/,
+      kernel: /vb2-|hosts/,
+      manual: /vb2-/,
+    },
     project: 'lab',
     needs: ['drivers', 'trace', 'media', 'udev', 'opencv'],
     bootsGuests: true,
   },
   {
     name: 'package',
+    seconds: 600,
+    inputs: {
+      addon: true,
+      packaging: true,
+      image: /arm64/,
+      lab: /install|arm64/,
+      manual: /snippets|onnx|contents/,
+      api: /snippets|contents/,
+    },
     project: 'package',
-    needs: ['package', 'arm64'],
+    needs: ['package', 'arm64', 'arm64Guest', 'drivers'],
     bootsGuests: true,
     oneAtATime: true,
   },
   {
     name: 'sanitizers',
+    seconds: 400,
+    inputs: { addon: true, kernel: true, image: /\/unit\/image\// },
     command: npmRun('build:sanitize'),
     project: 'sanitizers',
     needs: ['drivers', 'cmake', 'jpeg'],
@@ -132,32 +181,102 @@ const STEPS = [
   ...RUNTIME_STEPS,
   {
     name: 'pipeline',
+    seconds: 200,
+    inputs: { ...DEVICES, cli: true, lab: /receiver/, manual: /libcamera/ },
     project: 'pipeline',
     kernel: '6.12',
     needs: ['drivers', 'media', 'libcamera', 'edid'],
     modules: [path.join(ROOT, 'test/support/receiver')],
   },
-  { name: 'host', project: 'host', needs: ['media', 'jpeg'], everyday: {} },
+  {
+    name: 'host',
+    seconds: 150,
+    inputs: {
+      ...DEVICES,
+      image: true,
+      profile: unit('profile', 'testing', 'check', 'cli'),
+      video: unit('video', 'record', 'http', 'testing', 'cli'),
+      http: unit('http', 'cli'),
+      check: unit('check', 'cli'),
+      lab: unit('lab', 'cli'),
+      cli: unit('cli', 'http', 'record', 'check'),
+      manual: unit('cli'),
+    },
+    project: 'host',
+    needs: ['media', 'jpeg'],
+    everyday: {},
+  },
+  {
+    name: 'ffmpeg-newest',
+    seconds: 100,
+    inputs: { core: true, video: true, http: /\/http\// },
+    project: 'ffmpeg',
+    needs: ['media', 'jpeg'],
+    prepare: async () => ({ env: { PATH: `${await fetchFfmpeg()}:${process.env.PATH}` } }),
+  },
   {
     name: 'live',
+    seconds: 200,
+    inputs: { core: true, video: true, http: /page|whep/, cli: true },
     project: 'live',
     needs: ['media', 'browser'],
     wrapper: ONLY_LOOPBACK,
     // Nothing can be fetched in there.
     prepare: () => fetchPulseAudio().then(() => ({})),
     oneAtATime: true,
-    everyday: { pattern: '/page\\.test\\.js$', prepare: undefined },
+    everyday: { pattern: suites('page'), prepare: undefined },
   },
-  { name: 'sound', project: 'sound', kernel: '6.12', needs: ['media', 'sound'], ownClock: true },
-  { name: 'check', project: 'check', kernel: '6.12', needs: ['drivers', 'jpeg'], ownClock: true },
-  onLoopback('0.15.4'),
-  onLoopback('0.13.2'),
-  { name: 'lint', command: npmRun('lint'), needs: ['lint'] },
-  { name: 'tidy', command: npmRun('tidy'), needs: ['cmake', 'tidy'] },
-  { name: 'arm32', command: npmRun('build:arm32'), needs: ['cmake', 'arm32'] },
-  { name: 'api', command: npmRun('api', '--', '--check') },
-  { name: 'typecheck', command: npmRun('typecheck') },
-  { name: 'local', project: 'kernel', needs: KERNEL_NEEDS, oneAtATime: true, onRequest: true },
+  {
+    name: 'sound',
+    seconds: 100,
+    inputs: { ...DEVICES, video: true },
+    project: 'sound',
+    kernel: '6.12',
+    needs: ['media', 'sound'],
+    ownClock: true,
+  },
+  {
+    name: 'check',
+    seconds: 100,
+    inputs: { ...DEVICES, image: true, profile: true, check: true, cli: /command/ },
+    project: 'check',
+    kernel: '6.12',
+    needs: ['drivers', 'jpeg'],
+    ownClock: true,
+  },
+  onLoopback('0.15'),
+  onLoopback('0.13'),
+  { name: 'lint', seconds: 60, inputs: {}, command: npmRun('lint'), needs: ['lint'] },
+  {
+    name: 'tidy',
+    seconds: 100,
+    inputs: { addon: true },
+    command: npmRun('tidy'),
+    needs: ['cmake', 'tidy'],
+  },
+  {
+    name: 'arm32',
+    seconds: 50,
+    inputs: { addon: true },
+    command: npmRun('build:arm32'),
+    needs: ['cmake', 'arm32'],
+  },
+  {
+    name: 'api',
+    seconds: 20,
+    inputs: { ...PUBLIC_TYPES, api: true },
+    command: npmRun('api', '--', '--check'),
+  },
+  { name: 'typecheck', seconds: 15, inputs: {}, command: npmRun('typecheck') },
+  {
+    name: 'local',
+    seconds: 300,
+    inputs: {},
+    project: 'kernel',
+    needs: KERNEL_NEEDS,
+    oneAtATime: true,
+    onRequest: true,
+  },
 ];
 
 module.exports = { STEPS };

@@ -1,4 +1,7 @@
-// The tarball's arm64 binary, in Node for arm64 under qemu-user.
+// The tarball's arm64 binary, in Node for arm64: under qemu-user, and in a guest.
+const { PassThrough } = require('node:stream');
+const { text } = require('node:stream/consumers');
+const { runInLab } = require('../../dist/lab');
 const { fetchArm64Node, jestOnArm64 } = require('../../scripts/test/downloads');
 const { installed, prebuild, withoutSharp } = require('./support/fixtures');
 const { ROOT, run } = require('./support/run');
@@ -47,4 +50,19 @@ test('it passes the conversion tests, with NEON', async () => {
       status: 'passed',
     }),
   );
+});
+
+test('it keeps the camera contract on vivid', async () => {
+  const output = new PassThrough();
+  const printed = text(output);
+  const jest = ['node_modules/jest/bin/jest.js', 'camera/contract', '--runInBand', '--no-watchman'];
+  const command = [await fetchArm64Node(24), '--no-opt', ...jest, '--selectProjects', 'kernel'];
+  const env = { ...(await jestOnArm64()), VIDEOBUF_ADDON: prebuild(withoutSharp(), 'arm64') };
+  const options = { arch: 'arm64', lean: true, cwd: ROOT, env, timeout: 880_000 };
+  const { status } = await runInLab(command, { ...options, stdout: output, stderr: output });
+  output.end();
+  expect([status, await printed]).toEqual([
+    0,
+    expect.stringMatching(/Tests: +(\d+) passed, \1 total/),
+  ]);
 });

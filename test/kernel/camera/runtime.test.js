@@ -28,8 +28,10 @@ describe('a process that is streaming', () => {
     ['terminated', 'exits', 'throws', 'runs out of work'].map((name) => [name, [SIZE, SIZE]]),
   );
   const ways = [['as it is', {}, bun || deno ? 1 : 0]];
-  // Node uses the thread only on request, and one of the lab's runs is enough for that.
-  if (process.env.VIDEOBUF_LAB !== '6.12')
+  // Bun and Deno end a worker without finalising what it held.
+  if (bun || deno) ways.push(['with a thread for each device', { AS_USB: '1' }, 1]);
+  // Node uses the waiting thread only on request, and one of its releases is enough for that.
+  else if (process.versions.node.startsWith('24.'))
     ways.push(['on the waiting thread', { VIDEOBUF_POLLER: 'thread' }, 1]);
 
   test.each(ways)(

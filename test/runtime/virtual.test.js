@@ -1,0 +1,43 @@
+// What each runtime must do that needs no driver.
+const { openCamera, record } = require('videobuf');
+const { createPatternCamera } = require('../../dist/virtual/pattern-camera');
+const cameraContract = require('../contract');
+const { closeAfterEach, scratchFolder } = require('../support/cameras');
+const { colourError, decode, probe } = require('../support/media');
+const { picturesOf, servers } = require('../support/serving');
+const { waitFor } = require('../support/wait-for');
+
+describe('the virtual camera', () => {
+  const device = createPatternCamera();
+  cameraContract(() => device);
+});
+
+describe('video', () => {
+  const keep = closeAfterEach();
+  const scratch = scratchFolder();
+  const startServer = servers();
+
+  test('a recording has every frame that it counted, in the right colours', async () => {
+    const camera = await keep(openCamera({ device: 'virtual', width: 320, height: 180 }));
+    const summary = await record(camera, scratch('clip.mp4'), { duration: 500 });
+    const { frames, complaints } = await decode(scratch('clip.mp4'));
+    expect(await probe(scratch('clip.mp4'))).toMatchObject({ codec_name: 'h264', width: 320 });
+    expect([frames.length, complaints]).toEqual([summary.frames, '']);
+    // A wrong matrix costs 20 levels.
+    expect(colourError(frames[0])).toBeLessThan(10);
+  });
+
+  test('a server gives a snapshot and a stream, and stops the camera when its viewer leaves', async () => {
+    const { ask, device, open } = await startServer();
+    const snapshot = await ask('/snapshot.jpg');
+    const response = await open('/stream.mjpg');
+    const pictures = picturesOf(response);
+    await waitFor('two pictures', () => pictures.length >= 2);
+    const starts = [snapshot.body, ...pictures.slice(0, 2)].map((jpeg) =>
+      jpeg.toString('hex', 0, 2),
+    );
+    expect([snapshot.status, starts]).toEqual([200, ['ffd8', 'ffd8', 'ffd8']]);
+    response.destroy();
+    await waitFor('the camera to stop', () => !device.streaming);
+  });
+});
