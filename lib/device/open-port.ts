@@ -1,4 +1,5 @@
 import { eachDevice, listCameras } from '../kernel/discovery/devices';
+import { isFreeLoopback } from '../kernel/discovery/free-loopback';
 import { usbPlaceOf } from '../kernel/discovery/usb-place';
 import { KernelNode, type KernelPort } from '../kernel/kernel-port';
 import { LOOPBACK_DRIVER } from '../kernel/queue/loopback';
@@ -46,13 +47,14 @@ export async function findNode(
 /** The first output. A v4l2loopback that has had a producer may not say that it is one. */
 export function findOutput(): Promise<string> {
   let taken: string | undefined;
-  const isOutput = ({ kind, driver, path }: DeviceInfo): boolean => {
-    if (driver === LOOPBACK_DRIVER) taken ??= path;
-    return kind === 'output';
+  const isOutput = async (device: DeviceInfo): Promise<boolean> => {
+    if (device.driver !== LOOPBACK_DRIVER) return device.kind === 'output';
+    taken ??= device.path;
+    return isFreeLoopback(device);
   };
   return findNode(isOutput, () =>
     taken
-      ? `no free output device was found; ${taken} has a producer, or must be named because keep_format is set`
+      ? `no free output device was found; ${taken} has a producer, or must be named because a reader or keep_format holds its last format`
       : 'no output device was found; "sudo modprobe v4l2loopback" makes one',
   );
 }

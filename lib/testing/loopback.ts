@@ -3,7 +3,7 @@ import { openCamera } from '../camera/open-camera';
 import { checkDevicePath } from '../device/device-path';
 import { findNode } from '../device/open-port';
 import type { Format } from '../format/format';
-import { LOOPBACK_DRIVER } from '../kernel/queue/loopback';
+import { isFreeLoopback } from '../kernel/discovery/free-loopback';
 import { openOutput } from '../output/output';
 import { toError } from '../util/errors';
 import { checkOptions, matching } from '../util/validate';
@@ -21,12 +21,9 @@ export interface LoopbackFeed extends AsyncDisposable {
 /** The path of the first v4l2loopback device that has no producer. It rejects if there is none. */
 export function findLoopback(): Promise<string> {
   const remedy = existsSync('/sys/module/v4l2loopback')
-    ? 'stop a program that writes to one, or load the module again with more "devices="'
+    ? 'stop a program that writes to one, name one whose producer has gone, or load the module again with more "devices="'
     : 'run under "videobuf lab --driver v4l2loopback", or "sudo modprobe v4l2loopback exclusive_caps=1"';
-  return findNode(
-    ({ driver, kind }) => driver === LOOPBACK_DRIVER && kind === 'output',
-    `no free v4l2loopback device was found; ${remedy}`,
-  );
+  return findNode(isFreeLoopback, `no free v4l2loopback device was found; ${remedy}`);
 }
 
 /** Plays a virtual camera, by default the test picture, into a v4l2loopback device until it is stopped. */

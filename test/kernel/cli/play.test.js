@@ -46,6 +46,20 @@ test("a video loops in the file's own mode, until Ctrl-C", async () => {
   });
 });
 
+test('it takes a device that a reader has held since the last producer', async () => {
+  const first = await playing(clip, '--loop');
+  const camera = await keep(
+    waitFor('a camera', () => openCamera({ device: node.path }).catch(() => undefined)),
+  );
+  await camera.frames({ timeout: Infinity }).next();
+  first.pressCtrlC();
+  await first.ended;
+  expect(await videobuf('play', clip)).toMatchObject({
+    status: 0,
+    stderr: expect.stringContaining(`on ${node.path}: YUYV 64x48`),
+  });
+});
+
 test('without --loop it ends with the file', async () => {
   expect(await videobuf('play', clip, '-d', node.path, '--fps', '10')).toMatchObject({
     status: 0,

@@ -9,8 +9,9 @@ const { loopbackContract } = require('../../contract/loopback');
 const { closeAfterEach, failureOf, ROOT, scratchFolder, take } = require('../../support/cameras');
 const { iteratorContract } = require('../../support/iterators');
 const { BYTES, loopbackVersion, numbered, SMALL, useLoopback } = require('../../support/loopback');
-const { unloadModule } = require('../../support/modules');
+const { loadModule, unloadModule } = require('../../support/modules');
 const { referenceFrame, v4l2ctl } = require('../../support/vivid');
+const { waitFor } = require('../../support/wait-for');
 
 const keep = closeAfterEach();
 const scratch = scratchFolder();
@@ -81,6 +82,38 @@ describe.each([0, 1])(`${version} with exclusive_caps=%i`, (exclusive) => {
       for (const number of [2, 2, 2]) await second.write(numbered(number, BYTES));
       expect((await theirFrame(node)).equals(numbered(2, BYTES))).toBe(true);
     });
+
+    test('a device that has a producer and a reader is not free', async () => {
+      await feed();
+      await (await keep(openCamera({ device: node.path }))).frames().next();
+      await expect(findLoopback()).rejects.toThrow('no free v4l2loopback device');
+    });
+
+    // Without exclusive_caps, 0.12 gives no sign that its producer has gone.
+    if (exclusive || since(13)) {
+      test.each(['mmap', 'write'])(
+        'a device whose producer by %s has left a reader behind is found, and feeds that reader',
+        async (memory) => {
+          await unloadModule('vivid');
+          const first = await open({ memory });
+          await first.write(numbered(1, BYTES));
+          const camera = await keep(openCamera({ device: node.path }));
+          const frames = camera.frames({ timeout: Infinity });
+          await frames.next();
+          await first.close();
+
+          expect(await findLoopback()).toBe(node.path);
+          const second = await open({ device: undefined, memory });
+          expect(second.info.path).toBe(node.path);
+          let seen;
+          const reading = (async () => {
+            for await (const { data } of frames) if (data[0] === 2) return data;
+          })().finally(() => (seen = true));
+          await waitFor('the new picture', () => second.write(numbered(2, BYTES)).then(() => seen));
+          expect((await reading).equals(numbered(2, BYTES))).toBe(true);
+        },
+      );
+    }
 
     if (!since(13)) {
       test('asking for readers names the version that reports them', async () => {
@@ -189,4 +222,17 @@ describe.each([0, 1])(`${version} with exclusive_caps=%i`, (exclusive) => {
       }
     });
   });
+});
+
+test('exclusive_caps counts for each device by itself', async () => {
+  await loadModule('v4l2loopback', 'devices=2 video_nr=41,42 exclusive_caps=0,1');
+  const outputs = [];
+  for (const device of [41, 42]) {
+    const output = await keep(openOutput({ device, ...SMALL }));
+    await output.write(numbered(1, BYTES));
+    await (await keep(openCamera({ device }))).frames({ timeout: Infinity }).next();
+    outputs.push(output);
+  }
+  await outputs[1].close();
+  expect(await findLoopback()).toBe('/dev/video42');
 });
