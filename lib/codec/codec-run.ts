@@ -1,3 +1,4 @@
+import type { Controls } from '../device/controls';
 import { Frame } from '../frame/frame';
 import { OutputQueue } from '../output/output-queue';
 import type { Unsubscribe } from '../port/events';
@@ -9,12 +10,14 @@ import type { CodecInputs, Item } from './codec-inputs';
 import { patience, QUIET_MS, silenceThatEnds } from './codec-patience';
 import { CodecResults } from './codec-results';
 import type { CodecSetup, InputFormat } from './codec-setup';
+import { chooseLevel } from './h264-level';
 
 export interface RunOptions {
   readonly buffers: number;
   readonly memory: IoMode | undefined;
   readonly timeout: number;
   readonly signal: AbortSignal;
+  readonly controls: Controls;
 }
 
 /** The same number for encoders and decoders. */
@@ -153,6 +156,8 @@ export class CodecRun {
       this.#source = { width, height };
     }
     const format = await setup.configureInput(this.#source);
+    if (setup.kind === 'encoder' && setup.output.fourcc === 'H264')
+      await chooseLevel(setup.node.controls, options.controls, setup.codedMode(format));
     const tried = await setup.node.handle.attempt(
       setup.kind === 'decoder' ? 'VIDIOC_TRY_DECODER_CMD' : 'VIDIOC_TRY_ENCODER_CMD',
       { cmd: STOP },

@@ -1,4 +1,5 @@
 // Choosing a memory-to-memory device, and the order in which its two formats must be set.
+import { USUAL } from '../device/auto-format';
 import { findNode } from '../device/open-port';
 import type { ColorSpace } from '../format/color-space';
 import { describeFormat, type Format, interpretFormat } from '../format/format';
@@ -137,6 +138,14 @@ export class CodecSetup {
       return format;
     const reason = `the codec cannot take ${size.width}x${size.height}; the nearest is ${describeFormat(format)}`;
     throw new V4l2Error('EINVAL', reason, { ioctl: 'VIDIOC_S_FMT', path: this.node.info.path });
+  }
+
+  /** The size and rate of an encoder's results, given the format that `configureInput` gave. */
+  codedMode(taken: Format): Size & { fps: number } {
+    const { width = taken.width, height = taken.height } = this.output;
+    // The driver may have rounded the rate, or have no way to be told it.
+    const fps = Math.max(this.input.fps ?? 0, taken.fps ?? 0) || USUAL.fps;
+    return { width, height, fps };
   }
 
   /** The format of the results, and which part of it is the picture. A decoder must have seen the stream. */

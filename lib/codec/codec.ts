@@ -149,7 +149,7 @@ export class Codec {
         const run = new CodecRun(
           this.#setup,
           inputs,
-          { ...this.#options, timeout, signal },
+          { ...this.#options, timeout, signal, controls: this.controls },
           changed,
         );
         for await (const frame of run.results(sequence)) {

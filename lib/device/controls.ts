@@ -174,6 +174,11 @@ export class Controls {
     return this.#used && this.#serial.run(() => this.#memory.chosen.length > 0);
   }
 
+  /** @internal The ids of the settings made through this object, once the calls made so far are done. */
+  chosenIds(): Promise<number[]> {
+    return this.#serial.run(async () => this.#memory.chosen.map(([{ id }]) => id));
+  }
+
   /** @internal Writes again what was set through this object, whatever the device says that it has. */
   reapply(): Promise<void> {
     return this.#serial.run(async () => {
