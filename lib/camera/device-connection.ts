@@ -1,7 +1,7 @@
 import { isAuto } from '../device/auto-format';
 import { Controls } from '../device/controls';
 import { adviseAuto } from '../device/format-advice';
-import { negotiate, type Wishes } from '../device/negotiate';
+import { mustSetFormat, negotiate, type Wishes } from '../device/negotiate';
 import { describeFormat, type Format, interpretFormat } from '../format/format';
 import type { KernelNode } from '../kernel/kernel-port';
 import type { Port } from '../port/port';
@@ -84,9 +84,12 @@ export class DeviceConnection {
     const same = (['fourcc', 'width', 'height', 'fps'] as const).every(
       (key) => stated[key] === was[key],
     );
-    this.format = same
-      ? interpretFormat(stated, this.#wishes.stride)
-      : await negotiate(this.port, this.#wishes);
+    // Here and not at opening, which must work while another program streams.
+    const force = mustSetFormat(this.port);
+    this.format =
+      same && !force
+        ? interpretFormat(stated, this.#wishes.stride)
+        : await negotiate(this.port, { ...this.#wishes, force });
   }
 
   /**

@@ -20,7 +20,7 @@ import { Controls } from './controls';
 import { checkDevicePath } from './device-path';
 import { type EventOptions, watchEvents } from './events';
 import { checkLink, type LinkSetting } from './link-input';
-import { type FormatOptions, formatSchema, listModes, negotiate } from './negotiate';
+import { type FormatOptions, formatSchema, listModes, mustSetFormat, negotiate } from './negotiate';
 import { Pad } from './pad';
 import { checkSelection, type SelectionTarget, targetCode } from './selection';
 
@@ -91,7 +91,7 @@ export class Device {
     const wishes = checkOptions(options, formatSchema);
     // Sliced VBI has no fourcc or size to choose, but is silent until its services are switched on.
     if (port.type.startsWith('sliced')) await port.setFormat({ fourcc: '', width: 0, height: 0 });
-    return negotiate(port, wishes);
+    return negotiate(port, { ...wishes, force: mustSetFormat(port) });
   }
 
   /** The queue of this type: the same one each time. It is released when the device is closed. */

@@ -53,7 +53,13 @@ export interface Wishes extends Omit<FormatOptions, 'format'> {
   keepSize?: boolean;
   bufferSize?: number;
   colorSpace?: ColorSpace;
+  /** Sets the format even if the device states it already. */
+  force?: boolean;
 }
+
+/** Whether the format must be set before a stream, though the device states the right one. */
+export const mustSetFormat = ({ traits, direction }: Port): boolean =>
+  traits.needsSetFormat === direction;
 
 export const formatSchema = {
   format: checkFormats,
@@ -157,6 +163,7 @@ async function apply(port: Port, wishes: Wishes, current: StatedFormat): Promise
   const choice = chosen ? await choose(port, candidates, wishes, current) : current;
   // Setting a format can take seconds, and fails while another program streams: not without need.
   const differs =
+    wishes.force === true ||
     (['fourcc', 'width', 'height'] as const).some((key) => choice[key] !== current[key]) ||
     (stride !== undefined && stride !== current.memoryPlanes[0]?.stride) ||
     (field !== undefined && field !== current.field) ||

@@ -41,6 +41,8 @@ const videobuf2Traits: PortTraits = {
 const traitsByDriver: ReadonlyMap<string, PortTraits> = new Map([
   [LOOPBACK_DRIVER, loopbackTraits],
   ['uvcvideo', { ...videobuf2Traits, losesControls: true }],
+  // G_FMT gives the format of the signal, but buffers are laid out for the last that was set.
+  ['snps_hdmirx', { ...videobuf2Traits, needsSetFormat: 'capture' }],
 ]);
 
 /** An open V4L2 node, with what its queues share. */

@@ -1,7 +1,7 @@
 import type { Writable } from 'node:stream';
 import { Controls } from '../device/controls';
 import { type EventOptions, watchEvents } from '../device/events';
-import { type FormatOptions, formatSchema, negotiate } from '../device/negotiate';
+import { type FormatOptions, formatSchema, mustSetFormat, negotiate } from '../device/negotiate';
 import {
   checkDeviceChoice,
   type DeviceChoice,
@@ -253,10 +253,7 @@ export async function openOutput(options?: OutputOptions): Promise<Output> {
   } = checkOptions(options, schema);
   const port = await openPort(device);
   try {
-    const format = await negotiate(port, {
-      ...wishes,
-      ...(port.traits.needsSetFormat && { bufferSize: 0 }),
-    });
+    const format = await negotiate(port, { ...wishes, force: mustSetFormat(port) });
     const changed = new Condition();
     const queue = await OutputQueue.start(port, format, { buffers, memory }, changed);
     return new Output(port, format, queue, changed, { ...wishes, timeout });

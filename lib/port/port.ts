@@ -52,8 +52,8 @@ export interface PortTraits {
   readonly losesControls: boolean;
   /** As an output it keeps its last buffer until another comes, as a display does. */
   readonly keepsLastBuffer: boolean;
-  /** As an output it works only after its format has been set, even to the one that it has. */
-  readonly needsSetFormat: boolean;
+  /** In this direction it works only after its format has been set, even to the one that it states. */
+  readonly needsSetFormat: 'capture' | 'output' | false;
 }
 
 /** One direction of a device, real or virtual: all that cameras and outputs know of it. */

@@ -29,7 +29,7 @@ export const loopbackTraits: PortTraits = {
   losesControls: false,
   keepsLastBuffer: false,
   // It allocates when its format is set.
-  needsSetFormat: true,
+  needsSetFormat: 'output',
 };
 
 /** Asking for fewer buffers than the ring has would shrink it, for every user of the device. */

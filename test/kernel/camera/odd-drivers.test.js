@@ -1,6 +1,6 @@
 // Faults that no driver in the lab has. vivid does the work, and its answers are altered on their
 // way out of the addon.
-const { listCameras, openCamera, openOutput } = require('videobuf');
+const { listCameras, openCamera, openDevice, openOutput } = require('videobuf');
 const { BufferSlots } = require('../../../dist/kernel/queue/buffer-slots');
 const { Handle } = require('../../../dist/kernel/file/handle');
 const {
@@ -11,7 +11,7 @@ const {
   sum,
   take,
 } = require('../../support/cameras');
-const { useVivid } = require('../../support/vivid');
+const { useVivid, v4l2ctl } = require('../../support/vivid');
 
 const [EIO, EINVAL, ENOTTY] = [-5, -22, -25];
 const SIZE = 320 * 180 * 2;
@@ -227,6 +227,69 @@ describe('modes', () => {
     await expect(open({ format: 'h264' })).rejects.toThrow(
       /the driver gave YUYV for H264; it offers YUYV, H264/,
     );
+  });
+});
+
+describe('snps_hdmirx: G_FMT gives the format of the signal, and only S_FMT applies it', () => {
+  const device = () => nodes.multiCapture;
+  const code = (fourcc) => Buffer.from(fourcc).readUInt32LE();
+  const [SELECTED_TIMINGS, VGA, P480_WIDE] = [4, 0, 2];
+  const source = {};
+  const setTimings = (timings) =>
+    v4l2ctl(device(), '-c', `dv_timings_signal_mode=${SELECTED_TIMINGS},dv_timings=${timings}`);
+
+  beforeEach(async () => {
+    await v4l2ctl(device(), '-i', '3');
+    await setTimings(VGA);
+    await v4l2ctl(device(), '--set-dv-bt-timings', 'query');
+    await v4l2ctl(device(), '-v', 'pixelformat=BGR3');
+    source.fourcc = 'NV16';
+    const { batch } = Handle.prototype;
+    jest.spyOn(Handle.prototype, 'batch').mockImplementation(async function (name, each) {
+      const replies = await batch.call(this, name, each);
+      const [reply] = replies;
+      if (name === 'VIDIOC_QUERYCAP') reply.driver = 'snps_hdmirx';
+      if (name === 'VIDIOC_ENUM_FMT')
+        return [{ ...reply, pixelformat: code(source.fourcc) }, { errno: EINVAL }];
+      if (name === 'VIDIOC_G_FMT' && reply.pixelformat !== code(source.fourcc)) {
+        const { width, height } = reply;
+        const sizeimage = width * height * { NV16: 2, NV12: 1.5 }[source.fourcc];
+        reply.pixelformat = code(source.fourcc);
+        reply.planes = [{ bytesperline: width, sizeimage }];
+      }
+      return replies;
+    });
+  });
+  afterAll(() => v4l2ctl(device(), '-i', '0'));
+
+  const applied = async () => /Pixel Format *: '(.{4})'/.exec(await v4l2ctl(device(), '-V'))[1];
+
+  test.each([undefined, 'nv16', 'auto'])(
+    'it is set before a stream, with format %s',
+    async (format) => {
+      const camera = await keep(openCamera({ device: device(), format }));
+      const { value: frame } = await camera.frames().next();
+      expect([frame.fourcc, await applied()]).toEqual(['NV16', 'NV16']);
+    },
+  );
+
+  test('it is set again when the source changes under a loop', async () => {
+    const frames = (await keep(openCamera({ device: device() }))).frames();
+    await frames.next();
+    source.fourcc = 'NV12';
+    await setTimings(P480_WIDE);
+    while ((await frames.next()).value.fourcc !== 'NV12');
+    expect(await applied()).toBe('NV12');
+  });
+
+  test('a second camera opens while the first streams', async () => {
+    await (await keep(openCamera({ device: device() }))).frames().next();
+    expect((await keep(openCamera({ device: device() }))).format.fourcc).toBe('NV16');
+  });
+
+  test("a device's setFormat sets it", async () => {
+    await (await keep(openDevice(device()))).setFormat({ format: 'nv16' });
+    expect(await applied()).toBe('NV16');
   });
 });
 
