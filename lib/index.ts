@@ -33,6 +33,7 @@ export { allocateUserMemory } from './kernel/memory/region-memory';
 export type { ControlFlag, ControlType, ControlValue, MenuItem } from './port/controls';
 export type { DeviceEvent, DeviceEventType } from './port/events';
 export type { DeviceInfo, DeviceKind } from './port/info';
+export type { FieldOrder } from './port/port';
 export type {
   Recording,
   RecordOptions,

@@ -17,6 +17,8 @@ export interface CaptureBufferOwner {
   readonly headers: StreamHeaders;
   /** How many buffers are lent. */
   lent: number;
+  /** The buffer's field, with the order corrected where the driver has it wrong. */
+  fieldOf(buffer: VideoBuffer): Field;
   requeue(captured: CaptureBuffer): void;
   /** One of a buffer's planes as a DMABUF. */
   exportPlane(captured: CaptureBuffer, plane: number): Memory;
@@ -124,7 +126,7 @@ export class CaptureBuffer implements FrameMetadata, Loan {
     }
     this.damaged = damaged;
     if (this.#coded) this.#readHeader();
-    this.field = buffer.field;
+    this.field = this.owner.fieldOf(buffer);
     this.flags = buffer.flags | buffer.clockFlags;
     this.timecode = buffer.timecode;
     this.driverSequence = buffer.sequence;

@@ -179,7 +179,8 @@ export class Capture implements SharedCapture, SessionListener {
   #wanted(): SessionOptions {
     const all = this.#readers.map((reader) => reader.options);
     const buffers = Math.max(0, ...all.map((options) => options.buffers ?? 0)) || DEFAULT_BUFFERS;
-    return { buffers, memory: all.find((options) => options.memory)?.memory };
+    const memory = all.find((options) => options.memory)?.memory;
+    return { buffers, memory, fieldOrder: this.device.fieldOrder };
   }
 
   /** After `step`, starts or stops the stream to suit the readers. Failures go to them. */

@@ -4,7 +4,7 @@ import { adviseAuto } from '../device/format-advice';
 import { mustSetFormat, negotiate, type Wishes } from '../device/negotiate';
 import { describeFormat, type Format, interpretFormat } from '../format/format';
 import type { KernelNode } from '../kernel/kernel-port';
-import type { Port } from '../port/port';
+import type { FieldOrder, Port } from '../port/port';
 import { hasCode, V4l2Error } from '../util/errors';
 import { withRemedy } from '../util/remedies';
 import { delay, ignore, persist } from '../util/waiting';
@@ -30,6 +30,8 @@ export class DeviceConnection {
     port: CameraPort,
     public format: Format,
     wishes: Wishes,
+    /** The user's, which overrules the driver. */
+    readonly fieldOrder: FieldOrder | undefined,
   ) {
     this.#port = port;
     this.#wishes = { ...wishes, exact: undefined };
@@ -38,10 +40,12 @@ export class DeviceConnection {
   static async create(
     port: CameraPort,
     wishes: Wishes,
+    fieldOrder: FieldOrder | undefined,
     warn: (warning: Error) => void,
   ): Promise<DeviceConnection> {
     await port.followSignal();
-    const connection = new DeviceConnection(port, await negotiate(port, wishes), wishes);
+    const format = await negotiate(port, wishes);
+    const connection = new DeviceConnection(port, format, wishes, fieldOrder);
     connection.#warn = warn;
     await connection.#advise(wishes);
     return connection;

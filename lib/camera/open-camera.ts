@@ -2,10 +2,12 @@ import { findCamera, findRoutedCamera } from '../device/find-camera';
 import { type FormatOptions, formatSchema, type Wishes } from '../device/negotiate';
 import { checkDeviceChoice, type DeviceChoice, openVideoPort } from '../device/open-port';
 import { PipelinePort } from '../kernel/pipeline/pipeline-port';
-import { checkOptions, matching } from '../util/validate';
+import type { FieldOrder } from '../port/port';
+import { checkOptions, matching, oneOf } from '../util/validate';
 import type { VirtualDevice } from '../virtual/virtual-device';
 import { Camera } from './camera';
 import { type CameraPort, DeviceConnection } from './device-connection';
+import { fieldOrders } from './field-order';
 
 /** Which camera to open, and in what mode. */
 export interface CameraOptions extends FormatOptions {
@@ -16,6 +18,8 @@ export interface CameraOptions extends FormatOptions {
    * A string is the sensor's name in the graph. `true` does nothing to a camera that needs none.
    */
   pipeline?: boolean | string | undefined;
+  /** Which field of each frame is the older, for a device that states it wrongly or not at all. */
+  fieldOrder?: FieldOrder | undefined;
 }
 
 const checkPipeline = matching<boolean | string>(
@@ -76,17 +80,19 @@ export async function openCameraWith(
   const {
     device,
     pipeline = false,
+    fieldOrder,
     ...given
   } = checkOptions(options, {
     device: checkDeviceChoice,
     pipeline: checkPipeline,
+    fieldOrder: oneOf(fieldOrders),
     ...formatSchema,
   });
   const port = await openPort(device, given.format ?? policy.seeks, pipeline);
   try {
     const wishes = (await policy.complete?.(given, port)) ?? given;
     return new Camera(
-      await DeviceConnection.create(port, wishes, (warning) => policy.warn(warning)),
+      await DeviceConnection.create(port, wishes, fieldOrder, (warning) => policy.warn(warning)),
     );
   } catch (error) {
     await port.close();

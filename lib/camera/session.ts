@@ -1,6 +1,6 @@
 import type { Format } from '../format/format';
 import { memoryFor, memoryTypeOf } from '../port/buffers';
-import type { Port } from '../port/port';
+import type { FieldOrder, Port } from '../port/port';
 import { checkWholePictures } from '../port/whole-pictures';
 import { now, setImmediate, setTimeout } from '../util/clock';
 import { toError } from '../util/errors';
@@ -8,8 +8,9 @@ import { ignore } from '../util/waiting';
 import type { VideoBuffer } from '../vb2/buffer';
 import type { Memory } from '../vb2/memory';
 import type { Queue } from '../vb2/queue';
-import type { IoMode } from '../vb2/types';
+import type { Field, IoMode } from '../vb2/types';
 import { CaptureBuffer, type CaptureBufferOwner } from './capture-buffer';
+import { correctField } from './field-order';
 import type { Meter } from './meter';
 import { StartGate } from './start-gate';
 import type { StreamHeaders } from './stream-headers';
@@ -18,6 +19,7 @@ import type { Timeline } from './timeline';
 export interface SessionOptions {
   readonly buffers: number;
   readonly memory: IoMode | undefined;
+  readonly fieldOrder: FieldOrder | undefined;
 }
 
 /** Whom a session hands its frames to. */
@@ -86,6 +88,10 @@ export class Session implements CaptureBufferOwner {
       await session.stop().catch(ignore);
       throw error;
     }
+  }
+
+  fieldOf({ field }: VideoBuffer): Field {
+    return correctField(field, this.options.fieldOrder, this.port.traits.fieldOrder);
   }
 
   /** Begins to hand out frames: with `prepare`, only those that are exposed after it has run. */

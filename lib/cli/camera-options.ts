@@ -1,9 +1,11 @@
 // The options that choose a camera and its mode, which most commands share.
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import type { Camera } from '../camera/camera';
+import { fieldOrders } from '../camera/field-order';
 import { openCameraWith } from '../camera/open-camera';
 import { describeFormat } from '../format/format';
 import type { Size } from '../format/picture';
+import type { FieldOrder } from '../port/port';
 import { codedError } from '../util/errors';
 import { messageIn } from '../util/remedies';
 import { setFromText } from '../device/control-text';
@@ -21,6 +23,7 @@ export interface CameraFlags extends DeviceFlags {
   fps?: number;
   format?: string[];
   exact?: boolean;
+  fieldOrder?: FieldOrder;
   pipeline?: boolean;
   sensor?: string;
   control?: Record<string, string>;
@@ -49,6 +52,11 @@ export function withCameraOptions(command: Command): Command {
       (names) => names.split(','),
     )
     .option('--exact', 'fail if the camera lacks that size or rate')
+    .addOption(
+      new Option('--field-order <order>', 'correct the order of interlaced fields').choices(
+        fieldOrders,
+      ),
+    )
     .option('--pipeline', 'first set up the media pipeline from a sensor or HDMI bridge')
     .option('--sensor <name>', 'the same, from this sensor')
     .option('-c, --control <name=value>', 'set a control first (repeatable)', collectPair);
@@ -91,13 +99,14 @@ export async function useCamera<T>(
   use: (camera: Camera) => Promise<T>,
   formatDefault?: FormatDefault,
 ): Promise<T> {
-  const { size, fps, format, exact, control } = flags;
+  const { size, fps, format, exact, fieldOrder, control } = flags;
   const device = chooseDevice(argument, flags);
   const advice: string[] = [];
   const warn = (warning: Error): void => void advice.push(messageIn(commandTerms, warning));
   const policy = { ...(format ? {} : formatDefault), warn };
   const pipeline = flags.sensor ?? flags.pipeline;
-  const camera = await openCameraWith({ device, ...size, fps, format, exact, pipeline }, policy);
+  const options = { device, ...size, fps, format, exact, fieldOrder, pipeline };
+  const camera = await openCameraWith(options, policy);
   try {
     const granted = camera.format;
     const otherSize = size && (size.width !== granted.width || size.height !== granted.height);

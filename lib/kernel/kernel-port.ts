@@ -43,6 +43,12 @@ const traitsByDriver: ReadonlyMap<string, PortTraits> = new Map([
   ['uvcvideo', { ...videobuf2Traits, losesControls: true }],
   // G_FMT gives the format of the signal, but buffers are laid out for the last that was set.
   ['snps_hdmirx', { ...videobuf2Traits, needsSetFormat: 'capture' }],
+  // These USB grabbers begin each buffer with the same field, whatever the standard.
+  ['em28xx', { ...videobuf2Traits, fieldOrder: 'top-first' }],
+  ['au0828', { ...videobuf2Traits, fieldOrder: 'top-first' }],
+  ['cx231xx', { ...videobuf2Traits, fieldOrder: 'top-first' }],
+  ['stk1160', { ...videobuf2Traits, fieldOrder: 'top-first' }],
+  ['usbtv', { ...videobuf2Traits, fieldOrder: 'bottom-first' }],
 ]);
 
 /** An open V4L2 node, with what its queues share. */

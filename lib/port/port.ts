@@ -32,6 +32,9 @@ export interface Scan {
 
 export const PLAIN_SCAN: Scan = { pixelAspect: [1, 1], firstField: 'top' };
 
+/** Which of an interlaced frame's two fields was captured first. */
+export type FieldOrder = 'top-first' | 'bottom-first';
+
 /** Where a device differs from others in what it can do. */
 export interface PortTraits {
   /** A capture buffer keeps its frame until it is queued again, so it may be lent. */
@@ -54,6 +57,8 @@ export interface PortTraits {
   readonly keepsLastBuffer: boolean;
   /** In this direction it works only after its format has been set, even to the one that it states. */
   readonly needsSetFormat: 'capture' | 'output' | false;
+  /** The order in its `'interlaced'` frames, if that does not follow the television standard. */
+  readonly fieldOrder?: FieldOrder;
 }
 
 /** One direction of a device, real or virtual: all that cameras and outputs know of it. */
