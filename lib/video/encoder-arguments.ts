@@ -116,6 +116,15 @@ export const fairBitrate = (size: { width: number; height: number }, period: num
 /** Frames keep their times: none is repeated, dropped or moved to make the rate constant. */
 export const KEEP_TIMES = words('-fps_mode passthrough -enc_time_base:v 1:1000');
 
+/**
+ * Without this, these encoders answer a request for a key frame with an I-frame that a decoder cannot
+ * start at. x264 has the option and no need of it, and an FFmpeg without x264 may not know it.
+ */
+export function forcedIdrOptions(encoder: string): string[] {
+  if (/^libx265$|_nvenc$/.test(encoder)) return words('-forced-idr 1');
+  return /_(qsv|amf)$/.test(encoder) ? words('-forced_idr 1') : [];
+}
+
 /** All that the encoder is told, but where to put key frames. */
 export function encoderArguments(track: Track, settings: EncoderSettings): string[] {
   const { encoder, period, bitrate } = settings;
@@ -125,6 +134,7 @@ export function encoderArguments(track: Track, settings: EncoderSettings): strin
   const fields = fieldHandling(track, settings);
   return [
     ...words(`-c:v ${encoder} ${live} ${rate}`),
+    ...forcedIdrOptions(encoder),
     ...words(fields.options),
     ...['-vf', fields.filter + filters(track, result, needsEvenSize(encoder))],
     ...KEEP_TIMES,

@@ -32,8 +32,6 @@ const UNTAKEN = 8;
 const LONGEST_STEP_MS = 10_000;
 /** A running FFmpeg takes no orders, so a frame's time carries one: odd for a key frame. */
 const KEY_IF_ODD = 'expr:mod(round(t*1000),2)+eq(n,0)';
-/** These would otherwise answer with an I-frame that a decoder cannot start at. */
-const NEED_FORCED_IDR = /^(libx26[45]|.*_nvenc)$/;
 const JPEG_COLOURS = { matrix: 'smpte170m', fullRange: true } as const;
 
 /** One FFmpeg, for frames of one format and size. */
@@ -152,7 +150,6 @@ export class FfmpegEncoder {
         progressive: true,
       }),
       ...['-g', String(group), '-force_key_frames', KEY_IF_ODD],
-      ...(NEED_FORCED_IDR.test(encoder) ? ['-forced-idr', '1'] : []),
       ...(encoder === X264 && options.forViewers ? ['-profile:v', 'baseline'] : []),
     ];
   }

@@ -1,6 +1,7 @@
 // What encodes H.264 in an FFmpeg that was built without x264.
 import type { Size } from '../format/picture';
 import { codedError } from '../util/errors';
+import { forcedIdrOptions } from './encoder-arguments';
 import type { Ffmpeg, Launch } from './ffmpeg';
 import { attempt } from './ffmpeg-trial';
 
@@ -33,7 +34,9 @@ async function findSubstitute(program: string, size: Size): Promise<string | und
   const input = `-f rawvideo -pix_fmt yuv420p -s ${width}x${height} -i pipe:0`;
   for (const encoder of SUBSTITUTES.filter((name) => listed.includes(name))) {
     // Into a container, since some encoders give no headers for one.
-    const line = `${input} -c:v ${encoder} -f matroska pipe:1`;
+    const line = [input, '-c:v', encoder, ...forcedIdrOptions(encoder), '-f matroska pipe:1'].join(
+      ' ',
+    );
     if (!(await attempt(program, line.split(' '), picture))) continue;
     found.set(keyOf(program, size), encoder);
     return encoder;

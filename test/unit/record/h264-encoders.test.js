@@ -2,9 +2,12 @@
 // x264 as such a build does, and has it play one of the others.
 const { readdirSync, readFileSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
+const { encodeVideo, record } = require('videobuf');
+const { take } = require('../../support/cameras');
 const { scratchFolders } = require('../../support/command');
-const { colourError, decode, probe } = require('../../support/media');
+const { colourError, decode, probe, run } = require('../../support/media');
 const { startRecording } = require('../../support/recording');
+const { counting } = require('../../support/sources');
 const { waitFor } = require('../../support/wait-for');
 
 const folder = scratchFolders();
@@ -76,4 +79,51 @@ test.concurrent.each([
     message: expect.stringContaining(words),
   });
   expect(readdirSync(directory).sort()).toEqual(['ffmpeg', 'log']);
+});
+
+/** x264 plays an encoder that makes IDR frames only when they are forced, and only with `option`. */
+function needingOption(encoder, option) {
+  const directory = folder();
+  const ffmpeg = join(directory, 'ffmpeg');
+  const script = `#!/bin/sh
+    case " $* " in *' ${option} 1 '*) given=yes ;; esac
+    for word; do
+      shift
+      case $word in
+        expr:*) [ "$given" ] || word=0 ;;
+        ${option}) word=-forced-idr ;;
+        -forced?idr) echo "Unrecognized option '$word'." >&2; exit 1 ;;
+        ${encoder}) set -- "$@" libx264 -x264-params; word=keyint=infinite:scenecut=0 ;;
+      esac
+      set -- "$@" "$word"
+    done
+    exec ffmpeg "$@"`;
+  writeFileSync(ffmpeg, script, { mode: 0o755 });
+  return { ffmpeg, path: join(directory, 'clip.mkv') };
+}
+
+/** Whether a frame of H.264 has a slice of an IDR picture: a NAL unit of type 5. */
+const isIdr = (data) => [0x25, 0x45, 0x65].some((head) => data.includes(Buffer.of(0, 0, 1, head)));
+
+// The options are spelt as `ffmpeg -h encoder=...` prints them.
+describe.each([
+  ['h264_nvenc', '-forced-idr'],
+  ['h264_qsv', '-forced_idr'],
+  ['h264_amf', '-forced_idr'],
+])('%s gets %s', (encoder, option) => {
+  test.concurrent('so that the key frames of encodeVideo are IDR frames', async () => {
+    const { ffmpeg } = needingOption(encoder, option);
+    const options = { ffmpeg, encoder, keyframeInterval: 120 };
+    const frames = await take(encodeVideo(counting(7), options), 7);
+    expect(frames.map(({ data }) => Number(isIdr(data))).join('')).toBe('1001001');
+  });
+
+  test.concurrent('so that the key frames of a recording are IDR frames', async () => {
+    const { ffmpeg, path } = needingOption(encoder, option);
+    await record(counting(110), path, { ffmpeg, encoder });
+    const onlyIdr = '-c copy -bsf:v filter_units=pass_types=5 -f framecrc -'.split(' ');
+    const { stdout } = await run('ffmpeg', ['-i', path, ...onlyIdr]);
+    const times = String(stdout).matchAll(/^0, *-?\d+, *(\d+),/gm);
+    expect(Array.from(times, ([, time]) => Number(time))).toEqual([0, 2000, 4000]);
+  });
 });
