@@ -8,7 +8,8 @@ import {
   type MenuItem,
 } from '../port/controls';
 import { findByLabel } from '../util/labels';
-import { bytes, integer, rangeError, suggest, typeError } from '../util/validate';
+import { bytes, integer, isObject, rangeError, suggest, typeError } from '../util/validate';
+import { isRect, packRect } from './control-rect';
 
 const bounds: Partial<Record<ControlDescription['type'], [number, number]>> = {
   u8: [0, 0xff],
@@ -86,8 +87,11 @@ export function checkValue(control: ControlDescription, value: unknown): Control
   const most = elementCount(control) * unit;
   const least = control.flags.includes('dynamic-array') ? unit : most;
   const expected = `${least === most ? '' : `${least} to `}${most} ${type === 'compound' ? 'bytes' : 'elements'}`;
-  if (!Array.isArray(value) && !types.isTypedArray(value))
-    throw typeError(name, `an array of ${expected}`, value);
+  if (!Array.isArray(value) && !types.isTypedArray(value)) {
+    if (!isRect(control)) throw typeError(name, `an array of ${expected}`, value);
+    if (isObject(value)) return packRect(value, name);
+    throw typeError(name, `{ left, top, width, height }, or an array of ${expected}`, value);
+  }
   const given = (
     Array.isArray(value) && value.length <= most ? value.flat(3) : value
   ) as ArrayLike<unknown>;

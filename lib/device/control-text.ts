@@ -1,5 +1,6 @@
 // Controls' values to and from what is typed and printed.
 import { types } from 'node:util';
+import { isRect, parseRect, showRect } from './control-rect';
 import { usableDefault } from './control-rules';
 import type { Control, Controls, ControlValues } from './controls';
 import type { ControlDescription, ControlValue } from '../port/controls';
@@ -29,6 +30,12 @@ function parseElement({ type, menu }: ControlDescription, typed: string): Contro
 
 function parseValue(control: ControlDescription, typed: string): ControlValues[string] {
   const { type, dimensions } = control;
+  // Sixteen numbers are its bytes, as for any compound control.
+  if (isRect(control) && typed.split(',').length !== control.elementSize) {
+    const rectangle = parseRect(typed);
+    if (rectangle) return rectangle;
+    throw rangeError(control.name, 'a rectangle such as (0,0)/640x480', typed);
+  }
   if (dimensions || type === 'compound')
     return typed.split(',').map((element) => parseElement(control, element));
   if (typed !== 'default' || type === 'string') return parseElement(control, typed);
@@ -49,8 +56,10 @@ export async function setFromText(
   await controls.set(values);
 }
 
-export function showValue({ type, menu }: Control, value: ControlValue | undefined): string {
+export function showValue(control: Control, value: ControlValue | undefined): string {
+  const { type, menu } = control;
   if (value === undefined) return '-';
+  if (isRect(control) && types.isUint8Array(value)) return showRect(value);
   if (Array.isArray(value) || types.isTypedArray(value)) {
     const first = Array.from(value.slice(0, SHOWN_ELEMENTS) as ArrayLike<unknown>).join(',');
     return value.length > SHOWN_ELEMENTS ? `${first},... (${value.length})` : first;
@@ -65,12 +74,15 @@ export function showValue({ type, menu }: Control, value: ControlValue | undefin
 export function showChoices(control: Control): string {
   const { type, min, max, step, menu, dimensions, flags } = control;
   const range = `${min}..${max}${Number(step) > 1 ? ` step ${step}` : ''}`;
+  const structure = control.compoundType ? ` (${control.compoundType})` : '';
   const choices: Partial<Record<Control['type'], string>> = {
     boolean: 'on, off',
     button: 'button',
     string: `text of ${range} bytes`,
     bitmask: `bits of ${showValue(control, max)}`,
-    compound: `${control.elementSize} bytes`,
+    compound: isRect(control)
+      ? '(left,top)/WIDTHxHEIGHT'
+      : `${control.elementSize} bytes${structure}`,
     'integer-menu': menu?.map(({ label }) => label).join(', '),
     menu: menu?.map(({ value, label }) => `${value}: ${label}`).join(', '),
   };

@@ -33,14 +33,15 @@ export function blame(error: unknown, control: ControlDescription, why: string):
   });
 }
 
-/** A control's value, if the device will give it. */
+/** A control's value or its default, if the device will give it. */
 export async function peek(
   source: ControlSource,
   control: ControlDescription,
+  from?: 'default',
 ): Promise<ControlValue | undefined> {
   if (hasFlag(control, 'write-only')) return undefined;
   try {
-    return await source.read(control);
+    return await source.read(control, from);
   } catch (error) {
     if (isFatal(error)) throw error;
     return undefined;
@@ -184,6 +185,8 @@ export class ControlWriter {
       const value = manual ? `'${manual.label}'` : 'false';
       return `is under the control of '${automatic.name}'; set ${automatic.name}: ${value} with it`;
     }
+    // The range of a compound control is all zeros.
+    if (control.type === 'compound') return 'was refused by the device';
     return `was refused by the device; its range is ${control.min} to ${control.max} in steps of ${control.step}`;
   }
 }

@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import type { Rectangle } from '../format/picture';
 import {
   type Assignment,
   type ControlDescription,
@@ -21,8 +22,10 @@ export interface Control extends ControlDescription {
   readonly value: ControlValue | undefined;
 }
 
-/** Values by control name or id. A menu takes a label or a number, a button anything. */
-export type ControlValues = Readonly<Record<string | number, ControlValue | readonly unknown[]>>;
+/** Values by control name or id. A menu takes a label or a number, a rect a rectangle, a button anything. */
+export type ControlValues = Readonly<
+  Record<string | number, ControlValue | Rectangle | readonly unknown[]>
+>;
 
 /** Values by name, in types that JSON keeps. */
 export type SavedControls = Record<string, number | boolean | string | (number | string)[]>;
@@ -42,11 +45,12 @@ function settingsOf(controls: readonly Control[]): Assignment[] {
   });
 }
 
-/** A call waits its turn, and the caller may reuse an array meanwhile. */
+/** A call waits its turn, and the caller may reuse an array or a rectangle meanwhile. */
 function ownCopy(value: unknown): unknown {
   if (Array.isArray(value)) return value.slice();
   // A Buffer's slice is no copy.
-  return types.isTypedArray(value) ? Uint8Array.prototype.slice.call(value) : value;
+  if (types.isTypedArray(value)) return Uint8Array.prototype.slice.call(value);
+  return isObject(value) && 'width' in value ? { ...value } : value;
 }
 
 /** A value that cannot be set needs no setting if the control has it already. */
@@ -157,7 +161,7 @@ export class Controls {
       const left: string[] = [];
       for (const control of controls.filter(isSetting)) {
         const value = hasFlag(control, 'has-payload')
-          ? await this.#source().read(control, 'default')
+          ? await peek(this.#source(), control, 'default')
           : usableDefault(control);
         // One that nobody has touched is not made this program's, to be written at every start.
         const untouched = !isPosition(control) && !this.#memory.knows(control);

@@ -23,20 +23,25 @@ export function targetCode(target: unknown): number {
   return targets[oneOf(Object.keys(targets) as SelectionTarget[])(target, 'target')];
 }
 
+/** Without `left` and `top`, it is at the corner. */
+export function checkRectangle(rectangle: unknown, name: string): Rectangle {
+  const schema = { left: position, top: position, width: extent, height: extent };
+  const { left = 0, top = 0, width, height } = checkOptions(rectangle, schema, name);
+  return {
+    left,
+    top,
+    width: extent(width, `${name}.width`),
+    height: extent(height, `${name}.height`),
+  };
+}
+
 /** A selection that is to be set, as the kernel takes it. */
 export function checkSelection(
   target: unknown,
   rectangle: unknown,
 ): { target: number; r: Rectangle } {
-  const schema = { left: position, top: position, width: extent, height: extent };
-  const { left = 0, top = 0, width, height } = checkOptions(rectangle, schema, 'rectangle');
   return {
     target: targets[oneOf(['crop', 'compose'])(target, 'target')],
-    r: {
-      left,
-      top,
-      width: extent(width, 'rectangle.width'),
-      height: extent(height, 'rectangle.height'),
-    },
+    r: checkRectangle(rectangle, 'rectangle'),
   };
 }

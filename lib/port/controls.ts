@@ -34,6 +34,7 @@ export const controlFlags = [
   'execute-on-write',
   'modify-layout',
   'dynamic-array',
+  'has-min-max',
 ] as const;
 
 export type ControlFlag = (typeof controlFlags)[number];
@@ -66,6 +67,8 @@ export interface ControlDescription {
   readonly label: string;
   readonly id: number;
   readonly type: ControlType;
+  /** Which structure a `'compound'` control holds, such as `'rect'` or `'hevc-sps'`, if V4L2 defines it. */
+  readonly compoundType?: string;
   /** Bigints for `'integer64'`; for a string, its length. */
   readonly min: number | bigint;
   readonly max: number | bigint;

@@ -110,7 +110,9 @@ export class ListedControls {
       .split(' ')
       .find((key) => key && !(key in values) && !(key === 'value' && values.dimensions));
     if (missing) throw this.paste.cutOff(at, `this control has no "${missing}="`);
-    const known = controlFlags.filter((flag) => flags.includes(flag));
+    // A v4l2-ctl that is older than the kernel prints the flags that it does not know as a number.
+    const bits = Number(flags.find((flag) => /^0x[\da-f]{8}$/.test(flag)) ?? 0);
+    const known = controlFlags.filter((flag, bit) => flags.includes(flag) || bits & (1 << bit));
     const isPartial = (word = '-'): boolean =>
       [...controlFlags, 'flags='].some((flag) => flag !== word && flag.startsWith(word));
     if (

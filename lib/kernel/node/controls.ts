@@ -13,6 +13,7 @@ import type { Request } from '../../vb2/request';
 import type { Handle } from '../file/handle';
 import { EINVAL, ENOTTY } from '../file/system-error';
 import { KernelRequest } from '../queue/kernel-request';
+import { nameType } from './control-types';
 import { blankValue, flagNames, packValue, unpackValue } from './control-values';
 
 const NEXT = 0xc0000000;
@@ -28,20 +29,6 @@ const MAX_MENU_ITEMS = 1024;
 const SINGLE_STEPS = 64;
 /** A class has its heading at the start of its ids, and its controls only from here. */
 const [CLASS_SIZE, FIRST_OF_CLASS] = [0x10000, 0x900];
-
-const types: Readonly<Record<number, ControlType>> = {
-  1: 'integer',
-  2: 'boolean',
-  3: 'menu',
-  4: 'button',
-  5: 'integer64',
-  7: 'string',
-  8: 'bitmask',
-  9: 'integer-menu',
-  0x100: 'u8',
-  0x101: 'u16',
-  0x102: 'u32',
-};
 
 function target(request: Request | 'default' | undefined): { which?: number; request_fd?: number } {
   if (request === undefined) return {};
@@ -105,7 +92,7 @@ export class KernelControls implements ControlSource {
   }
 
   async #interpret(raw: RawControl): Promise<ControlDescription> {
-    const type = types[raw.type] ?? 'compound';
+    const { type, compoundType } = nameType(raw.type);
     const limit = (value: bigint): number | bigint => {
       if (type === 'integer64') return value;
       return Number(type === 'bitmask' ? BigInt.asUintN(32, value) : value);
@@ -115,6 +102,7 @@ export class KernelControls implements ControlSource {
       label: raw.name,
       id: raw.id,
       type,
+      ...(compoundType && { compoundType }),
       min: limit(raw.minimum),
       max: limit(raw.maximum),
       step: limit(raw.step),

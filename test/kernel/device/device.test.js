@@ -97,6 +97,16 @@ describe('controls', () => {
     intmenu: 'integer-menu',
     str: 'string',
     area: 'compound',
+    rect: 'compound',
+    unknown: 'compound',
+  };
+  /** An older v4l2-ctl prints the flags that it does not know as one number. */
+  const newerFlags = { 'dynamic-array': 0x800, 'has-min-max': 0x1000 };
+  const namesOf = (flag) => {
+    if (!flag.startsWith('0x')) return [flag];
+    const names = Object.keys(newerFlags).filter((name) => flag & newerFlags[name]);
+    expect(names.reduce((bits, name) => bits | newerFlags[name], 0)).toBe(Number(flag));
+    return names;
   };
 
   test('the list agrees with v4l2-ctl -L', async () => {
@@ -130,8 +140,8 @@ describe('controls', () => {
       const flags =
         details
           .match(/flags=(.*)/)?.[1]
-          .replace('0x00000800', 'dynamic-array')
-          .split(', ') ?? [];
+          .split(', ')
+          .flatMap(namesOf) ?? [];
       expect([name, [...control.flags].sort()]).toEqual([name, flags.sort()]);
       const items = Array.from(
         menu.matchAll(/(\d+): (.*?)(?: \(0x\w+\))?$/gm),

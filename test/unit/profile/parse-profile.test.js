@@ -149,6 +149,18 @@ test.each([
     { type: 'compound', flags: ['has-payload'] },
   ],
   [
+    'a 0x00981ae1 (rect)   : value=(0,0)/1x1 flags=has-payload, has-min-max',
+    { type: 'compound', flags: ['has-payload', 'has-min-max'] },
+  ],
+  [
+    'a 0x0098f911 (unknown): type=107 value=unsupported payload type flags=has-payload, 0x00001000',
+    { type: 'compound', flags: ['has-payload', 'has-min-max'] },
+  ],
+  [
+    'a (u32) : min=1 max=9 step=1 default=2 dims=[100] flags=has-payload, 0x00001800',
+    { flags: ['has-payload', 'dynamic-array', 'has-min-max'] },
+  ],
+  [
     'a 0x00a40902 (h264-sps): value=unsupported payload type flags=has-payload',
     { type: 'compound', flags: ['has-payload'] },
   ],
