@@ -46,7 +46,9 @@ export class FfmpegJob {
     this.writer = new MatroskaWriter(this.#ffmpeg, track, period);
     this.#exited = this.#run().then((failure) => {
       this.worthRetrying =
-        hasCode(failure, 'ERR_FFMPEG_FAILED', 'ERR_FFMPEG_STALLED') && !this.#ffmpeg.lacksEncoder;
+        hasCode(failure, 'ERR_FFMPEG_FAILED', 'ERR_FFMPEG_STALLED') &&
+        !this.#ffmpeg.lacksEncoder &&
+        !this.#ffmpeg.lacksProtocol;
       this.#over = true;
       this.#ffmpeg.changed.notify();
       setup.onStop();

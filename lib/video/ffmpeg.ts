@@ -41,11 +41,16 @@ const REMEMBERED_BYTES = 128 * 2 ** 20;
 /** Without an encoder, its options are unknown too. */
 const NO_ENCODER =
   /Unknown encoder|Encoder not found|Unrecognized option '(preset|tune|crf|deadline)'/;
+const NO_PROTOCOL = /Protocol not found/;
 const DISK_FULL = /No space left on device|Disk quota exceeded/;
 
 const remedies: readonly (readonly [RegExp, string])[] = [
   [/Unrecognized option 'fps_mode'/, 'FFmpeg 5.1 or newer is needed'],
   [NO_ENCODER, "choose another codec from 'ffmpeg -encoders'"],
+  [
+    NO_PROTOCOL,
+    "this FFmpeg was built without that protocol; use one that lists it in 'ffmpeg -protocols'",
+  ],
 ];
 
 /** The error for an FFmpeg that did not start. */
@@ -74,6 +79,8 @@ export class Ffmpeg {
   terminated = false;
   /** It has exited for lack of its encoder. What it is given from then on waits for `repeat`. */
   lacksEncoder = false;
+  /** It exited because it was built without the URL's protocol, such as SRT. */
+  lacksProtocol = false;
   /** Frames that it has not yet taken. */
   backlog = 0;
   /** Notified when it has taken one, and when it has exited. */
@@ -236,6 +243,7 @@ export class Ffmpeg {
       STOP_SIGNALS.some((name) => signal === name || status === 128 + constants.signals[name]);
     if (this.terminated) return undefined;
     this.lacksEncoder = NO_ENCODER.test(said);
+    this.lacksProtocol = NO_PROTOCOL.test(said);
     const how = signal
       ? `was killed by ${signal}`
       : said

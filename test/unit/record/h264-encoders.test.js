@@ -1,5 +1,5 @@
-// An FFmpeg without x264. Debian's has no other H.264 encoder that works here, so a script refuses
-// x264 as such a build does, and has it play one of the others.
+// An FFmpeg without x264. Builds differ in their other H.264 encoders, so a script refuses x264 as
+// such a build does, and has it play one of the others.
 const { readdirSync, readFileSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { encodeVideo, record } = require('videobuf');
@@ -18,7 +18,7 @@ function withoutX264(working) {
   const [ffmpeg, log] = [join(directory, 'ffmpeg'), join(directory, 'log')];
   const script = `#!/bin/sh
     case " $* " in
-      *' -encoders '*) echo ' V....D libopenh264 OpenH264'; ffmpeg "$@" | grep -v libx264; exit ;;
+      *' -encoders '*) printf ' V..... %s H.264\\n' h264_nvenc h264_v4l2m2m libopenh264; exit ;;
     esac
     for word; do
       shift
@@ -27,7 +27,7 @@ function withoutX264(working) {
       case $word in
         libx264) echo "Unknown encoder 'libx264'" >&2; exit 1 ;;
         ${working}) word=libx264 ;;
-        h264_*) exit 1 ;;
+        h264_* | libopenh264) exit 1 ;;
       esac
       set -- "$@" "$word"
     done

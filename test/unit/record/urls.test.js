@@ -1,4 +1,4 @@
-const { spawn } = require('node:child_process');
+const { execFileSync, spawn } = require('node:child_process');
 const { once } = require('node:events');
 const { readFileSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
@@ -13,6 +13,11 @@ const { waitFor } = require('../../support/wait-for');
 
 const folder = scratchFolders();
 const openSmallCamera = () => openCamera({ device: 'virtual', width: 320, height: 180 });
+
+/** SRT is a library that a build may lack, as conda-forge's does. Then the error must say so. */
+const HAS_SRT = /^ *srt$/m.test(execFileSync('ffmpeg', ['-v', 'error', '-protocols']));
+const NO_PROTOCOL = /Protocol not found.*built without that protocol/;
+const SRT_FAILURE = HAS_SRT ? /Input\/output error/ : NO_PROTOCOL;
 
 const QUICK_START = ['-analyzeduration', '100000', '-fpsprobesize', '0'];
 const TEN_FRAMES = ['-c', 'copy', '-frames:v', '10'];
@@ -123,7 +128,7 @@ test.concurrent('with retry, a stream waits for its server, and comes back after
 
 test.concurrent.each([
   ['rtsp://HOST/door', {}, 2, /Connection refused/],
-  ['srt://HOST?connect_timeout=200', {}, 2, /Input\/output error/],
+  ['srt://HOST?connect_timeout=200', {}, HAS_SRT ? 2 : 0, SRT_FAILURE],
   ['rtmp://HOST/live', { codec: 'libnone' }, 0, /Unknown encoder/],
 ])('retrying %s with %j ends after %i times', async (url, options, times, reason) => {
   const [camera, onRetry] = [await openSmallCamera(), jest.fn()];
@@ -142,10 +147,7 @@ test.concurrent('a server that refuses the stream gives an error without its key
   expect(inspect(error)).not.toContain('s3cret');
 });
 
-test.concurrent.each([
-  ['rtsp', 'tcp', '/door', (url) => ['-rtsp_flags', 'listen', '-i', url]],
-  ['srt', 'udp', '', (url) => ['-i', `${url}?mode=listener`]],
-])('%s reaches a listening FFmpeg', async (scheme, protocol, path, listen) => {
+async function expectToReach(scheme, protocol, path, listen) {
   const [port, camera] = [await freePort(), await openSmallCamera()];
   const url = `${scheme}://127.0.0.1:${port}${path}`;
   const copy = join(folder(), 'copy.mkv');
@@ -161,13 +163,45 @@ test.concurrent.each([
     listener.child.kill('SIGKILL');
     await Promise.allSettled([listener, camera.close(), done]);
   }
+}
+
+test.concurrent('rtsp reaches a listening FFmpeg', async () => {
+  // FFmpeg 9 refuses its own default for the timeout.
+  const listen = (url) => ['-rtsp_flags', 'listen', '-listen_timeout', '600', '-i', url];
+  await expectToReach('rtsp', 'tcp', '/door', listen);
+});
+
+test.concurrent(
+  HAS_SRT ? 'srt reaches a listening FFmpeg' : 'srt is refused, with the remedy',
+  async () => {
+    if (HAS_SRT) return expectToReach('srt', 'udp', '', (url) => ['-i', `${url}?mode=listener`]);
+    expect(await recordFor(200, `SRT://127.0.0.1:${await freePort()}`)).toMatchObject({
+      code: 'ERR_FFMPEG_FAILED',
+      message: expect.stringMatching(NO_PROTOCOL),
+    });
+  },
+);
+
+test.concurrent('an FFmpeg that lacks the protocol is not tried again', async () => {
+  const [ffmpeg, onRetry] = [join(folder(), 'ffmpeg'), jest.fn()];
+  const script = `#!/bin/sh
+    for word; do
+      shift
+      case $word in srt://*) word=absent$word ;; esac
+      set -- "$@" "$word"
+    done
+    exec ffmpeg "$@"`;
+  writeFileSync(ffmpeg, script, { mode: 0o755 });
+  const options = { ffmpeg, retry: { times: 2, delay: 1 }, onRetry };
+  const error = await recordFor(60_000, `srt://127.0.0.1:${await freePort()}`, options);
+  expect([error.message, onRetry.mock.calls]).toEqual([expect.stringMatching(NO_PROTOCOL), []]);
 });
 
 test.concurrent.each([
   ['rtmp://ann:hunter%402@HOST/live/s3cret', {}, /Connection refused/],
   ['rtmps://HOST/live/s3cret', {}, /Connection refused/],
   ['rtsp://ann:hunter2@HOST/s3cret', {}, /Connection refused/],
-  ['srt://HOST?passphrase=s3cret-s3cret&connect_timeout=200', {}, /Input\/output error/],
+  ['srt://HOST?passphrase=s3cret-s3cret&connect_timeout=200', {}, SRT_FAILURE],
   ['rtmp://HOST/live/s3cret', { ffmpeg: '/no/ffmpeg' }, /was not found/],
 ])('%s gives the reason and no secret', async (url, options, reason) => {
   const error = await recordFor(200, url.replace('HOST', `127.0.0.1:${await freePort()}`), options);
