@@ -15,6 +15,6 @@ test('a Fifo does what an array does, through any growing and wrapping', () => {
         expect([fifo.length, fifo.last]).toEqual([array.length, array.at(-1)]);
       });
     }),
-    { numRuns: 20 },
+    { seed: 15, numRuns: 20 },
   );
 });

@@ -1,13 +1,14 @@
 // The handler in other people's servers, and on sources that are not cameras.
 const { once } = require('node:events');
 const { createServer } = require('node:http');
-const { setTimeout: sleep } = require('node:timers/promises');
 const express = require('express');
 const fastify = require('fastify');
 const sharp = require('sharp');
 const { encodeVideo, keepHistory, openCamera } = require('videobuf');
 const { createHandler } = require('videobuf/http');
 const { VirtualCamera } = require('videobuf/testing');
+const clock = require('../../../dist/util/clock');
+const { Fanout } = require('../../../dist/video/fanout');
 const { closeAfterEach, scratchFolder } = require('../../support/cameras');
 const { clientOf, picturesOf } = require('../../support/serving');
 const { counting, countingDevice, numbered, range } = require('../../support/sources');
@@ -181,18 +182,30 @@ test.each([
 });
 
 test('a slow iterable whose times stood still while nobody watched is not skipped for long', async () => {
-  let made = 0;
+  const { now } = clock;
+  let [made, last, passedMs] = [0, Infinity, 0];
+  const time = jest.spyOn(clock, 'now').mockImplementation(() => now() + passedMs * 1000);
+  const pause = jest.spyOn(Fanout.prototype, 'room');
+  await keep({ close: () => [time, pause].forEach((spy) => spy.mockRestore()) });
+  const answered = new AbortController();
   async function* slow() {
-    for (;;) {
+    while (made < last) {
       yield numbered(made++);
-      await sleep(200);
+      if (last < Infinity) passedMs += 200;
     }
+    if (!answered.signal.aborted) await once(answered.signal, 'abort');
   }
   const { ask } = await listen(await keep(createHandler(slow(), { timeout: 300_000 })));
   await ask('/snapshot.jpg');
-  await sleep(2000);
+  await waitFor('the source to be paused', () => pause.mock.calls.length > 0);
+  passedMs += 5000;
+  // If all of these are skipped, no picture comes.
   const before = made;
-  expect((await numberOf((await ask('/snapshot.jpg')).body)) - before).toBeLessThan(32);
+  last = before + 32;
+  const { status, body } = await ask('/snapshot.jpg');
+  answered.abort();
+  expect(status).toBe(200);
+  expect(await numberOf(body)).toBeGreaterThanOrEqual(before);
 });
 
 test('an offer that is on its way as the handler closes is refused', async () => {

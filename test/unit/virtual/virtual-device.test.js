@@ -6,6 +6,7 @@ const { openCamera, openOutput } = require('videobuf');
 const { VirtualControls } = require('../../../dist/virtual/virtual-controls');
 const { VirtualPort } = require('../../../dist/virtual/virtual-port');
 const { closeAfterEach, microseconds, take } = require('../../support/cameras');
+const { waitFor } = require('../../support/wait-for');
 
 const keep = closeAfterEach();
 const modes = [{ format: 'grey', width: 4, height: 2 }];
@@ -111,12 +112,20 @@ describe('as a camera', () => {
   });
 
   test('pipeTo waits for a slow sink when the stream ends, and not for a stalled one after close', async () => {
+    const ending = { modes, bufferQueue() {}, startStreaming: (stream) => stream.end() };
+    let finish;
+    const slow = new Writable({ final: (done) => void (finish = done) });
+    const piped = jest.fn();
+    const piping = (await keep(openCamera({ device: ending }))).pipeTo(slow).then(piped);
+    await waitFor('the slow sink to be ended', () => finish);
+
+    // By the time that this one is given up, the slow sink has taken longer.
     const camera = await keep(openCamera({ device: eager() }));
     const stalled = new Writable({ write: () => void camera.close() });
     await camera.pipeTo(stalled, { count: 1 });
-    const ending = { modes, bufferQueue() {}, startStreaming: (stream) => stream.end() };
-    const slow = new Writable({ final: (done) => setTimeout(done, 2300) });
-    await (await keep(openCamera({ device: ending }))).pipeTo(slow);
+    expect(piped).not.toHaveBeenCalled();
+    finish();
+    await piping;
     expect([stalled.writableFinished, slow.writableFinished]).toEqual([false, true]);
   });
 
