@@ -3,14 +3,7 @@
 const { listCameras, openCamera, openDevice, openOutput } = require('videobuf');
 const { BufferSlots } = require('../../../dist/kernel/queue/buffer-slots');
 const { Handle } = require('../../../dist/kernel/file/handle');
-const {
-  closeAfterEach,
-  increases,
-  microseconds,
-  run,
-  sum,
-  take,
-} = require('../../support/cameras');
+const { closeAfterEach, increases, microseconds, run, take } = require('../../support/cameras');
 const { useVivid, v4l2ctl } = require('../../support/vivid');
 
 const [EIO, EINVAL, ENOTTY] = [-5, -22, -25];
@@ -315,27 +308,25 @@ describe('time', () => {
     ['frozen', () => 7],
     ['wrapping at 16 bits', (sequence) => (sequence + 65530) % 65536],
   ])('with a sequence that is %s, drops are counted all the same', async (_, alter) => {
-    // Time is set from the true sequence, so that the slow guest's jitter has no part in this.
-    let start;
-    const sequences = alterBuffers((buffer) => {
-      start ??= buffer.timestamp;
-      buffer.timestamp = Math.round(start + (buffer.sequence * 1e6) / 60);
-      buffer.sequence = alter(buffer.sequence);
+    // The drops are made up: a slow guest loses every other frame, which looks like a slow camera.
+    const dropsBefore = new Map([
+      [4, 1],
+      [9, 3],
+      [10, 1],
+      [15, 2],
+    ]);
+    let [start, sequence] = [undefined, -1];
+    alterBuffers((buffer, count) => {
+      // Early enough that no frame is stamped ahead of its arrival.
+      start ??= buffer.timestamp - 200_000;
+      sequence += 1 + (dropsBefore.get(count) ?? 0);
+      buffer.timestamp = Math.round(start + (sequence * 1e6) / 60);
+      buffer.sequence = alter(sequence);
     });
     const camera = await open();
-    const frames = [];
-    for await (const frame of camera.frames({ buffers: 8 })) {
-      if (frames.push(frame) === 10)
-        await camera.controls.set({ percentage_of_dropped_buffers: 30 });
-      if (frames.length === 50) break;
-    }
-    await camera.controls.set({ percentage_of_dropped_buffers: 0 });
-    const lost = sequences[49] - sequences[0] - 49;
-    expect([sum(frames.map((frame) => frame.dropped)), camera.stats.dropped, lost > 0]).toEqual([
-      lost,
-      lost,
-      true,
-    ]);
+    const frames = await take(camera.frames(), 20);
+    const expected = frames.map((_frame, count) => dropsBefore.get(count) ?? 0);
+    expect([frames.map((frame) => frame.dropped), camera.stats.dropped]).toEqual([expected, 7]);
   });
 
   test('a snapshot beside a loop waits out the old frames when timestamps tell nothing', async () => {
