@@ -1,12 +1,12 @@
-// What an arm64 guest needs of Debian. It is fetched with lists of the lab's own, so that the
-// system's apt never learns of another architecture.
+// The programs of an arm64 guest, which cannot run the host's.
 import { existsSync } from 'node:fs';
-import { lstat, mkdir, symlink, writeFile } from 'node:fs/promises';
+import { lstat, mkdir, symlink } from 'node:fs/promises';
 import { join } from 'node:path';
-import { hasCode, toError } from '../util/errors';
 import { ignore } from '../util/waiting';
 import { unpackPackages } from './debian';
-import { type SetupContext, runProgram, unavailable } from './host';
+import { type SetupContext, runProgram } from './host';
+import { withLists } from './lists';
+import { DEBIAN_12 } from './releases';
 
 /** A shell, the usual commands, modprobe and v4l2-ctl, and the libraries that they and Node need. */
 const PROGRAMS = [
@@ -16,36 +16,6 @@ const PROGRAMS = [
   ...['libv4l-0', 'libv4lconvert0', 'libjpeg62-turbo', 'libudev1'],
 ];
 
-const REMEDY = "check the network, and that apt's sources are Debian 12's";
-
-/** Fetches the lists of arm64's packages into `scratch`, and gives a context that uses them. */
-export async function withArm64Lists(
-  scratch: string,
-  context: SetupContext,
-): Promise<SetupContext> {
-  const state = join(scratch, 'apt');
-  await mkdir(join(state, 'lists/partial'), { recursive: true });
-  await writeFile(join(state, 'status'), '');
-  // The system's hooks would run after an update, and tend the system's own state.
-  const own = join(state, 'apt.conf');
-  await writeFile(own, '#clear APT::Update;\n#clear APT::Architectures;\n');
-  const settings = [
-    ...['APT::Architecture=arm64', 'APT::Architectures::=arm64', 'Acquire::Languages=none'],
-    `Dir::State::Lists=${join(state, 'lists')}`,
-    `Dir::State::status=${join(state, 'status')}`,
-    `Dir::Cache=${state}`,
-    'Dir::Cache::pkgcache=pkgcache.bin',
-  ];
-  const aptOptions = ['-c', own, ...settings.flatMap((setting) => ['-o', setting])];
-  try {
-    await runProgram('apt-get', [...aptOptions, 'update', '-qq'], context);
-  } catch (error) {
-    if (!hasCode(error, 'ERR_LAB_SETUP')) throw error;
-    throw unavailable(`cannot list arm64's packages; ${REMEDY}\n${toError(error).message}`);
-  }
-  return { ...context, aptOptions };
-}
-
 /** Fills `root` with the `bin`, `sbin` and `lib` that the guest has in place of the host's. */
 export async function unpackPrograms(
   root: string,
@@ -53,7 +23,8 @@ export async function unpackPrograms(
   context: SetupContext,
 ): Promise<void> {
   const unpacked = join(scratch, 'programs');
-  await unpackPackages(PROGRAMS, { root: unpacked, scratch, remedy: REMEDY }, context);
+  const lists = await withLists({ suites: DEBIAN_12, architecture: 'arm64', scratch }, context);
+  await unpackPackages(PROGRAMS, { root: unpacked, scratch, remedy: 'check the network' }, lists);
   await mkdir(root);
   // Debian 12's packages still name both places, though its systems have merged them.
   const folders = ['bin', 'sbin', 'lib'].flatMap((name) => [name, `usr/${name}`]);

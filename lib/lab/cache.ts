@@ -30,6 +30,21 @@ async function sweep(folder: string): Promise<void> {
   }
 }
 
+/** Lends a new folder inside `parent`, and removes it afterwards. */
+export async function withScratch<T>(
+  parent: string,
+  work: (scratch: string) => Promise<T>,
+): Promise<T> {
+  await mkdir(parent, { recursive: true });
+  await sweep(parent);
+  const scratch = await mkdtemp(join(parent, SCRATCH_PREFIX));
+  try {
+    return await work(scratch);
+  } finally {
+    await remove(scratch);
+  }
+}
+
 /**
  * Makes `target` unless it exists. It is filled elsewhere and renamed into place, so it is whole or
  * absent whenever the process ends, and runs that race need no lock: the first to finish wins.
@@ -39,17 +54,12 @@ export async function cached(
   fill: (result: string, scratch: string) => Promise<void>,
 ): Promise<void> {
   if (existsSync(target)) return;
-  await mkdir(dirname(target), { recursive: true });
-  await sweep(dirname(target));
-  const scratch = await mkdtemp(join(dirname(target), SCRATCH_PREFIX));
-  try {
+  await withScratch(dirname(target), async (scratch) => {
     const result = join(scratch, 'result');
     await mkdir(result);
     await fill(result, scratch);
     await rename(result, target).catch((error: unknown) => {
       if (!hasCode(error, 'ENOTEMPTY', 'EEXIST')) throw error;
     });
-  } finally {
-    await remove(scratch);
-  }
+  });
 }

@@ -21,6 +21,49 @@ export async function describePackage(
   return { version, depends: depends.map((dependency) => dependency.replace(/ .*/, '')) };
 }
 
+/** A version of a package, and the suite that has it. */
+export interface Offer {
+  name: string;
+  version: string;
+  /** Such as `trixie-backports`, even if the suite was asked for as `stable-backports`. */
+  codename: string;
+}
+
+/** Every version of these packages in apt's lists, each package's latest first. */
+export async function listVersions(
+  names: readonly string[],
+  context: SetupContext,
+): Promise<Offer[]> {
+  const { aptOptions = [] } = context;
+  const format = ['--format', '$(RELEASE) $(CODENAME)'];
+  const suites = await runProgram('apt-get', [...aptOptions, 'indextargets', ...format], context);
+  const codenames = new Map(suites.split('\n').map((line) => line.split(' ') as [string, string]));
+  const table = await runProgram('apt-cache', [...aptOptions, 'madison', ...names], context);
+  return Array.from(
+    table.matchAll(/^ *(\S+) \| +(\S+) \| \S+ (\S+)\/main /gm),
+    ([, name = '', version = '', suite = '']) => ({
+      name,
+      version,
+      codename: codenames.get(suite) ?? suite,
+    }),
+  );
+}
+
+/** Whether a version comes after another, in Debian's order. */
+export async function isLater(
+  version: string,
+  other: string,
+  context: SetupContext,
+): Promise<boolean> {
+  try {
+    await runProgram('dpkg', ['--compare-versions', version, 'gt', other], context);
+    return true;
+  } catch (error) {
+    if (!hasCode(error, 'ERR_LAB_SETUP')) throw error;
+    return false;
+  }
+}
+
 /** Downloads packages and unpacks them under `root`. Nothing is installed, so any user can. */
 export async function unpackPackages(
   names: readonly string[],

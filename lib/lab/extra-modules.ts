@@ -1,54 +1,18 @@
+// Builds the modules that Debian's kernels leave out.
 import { cp, mkdir, readdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { cached } from './cache';
-import { unpackPackages } from './debian';
-import { type SetupContext, requireHost, runProgram } from './host';
+import { listVersions, unpackPackages } from './debian';
+import { type SetupContext, requireHost, runProgram, unavailable } from './host';
 import { downloadRemedy, makeModules } from './kbuild';
 import { type Kernel, requireBuildable } from './kernel';
+import { withLists } from './lists';
+import type { LoopbackSource, ModuleSet } from './module-sets';
 
-/** Modules that Debian's kernels leave out, which the lab builds together. */
-export interface ModuleSet {
-  /** Of its folder in the cache. What a set holds never changes, since older caches stay in use. */
-  readonly name: string;
-  readonly modules: readonly string[];
-  /** Their sources, under drivers/media. */
-  readonly sources: readonly string[];
-  /** The shipped modules that they depend on, under drivers/media. */
-  readonly dependencies: readonly string[];
-  readonly kbuild: string;
-}
-
-const CORE = ['mc', 'v4l2-core', 'common/videobuf2'];
-const VIMC_PARTS = ['core', 'common', 'streamer', 'capture', 'debayer', 'scaler', 'sensor', 'lens'];
-
-export const USUAL_MODULES: ModuleSet = {
-  name: 'extra',
-  modules: ['v4l2-mem2mem', 'vim2m', 'vicodec', 'v4l2loopback'],
-  sources: ['v4l2-core/v4l2-mem2mem.c', 'test-drivers/vim2m.c', 'test-drivers/vicodec/*.[ch]'],
-  dependencies: CORE,
-  // Linux 6.8 removed strlcpy, which Debian 12's v4l2loopback still calls.
-  kbuild: `vicodec-y := vicodec-core.o codec-fwht.o codec-v4l2-fwht.o
-CFLAGS_v4l2loopback.o := $(if $(filter 1,$(PATCHLEVEL)),,-Dstrlcpy=strscpy)`,
-};
-
-export const MODULE_SETS: readonly ModuleSet[] = [
-  USUAL_MODULES,
-  {
-    name: 'vimc',
-    modules: ['vimc'],
-    sources: ['test-drivers/vimc/*.[ch]'],
-    dependencies: [...CORE, 'common/v4l2-tpg'],
-    kbuild: `vimc-y := ${VIMC_PARTS.map((part) => `vimc-${part}.o`).join(' ')}`,
-  },
-];
-
-/** The sets that the lab can build for a kernel. One that was given by its path has only its own. */
-export const setsFor = (kernel: Kernel): readonly ModuleSet[] =>
-  kernel.ownHeaders ? [] : MODULE_SETS;
-
-/** The set that has this module, if the lab builds it. */
-export function moduleSetOf(kernel: Kernel, name: string): ModuleSet | undefined {
-  return setsFor(kernel).find(({ modules }) => modules.includes(name.replaceAll('_', '-')));
+/** Where sources go, and where what leads to them may be put. */
+interface Places {
+  build: string;
+  scratch: string;
 }
 
 /** A module tree of its own, so that the kernel's never changes under a running guest. */
@@ -56,37 +20,56 @@ export function extraModulesFolder(kernel: Kernel, set: ModuleSet): string {
   return join(dirname(kernel.folder), set.name);
 }
 
-/** Unpacks the sources, and gives the folder that holds them all. */
-async function fetchSources(
-  kernel: Kernel,
-  scratch: string,
+async function unpackLoopback(
+  { suites, version }: LoopbackSource,
+  { build, scratch }: Places,
   context: SetupContext,
-): Promise<string> {
-  const names = [`linux-source-${kernel.series}=${kernel.version}`, 'v4l2loopback-dkms'];
-  const root = join(scratch, 'root');
-  await unpackPackages(names, { root, scratch, remedy: downloadRemedy(kernel) }, context);
-  return join(root, 'usr/src');
+): Promise<void> {
+  const lists = await withLists({ suites, scratch }, context);
+  const offers = await listVersions(['v4l2loopback-dkms'], lists);
+  const offer = offers.find((each) => !version || each.version.startsWith(`${version}.`));
+  if (!offer) {
+    const wanted = version ? `v4l2loopback ${version}` : 'v4l2loopback';
+    throw unavailable(
+      `the mirror has no ${wanted} in ${suites.join(', ')}; give its sources with --module`,
+    );
+  }
+  const root = join(scratch, 'loopback');
+  const names = [`${offer.name}=${offer.version}`];
+  await unpackPackages(names, { root, scratch, remedy: 'check the network' }, lists);
+  const [folder = ''] = await readdir(join(root, 'usr/src'));
+  await cp(join(root, 'usr/src', folder), build, { recursive: true });
+}
+
+async function unpackKernelSources(
+  kernel: Kernel,
+  sources: readonly string[],
+  { build, scratch }: Places,
+  context: SetupContext,
+): Promise<void> {
+  const lists = await withLists({ suites: kernel.suites, scratch }, context);
+  const name = `linux-source-${kernel.release.split(/\D/, 2).join('.')}`;
+  const root = join(scratch, 'linux');
+  const remedy = downloadRemedy(kernel);
+  await unpackPackages([`${name}=${kernel.version}`], { root, scratch, remedy }, lists);
+  const members = sources.map((source) => `*/drivers/media/${source}`);
+  const flatten = ['--use-compress-program=xz -T0', '--transform=s,.*/,,', '--wildcards'];
+  const archive = join(root, 'usr/src', `${name}.tar.xz`);
+  await runProgram('tar', ['-xf', archive, ...flatten, ...members], { ...context, cwd: build });
 }
 
 async function compile(
   kernel: Kernel,
   set: ModuleSet,
-  src: string,
-  cwd: string,
+  places: Places,
   context: SetupContext,
 ): Promise<void> {
-  const unpacked = await readdir(src);
-  const find = (pattern: RegExp): string =>
-    join(src, unpacked.find((name) => pattern.test(name)) ?? pattern.source);
-
-  await cp(find(/^v4l2loopback-/), cwd, { recursive: true });
-  const members = set.sources.map((source) => `*/drivers/media/${source}`);
-  const flatten = ['--use-compress-program=xz -T0', '--transform=s,.*/,,', '--wildcards'];
-  const archive = find(/^linux-source-.*\.xz$/);
-  await runProgram('tar', ['-xf', archive, ...flatten, ...members], { ...context, cwd });
+  await mkdir(places.build);
+  if (set.loopback) await unpackLoopback(set.loopback, places, context);
+  if (set.sources.length > 0) await unpackKernelSources(kernel, set.sources, places, context);
   const objects = set.modules.map((name) => `${name}.o`).join(' ');
-  await writeFile(join(cwd, 'Kbuild'), `obj-m := ${objects}\n${set.kbuild}\n`);
-  await makeModules(kernel, cwd, context);
+  await writeFile(join(places.build, 'Kbuild'), `obj-m := ${objects}\n${set.kbuild}\n`);
+  await makeModules(kernel, places.build, context);
 }
 
 /** Builds a set for a kernel, unless it is in the cache. Its sources are not kept. */
@@ -97,10 +80,10 @@ export async function buildExtraModules(
 ): Promise<void> {
   requireBuildable(kernel);
   await cached(extraModulesFolder(kernel, set), async (result, scratch) => {
-    requireHost('download', 'modules');
+    requireHost('modules');
     context.onProgress(`building ${set.modules.join(', ')} for Linux ${kernel.release}`);
     const build = join(scratch, 'build');
-    await compile(kernel, set, await fetchSources(kernel, scratch, context), build, context);
+    await compile(kernel, set, { build, scratch }, context);
 
     const tree = join(result, 'lib/modules', kernel.release);
     const media = join(kernel.folder, 'lib/modules', kernel.release, 'kernel/drivers/media');

@@ -11,8 +11,9 @@ import {
   V4l2Error,
 } from '../util/errors';
 import { ignore } from '../util/waiting';
-import { buildExtraModules, moduleSetOf } from './extra-modules';
+import { buildExtraModules } from './extra-modules';
 import { type SetupContext, lastLines, programPath } from './host';
+import { moduleSetOf } from './module-sets';
 import {
   type GuestChannel,
   CHANNELS,

@@ -48,18 +48,24 @@ export function programPath(name: string): string {
   return packages.locate(name) ?? name;
 }
 
+interface ProgramOptions {
+  signal: AbortSignal | undefined;
+  cwd?: string;
+  variables?: Readonly<Record<string, string>>;
+}
+
 /** Runs a program to its end and gives its output. A failure carries the end of its complaints. */
 export function runProgram(
   name: string,
   args: readonly string[],
-  { signal, cwd }: { signal: AbortSignal | undefined; cwd?: string },
+  { signal, cwd, variables }: ProgramOptions,
 ): Promise<string> {
   // Nothing of the caller's build (MAKEFLAGS, CC, CFLAGS) may reach a kernel build, and output is
   // parsed, so it must not be translated.
   const inherited = Object.entries(process.env).filter(([key]) =>
     /^(PATH|HOME|TMPDIR|APT_CONFIG|\w+_proxy)$/i.test(key),
   );
-  const env = { ...Object.fromEntries(inherited), LC_ALL: 'C' };
+  const env = { ...Object.fromEntries(inherited), ...variables, LC_ALL: 'C' };
   return new Promise((resolve, reject) => {
     const options = { cwd, env, signal, maxBuffer: 64 << 20 };
     execFile(programPath(name), args, options, (error, stdout, stderr) => {

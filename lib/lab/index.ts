@@ -5,11 +5,12 @@ import { hasCode, throwIfAborted } from '../util/errors';
 import { checkOptions, rangeError } from '../util/validate';
 import { ignore } from '../util/waiting';
 import { remove } from './cache';
-import { buildExtraModules, moduleSetOf, USUAL_MODULES } from './extra-modules';
+import { buildExtraModules } from './extra-modules';
 import { runGuest, type RunContext } from './guest';
 import { type SetupContext, requireHost } from './host';
 import { buildInitramfs } from './initramfs';
-import { fetchKernel, type Kernel, KERNEL_SERIES } from './kernel';
+import { fetchKernel, type Kernel } from './kernel';
+import { moduleSetOf, usualSets } from './module-sets';
 import {
   checkCommand,
   isSeries,
@@ -21,8 +22,16 @@ import {
 import { adoptKernel } from './own-kernel';
 import { buildOwnModules, provides } from './own-modules';
 import { type Accelerator, type Machine, mayHaveKvm } from './qemu';
+import { KERNEL_SERIES } from './releases';
 
-export { type Architecture, ARCHITECTURES, KERNEL_SERIES, type KernelSeries } from './kernel';
+export {
+  type Architecture,
+  ARCHITECTURES,
+  KERNEL_SERIES,
+  type KernelSeries,
+  LOOPBACK_VERSIONS,
+  type LoopbackVersion,
+} from './releases';
 export type { LabOptions, PrepareLabOptions } from './options';
 export { ACCELERATORS } from './qemu';
 
@@ -47,17 +56,26 @@ async function start(
   const {
     kernel = KERNEL_SERIES[0],
     kernelModules,
+    loopback,
     arch = 'x64',
     signal,
     onProgress = ignore,
   } = options;
+  if (loopback && (arch !== 'x64' || !isSeries(kernel)))
+    throw rangeError('loopback', 'left out for arm64 and for a kernel given by its path', loopback);
+  if (loopback && loopback !== '0.15' && kernel === 'newest')
+    throw rangeError(
+      'loopback',
+      "'0.15' for the newest kernel, where no earlier one compiles",
+      loopback,
+    );
   throwIfAborted(signal);
   requireHost('guest', ...(arch === 'arm64' ? (['arm64Guest'] as const) : []));
   const context = { signal, onProgress };
   if (isSeries(kernel)) {
     if (kernelModules)
       throw rangeError('kernelModules', "left out for Debian's kernels", kernelModules);
-    return { kernel: await fetchKernel(kernel, context, arch), context };
+    return { kernel: { ...(await fetchKernel(kernel, context, arch)), loopback }, context };
   }
   if (arch !== 'x64')
     throw rangeError('arch', "'x64' for a kernel that is given by its path", arch);
@@ -105,7 +123,7 @@ export async function prepareLab(options?: PrepareLabOptions): Promise<void> {
   const checked = checkOptions(options, PREPARE_OPTIONS);
   const { kernel, context } = await start(checked);
   if (kernel.arch === 'x64' && !kernel.ownHeaders)
-    await buildExtraModules(kernel, USUAL_MODULES, context);
+    for (const set of usualSets(kernel)) await buildExtraModules(kernel, set, context);
   await buildOwnModules(kernel, checked.modules ?? [], context);
 }
 

@@ -1,9 +1,9 @@
 import { realpathSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
-import { setsFor } from './extra-modules';
 import { ASSETS, programPath } from './host';
 import type { Kernel } from './kernel';
+import { setsFor } from './module-sets';
 import type { OwnModules } from './own-modules';
 
 /** What a guest is to do. */

@@ -1,23 +1,22 @@
+import { existsSync } from 'node:fs';
 import { mkdir, readdir, readFile, rename, writeFile } from 'node:fs/promises';
 import { join, relative } from 'node:path';
-import { unpackPrograms, withArm64Lists } from './arm64';
-import { cached, cacheFolder } from './cache';
-import { describePackage, unpackPackages } from './debian';
-import { hasProgram, type SetupContext, requireHost, runProgram, unavailable } from './host';
-
-/** The kernel series that the lab can boot. The first is the default. */
-export const KERNEL_SERIES = ['6.12', '6.1'] as const;
-export type KernelSeries = (typeof KERNEL_SERIES)[number];
-
-/** The processors that a guest can have. The first is the default. */
-export const ARCHITECTURES = ['x64', 'arm64'] as const;
-export type Architecture = (typeof ARCHITECTURES)[number];
-
-/** Point releases come and go, and these packages always depend on the current one. */
-const META_PACKAGES: Record<KernelSeries, Record<Architecture, string>> = {
-  '6.12': { x64: 'linux-image-6.12-amd64', arm64: 'linux-image-6.12-arm64' },
-  '6.1': { x64: 'linux-image-amd64', arm64: 'linux-image-arm64' },
-};
+import { unpackPrograms } from './arm64';
+import { cached, cacheFolder, withScratch } from './cache';
+import { describePackage, isLater, unpackPackages } from './debian';
+import { type SetupContext, runProgram, unavailable } from './host';
+import { withLists } from './lists';
+import { mirrorSettings } from './mirror';
+import { keepNewest } from './newest';
+import {
+  type Architecture,
+  DEBIAN_ARCHITECTURES,
+  type KernelSeries,
+  latestRelease,
+  type LoopbackVersion,
+  type Release,
+  SUITES,
+} from './releases';
 
 /** What the guest needs to reach the host's files and its own output ports. */
 export const BOOT_MODULES = ['virtio_pci', 'virtio_console', '9pnet_virtio', '9p'];
@@ -25,25 +24,17 @@ export const BOOT_MODULES = ['virtio_pci', 'virtio_console', '9pnet_virtio', '9p
 /** Modules that are loaded often are stored plain: decompressing is slow under emulation. */
 const OFTEN_LOADED = /^(drivers\/(media|usb)|fs\/(9p|netfs)|net\/9p)\/.*\.xz$/;
 
-export interface Manifest {
-  /** As `uname -r` prints it. */
-  release: string;
-  /** The Debian package's version. */
-  version: string;
+export interface Manifest extends Pick<Release, 'release' | 'version'> {
   /** Relative to the kernel's folder, in loading order. */
   bootModules: string[];
 }
 
-const notOffered = (reason: string): Error =>
-  unavailable(
-    `${reason}. The lab takes its kernels from Debian 12 and its security archive: there, run ` +
-      "'sudo apt-get update'; elsewhere, give a kernel by its path, as in --kernel /boot/vmlinuz-$(uname -r), " +
-      'or point VIDEOBUF_LAB_CACHE at a cache that was filled in one',
-  );
+/** What is assumed of a manifest that does not say: older caches hold only Debian 12's kernels. */
+const BUILT_BY_DEBIAN_12 = { suites: SUITES['6.12'], compiler: 'gcc-12' };
 
 /** A kernel in the cache. Its folder holds `vmlinuz` and `lib/modules`. */
-export interface Kernel extends Manifest {
-  /** Such as `6.12`. */
+export interface Kernel extends Manifest, Release {
+  /** Such as `6.12`, or `newest`. */
   series: string;
   /** For a kernel that was given by its path, for which the lab fetches nothing: where its headers would be. */
   ownHeaders?: string;
@@ -51,19 +42,8 @@ export interface Kernel extends Manifest {
   folder: string;
   /** Where the guest's programs are, if it cannot run the host's. */
   programs: string | undefined;
-}
-
-async function currentRelease(
-  series: KernelSeries,
-  arch: Architecture,
-  context: SetupContext,
-): Promise<Omit<Manifest, 'bootModules'>> {
-  const meta = await describePackage(META_PACKAGES[series][arch], context);
-  const image = meta?.depends.find((name) => name.startsWith(`linux-image-${series}.`));
-  if (!meta || image === undefined) {
-    throw notOffered(`apt offers no Linux ${series} as ${META_PACKAGES[series][arch]}`);
-  }
-  return { release: image.slice('linux-image-'.length), version: meta.version };
+  /** The v4l2loopback that was chosen for it, if one was. */
+  loopback?: LoopbackVersion;
 }
 
 /** The files of these modules in a tree, and of those that they depend on, in loading order. */
@@ -97,35 +77,72 @@ async function indexModules(
   return paths.map((path) => relative(folder, path));
 }
 
-export const readManifest = async (folder: string): Promise<Manifest> =>
-  JSON.parse(await readFile(join(folder, 'manifest.json'), 'utf8')) as Manifest;
+export async function readManifest(folder: string): Promise<Manifest & Release> {
+  const manifest = JSON.parse(await readFile(join(folder, 'manifest.json'), 'utf8')) as Manifest;
+  return { ...BUILT_BY_DEBIAN_12, ...manifest };
+}
 
-/** The cached kernel of a series, fetched first if this is its first use. */
+/** Downloads a release into `folder`, unless it is there. */
+async function download(
+  folder: string,
+  found: Release,
+  arch: Architecture,
+  context: SetupContext,
+): Promise<void> {
+  const { release, version } = found;
+  await cached(folder, async (result, scratch) => {
+    context.onProgress(`fetching Linux ${release} into ${folder}`);
+    // Later kernels are split into several packages, and keep their files under usr.
+    const image = `linux-image-${release}`;
+    const { depends = [] } = (await describePackage(`${image}=${version}`, context)) ?? {};
+    const parts = depends.filter((name) => name.endsWith(`-${release}`));
+    const names = [image, ...parts].map((name) => `${name}=${version}`);
+    const root = join(scratch, 'root');
+    await unpackPackages(names, { root, scratch, remedy: 'check the network' }, context);
+    const unpacked = (...places: string[]): string => {
+      const path = places.map((place) => join(root, place)).find((each) => existsSync(each));
+      if (!path) throw unavailable(`${image} has no ${places.join(' or ')}`);
+      return path;
+    };
+    const vmlinuz = unpacked(`boot/vmlinuz-${release}`, `usr/lib/modules/${release}/vmlinuz`);
+    await rename(vmlinuz, join(result, 'vmlinuz'));
+    await mkdir(join(result, 'lib'));
+    await rename(unpacked('lib/modules', 'usr/lib/modules'), join(result, 'lib/modules'));
+    const bootModules = await indexModules(result, release, context);
+    if (arch !== 'x64') await unpackPrograms(join(result, 'programs'), scratch, context);
+    await writeFile(join(result, 'manifest.json'), JSON.stringify({ ...found, bootModules }));
+  });
+}
+
+/** The cached kernel of a series, fetched first if this is its first use or `newest` has moved. */
 export async function fetchKernel(
   series: KernelSeries,
-  given: SetupContext,
+  context: SetupContext,
   arch: Architecture = 'x64',
 ): Promise<Kernel> {
+  // A mistake in these shows at once, and not only when the cache lacks something.
+  mirrorSettings();
   const foreign = arch !== 'x64';
-  const folder = join(cacheFolder(), foreign ? `${series}-${arch}` : series, 'kernel');
-  await cached(folder, async (result, scratch) => {
-    requireHost('guest');
-    if (!hasProgram('apt-get')) throw notOffered('this system has no apt');
-    requireHost('download');
-    const context = foreign ? await withArm64Lists(scratch, given) : given;
-    const { release, version } = await currentRelease(series, arch, context);
-    context.onProgress(`fetching Linux ${release} into ${folder}`);
-    const root = join(scratch, 'root');
-    const remedy = "check the network and run 'sudo apt-get update'";
-    await unpackPackages([`linux-image-${release}`], { root, scratch, remedy }, context);
-    await rename(join(root, `boot/vmlinuz-${release}`), join(result, 'vmlinuz'));
-    await mkdir(join(result, 'lib'));
-    await rename(join(root, 'lib/modules'), join(result, 'lib/modules'));
-    const bootModules = await indexModules(result, release, context);
-    if (foreign) await unpackPrograms(join(result, 'programs'), scratch, context);
-    const manifest: Manifest = { release, version, bootModules };
-    await writeFile(join(result, 'manifest.json'), JSON.stringify(manifest));
-  });
+  const home = join(cacheFolder(), foreign ? `${series}-${arch}` : series);
+  const folderOf = (release: string): string => join(home, release, 'kernel');
+  const withLatest = <T>(use: (latest: Release, lists: SetupContext) => Promise<T>): Promise<T> =>
+    withScratch(home, async (scratch) => {
+      const request = { suites: SUITES[series], architecture: DEBIAN_ARCHITECTURES[arch], scratch };
+      const lists = await withLists(request, context);
+      return use(await latestRelease(series, arch, lists), lists);
+    });
+  const update = (cachedRelease: string | undefined): Promise<string> =>
+    withLatest(async (latest, lists) => {
+      const known = cachedRelease ? await readManifest(folderOf(cachedRelease)) : undefined;
+      if (known && !(await isLater(latest.version, known.version, context))) return known.release;
+      await download(folderOf(latest.release), latest, arch, lists);
+      return latest.release;
+    });
+
+  const folder =
+    series === 'newest' ? folderOf(await keepNewest(home, update, context)) : join(home, 'kernel');
+  if (!existsSync(folder))
+    await withLatest((latest, lists) => download(folder, latest, arch, lists));
   return {
     ...(await readManifest(folder)),
     series,

@@ -14,11 +14,18 @@ import {
   text,
   typeError,
 } from '../util/validate';
-import { type Architecture, ARCHITECTURES, KERNEL_SERIES, type KernelSeries } from './kernel';
 import { type Accelerator, ACCELERATORS } from './qemu';
+import {
+  type Architecture,
+  ARCHITECTURES,
+  KERNEL_SERIES,
+  type KernelSeries,
+  LOOPBACK_VERSIONS,
+  type LoopbackVersion,
+} from './releases';
 
 export interface PrepareLabOptions {
-  /** One of Debian's series, by default `'6.12'`, or the path of a kernel for x64. */
+  /** One of Debian's series, by default `'6.12'`, or Debian's `'newest'`, or the path of a kernel for x64. */
   kernel?: KernelSeries | (string & {});
   /** The modules of a kernel that is given by its path, if they are not found beside it. */
   kernelModules?: string;
@@ -27,6 +34,11 @@ export interface PrepareLabOptions {
    * before any of the lab's own.
    */
   modules?: readonly string[];
+  /**
+   * The version that `modprobe v4l2loopback` loads. Default `'0.12'`, and on the newest kernel
+   * Debian's newest.
+   */
+  loopback?: LoopbackVersion;
   /** The guest's processor. Default `'x64'`. An arm64 guest runs none of the host's programs. */
   arch?: Architecture;
   /** Told of slow one-off work, such as a download. */
@@ -123,6 +135,7 @@ export const PREPARE_OPTIONS = {
   kernel,
   kernelModules: folder,
   modules: arrayOf(folder, 0, 16),
+  loopback: oneOf(LOOPBACK_VERSIONS),
   arch: oneOf(ARCHITECTURES),
   onProgress: callable<(message: string) => void>(),
   signal: abortSignal,

@@ -4,10 +4,11 @@ import { copyFile, link, mkdir, readdir, symlink, writeFile } from 'node:fs/prom
 import { basename, dirname, join } from 'node:path';
 import { codedError } from '../util/errors';
 import { cached } from './cache';
-import { buildExtraModules, extraModulesFolder, USUAL_MODULES } from './extra-modules';
-import { type SetupContext, requireHost, runProgram } from './host';
+import { buildExtraModules, extraModulesFolder } from './extra-modules';
+import { type SetupContext, runProgram } from './host';
 import { makeModules } from './kbuild';
 import { type Kernel, locateModules } from './kernel';
+import { codecSet } from './module-sets';
 import { readSources, type Sources } from './module-sources';
 
 /** What was built from one folder. */
@@ -41,8 +42,8 @@ async function listMem2memSymbols(
   folder: string,
   context: SetupContext,
 ): Promise<string> {
-  await buildExtraModules(kernel, USUAL_MODULES, context);
-  const tree = join(extraModulesFolder(kernel, USUAL_MODULES), 'lib/modules', kernel.release);
+  await buildExtraModules(kernel, codecSet(kernel), context);
+  const tree = join(extraModulesFolder(kernel, codecSet(kernel)), 'lib/modules', kernel.release);
   const exported = await runProgram(
     'modprobe',
     ['--show-exports', join(tree, `${MEM2MEM}.ko`)],
@@ -88,7 +89,7 @@ async function build(
     );
   const needed = await locateModules(kernel.folder, kernel.release, depends, context);
   if (mem2mem) {
-    const extra = extraModulesFolder(kernel, USUAL_MODULES);
+    const extra = extraModulesFolder(kernel, codecSet(kernel));
     needed.push(...(await locateModules(extra, kernel.release, [MEM2MEM], context)));
   }
 
@@ -121,7 +122,6 @@ export async function buildOwnModules(
     const sources = await readSources(folder);
     const target = join(dirname(kernel.folder), 'own', digest(sources));
     await cached(target, async (result, scratch) => {
-      if (!kernel.ownHeaders) requireHost('download', 'modules');
       context.onProgress(`building ${folder} for Linux ${kernel.release}`);
       await build(kernel, { folder, sources }, { result, scratch }, context);
     });

@@ -13,11 +13,8 @@ const NEEDS = {
   },
   arm64Guest: { 'qemu-system-arm': ['qemu-system-aarch64'] },
   download: { apt: ['apt-get', 'apt-cache'], dpkg: ['dpkg-deb'], 'xz-utils': ['xz'] },
-  modules: {
-    'gcc-12': ['x86_64-linux-gnu-gcc-12'],
-    make: ['make'],
-    libelf1: ['/usr/lib/x86_64-linux-gnu/libelf.so.1'],
-  },
+  modules: { make: ['make'] },
+  signing: { gpg: ['gpg'], 'gpg-agent': ['gpg-agent'] },
   media: { ffmpeg: ['ffmpeg', 'ffprobe'] },
   jpeg: {
     libturbojpeg0: ['/usr/lib/x86_64-linux-gnu/libturbojpeg.so.0'],

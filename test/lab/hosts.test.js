@@ -109,7 +109,7 @@ test('what is no kernel, or has no modules, is refused with the cause', async ()
   mkdirSync(scratch('few/kernel'), { recursive: true });
   const refusal = async (options) => (await failureOf(runInLab(['true'], options))).message;
   expect(await refusal({ kernel: '6.5' })).toContain(
-    "one of '6.12', '6.1', or the path of a kernel",
+    "one of '6.12', '6.1', 'newest', or the path of a kernel",
   );
   expect(await refusal({ kernel: __filename })).toContain('is not a Linux kernel');
   expect(await refusal({ kernel: scratch('vmlinuz') })).toContain(

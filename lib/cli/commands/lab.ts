@@ -1,7 +1,14 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { ACCELERATORS, ARCHITECTURES, KERNEL_SERIES, type LabOptions, runInLab } from '../../lab';
+import {
+  ACCELERATORS,
+  ARCHITECTURES,
+  KERNEL_SERIES,
+  type LabOptions,
+  LOOPBACK_VERSIONS,
+  runInLab,
+} from '../../lab';
 import { isSeries } from '../../lab/options';
 import { hasCode, toError } from '../../util/errors';
 import { inspectVideoFile } from '../../video/video-file';
@@ -63,7 +70,7 @@ export function addLab(program: Command, context: Context): void {
     .argument('<command...>', 'the program and its arguments, which no shell expands')
     .option(
       '--kernel <series|path>',
-      `${KERNEL_SERIES.join(' or ')} from Debian, or a vmlinuz`,
+      `${KERNEL_SERIES.join(', ')} from Debian, or a vmlinuz`,
       parseKernel,
     )
     .option('--kernel-modules <folder>', "that vmlinuz's modules, if they are not beside it")
@@ -74,6 +81,9 @@ export function addLab(program: Command, context: Context): void {
       (module, earlier?: string[] | false) => collect(module, earlier || []),
     )
     .option('--no-driver', 'load no module')
+    .addOption(
+      new Option('--loopback <version>', "v4l2loopback's version").choices(LOOPBACK_VERSIONS),
+    )
     .addOption(new Option('--webcam', 'plug in a USB webcam, and load no vivid').conflicts('arch'))
     .addOption(webcamOption('--profile <file>', "a webcam like this one, from v4l2-ctl's output"))
     .addOption(webcamOption('--source <file>', 'a webcam that shows this video or picture'))
