@@ -1,6 +1,7 @@
 // Builds the modules that Debian's kernels leave out.
 import { cp, mkdir, readdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { hasCode, toError } from '../util/errors';
 import { cached } from './cache';
 import { listVersions, unpackPackages } from './debian';
 import { type SetupContext, requireHost, runProgram, unavailable } from './host';
@@ -9,7 +10,7 @@ import { type Kernel, requireBuildable } from './kernel';
 import { withLists } from './lists';
 import type { LoopbackSource, ModuleSet } from './module-sets';
 
-/** Where sources go, and where what leads to them may be put. */
+/** Sources go into `build`; lists and packages go into `scratch`. */
 interface Places {
   build: string;
   scratch: string;
@@ -20,11 +21,12 @@ export function extraModulesFolder(kernel: Kernel, set: ModuleSet): string {
   return join(dirname(kernel.folder), set.name);
 }
 
+/** Gives the version that it found. */
 async function unpackLoopback(
   { suites, version }: LoopbackSource,
   { build, scratch }: Places,
   context: SetupContext,
-): Promise<void> {
+): Promise<string> {
   const lists = await withLists({ suites, scratch }, context);
   const offers = await listVersions(['v4l2loopback-dkms'], lists);
   const offer = offers.find((each) => !version || each.version.startsWith(`${version}.`));
@@ -39,6 +41,7 @@ async function unpackLoopback(
   await unpackPackages(names, { root, scratch, remedy: 'check the network' }, lists);
   const [folder = ''] = await readdir(join(root, 'usr/src'));
   await cp(join(root, 'usr/src', folder), build, { recursive: true });
+  return offer.version;
 }
 
 async function unpackKernelSources(
@@ -65,11 +68,20 @@ async function compile(
   context: SetupContext,
 ): Promise<void> {
   await mkdir(places.build);
-  if (set.loopback) await unpackLoopback(set.loopback, places, context);
+  const loopback = set.loopback && (await unpackLoopback(set.loopback, places, context));
   if (set.sources.length > 0) await unpackKernelSources(kernel, set.sources, places, context);
   const objects = set.modules.map((name) => `${name}.o`).join(' ');
   await writeFile(join(places.build, 'Kbuild'), `obj-m := ${objects}\n${set.kbuild}\n`);
-  await makeModules(kernel, places.build, context);
+  try {
+    await makeModules(kernel, places.build, context);
+  } catch (error) {
+    // A kernel can be ahead of every v4l2loopback that Debian has.
+    if (!loopback || set.modules.length > 1 || !hasCode(error, 'ERR_LAB_SETUP')) throw error;
+    throw unavailable(
+      `the mirror's v4l2loopback ${loopback} does not compile for Linux ${kernel.release}; give ` +
+        `the sources of a later one with --module\n${toError(error).message}`,
+    );
+  }
 }
 
 /** Builds a set for a kernel, unless it is in the cache. Its sources are not kept. */

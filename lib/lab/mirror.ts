@@ -23,7 +23,7 @@ const ALIAS = /^(oldstable|stable|testing)$/;
 
 // These go into a line of apt's sources, where a space or a bracket would begin an option.
 const PLAIN_URL =
-  /^(https?:\/\/(\w[\w.-]*|\[[\da-f:]+\])(:\d+)?|file:(\/\/)?(?=\/))(\/[\w.~+/-]*)?$/;
+  /^(https?:\/\/(\w[\w.-]*|\[[\da-f:]+\])(:\d+)?|file:(\/\/)?(?=\/[^/]))(\/[\w.~+/-]*)?$/;
 const PLAIN_PATH = /^\/[\w.~+/-]+$/;
 
 function variable(name: string, pattern: RegExp, expected: string): string | undefined {
