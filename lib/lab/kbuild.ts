@@ -6,7 +6,7 @@ import { dirname, join } from 'node:path';
 import { cached } from './cache';
 import { describePackage, unpackPackages } from './debian';
 import { requireHost, type SetupContext, runProgram, unavailable } from './host';
-import type { Kernel } from './kernel';
+import { type Kernel, requireBuildable } from './kernel';
 import { withLists } from './lists';
 import { addToolchain, hostCanCompile, toolchainVariables } from './toolchain';
 
@@ -43,6 +43,7 @@ async function unpackHeaders(
 
 /** Fetches them on first use, with the kernel's compiler if the host lacks that. */
 async function fetchBuildTools(kernel: Kernel, context: SetupContext): Promise<BuildTools> {
+  requireBuildable(kernel);
   requireHost('modules');
   const onHost = hostCanCompile(kernel.compiler);
   const folder = join(dirname(kernel.folder), onHost ? 'headers' : 'toolchain');
