@@ -16,7 +16,7 @@ const { waitFor } = require('../support/wait-for');
 function loopbackContract(exclusive) {
   const keep = closeAfterEach();
   const scratch = scratchFolder();
-  const oldest = loopbackVersion().startsWith('0.12.');
+  const oldest = loopbackVersion() === '0.12';
   const ffmpeg = (...args) =>
     spawn('ffmpeg', ['-nostdin', '-loglevel', 'error', ...args], {
       stdio: ['ignore', 'ignore', 'inherit'],

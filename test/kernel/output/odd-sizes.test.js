@@ -33,7 +33,7 @@ const SUBSAMPLED = [
   ['nv12', 853, 481, 1.5],
 ];
 // From 0.13 the kernel works the sizes out, and rounds these up.
-const roomForColour = !loopbackVersion().startsWith('0.12.');
+const roomForColour = loopbackVersion() !== '0.12';
 
 test.each([
   ...(roomForColour ? SUBSAMPLED : []),
