@@ -46,7 +46,8 @@ export async function keepNewest(
     release = await update(known?.release);
     await writePointer(home, release);
   } catch (error) {
-    if (!known || !hasCode(error, 'ERR_LAB_UNAVAILABLE', 'ERR_LAB_SETUP', 'EACCES', 'EROFS')) throw error;
+    if (!known || !hasCode(error, 'ERR_LAB_UNAVAILABLE', 'ERR_LAB_SETUP', 'EACCES', 'EROFS'))
+      throw error;
     const [reason] = toError(error).message.split('\n');
     context.onProgress(`using the cached Linux ${known.release} as the newest: ${reason}`);
     // Without a network, every run would otherwise wait for apt to give up.

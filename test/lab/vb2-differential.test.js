@@ -6,14 +6,17 @@ const { tmpdir } = require('node:os');
 const { join } = require('node:path');
 const fc = require('fast-check');
 const { BufferFlag } = require('videobuf/vb2');
-const { runInLab } = require('../../dist/lab');
+const { KERNEL_SERIES, runInLab } = require('../../dist/lab');
 const { mutants } = require('../support/differential/mutants');
 const { replay } = require('../support/differential/replay');
 const { rigsOn, vividParameters } = require('../support/differential/rigs');
 const { MEMORIES } = require('../support/differential/steps');
 
 const SEED = Number(process.env.VIDEOBUF_SEED ?? 1);
-const SEQUENCES = Number(process.env.VIDEOBUF_SEQUENCES ?? 2040);
+/** The queue follows this kernel. On the others, fewer sequences look for what differs from it. */
+const REFERENCE = '6.12';
+const sequencesOn = (kernel) =>
+  Number(process.env.VIDEOBUF_SEQUENCES ?? (kernel === REFERENCE ? 2040 : 480));
 const TIME_LIMIT = 900_000;
 
 const sequence = fc.record({
@@ -26,7 +29,7 @@ const sequence = fc.record({
 async function recordOn(kernel, rigs) {
   const folder = await mkdtemp(join(tmpdir(), 'videobuf-differential-'));
   try {
-    const numRuns = Math.ceil(SEQUENCES / rigs.length);
+    const numRuns = Math.ceil(sequencesOn(kernel) / rigs.length);
     const sample = ({ instance }) =>
       fc.sample(fc.noBias(sequence), { seed: SEED * rigs.length + instance, numRuns });
     await writeFile(join(folder, 'sequences.json'), JSON.stringify(rigs.map(sample)));
@@ -50,7 +53,7 @@ async function recordOn(kernel, rigs) {
 
 const codeOf = ({ outcome }) => (outcome.startsWith('E') ? outcome : 'ok');
 
-describe.each(['6.12', '6.1'])('on Linux %s', (kernel) => {
+describe.each(KERNEL_SERIES)('on Linux %s', (kernel) => {
   const rigs = rigsOn(kernel);
   let traces;
 
@@ -60,12 +63,23 @@ describe.each(['6.12', '6.1'])('on Linux %s', (kernel) => {
 
   test.each(rigs)('the queue agrees with vivid at every step: $name', async (rig) => {
     const own = traces[rig.instance];
-    expect(own.length * rigs.length).toBeGreaterThanOrEqual(SEQUENCES);
+    expect(own.length * rigs.length).toBeGreaterThanOrEqual(sequencesOn(kernel));
     const stories = [];
     for (const trace of own) stories.push(await replay(rig, trace));
     const [shortest] = stories.filter(Boolean).sort((a, b) => a.length - b.length);
     if (shortest) throw new Error(`with seed ${SEED}:\n${shortest}`);
   });
+
+  test('every operation that the kernel has succeeds at some step', () => {
+    const steps = traces.flat(2);
+    const kindsOf = (some) => new Set(some.map(({ operation }) => operation.kind));
+    const succeeded = kindsOf(steps.filter((step) => codeOf(step) === 'ok'));
+    const never = [...kindsOf(steps)].filter((kind) => !succeeded.has(kind));
+    expect([kindsOf(steps).size, never]).toEqual([17, kernel === '6.1' ? ['removeBuffers'] : []]);
+  });
+
+  // The rest shows that the sequences are thorough, which takes all of them.
+  if (kernel !== REFERENCE) return;
 
   test('the sequences bring out every result of every operation', () => {
     const seen = {};
@@ -77,7 +91,7 @@ describe.each(['6.12', '6.1'])('on Linux %s', (kernel) => {
     expect(Object.fromEntries(results)).toEqual({
       requestBuffers: 'EBUSY EINVAL ok',
       createBuffers: 'EBUSY EINVAL ENOBUFS ok',
-      removeBuffers: kernel === '6.1' ? 'ENOTTY' : 'EBUSY EINVAL ok',
+      removeBuffers: 'EBUSY EINVAL ok',
       prepareBuffer: 'EBUSY EINVAL EIO ok',
       queueBuffer: 'EBADR EBUSY EINVAL EIO ok',
       dequeueBuffer: 'EAGAIN EBUSY EINVAL EIO ok',
