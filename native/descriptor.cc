@@ -66,10 +66,10 @@ void UseThread(const Napi::CallbackInfo& info) {
   descriptor.threaded = true;
 }
 
-// Gives undefined, with no trip to the pool, if the descriptor has no thread.
+// Gives undefined, with no trip to the pool, if the descriptor's thread has never had a buffer.
 Napi::Value Settle(const Napi::CallbackInfo& info) {
   const Descriptor& descriptor = OpenDescriptorArg(info[0]);
-  if (!descriptor.thread) return info.Env().Undefined();
+  if (!descriptor.has_submitted) return info.Env().Undefined();
   return OffLoop(
       info.Env(),
       [thread = descriptor.thread]() mutable {

@@ -29,6 +29,8 @@ struct Descriptor {
   // The loop must make no call on it that takes a lock of the driver's.
   bool threaded = false;
   std::shared_ptr<DeviceThread> thread;
+  // That thread has been given a buffer, so other calls must keep in order with it.
+  bool has_submitted = false;
   std::shared_ptr<Poller> poller;
 };
 

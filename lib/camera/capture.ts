@@ -111,7 +111,10 @@ export class Capture implements SharedCapture, SessionListener {
     });
   }
 
-  explainTimeout(timeout: number, damaged: number): Promise<Error> {
+  /** Frames that a slow control has held back are handed out first, which may end the wait. */
+  async explainTimeout(timeout: number, damaged: number): Promise<Error> {
+    await this.session?.port.catchUp?.();
+    this.session?.collect();
     const { session } = this;
     const state = {
       started: session !== undefined,

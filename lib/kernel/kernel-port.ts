@@ -4,7 +4,7 @@ import type { DeviceInfo } from '../port/info';
 import type { FormatRequest, Port, PortTraits, Scan } from '../port/port';
 import { hasCode, V4l2Error } from '../util/errors';
 import type { Reason } from '../util/remedies';
-import { ignore, persist } from '../util/waiting';
+import { ignore, persist, within } from '../util/waiting';
 import type { Memory } from '../vb2/memory';
 import type { Queue } from '../vb2/queue';
 import { type BufferType, bufferTypeNames, type IoMode, isOutputType } from '../vb2/types';
@@ -24,6 +24,9 @@ import { pipelineRemedy } from './pipeline/advice';
 import { createQueue } from './queue/create-queue';
 import { LIBCAMERA_DRIVER, releaseCamera } from './queue/libcamera';
 import { LOOPBACK_DRIVER, loopbackTraits } from './queue/loopback';
+
+/** A little longer than uvcvideo waits for a webcam's answer. */
+const USB_TRANSFER_MS = 6000;
 
 const videobuf2Traits: PortTraits = {
   lendsBuffers: true,
@@ -146,6 +149,12 @@ export class KernelPort extends KernelFormats implements Port<KernelNode> {
 
   explainNoSignal(): Promise<Reason | undefined> {
     return this.node.inputs.explainNoSignal();
+  }
+
+  async catchUp(): Promise<void> {
+    const { handle } = this;
+    const settling = handle.closed ? undefined : handle.native.settle(handle.descriptor);
+    if (settling) await within(USB_TRANSFER_MS, settling);
   }
 
   createQueue(io?: IoMode): Promise<Queue> {

@@ -59,7 +59,7 @@ export interface LabOptions extends PrepareLabOptions {
   accel?: Accelerator;
   /** Makes one guest nanosecond one instruction, so that CPU time counts instructions. */
   countInstructions?: boolean;
-  /** Emulates one processor without AVX, which takes less of the host, for guests side by side. */
+  /** Emulates one processor, without AVX or random addresses, which takes less of the host. */
   lean?: boolean;
   /** Default: the caller's. */
   cwd?: string;

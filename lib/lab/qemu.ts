@@ -73,13 +73,13 @@ export function qemuArguments(machine: Machine): string[] {
   ];
   // Mitigations only slow emulation down, but a count should include what real kernels run.
   const mitigations = machine.countInstructions || machine.accel === 'kvm' ? 'auto' : 'off';
+  // With a library at the same address in every process, QEMU translates its code only once.
+  const addresses = machine.lean && machine.accel === 'tcg' ? ['norandmaps'] : [];
+  const kernelArguments = [...KERNEL_ARGUMENTS, `mitigations=${mitigations}`, ...addresses];
   return [
     ...fixed.flatMap((line) => line.split(' ')),
     ...['-kernel', join(machine.kernel.folder, 'vmlinuz'), '-initrd', machine.initramfs],
-    ...[
-      '-append',
-      [CONSOLES[machine.kernel.arch], ...KERNEL_ARGUMENTS, `mitigations=${mitigations}`].join(' '),
-    ],
+    ...['-append', [CONSOLES[machine.kernel.arch], ...kernelArguments].join(' ')],
     ...share('host', '/', 'readonly=on'),
     ...machine.writable.flatMap((folder, index) => share(`share${index}`, folder, 'readonly=off')),
   ];

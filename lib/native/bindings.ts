@@ -42,7 +42,7 @@ export interface Native extends NativePixels, NativeJpeg {
   useThread(descriptor: NativeDescriptor): void;
   /**
    * Waits until that thread has acted on all earlier calls, and has dequeued every finished buffer.
-   * Gives how many wait to be taken, or nothing if the thread has not been needed yet.
+   * Gives how many wait to be taken, or nothing if the thread has never had a buffer.
    */
   settle(descriptor: NativeDescriptor): Promise<number> | undefined;
   /** Replaces the watch; 0 stops it. The listener gets libuv's events, or once a negative number. */
@@ -72,8 +72,8 @@ export interface Native extends NativePixels, NativeJpeg {
   startDequeuing(descriptor: NativeDescriptor): Errno;
   /** Makes it forget the stream's buffers and its failure. */
   resetStream(descriptor: NativeDescriptor): void;
-  /** What the driver said to a buffer that it refused from that thread, or 0. */
-  refusal(descriptor: NativeDescriptor): Errno;
+  /** What the driver said to a buffer that it refused from that thread. */
+  refusal(descriptor: NativeDescriptor): { errno: Errno; ioctl: string } | undefined;
 
   allocate(size: number): NativeRegion | Errno;
   mapDevice(

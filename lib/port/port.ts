@@ -89,6 +89,8 @@ export interface Port<Node = unknown> {
 
   /** A queue for this way of doing I/O; by default streaming, or failing that read or write. */
   createQueue(io?: IoMode): Promise<Queue>;
+  /** Waits until the queue can have every finished buffer, where a busy driver holds them back. */
+  catchUp?(): Promise<void>;
   /** Memory that the queue takes as USERPTR or DMABUF. */
   allocate(type: 'userptr' | 'dmabuf', size: number): Promise<Memory>;
   /** Whether the queue takes another device's memory as a DMABUF. */

@@ -156,8 +156,11 @@ int SubmitToThread(const Napi::CallbackInfo& info, Descriptor& descriptor, Buffe
     call.memory.push_back(MappingArg(info[position]));
   }
   int error = 0;
-  if (DeviceThread* thread = descriptor.Thread(error)) thread->Submit(std::move(call));
-  return error;
+  DeviceThread* thread = descriptor.Thread(error);
+  if (thread == nullptr) return error;
+  descriptor.has_submitted = true;
+  thread->Submit(std::move(call));
+  return 0;
 }
 
 // (descriptor, operation, slots, ...regions)
@@ -192,7 +195,12 @@ void ResetStream(const Napi::CallbackInfo& info) {
 // (descriptor)
 Napi::Value Refusal(const Napi::CallbackInfo& info) {
   const auto& thread = OpenDescriptorArg(info[0]).thread;
-  return ToNumber(info.Env(), thread ? thread->refusal() : 0);
+  const DeviceThread::Refusal refusal = thread ? thread->refusal() : DeviceThread::Refusal{};
+  if (refusal.error == 0) return info.Env().Undefined();
+  Napi::Object result = Napi::Object::New(info.Env());
+  result.Set("errno", refusal.error);
+  result.Set("ioctl", refusal.request == VIDIOC_QBUF ? "VIDIOC_QBUF" : "VIDIOC_PREPARE_BUF");
+  return result;
 }
 
 }  // namespace

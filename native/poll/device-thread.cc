@@ -4,6 +4,7 @@
 #include <sys/eventfd.h>
 
 #include <cerrno>
+#include <ctime>
 #include <system_error>
 #include <utility>
 
@@ -15,6 +16,16 @@ namespace {
 
 // A poll error that DQBUF does not confirm would otherwise be seen in a tight loop.
 constexpr int kBackOffMs = 20;
+
+// Whether later buffers may have finished behind this one, as they do while the queue is locked.
+bool HasWaited(const v4l2_buffer& buffer) {
+  constexpr int64_t kMicroseconds = 50000;
+  timespec now{};
+  clock_gettime(CLOCK_MONOTONIC, &now);
+  const int64_t seconds = int64_t{now.tv_sec} - buffer.timestamp.tv_sec;
+  if (seconds < 0 || seconds > 1) return true;
+  return seconds * 1000000 + now.tv_nsec / 1000 - buffer.timestamp.tv_usec > kMicroseconds;
+}
 
 }  // namespace
 
@@ -97,9 +108,9 @@ int DeviceThread::TakeBuffer(BufferCall& call) {
   return 0;
 }
 
-int DeviceThread::refusal() {
+DeviceThread::Refusal DeviceThread::refusal() {
   const Lock lock(mutex_);
-  return stream_.refused ? stream_.failure : 0;
+  return {stream_.refused, stream_.refused != 0 ? stream_.failure : 0};
 }
 
 size_t DeviceThread::Settle() {
@@ -118,7 +129,7 @@ void DeviceThread::Run() {
     if (!stream_.submitted.empty()) {
       IssueSubmitted(lock);
     } else if (const uint64_t ticket = settles_asked_; ticket != settles_done_) {
-      for (size_t left = stream_.outstanding; left > 0 && Dequeue(lock);) left--;
+      Dequeue(lock, true);
       settles_done_ = ticket;
       pthread_cond_broadcast(&settled_);
     } else {
@@ -131,7 +142,7 @@ void DeviceThread::Run() {
         if (events != 0) polled_ = found < 0 ? found : polled_ | (found & events);
         UpdateSignal();
       }
-      if (buffers != 0 && (trouble || (bits & ToPollBits(buffers)) != 0) && !Dequeue(lock) &&
+      if (buffers != 0 && (trouble || (bits & ToPollBits(buffers)) != 0) && !Dequeue(lock, false) &&
           stream_.expects_buffer() && !HasWork()) {
         Poll(lock, 0, kBackOffMs);
       }
@@ -149,31 +160,37 @@ void DeviceThread::IssueSubmitted(Lock& lock) {
   lock.lock();
   if (result == 0 || generation != generation_ || stream_.failure != 0) return;
   stream_.failure = result;
-  stream_.refused = true;
+  stream_.refused = call.request;
   UpdateSignal();
 }
 
-// Says whether it got a buffer.
-bool DeviceThread::Dequeue(Lock& lock) {
+// Says whether it got a buffer. A backlog is handed over in one piece, so that the loop can tell
+// the newest frame. In a steady stream there is none, and a second DQBUF is saved.
+bool DeviceThread::Dequeue(Lock& lock, bool all) {
   if (!stream_.expects_buffer()) return false;
-  BufferCall call;
-  call.request = VIDIOC_DQBUF;
-  call.buffer.type = stream_.type;
-  call.buffer.memory = stream_.memory;
-  call.ClearPlanes(VIDEO_MAX_PLANES);
   const uint64_t generation = generation_;
+  const size_t most = stream_.outstanding;
+  const uint32_t type = stream_.type;
+  const uint32_t memory = stream_.memory;
   lock.unlock();
-  const int result = call.Run(*device_);
+  int result = 0;
+  dequeued_.clear();
+  do {
+    BufferCall& call = dequeued_.emplace_back();
+    call.request = VIDIOC_DQBUF;
+    call.buffer.type = type;
+    call.buffer.memory = memory;
+    call.ClearPlanes(VIDEO_MAX_PLANES);
+    result = call.Run(*device_);
+    if (result != 0) dequeued_.pop_back();
+  } while (result == 0 && dequeued_.size() < most && (all || HasWaited(dequeued_[0].buffer)));
   lock.lock();
-  if (result == -EAGAIN || generation != generation_) return false;
-  if (result == 0) {
-    stream_.outstanding--;
-    stream_.done.push_back(std::move(call));
-  } else {
-    stream_.failure = result;
-  }
+  if (generation != generation_) return false;
+  stream_.outstanding -= dequeued_.size();
+  for (BufferCall& call : dequeued_) stream_.done.push_back(std::move(call));
+  if (result != -EAGAIN) stream_.failure = result;
   UpdateSignal();
-  return result == 0;
+  return !dequeued_.empty();
 }
 
 // Sleeps until the device has one of the events, or `Wake`. Gives the device's poll bits.

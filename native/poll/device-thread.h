@@ -8,6 +8,7 @@
 #include <memory>
 #include <mutex>
 #include <thread>
+#include <vector>
 
 #include "file.h"
 #include "ioctl/buffer-call.h"
@@ -42,8 +43,12 @@ class DeviceThread {
   void Reset();
   // Stands in for DQBUF. After the buffers that came before it, it gives the stream's failure.
   int TakeBuffer(BufferCall& call);
-  // The negated errno with which the driver refused a submission, or 0.
-  int refusal();
+  // The submission that the driver refused, if `error` is not 0.
+  struct Refusal {
+    unsigned long request;
+    int error;
+  };
+  Refusal refusal();
 
   // Waits until the thread has acted on all earlier calls and has dequeued every finished buffer.
   // Gives how many `TakeBuffer` has.
@@ -64,7 +69,8 @@ class DeviceThread {
     int event = 0;
     bool started = false;
     int failure = 0;
-    bool refused = false;
+    // The submission that failed, or 0 if it was a DQBUF.
+    unsigned long refused = 0;
 
     bool expects_buffer() const { return started && failure == 0 && outstanding > 0; }
   };
@@ -72,7 +78,7 @@ class DeviceThread {
   DeviceThread() = default;
   void Run();
   void IssueSubmitted(Lock& lock);
-  bool Dequeue(Lock& lock);
+  bool Dequeue(Lock& lock, bool all);
   uint32_t Poll(Lock& lock, int events, int timeout_ms);
   bool HasWork() const;
   int EventsToPoll() const;
@@ -84,6 +90,8 @@ class DeviceThread {
   std::unique_ptr<File> signal_;
   std::unique_ptr<File> wake_;
   std::thread thread_;
+  // The thread's own, kept for its capacity.
+  std::vector<BufferCall> dequeued_;
 
   // Guards all below, and is never held during a call to the driver.
   std::mutex mutex_;

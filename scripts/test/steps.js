@@ -147,7 +147,7 @@ const STEPS = [
       manual: /vb2-/,
     },
     project: 'lab',
-    needs: ['drivers', 'trace', 'media', 'udev', 'opencv'],
+    needs: ['drivers', 'trace', 'media', 'udev', 'opencv', 'signing'],
     bootsGuests: true,
   },
   {

@@ -183,14 +183,13 @@ export class Handle {
 
   /** Waits for the call that is running; those still in line fail. Safe to call twice. */
   close(): Promise<void> {
-    if (!this.#closing) this.watch.stop();
-    const eventsClosing = this.#eventFile?.close();
+    if (!this.#closing) for (const file of [this, this.#eventFile]) file?.watch.stop();
     return (this.#closing ??= this.#serial.run(async () => {
-      await eventsClosing;
       if (this.awaitRemoval) {
         const [reply] = await this.native.ioctls(this.#descriptor, 'VIDIOC_QUERYCAP', [{}]);
         if (this.#gone || reply?.errno === -ENODEV) await this.awaitRemoval();
       }
+      await this.#eventFile?.close();
       await this.native.close(this.#descriptor);
     }));
   }

@@ -15,9 +15,11 @@ export class ThreadedDriver extends StreamingDriver {
   override async startStreaming(queue: Queue): Promise<void> {
     const { handle } = this;
     await handle.settle();
-    await this.#cancelIfFailed(handle.native.refusal(handle.descriptor), 'VIDIOC_QBUF');
+    const refusal = this.#refusal();
+    if (refusal) return this.#cancelAndThrow(refusal);
     await super.startStreaming(queue);
-    await this.#cancelIfFailed(handle.native.startDequeuing(handle.descriptor), 'VIDIOC_DQBUF');
+    const errno = handle.native.startDequeuing(handle.descriptor);
+    if (errno < 0) await this.#cancelAndThrow(this.dequeueError(errno));
   }
 
   override forwardCancel(): Promise<void> {
@@ -57,14 +59,16 @@ export class ThreadedDriver extends StreamingDriver {
   }
 
   protected override dequeueError(errno: number): Error {
-    const { handle } = this;
-    const refused = handle.native.refusal(handle.descriptor) < 0;
-    return refused ? handle.error(errno, 'VIDIOC_QBUF') : super.dequeueError(errno);
+    return this.#refusal() ?? super.dequeueError(errno);
   }
 
-  async #cancelIfFailed(errno: number, ioctl: string): Promise<void> {
-    if (errno === 0) return;
+  #refusal(): Error | undefined {
+    const refusal = this.handle.native.refusal(this.handle.descriptor);
+    return refusal && this.handle.error(refusal.errno, refusal.ioctl);
+  }
+
+  async #cancelAndThrow(error: Error): Promise<never> {
     await this.forwardCancel();
-    throw this.handle.error(errno, ioctl);
+    throw error;
   }
 }

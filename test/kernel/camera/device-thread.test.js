@@ -64,6 +64,14 @@ describe('a device with a thread', () => {
     expect(isWhole(await camera.snapshot())).toBe(true);
   });
 
+  test('names PREPARE_BUF when that is what the driver refused', async () => {
+    const queue = await (await keep(openDevice(nodes.capture))).queue();
+    await queue.requestBuffers(2);
+    await injectVividFault(nodes.capture, 'qbuf');
+    queue.prepareBuffer(0);
+    await expect(queue.streamOn()).rejects.toMatchObject({ ioctl: 'VIDIOC_PREPARE_BUF' });
+  });
+
   test.each([
     ['qbuf', { code: 'EINVAL', ioctl: 'VIDIOC_QBUF' }],
     ['fatal', { code: 'EIO' }],

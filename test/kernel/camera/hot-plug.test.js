@@ -59,7 +59,8 @@ test.each(['frames', 'events'])(
     await waitFor('the program', () => said !== '' || child.exitCode !== null);
     await webcam.unplug();
     await closed;
-    expect(said).toBe('ready\nmedia node: false\n');
+    // Events may have a duplicate of the descriptor.
+    expect(said).toMatch(/^ready\n(media node: false\n){1,2}$/);
   },
 );
 

@@ -113,6 +113,34 @@ test('between two slow writes, the driver gets all its buffers back', async () =
   expect(indexes(await reading)).toEqual([1, 2, 3, 4, 5, 6, 7, 8]);
 });
 
+if (locksQueue) {
+  test.each([
+    [
+      'with a shorter time-out than the write gets the first',
+      { timeout: 1 },
+      (index) => index === 1,
+    ],
+    ['with latest gets none but the last', { latest: true }, (index) => index >= 4],
+  ])('a loop %s of the frames that a write held back', async (_, options, isRight) => {
+    const { webcam, video } = await plugIn(MODEL);
+    await webcam.script({ frames: 1 });
+    const camera = await open(video);
+    await camera.frames({ timeout: Infinity }).next();
+    await webcam.script({ ...HELD, frames: 1 });
+    const writing = Promise.allSettled([camera.controls.set({ brightness: 1 })]);
+    await held(webcam);
+    await webcam.script({ ...HELD, frames: 5 });
+    await waitFor('four more frames', async () => (await sentCount(webcam)) === 5);
+    const first = camera.frames(options).next();
+    // Long enough for a time-out to have been explained and reported.
+    await Promise.race([first, delay(500)]);
+    await webcam.script({});
+    await writing;
+    const index = frameIndex((await first).value.data);
+    expect([index, isRight(index)]).toEqual([index, true]);
+  });
+}
+
 test('a slow write takes effect once the camera answers', async () => {
   const { webcam, video } = await plugIn(MODEL);
   await webcam.script({ controlDelay: 50 });
