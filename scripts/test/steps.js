@@ -115,6 +115,8 @@ const STEPS = [
     kernel: '6.12',
     needs: KERNEL_NEEDS,
     everyday: { pattern: suites(...MAIN_SUITES), needs: ['drivers', 'media'] },
+    // The sanitizers' step has the storms.
+    inAll: { pattern: '(?<!/storm\\.test\\.js)$' },
   },
   {
     name: 'kernel-newest',
@@ -123,17 +125,16 @@ const STEPS = [
     project: 'kernel',
     kernel: 'newest',
     needs: KERNEL_NEEDS,
-    inAll: { pattern: suites(...MAIN_SUITES, 'slow-controls') },
+    inAll: { pattern: suites(...MAIN_SUITES, 'slow-controls', 'hot-plug', 'compound-controls') },
   },
   {
     name: 'kernel-6.1',
     seconds: 250,
-    inputs: { ...DEVICES, lab: /\/(output|codec)\.test/ },
+    inputs: { ...DEVICES, lab: /\/codec\.test/ },
     project: 'kernel',
     kernel: '6.1',
     needs: KERNEL_NEEDS,
-    // Its queues and memory are where it differs from 6.12.
-    inAll: { pattern: suites(...MAIN_SUITES, 'memory', 'queues') },
+    inAll: { pattern: suites('contract', 'device', 'webcam', 'codec', 'memory', 'queues') },
   },
   {
     name: 'lab',

@@ -12,6 +12,8 @@ const { waitFor } = require('../../support/wait-for');
 const { startWebcam } = require('../../support/webcams');
 
 const YUYV = { format: 'YUYV', width: 160, height: 120, fps: 15 };
+/** They are slow, and one kernel is enough to show that many wear nothing out. */
+const REPLUGS = process.env.VIDEOBUF_LAB === 'newest' ? 3 : 20;
 let webcam;
 let twin;
 
@@ -64,7 +66,7 @@ test.each(['frames', 'events'])(
   },
 );
 
-test('one reconnect loop outlasts 20 replugs, with its mode and controls', async () => {
+test(`one reconnect loop outlasts ${REPLUGS} replugs, with its mode and controls`, async () => {
   const camera = await keep(openCamera({ device: (await webcam.plug()).video, ...YUYV }));
   const settings = { brightness: 9, exposure_time_absolute: 333 };
   await camera.controls.set({ ...settings, auto_exposure: 'Manual Mode' });
@@ -88,7 +90,7 @@ test('one reconnect loop outlasts 20 replugs, with its mode and controls', async
   await camera.device.mediaGraph();
   const descriptors = readdirSync('/proc/self/fd').length;
   const resources = deviceResources().length;
-  for (let round = 0; round < 20; round++) {
+  for (let round = 0; round < REPLUGS; round++) {
     const before = camera.info.path;
     // While anyone has the old node open, the kernel cannot use its number again.
     const blocker = openSync(before, 'r');
