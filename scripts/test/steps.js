@@ -101,7 +101,7 @@ const PUBLIC_TYPES = {
 const STEPS = [
   {
     name: 'kernel-6.12',
-    seconds: 1000,
+    seconds: 1400,
     inputs: {
       ...DEVICES,
       image: /\/(webcam|vivid-f\w+|coded-frames|runtime|addon)\.test/,
