@@ -3,9 +3,10 @@ import { inRange, isSetting, manualSetting, switchFor } from '../device/control-
 import type { Control, Controls } from '../device/controls';
 import { type ControlValue, hasFlag } from '../port/controls';
 import { standardName } from '../profile/standard-controls';
+import { now } from '../util/clock';
 import { hasCode, throwIfAborted, toError } from '../util/errors';
 import type { Find } from './findings';
-import { rethrowFatal, type Trial, whileStreaming } from './streaming';
+import { rethrowFatal, seconds, since, type Trial, whileStreaming } from './streaming';
 
 /** Only these are ever written. They change nothing but the picture; a vendor's may do anything. */
 const OF_THE_PICTURE = [
@@ -35,6 +36,8 @@ export function safeControls(all: readonly Control[]): Control[] {
 const switchOf = ({ id }: Control, controls: readonly Control[]): Control | undefined =>
   controls.find((each) => each.id === switchFor.get(id) && inRange(each, manualSetting(each.id)));
 
+const SLOW_WRITE_MS = 1000;
+
 /** UVC's unit of exposure time is a ten-thousandth of a second. */
 const EXPOSURE_UNITS = 10_000;
 
@@ -61,6 +64,8 @@ interface Outcome {
   readonly taken: number;
   /** Each further write would wait out the driver's time limit too. */
   readonly isSilent: boolean;
+  /** Milliseconds for the quickest write that was taken. */
+  readonly quickest: number;
 }
 
 async function write(controls: Controls, { id }: Control, value: ControlValue): Promise<void> {
@@ -69,12 +74,20 @@ async function write(controls: Controls, { id }: Control, value: ControlValue): 
 
 async function tryValues({ camera, signal }: Trial, control: Control): Promise<Outcome> {
   const { controls, format } = camera;
-  const outcome = { refused: [] as string[], ignored: [] as string[], taken: 0, isSilent: false };
+  const outcome = {
+    refused: [] as string[],
+    ignored: [] as string[],
+    taken: 0,
+    isSilent: false,
+    quickest: Infinity,
+  };
   try {
     for (const value of valuesToTry(control, format.fps)) {
       throwIfAborted(signal);
       try {
+        const start = now();
         await write(controls, control, value);
+        outcome.quickest = Math.min(outcome.quickest, since(start));
         outcome.taken++;
         const read = await controls.get(control.id);
         if (read !== value)
@@ -164,6 +177,8 @@ export async function tryControl(
     find(level, 'control-refused', message);
   }
   if (outcome?.ignored.length) find('failure', 'control-ignored', outcome.ignored.join('; '));
+  if (outcome?.taken && outcome.quickest > SLOW_WRITE_MS)
+    find('warning', 'slow-control', `each write took ${seconds(outcome.quickest)} or more`);
   return !outcome?.isSilent;
 }
 

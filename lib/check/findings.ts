@@ -51,6 +51,8 @@ const REMEDIES = {
   'control-unanswered': 'Leave this control alone; the others work. Newer firmware may mend it.',
   'control-refused': 'Keep to the values that it took, and catch the error of controls.set().',
   'control-ignored': 'Judge this control by the picture, and not by reading it back.',
+  'slow-control':
+    'Set it before streaming, or ask for more buffers: from Linux 6.17 no frame comes during a write.',
   'control-needs-stream': 'Set it once a loop is running.',
   'control-out-of-range': 'Give it a value of your own; controls.reset() and save() pass over it.',
   'not-restored': 'Set it again with "videobuf controls", or unplug the camera for its defaults.',

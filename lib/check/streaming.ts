@@ -44,8 +44,8 @@ export function rethrowFatal(error: unknown): undefined {
   return undefined;
 }
 
-const since = (start: number): number => Math.round((now() - start) / 1000);
-const seconds = (milliseconds: number): string => `${(milliseconds / 1000).toFixed(1)} s`;
+export const since = (start: number): number => Math.round((now() - start) / 1000);
+export const seconds = (milliseconds: number): string => `${(milliseconds / 1000).toFixed(1)} s`;
 
 /** A frame may be a few periods in coming. */
 const patience = ({ camera, timeout }: Trial): number =>

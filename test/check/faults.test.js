@@ -71,6 +71,7 @@ const SCRIPTED = [
   [{ dimLight: true }, ['failure slow-rate: MJPG']],
   [{ fps: 40 }, ['warning fast-rate: MJPG']],
   [{ probeDelay: 1500 }, ['warning slow-negotiation: YUYV'], [JPEG, RAW]],
+  [{ controlDelay: 1200 }, ['warning slow-control: contrast']],
   [{ stallingControl: 'contrast' }, ['warning control-unanswered: contrast']],
   [{ noBandwidth: ['YUYV'] }, ['failure no-bandwidth: YUYV'], [JPEG, RAW]],
 ];
