@@ -22,7 +22,7 @@ export async function describePackage(
 }
 
 /** A version of a package, and the suite that has it. */
-export interface Offer {
+export interface PackageVersion {
   name: string;
   version: string;
   /** Such as `trixie-backports`, even if the suite was asked for as `stable-backports`. */
@@ -33,7 +33,7 @@ export interface Offer {
 export async function listVersions(
   names: readonly string[],
   context: SetupContext,
-): Promise<Offer[]> {
+): Promise<PackageVersion[]> {
   const { aptOptions = [] } = context;
   const format = ['--format', '$(RELEASE) $(CODENAME)'];
   const suites = await runProgram('apt-get', [...aptOptions, 'indextargets', ...format], context);

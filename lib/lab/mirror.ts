@@ -11,7 +11,7 @@ export interface Mirror {
 }
 
 /** One line of the system's apt sources. Its label is known once its list has been fetched. */
-interface Source {
+interface AptSource {
   uri: string;
   suite: string;
   label: string;
@@ -44,7 +44,7 @@ export function mirrorSettings(): Record<keyof Mirror, string | undefined> {
   };
 }
 
-async function listSources(options: string[], context: SetupContext): Promise<Source[]> {
+async function listSources(options: string[], context: SetupContext): Promise<AptSource[]> {
   const format = ['--format', '$(REPO_URI) $(RELEASE) $(LABEL)'];
   const only = ['Created-By: Packages', 'Component: main'];
   const text = await runProgram(
@@ -63,14 +63,14 @@ async function systemArchives(
   context: SetupContext,
 ): Promise<Record<'archive' | 'security', string | undefined>> {
   const fetched = await listSources([], context);
-  const labelled = (name: string): Source | undefined =>
+  const labelled = (name: string): AptSource | undefined =>
     fetched.find(({ label }) => label === name);
   // A new machine has no lists, so only the names of suites can tell. Other publishers use Debian's
   // names too, but have no suite of updates beside them.
   const unfetched = (await listSources(['--no-release-info'], context)).filter(
     (source) => !fetched.some(({ uri }) => uri === source.uri),
   );
-  const withSuffix = (suffix: string): Source | undefined =>
+  const withSuffix = (suffix: string): AptSource | undefined =>
     unfetched.find(({ suite }) => {
       const base = suite.slice(0, -suffix.length);
       return suite.endsWith(suffix) && (CODENAME.test(base) || ALIAS.test(base));

@@ -7,7 +7,8 @@ const { waitFor } = require('./wait-for');
 
 if (process.env.AS_USB) require('./as-usb');
 
-const open = (device) => openCamera({ device, format: 'YUYV', width: 320, height: 180, fps: 60 });
+// Faster streams would take most of an emulated processor from the workers as they start.
+const open = (device) => openCamera({ device, format: 'YUYV', width: 320, height: 180, fps: 10 });
 
 /** Streams without ever closing, and calls `act` with the third frame's size. True stops reading. */
 async function stream(device, act) {

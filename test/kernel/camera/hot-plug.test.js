@@ -11,7 +11,7 @@ const { closeAfterEach, deviceResources, increases, ROOT, take } = require('../.
 const { waitFor } = require('../../support/wait-for');
 const { startWebcam } = require('../../support/webcams');
 
-const YUYV = { format: 'YUYV', width: 160, height: 120, fps: 15 };
+const YUYV = { format: 'YUYV', width: 160, height: 120, fps: 5 };
 /** They are slow, and one kernel is enough to show that many wear nothing out. */
 const REPLUGS = process.env.VIDEOBUF_LAB === 'newest' ? 3 : 20;
 let webcam;
@@ -102,7 +102,7 @@ test(`one reconnect loop outlasts ${REPLUGS} replugs, with its mode and controls
     await camera.device.mediaGraph();
     expect(video).not.toBe(before);
     expect(await webcam.state()).toMatchObject({
-      mode: { width: 160, height: 120, fps: 15 },
+      mode: { width: 160, height: 120, fps: 5 },
       controls: settings,
     });
   }

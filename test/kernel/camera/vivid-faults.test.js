@@ -75,11 +75,15 @@ describe('injected faults', () => {
       if (frames.push(frame) > 1 && frame.driverSequence < 1000 && frame.driverSequence > 20) break;
     }
     for (const fault of faults) await injectVividFault(nodes.capture, fault, 0);
-    const [first, last] = [frames[0], frames.at(-1)];
+    const [first] = frames;
     expect(first.driverSequence).toBeGreaterThan(0xffff0000);
     expect(Math.abs(first.driverTimestamp - first.timestamp)).toBeGreaterThan(1e9);
-    const passed = last.driverSequence + 2 ** 32 - first.driverSequence + 1;
-    expect(sum(frames.map((frame) => frame.dropped)) + frames.length).toBe(passed);
+    // After a slow frame vivid wakes early, and may give the next one the same number.
+    const steps = frames
+      .slice(1)
+      .map((frame, at) => (frame.driverSequence - frames[at].driverSequence) >>> 0);
+    const lost = steps.map((step) => Math.max(0, step - 1));
+    expect(sum(frames.map((frame) => frame.dropped))).toBe(sum(lost));
     // They are on our clock. Keeping the driver's spacing may put one up to 1.1 s ahead of it.
     const times = frames.map((frame) => frame.timestamp);
     expect(increases([before, ...times, microseconds() + 1.1e6])).toBe(true);
