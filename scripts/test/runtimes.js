@@ -9,7 +9,7 @@ const ON_HOST = /\/test\/runtime\//;
 /** @type {(name: string, own: Partial<Step>) => Step} */
 const runtime = (name, own) => ({
   name,
-  seconds: 70,
+  seconds: 120,
   project: 'runtime',
   pattern: '/runtime(/|\\.test\\.js$)',
   kernel: '6.12',
@@ -30,7 +30,7 @@ const onNode = (major) =>
 /** @type {Step[]} */
 const RUNTIME_STEPS = [
   runtime('bun', {
-    seconds: 130,
+    seconds: 150,
     // The contract runs on vivid too, for the waiting thread that Bun and Deno share.
     pattern: undefined,
     prepare: async () => ({
@@ -40,7 +40,7 @@ const RUNTIME_STEPS = [
     }),
   }),
   runtime('deno', {
-    seconds: 100,
+    seconds: 150,
     prepare: async () => ({
       node: await fetchRuntime('deno'),
       flags: ['run', '--allow-all'],

@@ -44,7 +44,7 @@ const npmRun = (/** @type {string[]} */ ...words) => ['npm', 'run', '--silent', 
 /** @type {(version: '0.13' | '0.15') => Step} */
 const onLoopback = (version) => ({
   name: `loopback-${version}`,
-  seconds: 150,
+  seconds: 140,
   inputs: { addon: true, core: true, kernel: true, lab: true },
   project: 'kernel',
   pattern: '/output/(loopback|odd-sizes)\\.test\\.js$',
@@ -101,7 +101,7 @@ const PUBLIC_TYPES = {
 const STEPS = [
   {
     name: 'kernel-6.12',
-    seconds: 1400,
+    seconds: 1600,
     inputs: {
       ...DEVICES,
       image: /\/(webcam|vivid-f\w+|coded-frames|runtime|addon)\.test/,
@@ -120,7 +120,7 @@ const STEPS = [
   },
   {
     name: 'kernel-newest',
-    seconds: 250,
+    seconds: 470,
     inputs: { ...DEVICES, lab: /\/(output|codec)\.test/ },
     project: 'kernel',
     kernel: 'newest',
@@ -129,7 +129,7 @@ const STEPS = [
   },
   {
     name: 'kernel-6.1',
-    seconds: 250,
+    seconds: 220,
     inputs: { ...DEVICES, lab: /\/codec\.test/ },
     project: 'kernel',
     kernel: '6.1',
@@ -138,7 +138,7 @@ const STEPS = [
   },
   {
     name: 'lab',
-    seconds: 500,
+    seconds: 440,
     inputs: {
       lab: true,
       cli: /\/lab\.test/,
@@ -153,7 +153,7 @@ const STEPS = [
   },
   {
     name: 'package',
-    seconds: 600,
+    seconds: 550,
     inputs: {
       addon: true,
       packaging: true,
@@ -169,7 +169,7 @@ const STEPS = [
   },
   {
     name: 'sanitizers',
-    seconds: 400,
+    seconds: 180,
     inputs: { addon: true, kernel: true, image: /\/unit\/image\// },
     command: npmRun('build:sanitize'),
     project: 'sanitizers',
@@ -182,7 +182,7 @@ const STEPS = [
   ...RUNTIME_STEPS,
   {
     name: 'pipeline',
-    seconds: 200,
+    seconds: 130,
     inputs: { ...DEVICES, cli: true, lab: /receiver/, manual: /libcamera/ },
     project: 'pipeline',
     kernel: '6.12',
@@ -191,7 +191,7 @@ const STEPS = [
   },
   {
     name: 'host',
-    seconds: 150,
+    seconds: 160,
     inputs: {
       ...DEVICES,
       image: true,
@@ -209,7 +209,7 @@ const STEPS = [
   },
   {
     name: 'ffmpeg-newest',
-    seconds: 100,
+    seconds: 60,
     inputs: { core: true, video: true, http: /\/http\// },
     project: 'ffmpeg',
     needs: ['media', 'jpeg'],
@@ -217,7 +217,7 @@ const STEPS = [
   },
   {
     name: 'live',
-    seconds: 200,
+    seconds: 95,
     inputs: { core: true, video: true, http: /page|whep/, cli: true },
     project: 'live',
     needs: ['media', 'browser'],
@@ -229,7 +229,7 @@ const STEPS = [
   },
   {
     name: 'sound',
-    seconds: 100,
+    seconds: 160,
     inputs: { ...DEVICES, video: true },
     project: 'sound',
     kernel: '6.12',
@@ -238,7 +238,7 @@ const STEPS = [
   },
   {
     name: 'check',
-    seconds: 100,
+    seconds: 180,
     inputs: { ...DEVICES, image: true, profile: true, check: true, cli: /command/ },
     project: 'check',
     kernel: '6.12',
@@ -247,28 +247,28 @@ const STEPS = [
   },
   onLoopback('0.15'),
   onLoopback('0.13'),
-  { name: 'lint', seconds: 60, inputs: {}, command: npmRun('lint'), needs: ['lint'] },
+  { name: 'lint', seconds: 65, inputs: {}, command: npmRun('lint'), needs: ['lint'] },
   {
     name: 'tidy',
-    seconds: 100,
+    seconds: 105,
     inputs: { addon: true },
     command: npmRun('tidy'),
     needs: ['cmake', 'tidy'],
   },
   {
     name: 'arm32',
-    seconds: 50,
+    seconds: 15,
     inputs: { addon: true },
     command: npmRun('build:arm32'),
     needs: ['cmake', 'arm32'],
   },
   {
     name: 'api',
-    seconds: 20,
+    seconds: 25,
     inputs: { ...PUBLIC_TYPES, api: true },
     command: npmRun('api', '--', '--check'),
   },
-  { name: 'typecheck', seconds: 15, inputs: {}, command: npmRun('typecheck') },
+  { name: 'typecheck', seconds: 10, inputs: {}, command: npmRun('typecheck') },
   {
     name: 'local',
     seconds: 300,
