@@ -10,6 +10,7 @@ const layers = [
   'format',
   'port',
   'native',
+  'bitstream',
   'image',
   'frame',
   'kernel',

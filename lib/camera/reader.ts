@@ -1,5 +1,5 @@
 import type { Frame } from '../frame/frame';
-import type { ParameterSets } from '../image/parameter-sets';
+import type { ParameterSets } from '../bitstream/parameter-sets';
 import { checkBufferCount, DEFAULT_TIMEOUT } from '../port/buffers';
 import { clearImmediate, setImmediate } from '../util/clock';
 import { abortError, codedError, toError } from '../util/errors';

@@ -1,6 +1,6 @@
 import type { Format } from '../format/format';
-import { hasUnits, scanUnits } from '../image/bitstream';
-import { ParameterSets } from '../image/parameter-sets';
+import { hasUnits, scanUnits } from '../bitstream/units';
+import { ParameterSets } from '../bitstream/parameter-sets';
 
 /** How a frame of H.264 or HEVC stands to its stream's parameter sets. */
 export interface HeaderInfo {

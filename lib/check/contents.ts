@@ -3,7 +3,7 @@ import { type Format, rawPlanes } from '../format/format';
 import { isJpeg } from '../format/fourcc';
 import { totalSize } from '../format/layout';
 import type { Frame } from '../frame/frame';
-import { hasUnits, scanUnits } from '../image/bitstream';
+import { hasUnits, scanUnits } from '../bitstream/units';
 import { withoutStrayBytes } from '../image/decode';
 import { habitsOfJpeg, isWholeJpeg, repairJpeg } from '../image/jpeg';
 import { optionalAddon } from '../native/addon';

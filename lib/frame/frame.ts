@@ -2,7 +2,7 @@ import type { ColorSpace } from '../format/color-space';
 import { isCompressed, isJpeg } from '../format/fourcc';
 import { layOutPlanes, type PlaneLayout } from '../format/layout';
 import { type Picture, type Plane, splitPlanes } from '../format/picture';
-import { isKeyFrame } from '../image/bitstream';
+import { isKeyFrame } from '../bitstream/units';
 import type { ConvertOptions } from '../image/convert';
 import type { EncodeOptions } from '../image/encode';
 import type { Tensor, TensorArrays, TensorOptions } from '../image/tensor';

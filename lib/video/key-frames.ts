@@ -1,5 +1,5 @@
-import { hasUnits, isKeyFrame, scanUnits } from '../image/bitstream';
-import { ParameterSets } from '../image/parameter-sets';
+import { hasUnits, isKeyFrame, scanUnits } from '../bitstream/units';
+import { ParameterSets } from '../bitstream/parameter-sets';
 import { DEFAULT_TIMEOUT } from '../port/buffers';
 import { now } from '../util/clock';
 import { V4l2Error } from '../util/errors';

@@ -15,7 +15,7 @@ const PARTS = {
   ]
     .map((folder) => `lib/${folder}/`)
     .concat('lib/index.ts', 'lib/on-demand.ts'),
-  image: ['lib/image/'],
+  image: ['lib/image/', 'lib/bitstream/'],
   kernel: ['lib/kernel/', 'lib/codec/'],
   profile: ['lib/profile/'],
   video: ['lib/video/', 'lib/record/'],

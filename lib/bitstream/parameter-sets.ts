@@ -1,5 +1,5 @@
 import type { Size } from '../format/picture';
-import { type Preamble, scanUnits, type UnitFourcc } from './bitstream';
+import { type Preamble, scanUnits, type UnitFourcc } from './units';
 import { sizeFromSps } from './sps';
 
 /** Real sets take tens of bytes. More than this of one type is noise, and is not kept. */

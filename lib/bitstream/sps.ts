@@ -1,6 +1,6 @@
 // The picture's size from a sequence parameter set: ITU-T H.264, 7.3.2.1.1, and H.265, 7.3.2.2.
 import type { Size } from '../format/picture';
-import type { UnitFourcc } from './bitstream';
+import type { UnitFourcc } from './units';
 
 /** Reads a unit's bits. It throws past the end, so that no loop outlasts a damaged one. */
 class Bits {

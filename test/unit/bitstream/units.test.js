@@ -1,5 +1,5 @@
 const { readFileSync } = require('node:fs');
-const { isKeyFrame } = require('../../../dist/image/bitstream');
+const { isKeyFrame } = require('../../../dist/bitstream/units');
 const { run, scratchFolder } = require('../../support/cameras');
 
 const scratch = scratchFolder();
