@@ -53,7 +53,7 @@ export {
 } from './on-demand';
 export type { History, HistoryOptions } from './video/history';
 export type { EncodeVideoOptions, VideoCodec } from './video/options';
-export type { VideoSource } from './video/source';
+export type { VideoSource } from './source/source-of';
 export type { Camera } from './camera/camera';
 export { type CameraOptions, openCamera } from './camera/open-camera';
 export type { Codec, CodecInput, CodecOptions } from './codec/codec';

@@ -7,7 +7,7 @@ import type { Recording, RecordOptions } from './record/options';
 import type { RecordingHandle } from './record/record';
 import type { History, HistoryOptions } from './video/history';
 import type { EncodeVideoOptions } from './video/options';
-import type { VideoSource } from './video/source';
+import type { VideoSource } from './source/source-of';
 
 /**
  * Records through FFmpeg to an .mp4, .mkv or .webm file, or to an rtmp, rtsp or srt URL. It

@@ -7,7 +7,7 @@ import { DEFAULT_MAX_CLIENTS, isLoopback, policyFor } from '../http/guard';
 import { createHandler } from '../http/handler';
 import { DEFAULT_TIMEOUT, type HandlerOptions } from '../http/options';
 import { codedError, hasCode } from '../util/errors';
-import type { VideoSource } from '../video/source';
+import type { VideoSource } from '../source/source-of';
 
 export interface ServeOptions extends HandlerOptions {
   host?: string;

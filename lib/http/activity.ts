@@ -1,6 +1,6 @@
 import { Meter } from '../camera/meter';
 import { now } from '../util/clock';
-import type { Source } from '../video/source-types';
+import type { Source } from '../source/source';
 
 export interface Shown {
   readonly fourcc: string;

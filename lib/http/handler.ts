@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { hasCode, toError } from '../util/errors';
 import { checkOptions } from '../util/validate';
 import { checkEncoding } from '../video/options';
-import { sourceOf, type VideoSource } from '../video/source';
+import { sourceOf, type VideoSource } from '../source/source-of';
 import { checkSource, checkToken, type Policy, policyFor, randomToken, Refusal } from './guard';
 import { type HandlerOptions, handlerSchema } from './options';
 import { METHODS, type Reply, type HttpRoute } from './route';

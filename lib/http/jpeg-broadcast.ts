@@ -6,9 +6,9 @@ import { hasCode } from '../util/errors';
 import { immediate } from '../util/waiting';
 import { FfmpegEncoder } from '../video/ffmpeg-encoder';
 import { FrameCursor } from '../video/frame-cursor';
-import { KeyFrameSchedule } from '../video/key-frames';
+import { KeyFrameSchedule } from '../source/key-frames';
 import { Losses } from '../video/losses';
-import type { Source } from '../video/source-types';
+import type { Source } from '../source/source';
 import type { Activity } from './activity';
 import { Broadcast } from './broadcast';
 

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pictureOptionsOf } from '../image/options';
-import type { Source } from '../video/source-types';
+import type { Source } from '../source/source';
 import { Activity } from './activity';
 import { cameraRoutes } from './camera-routes';
 import { DEFAULT_MAX_CLIENTS, Refusal } from './guard';

@@ -5,10 +5,10 @@ import { now } from '../util/clock';
 import { toError } from '../util/errors';
 import { iterate } from '../util/iterator';
 import { delay, ignore } from '../util/waiting';
-import { Fanout } from '../video/fanout';
-import { KeyFrameGate } from '../video/key-frames';
-import { withData } from '../video/relabel';
-import type { Reading, Source } from '../video/source-types';
+import { Fanout } from '../source/fanout';
+import { KeyFrameGate } from '../source/key-frames';
+import { withData } from '../frame/derive';
+import type { Reading, Source } from '../source/source';
 
 /** A frame that is further than this from its turn begins a new count of time. */
 const OUT_OF_STEP_MS = 1000;

@@ -6,7 +6,7 @@ import { clearTimeout, setTimeout } from '../util/clock';
 import { ignore } from '../util/waiting';
 import { EncodedSource } from '../video/encoded-source';
 import type { Encoding } from '../video/options';
-import type { Source } from '../video/source-types';
+import type { Source } from '../source/source';
 import type { Activity } from './activity';
 import { Broadcast } from './broadcast';
 import { Refusal } from './guard';

@@ -9,8 +9,8 @@ import {
   MATROSKA_INPUT,
   QUIET,
   words,
-} from '../video/encoder-arguments';
-import type { Track } from '../video/track';
+} from '../ffmpeg/arguments';
+import type { Track } from '../ffmpeg/track';
 import type { CheckedRecordOptions } from './options';
 import { type Container, PIECE_MS } from './target';
 

@@ -1,14 +1,14 @@
 import { codedError, hasCode, toError } from '../util/errors';
 import { ignore } from '../util/waiting';
 import { argumentsFor } from './arguments';
-import { Ffmpeg, type Launch, type Written } from '../video/ffmpeg';
-import { attempt } from '../video/ffmpeg-trial';
-import { knownSubstitute, replaceX264, X264 } from '../video/h264-encoders';
+import { Ffmpeg, type Launch, type Written } from '../ffmpeg/process';
+import { attempt } from '../ffmpeg/trial';
+import { knownSubstitute, replaceX264, X264 } from '../ffmpeg/h264-encoders';
 import { MatroskaWriter } from './matroska-writer';
 import type { CheckedRecordOptions } from './options';
 import { OutputFile } from './output-file';
 import { PIECE_MS, type Target } from './target';
-import type { Track } from '../video/track';
+import type { Track } from '../ffmpeg/track';
 
 export interface FfmpegJobSetup {
   target: Target;

@@ -1,9 +1,9 @@
 import { toError } from '../util/errors';
 import { Condition, delay, ignore } from '../util/waiting';
-import type { Packet } from '../video/track';
+import type { Packet } from '../ffmpeg/track';
 import { FfmpegJob, type FfmpegJobSetup } from './ffmpeg-job';
 import { Segments } from './segments';
-import type { SoundTrack } from './sound-track';
+import type { SoundTrack } from '../sound/sound-track';
 
 export interface JobSeriesSetup extends FfmpegJobSetup {
   /** The time of the first frame, in microseconds of `now()`. */

@@ -1,6 +1,6 @@
-import type { Ffmpeg } from '../video/ffmpeg';
-import { cluster, soundCluster, streamHeader } from '../video/matroska';
-import type { Packet, Track } from '../video/track';
+import type { Ffmpeg } from '../ffmpeg/process';
+import { cluster, soundCluster, streamHeader } from '../ffmpeg/matroska';
+import type { Packet, Track } from '../ffmpeg/track';
 
 /** The most that may wait for FFmpeg: enough to cover its start, and a hiccup of the disk. */
 const BACKLOG_BYTES = 48 * 2 ** 20;

@@ -3,8 +3,8 @@ import { pictureOptionsOf, pictureSchema } from '../image/options';
 import { rangeError } from '../util/validate';
 import { EncodedSource } from '../video/encoded-source';
 import { checkEncoding, checkVideoCodec, FOURCCS, isDevice } from '../video/options';
-import { checkMicrophone } from '../video/sound-device';
-import type { Source } from '../video/source-types';
+import { checkMicrophone } from '../sound/sound-device';
+import type { Source } from '../source/source';
 import type { CheckedRecordOptions } from './options';
 import { checkTarget, type Target } from './target';
 

@@ -1,6 +1,6 @@
 import { checkOptions } from '../util/validate';
 import { ignore } from '../util/waiting';
-import { sourceOf, type VideoSource } from '../video/source';
+import { sourceOf, type VideoSource } from '../source/source-of';
 import { type Recording, type RecordOptions, recordSchema } from './options';
 import { Recorder } from './recorder';
 

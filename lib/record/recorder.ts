@@ -5,19 +5,19 @@ import { now } from '../util/clock';
 import { abortError, codedError, throwIfAborted, toError } from '../util/errors';
 import { ignore } from '../util/waiting';
 import { Watchdog } from '../util/watchdog';
-import { interleaveFields } from '../video/fields';
-import { KeyFrameWait } from '../video/key-frames';
+import { interleaveFields } from '../source/fields';
+import { KeyFrameWait } from '../source/key-frames';
 import { Losses } from '../video/losses';
-import { Microphone } from '../video/microphone';
-import type { Source } from '../video/source-types';
-import { type Track, trackFor } from '../video/track';
+import { Microphone } from '../sound/microphone';
+import type { Source } from '../source/source';
+import { type Track, trackFor } from '../ffmpeg/track';
 import { chooseEncoder } from './arguments';
 import { JobSeries } from './job-series';
 import type { CheckedRecordOptions, Recording } from './options';
 import { OutputFile } from './output-file';
 import { type RecordingPlan, planRecording } from './plan';
 import { segmentPath } from './segments';
-import { SoundTrack } from './sound-track';
+import { SoundTrack } from '../sound/sound-track';
 
 /**
  * How long after the end a frame that was captured before it may still come. The waits are counted,

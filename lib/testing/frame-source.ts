@@ -5,7 +5,7 @@ import type { Choice } from '../format/modes';
 import { Frame } from '../frame/frame';
 import { type Check, isObject, rangeError, shaped, text, typeError } from '../util/validate';
 import type { VideoBuffer } from '../vb2/buffer';
-import { inspectVideoFile, type VideoFile } from '../video/video-file';
+import { inspectVideoFile, type VideoFile } from '../ffmpeg/video-file';
 
 /** One frame that is to be made. */
 export interface Canvas {

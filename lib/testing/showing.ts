@@ -1,7 +1,7 @@
 // What a virtual camera shows during one stream.
 import type { Format } from '../format/format';
 import type { VideoBuffer } from '../vb2/buffer';
-import type { VideoFile } from '../video/video-file';
+import type { VideoFile } from '../ffmpeg/video-file';
 import { drawPattern, type PatternControls, patternFourccs } from '../virtual/pattern';
 import { type Canvas, type FrameSource, isFile, paint, putPicture } from './frame-source';
 import { canDraw, patternIn } from './pictures/pattern-frames';

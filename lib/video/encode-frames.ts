@@ -5,12 +5,12 @@ import { pictureOptionsOf } from '../image/options';
 import { codedError, hasCode } from '../util/errors';
 import { BufferFlag, FRAME_TYPES } from '../vb2/types';
 import type { Encoded, EncoderContext } from './encoder';
-import { encoderFor } from './encoder-arguments';
+import { encoderFor } from '../ffmpeg/arguments';
 import { FfmpegEncoder } from './ffmpeg-encoder';
 import type { FrameCursor } from './frame-cursor';
-import { KeyFrameGate, KeyFrameWait } from './key-frames';
+import { KeyFrameGate, KeyFrameWait } from '../source/key-frames';
 import { codecOfEncoder, type Encoding, FOURCCS, isDevice } from './options';
-import { labelsOf, withData } from './relabel';
+import { labelsOf, withData } from '../frame/derive';
 import { V4l2Encoder } from './v4l2-encoder';
 
 function passesThrough({ fourcc }: Frame, options: Encoding): boolean {

@@ -3,7 +3,7 @@ import { toError } from '../util/errors';
 import { checkOptions } from '../util/validate';
 import { EncodedSource } from './encoded-source';
 import { checkEncoding, type EncodeVideoOptions, encodeVideoSchema } from './options';
-import { asSource, sourceOf, type VideoSource } from './source';
+import { asSource, sourceOf, type VideoSource } from '../source/source-of';
 
 export function encodeVideo(
   source: VideoSource,

@@ -4,13 +4,13 @@ import { abortError, toError } from '../util/errors';
 import { iterate } from '../util/iterator';
 import { ignore } from '../util/waiting';
 import { encodeFrames } from './encode-frames';
-import { Fanout, type ConsumerOptions } from './fanout';
-import { scanAfter } from './fields';
+import { Fanout, type ConsumerOptions } from '../source/fanout';
+import { scanAfter } from '../source/fields';
 import { FrameCursor } from './frame-cursor';
-import { KeyFrameSchedule } from './key-frames';
+import { KeyFrameSchedule } from '../source/key-frames';
 import { Losses } from './losses';
 import type { Encoding } from './options';
-import type { Reading, Source } from './source-types';
+import type { Reading, Source } from '../source/source';
 
 const DEFAULT_KEYFRAME_INTERVAL = 2000;
 

@@ -1,11 +1,11 @@
 // What the ways of encoding have in common.
 import type { FrameFormat } from '../frame/description';
 import type { Scan } from '../port/port';
-import type { KeyFrameSchedule } from './key-frames';
+import type { KeyFrameSchedule } from '../source/key-frames';
 import type { Losses } from './losses';
 import type { Encoding } from './options';
-import type { Labels } from './relabel';
-import type { Source } from './source-types';
+import type { Labels } from '../frame/derive';
+import type { Source } from '../source/source';
 
 /** A whole frame of the result. A key frame has its parameter sets. */
 export interface Encoded {

@@ -14,15 +14,15 @@ import {
   needsEvenSize,
   QUIET,
   words,
-} from './encoder-arguments';
-import { Ffmpeg, type Launch } from './ffmpeg';
-import { interleaveFields } from './fields';
-import { knownSubstitute, replaceX264, X264 } from './h264-encoders';
-import { KeyFrameGate, KeyFrameWait } from './key-frames';
-import { cluster, streamHeader } from './matroska';
-import { PACKET_OUTPUT, type TimedPacket } from './packet-output';
-import { type Labels, labelsOf } from './relabel';
-import { type Track, trackFor } from './track';
+} from '../ffmpeg/arguments';
+import { Ffmpeg, type Launch } from '../ffmpeg/process';
+import { interleaveFields } from '../source/fields';
+import { knownSubstitute, replaceX264, X264 } from '../ffmpeg/h264-encoders';
+import { KeyFrameGate, KeyFrameWait } from '../source/key-frames';
+import { cluster, streamHeader } from '../ffmpeg/matroska';
+import { PACKET_OUTPUT, type TimedPacket } from '../ffmpeg/packet-output';
+import { type Labels, labelsOf } from '../frame/derive';
+import { type Track, trackFor } from '../ffmpeg/track';
 
 /** How far FFmpeg may be behind a camera before frames are dropped. */
 const BACKLOG = { startingMs: 5000, runningMs: 1000, viewedFrames: 3, bytes: 48 * 2 ** 20 };

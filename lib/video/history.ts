@@ -6,12 +6,12 @@ import { iterate } from '../util/iterator';
 import { checkOptions, integer, numberWhere } from '../util/validate';
 import { ignore } from '../util/waiting';
 import { EncodedSource } from './encoded-source';
-import { Fanout } from './fanout';
+import { Fanout } from '../source/fanout';
 import { checkAudio, checkEncoding, type EncodeVideoOptions, encodeVideoSchema } from './options';
-import { RecentFrames } from './recent-frames';
-import { RecentSound } from './recent-sound';
-import { asSource, sourceOf, type VideoSource } from './source';
-import type { Reading, Source } from './source-types';
+import { RecentFrames } from '../source/recent-frames';
+import { RecentSound } from '../sound/recent-sound';
+import { asSource, sourceOf, type VideoSource } from '../source/source-of';
+import type { Reading, Source } from '../source/source';
 
 /** How much to keep, and how to encode it. Key frames are by default 1,000 ms apart. */
 export interface HistoryOptions extends EncodeVideoOptions {

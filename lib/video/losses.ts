@@ -1,6 +1,6 @@
 import { isInterFrame } from '../format/fourcc';
 import type { Frame } from '../frame/frame';
-import type { Source } from './source-types';
+import type { Source } from '../source/source';
 
 /** Counts the frames that a source's reader has not got. */
 export class Losses {

@@ -11,7 +11,7 @@ import {
   text,
   typeError,
 } from '../util/validate';
-import type { CameraReading } from './source';
+import type { CameraReading } from '../source/source-of';
 
 /** `'fwht'` is for tests: it is that of the kernel's vicodec, and FFmpeg does not know it. */
 export type VideoCodec = 'h264' | 'hevc' | 'vp8' | 'vp9' | 'fwht';

@@ -7,9 +7,9 @@ import { eachDevice } from '../kernel/discovery/devices';
 import { hasCode, toError, V4l2Error } from '../util/errors';
 import { ignore } from '../util/waiting';
 import type { Encoded, EncoderContext } from './encoder';
-import { fairBitrate } from './encoder-arguments';
-import { KeyFrameGate } from './key-frames';
-import { type Labels, labelsOf } from './relabel';
+import { fairBitrate } from '../ffmpeg/arguments';
+import { KeyFrameGate } from '../source/key-frames';
+import { type Labels, labelsOf } from '../frame/derive';
 
 const CONTROL = {
   bFrames: 0x009909ca,

@@ -11,7 +11,7 @@ import {
 } from '../../lab';
 import { isSeries } from '../../lab/options';
 import { hasCode, toError } from '../../util/errors';
-import { inspectVideoFile } from '../../video/video-file';
+import { inspectVideoFile } from '../../ffmpeg/video-file';
 import { withExamples } from '../camera-options';
 import { type Context, Exit } from '../exit';
 import { readProfile } from '../profile-file';

@@ -6,7 +6,7 @@ import { findLoopback } from '../../testing/loopback';
 import { modeOfSource } from '../../testing/frame-source';
 import { payloadsOf, requirePlayable } from '../../testing/pictures/payloads';
 import { checkFormat } from '../../format/fourcc';
-import { inspectVideoFile } from '../../video/video-file';
+import { inspectVideoFile } from '../../ffmpeg/video-file';
 import { type DeviceFlags, withExamples } from '../camera-options';
 import type { Context } from '../exit';
 import { plural, say } from '../terminal';

@@ -11,7 +11,7 @@ import {
   isReadable,
   readVideoFile,
   type VideoFile,
-} from '../../video/video-file';
+} from '../../ffmpeg/video-file';
 import { packRgb } from './pack-rgb';
 import { patternIn } from './pattern-frames';
 

@@ -2,7 +2,7 @@ import type { Choice } from '../../format/modes';
 import { toError } from '../../util/errors';
 import { Fifo } from '../../util/fifo';
 import { Condition, ignore, within } from '../../util/waiting';
-import type { VideoFile } from '../../video/video-file';
+import type { VideoFile } from '../../ffmpeg/video-file';
 import { payloadsOf } from './payloads';
 
 /** As many as a camera's usual buffers, which may all fall due at once. */

@@ -3,7 +3,7 @@ import type { Choice } from '../../format/modes';
 import { Frame } from '../../frame/frame';
 import type { CameraProfile } from '../../profile/profile';
 import { checkOptions, rangeError } from '../../util/validate';
-import type { VideoFile } from '../../video/video-file';
+import type { VideoFile } from '../../ffmpeg/video-file';
 import { modeOfSource } from '../frame-source';
 import { completeControls, USUAL_CONTROLS, type UvcControl } from './control-table';
 import { partsOf } from './from-profile';

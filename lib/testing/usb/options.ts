@@ -16,7 +16,7 @@ import {
   text,
   typeError,
 } from '../../util/validate';
-import type { VideoFile } from '../../video/video-file';
+import type { VideoFile } from '../../ffmpeg/video-file';
 import { checkSource, type FileSource, type FrameSource } from '../frame-source';
 import { CONTROL_NAMES, type ControlTraits } from './control-table';
 import { MOST_FORMATS, MOST_RATES, MOST_SIZES } from './from-profile';

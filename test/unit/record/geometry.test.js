@@ -1,4 +1,4 @@
-const { scanAfter } = require('../../../dist/video/fields');
+const { scanAfter } = require('../../../dist/source/fields');
 const { scratchFolder } = require('../../support/cameras');
 const { gradientJpeg } = require('../../support/jpeg');
 const { decode, probe } = require('../../support/media');

@@ -1,5 +1,5 @@
 // Where sound is put, for hours of it that take a moment. Each sample holds the time it was taken at.
-const { SoundTrack } = require('../../../dist/record/sound-track');
+const { SoundTrack } = require('../../../dist/sound/sound-track');
 const { microseconds } = require('../../support/cameras');
 
 const CHUNK = 960;

@@ -1,5 +1,5 @@
 const { Frame, openCamera } = require('videobuf');
-const { interleaveFields } = require('../../../dist/video/fields');
+const { interleaveFields } = require('../../../dist/source/fields');
 const { scratchFolder } = require('../../support/cameras');
 const { videobuf } = require('../../support/command');
 const { probe } = require('../../support/media');

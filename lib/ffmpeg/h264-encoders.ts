@@ -1,9 +1,9 @@
 // What encodes H.264 in an FFmpeg that was built without x264.
 import type { Size } from '../format/picture';
 import { codedError } from '../util/errors';
-import { forcedIdrOptions } from './encoder-arguments';
-import type { Ffmpeg, Launch } from './ffmpeg';
-import { attempt } from './ffmpeg-trial';
+import { forcedIdrOptions } from './arguments';
+import type { Ffmpeg, Launch } from './process';
+import { attempt } from './trial';
 
 export const X264 = 'libx264';
 

@@ -2,8 +2,8 @@ import type { Frame } from '../frame/frame';
 import { Fifo } from '../util/fifo';
 import type { ItemSource } from '../util/iterator';
 import { Condition } from '../util/waiting';
-import { relabel } from './relabel';
-import type { Reading } from './source-types';
+import { relabel } from '../frame/derive';
+import type { Reading } from './source';
 
 /** What a consumer may be behind by, before it loses all that and rejoins at a key frame. */
 const BACKLOG = { frames: 32, bytes: 32 * 2 ** 20 };

@@ -7,7 +7,7 @@ import { PLAIN_SCAN } from '../port/port';
 import { isObject, typeError } from '../util/validate';
 import { ignore } from '../util/waiting';
 import { IterableSource } from './iterable-source';
-import { type Reading, type Source, USUAL_PERIOD } from './source-types';
+import { type Reading, type Source, USUAL_PERIOD } from './source';
 
 /**
  * A camera drops the frames that a consumer is too slow for. An iterable is pulled, and loses none.

@@ -3,8 +3,8 @@
 import { clearInterval, now, setInterval } from '../util/clock';
 import { Fifo } from '../util/fifo';
 import { Condition } from '../util/waiting';
-import { SOUND } from '../video/matroska';
-import type { SoundChunk, SoundSource } from '../video/source-types';
+import { SOUND } from '../ffmpeg/matroska';
+import type { SoundChunk, SoundSource } from '../source/source';
 
 /** Takes samples, and their milliseconds from its own start. */
 type Write = (data: Buffer, time: number) => void;

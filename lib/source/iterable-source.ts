@@ -3,8 +3,8 @@ import { PLAIN_SCAN, type Scan } from '../port/port';
 import { now } from '../util/clock';
 import { typeError } from '../util/validate';
 import { Condition, ignore, loopTurn, within } from '../util/waiting';
-import { relabel } from './relabel';
-import { type Reading, type Source, USUAL_PERIOD } from './source-types';
+import { relabel } from '../frame/derive';
+import { type Reading, type Source, USUAL_PERIOD } from './source';
 
 /** How long the first frame waits for the second, which tells the rate. */
 const SECOND_FRAME_MS = 250;

@@ -3,12 +3,12 @@ import { now } from '../util/clock';
 import { codedError, hasCode, throwIfAborted, toError } from '../util/errors';
 import { Condition, delay, ignore } from '../util/waiting';
 import { Watchdog } from '../util/watchdog';
-import { QUIET, words } from './encoder-arguments';
-import { Ffmpeg } from './ffmpeg';
-import { SOUND } from './matroska';
-import { PACKET_OUTPUT, type TimedPacket } from './packet-output';
+import { QUIET, words } from '../ffmpeg/arguments';
+import { Ffmpeg } from '../ffmpeg/process';
+import { SOUND } from '../ffmpeg/matroska';
+import { PACKET_OUTPUT, type TimedPacket } from '../ffmpeg/packet-output';
 import { findSoundDevice, type MicrophoneChoice } from './sound-device';
-import type { SoundChunk, SoundSource } from './source-types';
+import type { SoundChunk, SoundSource } from '../source/source';
 
 const CHUNK_MS = 20;
 const RETRY_MS = 1000;

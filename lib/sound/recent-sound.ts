@@ -1,6 +1,6 @@
 import { Microphone } from './microphone';
 import { checkMicrophone, type MicrophoneChoice } from './sound-device';
-import type { SoundChunk, SoundSource } from './source-types';
+import type { SoundChunk, SoundSource } from '../source/source';
 
 /** The frames begin at a key frame, so they go back further than their duration. */
 const MARGIN_MS = 10_000;

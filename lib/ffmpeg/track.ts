@@ -12,8 +12,8 @@ import { planFor } from '../image/plan';
 import type { Scan } from '../port/port';
 import { codedError, hasCode } from '../util/errors';
 import type { Field } from '../vb2/types';
-import { firstFieldOf, scanAfter } from './fields';
-import { KeyFrameGate } from './key-frames';
+import { firstFieldOf, scanAfter } from '../source/fields';
+import { KeyFrameGate } from '../source/key-frames';
 import type { TrackHeader } from './matroska';
 
 /** A frame as it goes to FFmpeg. It owns its bytes. */

@@ -1,5 +1,5 @@
-import type { FrameFormat, FrameMetadata } from '../frame/description';
-import { Frame } from '../frame/frame';
+import type { FrameFormat, FrameMetadata } from './description';
+import { Frame } from './frame';
 
 /** What is said of a frame, without its bytes. */
 export type Labels = FrameMetadata & { readonly dropped: number };

@@ -3,7 +3,7 @@ import { ParameterSets } from '../bitstream/parameter-sets';
 import { DEFAULT_TIMEOUT } from '../port/buffers';
 import { now } from '../util/clock';
 import { V4l2Error } from '../util/errors';
-import type { Source } from './source-types';
+import type { Source } from './source';
 
 /**
  * Lets through only frames that can be decoded: from a key frame on, and after a loss from the

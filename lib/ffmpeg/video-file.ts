@@ -6,7 +6,7 @@ import { resolve } from 'node:path';
 import { layOutPlanes, totalSize } from '../format/layout';
 import type { Size } from '../format/picture';
 import { codedError } from '../util/errors';
-import { ffmpegAbsent, tidyComplaint } from './ffmpeg';
+import { ffmpegAbsent, tidyComplaint } from './process';
 
 /** The formats that a file is read in, with FFmpeg's names for them. */
 const PIXEL_FORMATS: Readonly<Record<string, string>> = {
