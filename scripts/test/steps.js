@@ -114,7 +114,7 @@ const STEPS = [
     project: 'kernel',
     kernel: '6.12',
     needs: KERNEL_NEEDS,
-    everyday: { pattern: suites(...MAIN_SUITES), needs: ['drivers', 'media'] },
+    everyday: { pattern: suites('contract', 'webcam', 'output'), needs: ['drivers', 'media'] },
     // The sanitizers' step has the storms.
     inAll: { pattern: '(?<!/storm\\.test\\.js)$' },
   },
@@ -225,7 +225,6 @@ const STEPS = [
     // Nothing can be fetched in there.
     prepare: () => fetchPulseAudio().then(() => ({})),
     oneAtATime: true,
-    everyday: { pattern: suites('page'), prepare: undefined },
   },
   {
     name: 'sound',
