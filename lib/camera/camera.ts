@@ -14,6 +14,7 @@ import { checkOptions } from '../util/validate';
 import { ignore, immediate, within } from '../util/waiting';
 import { Capture } from './capture';
 import {
+  type Conversion,
   type ConvertedFramesOptions,
   checkConversion,
   ConvertingReader,
@@ -29,6 +30,16 @@ import {
 import type { CameraStats } from './meter';
 import { framesSchema, Reader } from './reader';
 import { type SnapshotOptions, takeSnapshot } from './snapshot';
+
+/** @internal The key under which the result of `frames()` says where its frames come from. */
+export const CAMERA_LOOP = Symbol('camera loop');
+
+/** @internal */
+export interface CameraLoop {
+  readonly camera: Camera;
+  readonly options: ConvertedFramesOptions & { convert?: Conversion };
+  readonly reader: Pick<Reader, 'start' | 'update'>;
+}
 
 /** An open camera. It streams while anyone reads its frames, and any number may at once. */
 export class Camera {
@@ -87,12 +98,13 @@ export class Camera {
 
   /** Frames, from the first `next()` until the loop ends. */
   frames(options?: ConvertedFramesOptions): AsyncIterableIterator<Frame> & AsyncDisposable {
-    const { convert, ...reading } = checkOptions(options, {
-      ...framesSchema,
-      convert: checkConversion,
-    });
-    if (convert) return iterate(new ConvertingReader(this.#capture, reading, convert));
-    return new Reader(this.#capture, reading).iterator();
+    const checked = checkOptions(options, { ...framesSchema, convert: checkConversion });
+    const { convert, ...reading } = checked;
+    const converting = convert && new ConvertingReader(this.#capture, reading, convert);
+    const reader = converting?.reader ?? new Reader(this.#capture, reading);
+    const loop: CameraLoop = { camera: this, options: checked, reader };
+    const iterator = converting ? iterate(converting) : reader.iterator();
+    return Object.defineProperty(iterator, CAMERA_LOOP, { value: loop });
   }
 
   /** One owned frame that was captured after this call. */
@@ -119,6 +131,16 @@ export class Camera {
   async closeAfter<T>(work: Promise<T>): Promise<T> {
     this.#sinks.add(work);
     return work.finally(() => this.#sinks.delete(work));
+  }
+
+  /** @internal It is unplugged or has no signal. */
+  get away(): boolean {
+    return this.#capture.away;
+  }
+
+  /** @internal Resolves once `close` has been called. */
+  async whenClosed(signal: AbortSignal): Promise<void> {
+    await this.#capture.closing.until(() => this.#capture.closed, signal);
   }
 
   /** @internal */

@@ -74,7 +74,15 @@ export class Capture implements SharedCapture, SessionListener {
       reader.options.reconnect && !this.#readers.some(({ options }) => options.reconnect);
     this.#setReaders([...this.#readers, reader]);
     this.serve();
-    void this.#reconcile(memorize ? () => this.device.memorize() : undefined);
+    this.review(memorize === true);
+  }
+
+  review(reconnects: boolean): void {
+    void this.#reconcile(reconnects ? () => this.device.memorize() : undefined);
+  }
+
+  settled(): Promise<void> {
+    return this.#serial.run(ignore);
   }
 
   async leave(reader: Reader): Promise<void> {

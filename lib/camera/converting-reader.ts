@@ -49,7 +49,7 @@ function decodesAtOnce(): number {
 /** A reader whose frames are converted, some of them before they are asked for. */
 export class ConvertingReader implements ItemSource<Frame> {
   readonly #capture: SharedCapture;
-  readonly #reader: Reader;
+  readonly reader: Reader;
   readonly #convert: (frame: Frame) => Promise<Frame>;
   /** Oldest first. None of them rejects. */
   readonly #started: Promise<Frame | Failed>[] = [];
@@ -61,12 +61,12 @@ export class ConvertingReader implements ItemSource<Frame> {
 
   constructor(capture: SharedCapture, options: FramesOptions, { format, ...picture }: Conversion) {
     this.#capture = capture;
-    this.#reader = new Reader(capture, { ...options, zeroCopy: true });
+    this.reader = new Reader(capture, { ...options, zeroCopy: true });
     this.#convert = (frame) => frame.convert(format, picture);
   }
 
   get #cancelled(): boolean {
-    return this.#capture.closed || this.#reader.options.signal?.aborted === true;
+    return this.#capture.closed || this.reader.options.signal?.aborted === true;
   }
 
   async next(): Promise<IteratorResult<Frame, undefined>> {
@@ -109,7 +109,7 @@ export class ConvertingReader implements ItemSource<Frame> {
 
   /** One read at a time, since each gives back the frame before it. */
   #read(): Promise<void> {
-    return (this.#reading ??= this.#reader.next().then(
+    return (this.#reading ??= this.reader.next().then(
       ({ value }) => {
         this.#reading = undefined;
         if (value) this.#start(value);
@@ -128,7 +128,7 @@ export class ConvertingReader implements ItemSource<Frame> {
     const failed = (error: unknown): Failed => ({ error: toError(error), dropped: frame.dropped });
     this.#started.push(this.#convert(frame).catch(failed));
     // A frame that was decoded ahead would no longer be the newest, and only JPEGs use other threads.
-    this.#ahead = isJpeg(frame.fourcc) && !this.#reader.options.latest ? decodesAtOnce() : 0;
+    this.#ahead = isJpeg(frame.fourcc) && !this.reader.options.latest ? decodesAtOnce() : 0;
     frame.release();
     this.#readAhead();
   }
@@ -136,6 +136,6 @@ export class ConvertingReader implements ItemSource<Frame> {
   stop(): Promise<unknown> {
     this.#ended = true;
     this.#started.length = 0;
-    return this.#reader.return();
+    return this.reader.return();
   }
 }

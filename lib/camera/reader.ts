@@ -42,6 +42,9 @@ export const framesSchema = {
   reconnect: boolean,
 };
 
+/** The options that may change while a loop runs. */
+export type WaitOptions = Pick<FramesOptions, 'timeout' | 'reconnect' | 'buffers'>;
+
 export interface ReaderOptions extends FramesOptions {
   /** Drops old frames while it is not read, rather than leaving the driver without buffers. */
   flowing?: boolean;
@@ -62,6 +65,10 @@ export interface SharedCapture {
   join(reader: Reader): void;
   /** Resolves once the device is free, if nobody else is reading. */
   leave(reader: Reader): Promise<void>;
+  /** A reader's options have changed. With `reconnects`, it has begun to. */
+  review(reconnects: boolean): void;
+  /** Resolves once the starts and stops that are under way are done. */
+  settled(): Promise<void>;
   /** The error for a wait that has lasted too long. */
   explainTimeout(timeout: number, damaged: number): Promise<Error>;
 }
@@ -79,7 +86,6 @@ export class Reader implements AsyncIterableIterator<Frame> {
   /** Called once when it ends, whatever the reason. */
   onEnd: (() => void) | undefined;
   readonly #capture: SharedCapture;
-  readonly #timeout: number;
   readonly #watchdog = new Watchdog(() => this.#expire());
   readonly #backlog = new Fifo<CaptureBuffer>();
   readonly #waiters = new Fifo<Resolve>();
@@ -110,10 +116,13 @@ export class Reader implements AsyncIterableIterator<Frame> {
 
   constructor(
     capture: SharedCapture,
-    readonly options: Readonly<ReaderOptions>,
+    public options: Readonly<ReaderOptions>,
   ) {
     this.#capture = capture;
-    this.#timeout = options.timeout ?? DEFAULT_TIMEOUT;
+  }
+
+  get #timeout(): number {
+    return this.options.timeout ?? DEFAULT_TIMEOUT;
   }
 
   [Symbol.asyncIterator](): this {
@@ -155,6 +164,23 @@ export class Reader implements AsyncIterableIterator<Frame> {
         return this;
       },
     };
+  }
+
+  /** Joins the capture, and resolves once the stream runs or is being waited for. */
+  async start(): Promise<void> {
+    if (!this.#joined) this.#join();
+    await this.#capture.settled();
+    if (this.#error) throw this.#error;
+  }
+
+  update(changes: WaitOptions): void {
+    const { timeout, reconnect, buffers } = this.options;
+    const updated = (this.options = { ...this.options, ...changes });
+    if (!this.#joined || this.#leaving) return;
+    const sameReconnect = !reconnect === !updated.reconnect;
+    if (!sameReconnect || buffers !== updated.buffers)
+      this.#capture.review(!reconnect && !sameReconnect);
+    if (this.waiting && (!sameReconnect || timeout !== updated.timeout)) this.rewait();
   }
 
   offer(captured: CaptureBuffer, session: Session): void {

@@ -2,8 +2,9 @@ import { types } from 'node:util';
 import { Frame } from '../frame/frame';
 import type { FrameInput } from '../output/packer';
 import { toError } from '../util/errors';
+import { endIterator } from '../util/iterator';
 import { integer, isObject, typeError } from '../util/validate';
-import { type Condition, ignore, within } from '../util/waiting';
+import type { Condition } from '../util/waiting';
 
 /** What a codec takes: a frame, its bytes, or its bytes and their time in microseconds. */
 export type CodecInput = Frame | Uint8Array | { data: Uint8Array; timestamp: number };
@@ -12,9 +13,6 @@ export interface Item {
   readonly payload: FrameInput;
   readonly timestamp: number;
 }
-
-/** An async generator that is waiting cannot be ended until it has woken. */
-const RETURN_PATIENCE_MS = 1000;
 
 /** A codec's source, read one item ahead so that waiting for it never holds up the results. */
 export class CodecInputs {
@@ -66,8 +64,7 @@ export class CodecInputs {
   async close(): Promise<void> {
     if (this.exhausted) return;
     this.exhausted = true;
-    const returning = (async () => this.#iterator.return?.())().catch(ignore);
-    await within(this.#reading ? RETURN_PATIENCE_MS : Infinity, returning);
+    await endIterator(this.#iterator, this.#reading);
   }
 
   async #read(): Promise<void> {

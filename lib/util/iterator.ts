@@ -1,5 +1,5 @@
 import { toError } from './errors';
-import { ignore, loopTurn } from './waiting';
+import { ignore, loopTurn, within } from './waiting';
 
 /** What `iterate` draws on. */
 export interface ItemSource<T> {
@@ -63,4 +63,16 @@ export function iterate<T>(source: ItemSource<T>): AsyncIterableIterator<T> & As
       return this;
     },
   };
+}
+
+/** How long a user's iterator has to end: one that is waiting cannot until it wakes, and may never. */
+const RETURN_TIMEOUT_MS = { waiting: 1000, idle: 3000 };
+
+/** Calls `return` on a user's iterator, which may throw or hang. `waiting`: a `next` is pending. */
+export async function endIterator(
+  iterator: Iterator<unknown> | AsyncIterator<unknown>,
+  waiting: boolean,
+): Promise<void> {
+  const returning = (async () => iterator.return?.())().catch(ignore);
+  await within(RETURN_TIMEOUT_MS[waiting ? 'waiting' : 'idle'], returning);
 }
