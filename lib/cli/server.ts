@@ -30,7 +30,7 @@ export async function serve(
   source: VideoSource,
   { host = '127.0.0.1', port, ...options }: ServeOptions,
 ): Promise<Serving> {
-  const { maxClients = DEFAULT_MAX_CLIENTS, timeout: patience = DEFAULT_TIMEOUT } = options;
+  const { maxClients = DEFAULT_MAX_CLIENTS, timeout = DEFAULT_TIMEOUT } = options;
   // The address decides whether a token is needed, so the name is resolved once, here.
   const { address } = await lookup(host);
   const policy = policyFor(address, options);
@@ -41,16 +41,16 @@ export async function serve(
     token: policy.token ?? false,
   });
   const limits = {
-    requestTimeout: patience,
-    headersTimeout: patience,
-    connectionsCheckingInterval: Math.ceil(patience / 10),
+    requestTimeout: timeout,
+    headersTimeout: timeout,
+    connectionsCheckingInterval: Math.ceil(timeout / 10),
     // This finds viewers that vanished while there was nothing to send them.
     keepAlive: true,
-    keepAliveInitialDelay: patience,
+    keepAliveInitialDelay: timeout,
   };
   const server = createServer(limits, handler);
   server.maxConnections = (maxClients + 2) * CONNECTIONS_PER_CLIENT;
-  server.timeout = 2 * patience;
+  server.timeout = 2 * timeout;
   await once(server.listen(port, address), 'listening').catch((error: unknown) => {
     if (!hasCode(error, 'EADDRINUSE')) throw error;
     throw codedError('ERR_PORT_IN_USE', `port ${port} is in use; choose another with --port`);

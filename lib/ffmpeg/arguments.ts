@@ -25,7 +25,7 @@ const tunings = new Map<string, readonly [live: string, quality: string]>([
 ]);
 
 /** Where FFmpeg's name differs from that of WebCodecs. */
-const colourNames = new Map([
+const colorNames = new Map([
   ['pq', 'smpte2084'],
   ['bt2020-ncl', 'bt2020nc'],
   ['bt2020-cl', 'bt2020c'],
@@ -35,19 +35,19 @@ export const words = (line: string): string[] => line.split(' ').filter(Boolean)
 const rangeOf = ({ fullRange }: ColorSpace): string => (fullRange ? 'pc' : 'tv');
 
 /** By the names that both the setparams filter and the encoders have for them. */
-function colourTags(colorSpace: ColorSpace): [string, string][] {
+function colorTags(colorSpace: ColorSpace): [string, string][] {
   const { primaries, transfer, matrix } = colorSpace;
   return Object.entries({
     color_primaries: primaries,
     color_trc: transfer,
     colorspace: matrix,
   }).flatMap(([key, name]): [string, string][] =>
-    name ? [[key, colourNames.get(name) ?? name]] : [],
+    name ? [[key, colorNames.get(name) ?? name]] : [],
   );
 }
 
-export function colourOptions(colorSpace: ColorSpace): string[] {
-  const tags = colourTags(colorSpace).flatMap(([key, name]) => [`-${key}`, name]);
+export function colorOptions(colorSpace: ColorSpace): string[] {
+  const tags = colorTags(colorSpace).flatMap(([key, name]) => [`-${key}`, name]);
   return [...tags, '-color_range', rangeOf(colorSpace)];
 }
 
@@ -71,7 +71,7 @@ function filters(track: Track, result: ColorSpace, evenOnly: boolean): string {
       `scale=in_range=${range}:out_range=${range}`,
     );
   }
-  const tags = colourTags(result).map(([key, name]) => `${key}=${name}`);
+  const tags = colorTags(result).map(([key, name]) => `${key}=${name}`);
   return [...chain, 'format=yuv420p', `setparams=range=${range}:${tags.join(':')}`].join(',');
 }
 
@@ -138,7 +138,7 @@ export function encoderArguments(track: Track, settings: EncoderSettings): strin
     ...words(fields.options),
     ...['-vf', fields.filter + filters(track, result, needsEvenSize(encoder))],
     ...KEEP_TIMES,
-    ...colourOptions(result),
+    ...colorOptions(result),
   ];
 }
 

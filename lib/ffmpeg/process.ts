@@ -64,7 +64,7 @@ export function ffmpegAbsent(task: string, program: string, code = 'unknown erro
 }
 
 /** A line of FFmpeg's, without the addresses of its parts. */
-export const tidyComplaint = (line: string): string =>
+export const tidyStderrLine = (line: string): string =>
   line
     .replace(/\[[^\]]* @ 0x[\da-f]+\] /g, '')
     .trim()
@@ -87,7 +87,7 @@ export class Ffmpeg {
   readonly changed = new Condition();
   running = true;
   readonly #child: ChildProcessWithoutNullStreams;
-  readonly #complaints: string[] = [];
+  readonly #stderr: string[] = [];
   #failure: Error | undefined;
   #idleChecks = 0;
   #ended = false;
@@ -211,8 +211,8 @@ export class Ffmpeg {
   }
 
   #readComplaint(raw: string): void {
-    const line = tidyComplaint(this.launch.target?.redact(raw) ?? raw);
-    const lines = this.#complaints;
+    const line = tidyStderrLine(this.launch.target?.redact(raw) ?? raw);
+    const lines = this.#stderr;
     if (line === '' || line.startsWith('Last message repeated') || lines.includes(line)) return;
     if (lines.push(line) > KEPT_LINES) lines.shift();
   }
@@ -231,7 +231,7 @@ export class Ffmpeg {
   #verdict(status: number | null, signal: string | null): Error | undefined {
     if (this.#failure) return this.#failure;
     const { task, target } = this.launch;
-    const said = this.#complaints.join('; ');
+    const said = this.#stderr.join('; ');
     const full = DISK_FULL.exec(said)?.[0];
     if (full && target)
       return new V4l2Error('ENOSPC', full.toLowerCase(), { syscall: 'write', path: target.label });

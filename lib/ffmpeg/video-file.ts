@@ -6,7 +6,7 @@ import { resolve } from 'node:path';
 import { layOutPlanes, totalSize } from '../format/layout';
 import type { Size } from '../format/picture';
 import { codedError } from '../util/errors';
-import { ffmpegAbsent, tidyComplaint } from './process';
+import { ffmpegAbsent, tidyStderrLine } from './process';
 
 /** The formats that a file is read in, with FFmpeg's names for them. */
 const PIXEL_FORMATS: Readonly<Record<string, string>> = {
@@ -53,15 +53,13 @@ function inputArguments(path: string): string[] {
   ];
 }
 
-function unplayable(path: string, complaints: string): Error {
-  const lines = complaints
+function unplayable(path: string, stderr: string): Error {
+  const lines = stderr
     .replaceAll(`file:${path}: `, '')
     .split('\n')
-    .map(tidyComplaint)
+    .map(tidyStderrLine)
     .filter(Boolean);
-  const said = /matches no streams/.test(complaints)
-    ? 'it has no video'
-    : lines.slice(-2).join('; ');
+  const said = /matches no streams/.test(stderr) ? 'it has no video' : lines.slice(-2).join('; ');
   return codedError(
     'ERR_FFMPEG_FAILED',
     `'${path}' cannot be played: ${said || 'it has no picture'}`,
@@ -132,21 +130,19 @@ async function* readOnce(file: VideoFile, reading: FileReading): AsyncGenerator<
   ];
   // In a process group of its own, it does not get the terminal's Ctrl-C. It ends with its pipe.
   const child = spawn(file.ffmpeg, words, { detached: true, stdio: ['ignore', 'pipe', 'pipe'] });
-  let complaints = '';
+  let stderr = '';
   const exited = new Promise<Error | undefined>((settle) => {
     child.on('error', ({ code }: NodeJS.ErrnoException) =>
       settle(ffmpegAbsent(TASK, file.ffmpeg, code)),
     );
-    child.on('close', (status) =>
-      settle(status === 0 ? undefined : unplayable(file.path, complaints)),
-    );
+    child.on('close', (status) => settle(status === 0 ? undefined : unplayable(file.path, stderr)));
   });
   if (child.pid === undefined) throw (await exited) as Error;
   const kill = (): void => void child.kill('SIGKILL');
   signal.addEventListener('abort', kill);
   child.stderr
     .setEncoding('utf8')
-    .on('data', (text: string) => (complaints = (complaints + text).slice(-2000)));
+    .on('data', (text: string) => (stderr = (stderr + text).slice(-2000)));
   const handles = [child, ...child.stdio.filter((pipe) => pipe instanceof Socket)];
   for (const handle of reading.background ? handles : []) handle.unref();
   const size = totalSize(layOutPlanes(fourcc, width, height) ?? []);
@@ -161,7 +157,7 @@ async function* readOnce(file: VideoFile, reading: FileReading): AsyncGenerator<
         [frame, filled, count] = [Buffer.allocUnsafeSlow(size), 0, count + 1];
       }
     }
-    const failure = (await exited) ?? (count === 0 ? unplayable(file.path, complaints) : undefined);
+    const failure = (await exited) ?? (count === 0 ? unplayable(file.path, stderr) : undefined);
     if (failure && !signal.aborted) throw failure;
   } finally {
     signal.removeEventListener('abort', kill);

@@ -2,9 +2,9 @@ import type { FrameFormat, FrameMetadata } from './description';
 import { Frame } from './frame';
 
 /** What is said of a frame, without its bytes. */
-export type Labels = FrameMetadata & { readonly dropped: number };
+export type Metadata = FrameMetadata & { readonly dropped: number };
 
-export function labelsOf(frame: Labels): Labels {
+export function metadataOf(frame: Metadata): Metadata {
   const { sequence, timestamp, damaged, field, flags, timecode, dropped } = frame;
   const { driverSequence, driverTimestamp } = frame;
   const driver = { driverSequence, driverTimestamp };
@@ -12,15 +12,15 @@ export function labelsOf(frame: Labels): Labels {
 }
 
 /** An owned frame with the same bytes, which it shares unless they are borrowed. */
-export function relabel(frame: Frame, changes: Partial<Labels>): Frame {
+export function withMetadata(frame: Frame, changes: Partial<Metadata>): Frame {
   const { fourcc, width, height, colorSpace, layout: planes } = frame;
-  const labels = { ...labelsOf(frame), ...changes };
+  const metadata = { ...metadataOf(frame), ...changes };
   const { data } = frame.borrowed ? frame.clone() : frame;
-  return new Frame({ fourcc, width, height, colorSpace, planes }, labels, labels.dropped, data);
+  return new Frame({ fourcc, width, height, colorSpace, planes }, metadata, metadata.dropped, data);
 }
 
 /** A compressed frame with other bytes. */
-export function withData(like: Labels & Omit<FrameFormat, 'planes'>, data: Buffer): Frame {
+export function withData(like: Metadata & Omit<FrameFormat, 'planes'>, data: Buffer): Frame {
   const { fourcc, width, height, colorSpace } = like;
   const planes = [{ stride: 0, size: data.length, memoryPlane: 0, offset: 0 }];
   return new Frame({ fourcc, width, height, colorSpace, planes }, like, like.dropped, data);

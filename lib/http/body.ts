@@ -1,14 +1,15 @@
 import type { IncomingMessage } from 'node:http';
 import { within } from '../util/waiting';
-import { Refusal } from './guard';
+import { HttpError } from './guard';
 
 const MAX_BODY = 16_384;
-const tooLarge = (): Refusal => new Refusal(413, `The body may have ${MAX_BODY} bytes at most.`);
+const tooLarge = (): HttpError =>
+  new HttpError(413, `The body may have ${MAX_BODY} bytes at most.`);
 
 async function collect(request: IncomingMessage): Promise<string> {
   const chunks: Buffer[] = [];
   let size = 0;
-  // Leaving the loop must not close the connection, or the refusal would never arrive.
+  // Leaving the loop must not close the connection, or the response would never arrive.
   for await (const chunk of request.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>) {
     if ((size += chunk.length) > MAX_BODY) throw tooLarge();
     chunks.push(chunk);
@@ -19,7 +20,7 @@ async function collect(request: IncomingMessage): Promise<string> {
 /** What a framework's own parser has made of the body, as text again. */
 function parsedBody({ body }: IncomingMessage & { body?: unknown }): string {
   if (body === undefined)
-    throw new Refusal(500, 'Something has read the body already. Put this handler before it.');
+    throw new HttpError(500, 'Something has read the body already. Put this handler before it.');
   const text =
     typeof body === 'string' || Buffer.isBuffer(body) ? body.toString() : JSON.stringify(body);
   if (Buffer.byteLength(text) > MAX_BODY) throw tooLarge();
@@ -30,21 +31,21 @@ function parsedBody({ body }: IncomingMessage & { body?: unknown }): string {
 export async function readBody(
   request: IncomingMessage,
   type: 'application/json' | 'application/sdp',
-  patience: number,
+  timeout: number,
 ): Promise<string> {
   if (request.headers['content-type']?.split(';')[0]?.trim().toLowerCase() !== type)
-    throw new Refusal(415, `The body must be ${type}.`);
+    throw new HttpError(415, `The body must be ${type}.`);
   if (request.readableEnded) return parsedBody(request);
-  const text = await within(patience, collect(request));
-  if (text === undefined) throw new Refusal(408, 'The body took too long to arrive.');
+  const text = await within(timeout, collect(request));
+  if (text === undefined) throw new HttpError(408, 'The body took too long to arrive.');
   return text;
 }
 
-export async function readJson(request: IncomingMessage, patience: number): Promise<unknown> {
-  const text = await readBody(request, 'application/json', patience);
+export async function readJson(request: IncomingMessage, timeout: number): Promise<unknown> {
+  const text = await readBody(request, 'application/json', timeout);
   try {
     return JSON.parse(text);
   } catch {
-    throw new Refusal(400, 'The body is not JSON.');
+    throw new HttpError(400, 'The body is not JSON.');
   }
 }

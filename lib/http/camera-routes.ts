@@ -7,7 +7,7 @@ import { checkFormat, VIDEO_FOURCCS } from '../format/fourcc';
 import { checkRate, checkSide, type Mode, type Range } from '../format/modes';
 import { checkOptions, isObject } from '../util/validate';
 import { readJson } from './body';
-import { Refusal } from './guard';
+import { HttpError } from './guard';
 import { type Action, json, type Reply, type Routes } from './route';
 
 /** What is offered of a camera that takes any size or rate in a range. */
@@ -27,7 +27,7 @@ function asText(body: unknown): Record<string, string> {
   const isPlain = (value: unknown): boolean =>
     ['string', 'number', 'boolean'].includes(typeof value);
   if (!isObject(body) || !Object.values(body).every(isPlain))
-    throw new Refusal(400, 'The body must be an object of values, such as {"brightness": 140}.');
+    throw new HttpError(400, 'The body must be an object of values, such as {"brightness": 140}.');
   return Object.fromEntries(Object.entries(body).map(([name, value]) => [name, String(value)]));
 }
 
@@ -53,7 +53,7 @@ function pointsOf({ fourcc: format, width, height, fps }: Mode): object[] {
 
 export function cameraRoutes(
   camera: Camera | undefined,
-  { readOnly, patience }: { readOnly: boolean; patience: number },
+  { readOnly, timeout }: { readOnly: boolean; timeout: number },
 ): Routes {
   const controls = async (): Promise<Reply> =>
     json(((await camera?.controls.list()) ?? []).filter(isOrdinary));
@@ -62,15 +62,15 @@ export function cameraRoutes(
   const change =
     (apply: (camera: Camera, body: unknown) => Promise<Reply>): Action =>
     async (request) => {
-      if (readOnly) throw new Refusal(403, 'This server is read-only.');
-      if (!camera) throw new Refusal(409, 'These frames do not come straight from a camera.');
-      return apply(camera, await readJson(request, patience));
+      if (readOnly) throw new HttpError(403, 'This server is read-only.');
+      if (!camera) throw new HttpError(409, 'These frames do not come straight from a camera.');
+      return apply(camera, await readJson(request, timeout));
     };
   const setMode = change(async (camera, body) => {
-    const wish = checkOptions(body, modeSchema, 'mode');
-    if (wish.format && !canShow(wish.format))
-      throw new Refusal(400, 'That format cannot be shown.');
-    const { fourcc, width, height, fps } = await camera.configure(wish);
+    const mode = checkOptions(body, modeSchema, 'mode');
+    if (mode.format && !canShow(mode.format))
+      throw new HttpError(400, 'That format cannot be shown.');
+    const { fourcc, width, height, fps } = await camera.configure(mode);
     return json({ fourcc, width, height, fps });
   });
   return [

@@ -5,7 +5,7 @@ import { BlockList, isIP } from 'node:net';
 import { hostname } from 'node:os';
 
 /** A request that is turned down, with the status to answer it with. */
-export class Refusal extends Error {
+export class HttpError extends Error {
   constructor(
     readonly status: number,
     message: string,
@@ -55,7 +55,7 @@ function checkHost(host: string, { hosts }: Policy): void {
   const match = /^(?:\[([\da-f:.]+)\]|([\w.-]+?)\.?)(?::\d+)?$/.exec(host);
   const name = match?.[1] ?? match?.[2] ?? '';
   if (isIP(name) || hosts.includes(name)) return;
-  throw new Refusal(
+  throw new HttpError(
     403,
     'This server does not go by that name. allowHost, or --allow-host, adds one.',
   );
@@ -68,7 +68,7 @@ function checkSite(method: string, headers: IncomingHttpHeaders, host: string): 
   // A link from elsewhere opens a tab, in plain view, that the other site cannot read.
   const followsLink = method === 'GET' && destination === 'document';
   if (ownOrigin && (site === 'none' || site === 'same-origin' || followsLink)) return;
-  throw new Refusal(403, 'Other sites may not use this camera.');
+  throw new HttpError(403, 'Other sites may not use this camera.');
 }
 
 /** Throws unless the request is meant for this server, and not made by another site's page. */
@@ -87,5 +87,5 @@ export function checkToken(url: URL, headers: IncomingHttpHeaders, { token }: Po
   const bearer = /^Bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1];
   const given = url.searchParams.get('token') ?? bearer ?? '';
   if (timingSafeEqual(digest(given), digest(token))) return;
-  throw new Refusal(401, 'This camera needs its token. Add it to the address, as ?token=.');
+  throw new HttpError(401, 'This camera needs its token. Add it to the address, as ?token=.');
 }

@@ -3,7 +3,7 @@ import { hasCode, toError } from '../util/errors';
 import { checkOptions } from '../util/validate';
 import { checkEncoding } from '../video/options';
 import { sourceOf, type VideoSource } from '../source/source-of';
-import { checkSource, checkToken, type Policy, policyFor, randomToken, Refusal } from './guard';
+import { checkSource, checkToken, type Policy, policyFor, randomToken, HttpError } from './guard';
 import { type HandlerOptions, handlerSchema } from './options';
 import { METHODS, type Reply, type HttpRoute } from './route';
 import { createRoutes } from './routes';
@@ -22,7 +22,7 @@ const HEADERS = {
   'Content-Security-Policy':
     "default-src 'none'; img-src 'self'; script-src 'self'; style-src 'self'; connect-src 'self'; " +
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'",
-  // Browsers send no Sec-Fetch headers over plain HTTP to other machines, but they do obey this.
+  // Browsers send no Sec-Fetch headers over plain HTTP to other machines, but they do handleMessage this.
   'Cross-Origin-Resource-Policy': 'same-origin',
   'Referrer-Policy': 'same-origin',
   'X-Content-Type-Options': 'nosniff',
@@ -40,7 +40,7 @@ function send(
 }
 
 function statusFor(error: Error): number {
-  if (error instanceof Refusal) return error.status;
+  if (error instanceof HttpError) return error.status;
   if (hasCode(error, 'ERR_INVALID_ARG_TYPE', 'ERR_INVALID_ARG_VALUE', 'ERR_OUT_OF_RANGE'))
     return 400;
   if ('control' in error) return 409;
@@ -84,17 +84,17 @@ async function answer(
   for (const [name, value] of Object.entries(HEADERS)) response.setHeader(name, value);
   checkSource(method, headers, policy);
   // A pipelined request has no socket yet, so it would never hear that its client has gone.
-  if (!response.socket) throw new Refusal(400, 'Send one request at a time.');
+  if (!response.socket) throw new HttpError(400, 'Send one request at a time.');
   // Nor would one whose client left while an earlier handler had it.
   if (response.socket.destroyed) return undefined;
-  if (!url) throw new Refusal(400, 'That is not a path.');
+  if (!url) throw new HttpError(400, 'That is not a path.');
   if (!route?.open) checkToken(url, headers, policy);
-  if (!route) throw new Refusal(404, 'There is no such page.');
+  if (!route) throw new HttpError(404, 'There is no such page.');
   const allowed = METHODS.filter((name) => name in route);
   const action = route[allowed.find((name) => name === method) as (typeof METHODS)[number]];
   if (!action) {
     response.setHeader('Allow', allowed.join(', '));
-    throw new Refusal(405, `This page does not take ${method}.`);
+    throw new HttpError(405, `This page does not take ${method}.`);
   }
   return action(request, response, url.pathname.split('/').at(-1) ?? '');
 }
@@ -125,7 +125,7 @@ export function createHandler(source: VideoSource, options?: HandlerOptions): Ha
   const closed: HttpRoute = Object.fromEntries(
     METHODS.map((method) => [
       method,
-      () => Promise.reject(new Refusal(503, 'This camera is closed.')),
+      () => Promise.reject(new HttpError(503, 'This camera is closed.')),
     ]),
   );
   const handle = (request: IncomingMessage, response: ServerResponse, next?: () => void): void => {

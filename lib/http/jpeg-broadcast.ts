@@ -103,9 +103,9 @@ export class JpegBroadcast extends Broadcast<JpegViewer> {
       encoder: 'mjpeg',
       quality,
     });
-    for await (const { data, labels } of encoder.encode(frames)) {
+    for await (const { data, metadata } of encoder.encode(frames)) {
       if (signal.aborted) return;
-      this.activity.show({ fourcc, width, height, timestamp: labels.timestamp });
+      this.activity.show({ fourcc, width, height, timestamp: metadata.timestamp });
       await this.#show(data);
     }
   }

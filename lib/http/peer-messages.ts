@@ -14,15 +14,15 @@ export interface PeerSetup {
   readonly ports: readonly [number, number] | undefined;
   readonly iceServers: readonly IceServer[];
   /** Milliseconds that it has to connect, and for which it may leave frames unacknowledged. */
-  readonly patience: number;
+  readonly timeout: number;
 }
 
-export type PeerOrder =
+export type PeerCommand =
   | { type: 'open'; id: string; setup: PeerSetup }
   | { type: 'close'; id: string }
   | { type: 'frame'; data: Uint8Array; key: boolean; timestamp: number };
 
-export type PeerReport =
+export type PeerEvent =
   | { type: 'unavailable'; reason: string }
   | { type: 'answer'; id: string; sdp: string }
   | { type: 'connected' | 'needs-key-frame'; id: string }

@@ -6,7 +6,7 @@ import { toError } from '../util/errors';
 import { loadAtRunTime } from '../util/load';
 import { ignore } from '../util/waiting';
 import { Peer } from './peer';
-import type { PeerOrder, PeerReport } from './peer-messages';
+import type { PeerCommand, PeerEvent } from './peer-messages';
 
 /** The library's threads call back into a closed connection for a moment, so it must not be collected. */
 const LINGER_MS = 5000;
@@ -14,7 +14,7 @@ const LINGER_MS = 5000;
 const peers = new Map<string, Peer>();
 let library: typeof DataChannel | undefined;
 
-function report(message: PeerReport): void {
+function emit(message: PeerEvent): void {
   if (message.type === 'closed') {
     const peer = peers.get(message.id);
     setTimeout(() => peer, LINGER_MS);
@@ -23,28 +23,28 @@ function report(message: PeerReport): void {
   process.send?.(message, ignore);
 }
 
-function obey(order: PeerOrder): void {
-  if (order.type === 'close') return peers.get(order.id)?.close();
-  if (order.type === 'frame') {
-    const data = Buffer.from(order.data.buffer, order.data.byteOffset, order.data.length);
-    for (const peer of peers.values()) peer.send(data, order.key, order.timestamp);
+function handleMessage(command: PeerCommand): void {
+  if (command.type === 'close') return peers.get(command.id)?.close();
+  if (command.type === 'frame') {
+    const data = Buffer.from(command.data.buffer, command.data.byteOffset, command.data.length);
+    for (const peer of peers.values()) peer.send(data, command.key, command.timestamp);
     return;
   }
-  const { id, setup } = order;
+  const { id, setup } = command;
   try {
     library ??= loadAtRunTime('node-datachannel') as typeof DataChannel;
   } catch (error) {
-    return report({ type: 'unavailable', reason: toError(error).message.split('\n')[0] ?? '' });
+    return emit({ type: 'unavailable', reason: toError(error).message.split('\n')[0] ?? '' });
   }
   try {
-    const peer = new Peer(library, id, setup, report);
+    const peer = new Peer(library, id, setup, emit);
     peers.set(id, peer);
     peer.answer();
   } catch (error) {
-    report({ type: 'closed', id, reason: toError(error).message });
+    emit({ type: 'closed', id, reason: toError(error).message });
   }
 }
 
-process.on('message', obey);
+process.on('message', handleMessage);
 // Its threads would keep it alive, and may fail in an orderly exit.
 process.on('disconnect', () => process.kill(process.pid, 'SIGKILL'));

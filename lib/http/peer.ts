@@ -2,7 +2,7 @@ import { randomInt } from 'node:crypto';
 import type * as DataChannel from 'node-datachannel';
 import { clearInterval, setInterval } from '../util/clock';
 import { toError } from '../util/errors';
-import type { PeerSetup, PeerReport } from './peer-messages';
+import type { PeerSetup, PeerEvent } from './peer-messages';
 import { PLAYOUT_DELAY } from './sdp';
 
 type Library = typeof DataChannel;
@@ -48,9 +48,9 @@ export class Peer {
     library: Library,
     private readonly id: string,
     private readonly setup: PeerSetup,
-    private readonly report: (report: PeerReport) => void,
+    private readonly emit: (event: PeerEvent) => void,
   ) {
-    const { offer, address, ports, iceServers, patience } = setup;
+    const { offer, address, ports, iceServers, timeout } = setup;
     this.#connection = new library.PeerConnection(id, {
       bindAddress: address,
       iceServers: iceServers.map(iceServerOf),
@@ -82,20 +82,20 @@ export class Peer {
     this.#track.setMediaHandler(packetizer);
     this.#timer = setInterval(() => {
       if (this.#owes && ++this.#silentChecks > CHECKS) this.close();
-    }, patience / CHECKS);
+    }, timeout / CHECKS);
   }
 
   answer(): void {
-    const { id, report } = this;
+    const { id, emit } = this;
     const connection = this.#connection;
     this.#track.onOpen(() => {
       if (this.#state !== 'connecting') return;
       [this.#state, this.#owes, this.#silentChecks] = ['lacks-key-frame', false, 0];
-      report({ type: 'connected', id });
+      emit({ type: 'connected', id });
     });
     this.#track.onMessage((packet) => {
       [this.#owes, this.#silentChecks] = [false, 0];
-      if (asksForKeyFrame(packet)) report({ type: 'needs-key-frame', id });
+      if (asksForKeyFrame(packet)) emit({ type: 'needs-key-frame', id });
     });
     connection.onStateChange((state) => {
       if (['disconnected', 'failed', 'closed'].includes(state)) this.close();
@@ -103,7 +103,7 @@ export class Peer {
     // WHEP has one answer, so that waits for all of our candidates.
     connection.onGatheringStateChange((state) => {
       if (state !== 'complete' || this.#state === 'closed') return;
-      report({ type: 'answer', id, sdp: connection.localDescription()?.sdp ?? '' });
+      emit({ type: 'answer', id, sdp: connection.localDescription()?.sdp ?? '' });
     });
     try {
       connection.setRemoteDescription(this.setup.offer.sdp, 'offer');
@@ -134,6 +134,6 @@ export class Peer {
     clearInterval(this.#timer);
     this.#track.close();
     this.#connection.close();
-    this.report({ type: 'closed', id: this.id, ...why });
+    this.emit({ type: 'closed', id: this.id, ...why });
   }
 }

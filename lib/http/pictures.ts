@@ -5,11 +5,11 @@ import type { JpegBroadcast } from './jpeg-broadcast';
 
 const BOUNDARY = 'videobuf-frame';
 
-/** Sends pictures until the client leaves, or has taken none for `patience` milliseconds. */
+/** Sends pictures until the client leaves, or has taken none for `timeout` milliseconds. */
 export function sendStream(
   response: ServerResponse,
   broadcast: JpegBroadcast,
-  patience: number,
+  timeout: number,
 ): void {
   let stalled: NodeJS.Timeout | undefined;
   const viewer = {
@@ -17,7 +17,7 @@ export function sendStream(
     end: () => void response.destroy(),
     show(jpeg: Buffer): void {
       viewer.busy = true;
-      stalled = setTimeout(() => response.destroy(), patience);
+      stalled = setTimeout(() => response.destroy(), timeout);
       response.cork();
       response.write(`Content-Type: image/jpeg\r\nContent-Length: ${jpeg.length}\r\n\r\n`);
       response.write(jpeg);
@@ -48,15 +48,15 @@ export function sendStream(
   broadcast.add(viewer);
 }
 
-/** The next picture, unless none comes in `patience` milliseconds or the client leaves. */
+/** The next picture, unless none comes in `timeout` milliseconds or the client leaves. */
 export function nextPicture(
   response: ServerResponse,
   broadcast: JpegBroadcast,
-  patience: number,
+  timeout: number,
 ): Promise<Buffer | undefined> {
   return new Promise((resolve) => {
     const viewer = { busy: false, show: settle, end: () => settle() };
-    const timer = setTimeout(viewer.end, patience);
+    const timer = setTimeout(viewer.end, timeout);
     function settle(jpeg?: Buffer): void {
       clearTimeout(timer);
       broadcast.remove(viewer);

@@ -4,7 +4,7 @@ import { pictureOptionsOf } from '../image/options';
 import type { Source } from '../source/source';
 import { Activity } from './activity';
 import { cameraRoutes } from './camera-routes';
-import { DEFAULT_MAX_CLIENTS, Refusal } from './guard';
+import { DEFAULT_MAX_CLIENTS, HttpError } from './guard';
 import { JpegBroadcast } from './jpeg-broadcast';
 import { type CheckedHandlerOptions, DEFAULT_TIMEOUT } from './options';
 import { nextPicture, sendStream } from './pictures';
@@ -33,11 +33,7 @@ export function createRoutes(
   source: Source,
   options: CheckedHandlerOptions,
 ): { routes: Map<string, HttpRoute>; close(): Promise<unknown> } {
-  const {
-    maxClients = DEFAULT_MAX_CLIENTS,
-    timeout: patience = DEFAULT_TIMEOUT,
-    readOnly = false,
-  } = options;
+  const { maxClients = DEFAULT_MAX_CLIENTS, timeout = DEFAULT_TIMEOUT, readOnly = false } = options;
   const { quality = DEFAULT_QUALITY, webrtc = {}, bitrate, encoder, ffmpeg } = options;
   const { camera } = source;
   const picture = pictureOptionsOf(options);
@@ -49,17 +45,17 @@ export function createRoutes(
     const viewers = jpegs.size + peers.size;
     if (viewers === 0) activity.reset();
     if (viewers >= maxClients)
-      throw new Refusal(503, 'This camera has as many viewers as it takes.');
+      throw new HttpError(503, 'This camera has as many viewers as it takes.');
   };
   const stream: Action = (_, response) => {
     admit();
-    sendStream(response, jpegs, 3 * patience);
+    sendStream(response, jpegs, 3 * timeout);
     return undefined;
   };
   const snapshot: Action = async (_, response) => {
     admit();
-    const body = await nextPicture(response, jpegs, patience);
-    if (!body) throw new Refusal(503, activity.problem ?? 'The camera gives no picture.');
+    const body = await nextPicture(response, jpegs, timeout);
+    if (!body) throw new HttpError(503, activity.problem ?? 'The camera gives no picture.');
     return { type: 'image/jpeg', body };
   };
   const status: Action = () => {
@@ -86,8 +82,8 @@ export function createRoutes(
     ['/stream.mjpg', { GET: stream }],
     ['/snapshot.jpg', { GET: snapshot }],
     ['/status', { GET: status }],
-    ...cameraRoutes(camera, { readOnly, patience }),
-    ...whepRoutes(peers, webrtc, { admit, patience }),
+    ...cameraRoutes(camera, { readOnly, timeout }),
+    ...whepRoutes(peers, webrtc, { admit, timeout }),
   ]);
   return { routes, close: () => Promise.all([jpegs.close(), peers.close()]) };
 }

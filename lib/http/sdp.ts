@@ -1,6 +1,6 @@
 // What is read from a viewer's offer: RFC 8866, with RFC 6184 for H.264.
 import { isIP } from 'node:net';
-import { Refusal } from './guard';
+import { HttpError } from './guard';
 
 export interface Offer {
   readonly sdp: string;
@@ -14,8 +14,8 @@ export interface Offer {
 }
 
 export const PLAYOUT_DELAY = 'http://www.webrtc.org/experiments/rtp-hdrext/playout-delay';
-const MOST_SECTIONS = 8;
-const MOST_CANDIDATES = 16;
+const MAX_SECTIONS = 8;
+const MAX_CANDIDATES = 16;
 const CONSTRAINED_BASELINE = /profile-level-id=42[ec]0/i;
 
 /**
@@ -24,7 +24,7 @@ const CONSTRAINED_BASELINE = /profile-level-id=42[ec]0/i;
  * it make the first move, and then to addresses alone, never to names.
  */
 function withoutCandidates(lines: readonly string[], behindNat: boolean): string[] {
-  let left = behindNat ? MOST_CANDIDATES : 0;
+  let left = behindNat ? MAX_CANDIDATES : 0;
   return lines.filter((line) => {
     if (!/^\s*a=(candidate|end-of-candidates)/i.test(line)) return true;
     return isIP(line.split(' ')[4] ?? '') !== 0 && left-- > 0;
@@ -34,13 +34,13 @@ function withoutCandidates(lines: readonly string[], behindNat: boolean): string
 export function readOffer(text: string, behindNat: boolean): Offer {
   const sdp = `${withoutCandidates(text.trim().split(/\r\n|[\r\n]/), behindNat).join('\r\n')}\r\n`;
   const [session = '', ...sections] = sdp.split(/^(?=m=)/m);
-  if (!session.startsWith('v=0\r\n') || sections.length > MOST_SECTIONS)
-    throw new Refusal(400, `The body must be an SDP offer, with ${MOST_SECTIONS} media at most.`);
+  if (!session.startsWith('v=0\r\n') || sections.length > MAX_SECTIONS)
+    throw new HttpError(400, `The body must be an SDP offer, with ${MAX_SECTIONS} media at most.`);
   const video = sections.find(
     (section) => section.startsWith('m=video ') && !/^a=(sendonly|inactive)$/m.test(section),
   );
   const mid = video && /^a=mid:([\w-]{1,32})$/m.exec(video)?.[1];
-  if (!video || !mid) throw new Refusal(400, 'The offer does not ask to receive video.');
+  if (!video || !mid) throw new HttpError(400, 'The offer does not ask to receive video.');
   const choices = [...video.matchAll(/^a=rtpmap:(\d\d?|1[01]\d|12[0-7]) H264\/90000$/gim)]
     .map(([, type = '']) => ({
       payloadType: Number(type),
@@ -49,7 +49,7 @@ export function readOffer(text: string, behindNat: boolean): Offer {
     .filter(({ parameters }) => /packetization-mode=1\b/.test(parameters));
   const choice =
     choices.find(({ parameters }) => CONSTRAINED_BASELINE.test(parameters)) ?? choices[0];
-  if (!choice) throw new Refusal(406, 'This browser does not take H.264 over WebRTC.');
+  if (!choice) throw new HttpError(406, 'This browser does not take H.264 over WebRTC.');
   const extension = [...video.matchAll(/^a=extmap:([1-9]|1[0-4]) (\S+)$/gm)].find(
     ([, , uri]) => uri === PLAYOUT_DELAY,
   );

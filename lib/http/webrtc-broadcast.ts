@@ -9,12 +9,12 @@ import type { Encoding } from '../video/options';
 import type { Source } from '../source/source';
 import type { Activity } from './activity';
 import { Broadcast } from './broadcast';
-import { Refusal } from './guard';
-import type { PeerOrder, PeerSetup, PeerReport } from './peer-messages';
+import { HttpError } from './guard';
+import type { PeerCommand, PeerSetup, PeerEvent } from './peer-messages';
 
 interface PendingAnswer {
   resolve(sdp: string): void;
-  reject(refusal: Refusal): void;
+  reject(error: HttpError): void;
 }
 
 /** The process outlives its last viewer by this long, for a page that is being reloaded. */
@@ -33,7 +33,7 @@ export class WebRtcBroadcast extends Broadcast<string> {
   #idle: NodeJS.Timeout | undefined;
   #unsent = 0;
   #lacksKeyFrame = false;
-  #failure: Refusal | undefined;
+  #failure: HttpError | undefined;
 
   constructor(source: Source, activity: Activity, encoding: Encoding) {
     super(activity);
@@ -48,7 +48,7 @@ export class WebRtcBroadcast extends Broadcast<string> {
   /** Gives the session's name, and the promise of its answer. */
   open(setup: PeerSetup): { id: string; answer: Promise<string> } {
     // An offer may have been on its way.
-    if (this.closed) throw new Refusal(503, 'The server is closing.');
+    if (this.closed) throw new HttpError(503, 'The server is closing.');
     if (this.#failure) throw this.#failure;
     const id = randomBytes(16).toString('base64url');
     clearTimeout(this.#idle);
@@ -61,19 +61,19 @@ export class WebRtcBroadcast extends Broadcast<string> {
   }
 
   /** Gives false if there is no such session. */
-  end(id: string, refusal = new Refusal(503, 'The connection was closed.')): boolean {
+  end(id: string, error = new HttpError(503, 'The connection was closed.')): boolean {
     const session = this.#sessions.get(id);
     if (!session) return false;
     this.#sessions.delete(id);
     this.remove(id);
     this.#order({ type: 'close', id });
-    session.reject(refusal);
+    session.reject(error);
     if (this.#sessions.size === 0) this.#idle = setTimeout(() => this.#stop(), IDLE_MS).unref();
     return true;
   }
 
   override async close(): Promise<void> {
-    this.#endAll(new Refusal(503, 'The server is closing.'));
+    this.#endAll(new HttpError(503, 'The server is closing.'));
     this.#child?.ref();
     this.#stop();
     await Promise.all([super.close(), this.#exited]);
@@ -90,7 +90,7 @@ export class WebRtcBroadcast extends Broadcast<string> {
       // A camera's trouble passes, and is the same for MJPEG. An encoder's is a reason to use that.
       const { name, message } = error as Error;
       if (name !== 'V4l2Error' && !stop.aborted) {
-        this.#endAll((this.#failure = new Refusal(501, `WebRTC has no video: ${message}`)));
+        this.#endAll((this.#failure = new HttpError(501, `WebRTC has no video: ${message}`)));
         setTimeout(() => (this.#failure = undefined), FAILURE_MS).unref();
         this.activity.fail(message);
       }
@@ -107,7 +107,7 @@ export class WebRtcBroadcast extends Broadcast<string> {
     } else this.#order({ type: 'frame', data, key, timestamp });
   }
 
-  #order(order: PeerOrder): void {
+  #order(order: PeerCommand): void {
     if (!this.#child?.connected) return;
     this.#unsent++;
     this.#child.send(order, () => this.#unsent--);
@@ -121,12 +121,12 @@ export class WebRtcBroadcast extends Broadcast<string> {
       detached: true,
       stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
     });
-    child.on('message', (report: PeerReport) => this.#hear(report));
+    child.on('message', (report: PeerEvent) => this.#hear(report));
     const gone = new Promise((resolve) => child.on('exit', resolve).on('error', resolve)).then(
       () => {
         if (this.#child !== child) return;
         this.#stop();
-        this.#endAll(new Refusal(503, "WebRTC's process has ended."));
+        this.#endAll(new HttpError(503, "WebRTC's process has ended."));
       },
     );
     this.#exited = Promise.all([this.#exited, gone]).then(ignore);
@@ -141,21 +141,21 @@ export class WebRtcBroadcast extends Broadcast<string> {
     this.#child = undefined;
   }
 
-  #endAll(refusal: Refusal): void {
-    for (const id of [...this.#sessions.keys()]) this.end(id, refusal);
+  #endAll(error: HttpError): void {
+    for (const id of [...this.#sessions.keys()]) this.end(id, error);
   }
 
-  #hear(report: PeerReport): void {
+  #hear(report: PeerEvent): void {
     if (report.type === 'unavailable') {
       const reason = `WebRTC needs the node-datachannel package, which did not load (${report.reason}).`;
-      return this.#endAll((this.#failure = new Refusal(501, reason)));
+      return this.#endAll((this.#failure = new HttpError(501, reason)));
     }
     const { id } = report;
     if (!this.#sessions.has(id)) return;
     if (report.type === 'answer') this.#sessions.get(id)?.resolve(report.sdp);
     else if (report.type === 'closed') {
       const { offer, reason = 'it timed out' } = report;
-      this.end(id, new Refusal(offer ? 400 : 503, `The offer could not be answered: ${reason}.`));
+      this.end(id, new HttpError(offer ? 400 : 503, `The offer could not be answered: ${reason}.`));
     } else {
       this.add(id);
       this.#encoded.requestKeyFrame();

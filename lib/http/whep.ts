@@ -1,6 +1,6 @@
 // The WebRTC-HTTP Egress Protocol: an offer is posted, and the answer names a session to delete.
 import { readBody } from './body';
-import { Refusal } from './guard';
+import { HttpError } from './guard';
 import type { WebRtcOptions } from './options';
 import type { IceServer } from './peer-messages';
 import type { Action, Routes } from './route';
@@ -18,22 +18,22 @@ function linkTo({ urls, username, credential = '' }: IceServer): string {
 export function whepRoutes(
   broadcast: WebRtcBroadcast,
   options: WebRtcOptions | false,
-  { admit, patience }: { admit: () => void; patience: number },
+  { admit, timeout }: { admit: () => void; timeout: number },
 ): Routes {
   const { address: given, ports, iceServers = [] } = options || {};
   const links = { Link: iceServers.map(linkTo) };
   const post: Action = async (request, response) => {
-    if (!options) throw new Refusal(501, 'WebRTC is turned off on this server.');
+    if (!options) throw new HttpError(501, 'WebRTC is turned off on this server.');
     const offer = readOffer(
-      await readBody(request, 'application/sdp', patience),
+      await readBody(request, 'application/sdp', timeout),
       iceServers.length > 0,
     );
     // Where this viewer has reached the HTTP server, it can reach us, and nowhere else is opened.
     const address = given ?? request.socket.localAddress?.replace(/^::ffff:(?=\d+\.)/i, '');
     if (address === undefined)
-      throw new Refusal(501, 'WebRTC needs an address to bind to, and this server has none.');
+      throw new HttpError(501, 'WebRTC needs an address to bind to, and this server has none.');
     admit();
-    const { id, answer } = broadcast.open({ offer, address, ports, iceServers, patience });
+    const { id, answer } = broadcast.open({ offer, address, ports, iceServers, timeout });
     response.on('close', () => response.writableFinished || broadcast.end(id));
     // Relative, so that it holds under any mount path and behind any proxy.
     const headers = { ...links, Location: `whep/${id}` };
@@ -41,7 +41,7 @@ export function whepRoutes(
   };
   const end: Action = (_request, _response, id) => {
     if (broadcast.end(id)) return {};
-    throw new Refusal(404, 'There is no such session.');
+    throw new HttpError(404, 'There is no such session.');
   };
   const describe: Action = () => ({
     status: 204,

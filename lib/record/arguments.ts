@@ -2,7 +2,7 @@
 import { hasGeometry } from '../image/geometry';
 import { codedError } from '../util/errors';
 import {
-  colourOptions,
+  colorOptions,
   encoderArguments,
   encoderFor,
   type EncoderSettings,
@@ -62,7 +62,7 @@ export function argumentsFor(
     ...words('-progress pipe:1'),
     ...MATROSKA_INPUT,
     ...(settings.encoder === 'copy'
-      ? ['-c:v', 'copy', ...colourOptions(track.colorSpace)]
+      ? ['-c:v', 'copy', ...colorOptions(track.colorSpace)]
       : encoding(track, settings)),
     ...(track.sound ? sound(container) : []),
     ...words('-flush_packets 1 -y'),

@@ -15,7 +15,7 @@ import { hasCode, V4l2Error } from '../util/errors';
 import { withRemedy } from '../util/remedies';
 import { ignore } from '../util/waiting';
 
-const refusal = (path: string): Error =>
+const existsError = (path: string): Error =>
   withRemedy(
     (terms) => `the file exists; ${terms.overwrite} replaces it`,
     (reason) => new V4l2Error('EEXIST', reason, { path }),
@@ -36,7 +36,7 @@ export class OutputFile {
   /** Fails now for what is already known to be in the way, before a camera is started. */
   static async check(path: string, overwrite = false): Promise<void> {
     if (!(await lstat(path).catch(ignore))) return access(dirname(path), constants.W_OK);
-    if (!overwrite) throw refusal(path);
+    if (!overwrite) throw existsError(path);
     if ((await stat(path)).isDirectory()) throw new V4l2Error('EISDIR', 'it is a folder', { path });
     // Renaming would get round a file's being read-only.
     await access(path, constants.W_OK);
@@ -48,7 +48,7 @@ export class OutputFile {
       return new OutputFile(path, path);
     } catch (error) {
       if (!hasCode(error, 'EEXIST')) throw error;
-      if (!overwrite) throw refusal(path);
+      if (!overwrite) throw existsError(path);
     }
     const old = await stat(path);
     // A device or a named pipe is written to as it is, and never removed.

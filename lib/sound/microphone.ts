@@ -39,7 +39,7 @@ export class Microphone implements SoundSource {
   readonly #running: Promise<void>;
   #ffmpeg: Ffmpeg | undefined;
   #heard = false;
-  #refusal: Error | undefined;
+  #startError: Error | undefined;
 
   private constructor(private readonly choice: MicrophoneChoice) {
     this.#running = this.#run();
@@ -50,8 +50,8 @@ export class Microphone implements SoundSource {
     throwIfAborted(signal);
     const microphone = new Microphone(choice);
     try {
-      await microphone.#changed.until(() => microphone.#heard || !!microphone.#refusal, signal);
-      if (microphone.#refusal) throw microphone.#refusal;
+      await microphone.#changed.until(() => microphone.#heard || !!microphone.#startError, signal);
+      if (microphone.#startError) throw microphone.#startError;
       return microphone;
     } catch (error) {
       await microphone.close();
@@ -78,7 +78,7 @@ export class Microphone implements SoundSource {
       this.away = true;
       if (signal.aborted) return;
       if (!this.#heard) {
-        this.#refusal =
+        this.#startError =
           failure ??
           codedError('ERR_AUDIO_UNAVAILABLE', 'FFmpeg was stopped before it gave any sound');
         this.#changed.notify();

@@ -20,11 +20,11 @@ const SMOOTHING = 0.02;
 const LONGEST_SILENCE = samples(10_000);
 const TICK_MS = 100;
 /** Ticks without a chunk, after which silence stands in. They are counted: the event loop may block. */
-const PATIENCE_TICKS = 50;
+const TIMEOUT_TICKS = 50;
 /** Sound waits for the picture, which says where files end, unless no frame has come for this long. */
 const PICTURE_LATE_MS = 1000;
 /** A minute's worth. */
-const MOST_WAITING = 3000;
+const MAX_WAITING = 3000;
 
 /** All counts are of samples from the recording's first frame. */
 export class SoundTrack {
@@ -56,7 +56,7 @@ export class SoundTrack {
       if (this.#timer) this.#flush();
     });
     // A history has just given its past.
-    most = this.#chunks.length + MOST_WAITING;
+    most = this.#chunks.length + MAX_WAITING;
   }
 
   /** The milliseconds for which there was no sound. */
@@ -113,7 +113,7 @@ export class SoundTrack {
         this.#rest = this.#rest.subarray(room * SOUND.bytes);
       } else if (this.#chunks.length > 0) {
         this.#place(this.#chunks.shift() as SoundChunk);
-      } else if (hurry || this.source.away || this.#idleTicks > PATIENCE_TICKS) {
+      } else if (hurry || this.source.away || this.#idleTicks > TIMEOUT_TICKS) {
         this.#drift = undefined;
         this.#writeSilence(room);
       } else break;

@@ -2,7 +2,7 @@ import type { Frame } from '../frame/frame';
 import { Fifo } from '../util/fifo';
 import type { ItemSource } from '../util/iterator';
 import { Condition } from '../util/waiting';
-import { relabel } from '../frame/derive';
+import { withMetadata } from '../frame/derive';
 import type { Reading } from './source';
 
 /** What a consumer may be behind by, before it loses all that and rejoins at a key frame. */
@@ -71,7 +71,7 @@ class Consumer implements ItemSource<Frame> {
     if (this.#lacksKeyFrame && !key) return this.#miss(frame);
     this.#lacksKeyFrame = false;
     const missed = this.#missed;
-    this.#add(missed ? relabel(frame, { dropped: frame.dropped + missed }) : frame);
+    this.#add(missed ? withMetadata(frame, { dropped: frame.dropped + missed }) : frame);
   }
 
   /** Ends it after its backlog, unless that is to be thrown away. */

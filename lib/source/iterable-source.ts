@@ -3,7 +3,7 @@ import { PLAIN_SCAN, type Scan } from '../port/port';
 import { now } from '../util/clock';
 import { typeError } from '../util/validate';
 import { Condition, ignore, loopTurn, within } from '../util/waiting';
-import { relabel } from '../frame/derive';
+import { withMetadata } from '../frame/derive';
 import { type Reading, type Source, USUAL_PERIOD } from './source';
 
 /** How long the first frame waits for the second, which tells the rate. */
@@ -94,6 +94,6 @@ export class IterableSource implements Source {
     if (value.timestamp + this.#shift <= this.#last)
       this.#shift = Math.round(this.#last + this.#period * 1000 - value.timestamp);
     const timestamp = (this.#last = value.timestamp + this.#shift);
-    return this.#shift === 0 ? value : relabel(value, { timestamp });
+    return this.#shift === 0 ? value : withMetadata(value, { timestamp });
   }
 }

@@ -10,7 +10,7 @@ import { FfmpegEncoder } from './ffmpeg-encoder';
 import type { FrameCursor } from './frame-cursor';
 import { KeyFrameGate, KeyFrameWait } from '../source/key-frames';
 import { codecOfEncoder, type Encoding, FOURCCS, isDevice } from './options';
-import { labelsOf, withData } from '../frame/derive';
+import { metadataOf, withData } from '../frame/derive';
 import { V4l2Encoder } from './v4l2-encoder';
 
 function passesThrough({ fourcc }: Frame, options: Encoding): boolean {
@@ -40,7 +40,7 @@ async function* passThrough(
     // Unless it is told otherwise, the source keeps its own interval.
     const due = keyFrames.takes(frame.timestamp, options.keyframeInterval !== undefined);
     if (due && !packet.key) source.requestKeyFrame();
-    yield { ...packet, format, labels: { ...labelsOf(frame), dropped: dropped ?? 0 } };
+    yield { ...packet, format, metadata: { ...metadataOf(frame), dropped: dropped ?? 0 } };
     dropped = 0;
   }
 }
@@ -75,11 +75,11 @@ async function* encodeRun(
   return yield* new FfmpegEncoder(context, first, wanted).encode(frames);
 }
 
-function toFrame({ format, data, key, labels }: Encoded, sequence: number): Frame {
+function toFrame({ format, data, key, metadata }: Encoded, sequence: number): Frame {
   const { fourcc, width, height, colorSpace } = format;
-  const flags = (labels.flags & ~FRAME_TYPES) | (key ? BufferFlag.KEYFRAME : BufferFlag.PFRAME);
+  const flags = (metadata.flags & ~FRAME_TYPES) | (key ? BufferFlag.KEYFRAME : BufferFlag.PFRAME);
   return withData(
-    { ...labels, sequence, flags, field: 'none', fourcc, width, height, colorSpace },
+    { ...metadata, sequence, flags, field: 'none', fourcc, width, height, colorSpace },
     data,
   );
 }

@@ -4,7 +4,7 @@ import type { Scan } from '../port/port';
 import type { KeyFrameSchedule } from '../source/key-frames';
 import type { Losses } from './losses';
 import type { Encoding } from './options';
-import type { Labels } from '../frame/derive';
+import type { Metadata } from '../frame/derive';
 import type { Source } from '../source/source';
 
 /** A whole frame of the result. A key frame has its parameter sets. */
@@ -13,7 +13,7 @@ export interface Encoded {
   readonly data: Buffer;
   readonly key: boolean;
   /** Those of the frame that it was made from. */
-  readonly labels: Labels;
+  readonly metadata: Metadata;
 }
 
 export interface EncoderContext {

@@ -21,7 +21,7 @@ import { knownSubstitute, replaceX264, X264 } from '../ffmpeg/h264-encoders';
 import { KeyFrameGate, KeyFrameWait } from '../source/key-frames';
 import { cluster, streamHeader } from '../ffmpeg/matroska';
 import { PACKET_OUTPUT, type TimedPacket } from '../ffmpeg/packet-output';
-import { type Labels, labelsOf } from '../frame/derive';
+import { type Metadata, metadataOf } from '../frame/derive';
 import { type Track, trackFor } from '../ffmpeg/track';
 
 /** How far FFmpeg may be behind a camera before frames are dropped. */
@@ -41,7 +41,7 @@ export class FfmpegEncoder {
   readonly #format: Encoded['format'];
   readonly #gate: KeyFrameGate | undefined;
   /** The frames that are in FFmpeg, with the times that it knows them by. */
-  readonly #inside: { time: number; labels: Labels }[] = [];
+  readonly #inside: { time: number; metadata: Metadata }[] = [];
   readonly #results = new Fifo<Encoded>();
   readonly #changed = new Condition();
   #ffmpeg: Ffmpeg | undefined;
@@ -193,7 +193,7 @@ export class FfmpegEncoder {
       if (this.#over) return;
       const full = source.pace === 'camera' && this.#full;
       if (broken || full) track.gate?.interrupt();
-      const labels = labelsOf(frame);
+      const metadata = metadataOf(frame);
       const packet = full ? undefined : await track.pack(interleaveFields(frame));
       dropped += missing;
       if (!packet) {
@@ -202,12 +202,14 @@ export class FfmpegEncoder {
         continue;
       }
       wait.found();
-      const step = last ? Math.min((labels.timestamp - last.timestamp) / 1000, LONGEST_STEP_MS) : 0;
+      const step = last
+        ? Math.min((metadata.timestamp - last.timestamp) / 1000, LONGEST_STEP_MS)
+        : 0;
       const even = last ? last.time + Math.max(2 * Math.round(step / 2), 2) : 0;
       // The first is a key frame anyway, and FFmpeg counts from it.
-      const time = even + Number(keyFrames.takes(labels.timestamp) && last !== undefined);
-      last = { time: even, timestamp: labels.timestamp };
-      this.#inside.push({ time, labels: { ...labels, dropped } });
+      const time = even + Number(keyFrames.takes(metadata.timestamp) && last !== undefined);
+      last = { time: even, timestamp: metadata.timestamp };
+      this.#inside.push({ time, metadata: { ...metadata, dropped } });
       dropped = 0;
       this.#ffmpeg?.write(cluster(packet.data, time, this.#period, packet.key));
     }
@@ -220,14 +222,14 @@ export class FfmpegEncoder {
     let dropped = 0;
     // A decoder gives nothing for a damaged frame, and an encoder may skip one to keep its rate.
     while (inside[1] && inside[1].time <= Math.round(time))
-      dropped += 1 + (inside.shift()?.labels.dropped ?? 0);
-    const labels = inside.shift()?.labels;
+      dropped += 1 + (inside.shift()?.metadata.dropped ?? 0);
+    const metadata = inside.shift()?.metadata;
     const packet = this.#gate ? this.#gate.pass(data) : { data, key: true };
-    if (!labels || !packet) return;
+    if (!metadata || !packet) return;
     this.#results.push({
       ...packet,
       format: this.#format,
-      labels: { ...labels, dropped: labels.dropped + dropped },
+      metadata: { ...metadata, dropped: metadata.dropped + dropped },
     });
     this.#changed.notify();
   }

@@ -9,7 +9,7 @@ import { ignore } from '../util/waiting';
 import type { Encoded, EncoderContext } from './encoder';
 import { fairBitrate } from '../ffmpeg/arguments';
 import { KeyFrameGate } from '../source/key-frames';
-import { type Labels, labelsOf } from '../frame/derive';
+import { type Metadata, metadataOf } from '../frame/derive';
 
 const CONTROL = {
   bFrames: 0x009909ca,
@@ -117,7 +117,7 @@ export class V4l2Encoder {
   }
 
   async *encode(frames: AsyncIterable<Frame>): AsyncGenerator<Encoded, undefined> {
-    const inside: Labels[] = [];
+    const inside: Metadata[] = [];
     const gate = new KeyFrameGate(this.fourcc);
     try {
       for await (const result of this.codec.process(this.#inputs(frames, inside), {
@@ -129,11 +129,11 @@ export class V4l2Encoder {
         // Its rate control may skip a frame.
         while (inside[1] && Math.round(inside[1].timestamp) <= result.timestamp)
           dropped += 1 + (inside.shift()?.dropped ?? 0);
-        const labels = inside.shift() ?? labelsOf(result);
+        const metadata = inside.shift() ?? metadataOf(result);
         yield {
           ...packet,
           format: result,
-          labels: { ...labels, dropped: labels.dropped + dropped },
+          metadata: { ...metadata, dropped: metadata.dropped + dropped },
         };
       }
     } finally {
@@ -141,7 +141,7 @@ export class V4l2Encoder {
     }
   }
 
-  async *#inputs(frames: AsyncIterable<Frame>, inside: Labels[]): AsyncGenerator<Frame> {
+  async *#inputs(frames: AsyncIterable<Frame>, inside: Metadata[]): AsyncGenerator<Frame> {
     const { losses, keyFrames } = this.context;
     let [dropped, first] = [0, true];
     for await (const frame of frames) {
@@ -155,7 +155,7 @@ export class V4l2Encoder {
       }
       if (keyFrames.takes(frame.timestamp) && !first)
         await this.codec.controls.set({ [CONTROL.forceKeyFrame]: 1 }).catch(ignore);
-      inside.push({ ...labelsOf(frame), dropped });
+      inside.push({ ...metadataOf(frame), dropped });
       [dropped, first] = [0, false];
       yield prepared;
     }
