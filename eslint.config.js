@@ -20,6 +20,7 @@ const layers = [
   'camera',
   'output',
   'codec',
+  'mp4',
   'source',
   'ffmpeg',
   'sound',

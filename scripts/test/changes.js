@@ -18,7 +18,7 @@ const PARTS = {
   image: ['lib/image/', 'lib/bitstream/'],
   kernel: ['lib/kernel/', 'lib/codec/'],
   profile: ['lib/profile/'],
-  video: ['source', 'ffmpeg', 'sound', 'video', 'record'].map((folder) => `lib/${folder}/`),
+  video: ['mp4', 'source', 'ffmpeg', 'sound', 'video', 'record'].map((folder) => `lib/${folder}/`),
   http: ['lib/http/'],
   check: ['lib/check/'],
   lab: ['lib/lab/', 'scripts/lab/'],
