@@ -51,6 +51,7 @@ export {
   record,
   startRecording,
 } from './on-demand';
+export type { EncodedVideo } from './video/encode-video';
 export type { History, HistoryOptions } from './video/history';
 export type { EncodeVideoOptions, VideoCodec } from './video/options';
 export type { VideoSource } from './source/source-of';

@@ -1,10 +1,10 @@
 // The public functions whose code is loaded at their first call: a program that only captures starts sooner.
 /* eslint-disable @typescript-eslint/no-require-imports -- that is its job */
 import type { Codec, CodecOptions } from './codec/codec';
-import type { Frame } from './frame/frame';
 import type { Output, OutputOptions } from './output/output';
 import type { Recording, RecordOptions } from './record/options';
 import type { RecordingHandle } from './record/record';
+import type { EncodedVideo } from './video/encode-video';
 import type { History, HistoryOptions } from './video/history';
 import type { EncodeVideoOptions } from './video/options';
 import type { VideoSource } from './source/source-of';
@@ -26,7 +26,7 @@ export function record(
   );
 }
 
-/** As `record`, but it resolves as soon as the source is being read, with a handle to stop it by. */
+/** As `record`, but it resolves as soon as the source is running, with a handle to stop it by. */
 export function startRecording(
   source: VideoSource,
   target: string | URL,
@@ -42,12 +42,9 @@ export function startRecording(
 /**
  * Whole encoded frames with their timestamps, tuned for low delay. The result is a source too. Any
  * number of loops, recordings and servers may read it, and one encoder serves them all. Its
- * `return()`, or disposing of it, ends them all.
+ * `close()`, or disposing of it, ends them all.
  */
-export function encodeVideo(
-  source: VideoSource,
-  options?: EncodeVideoOptions,
-): AsyncIterableIterator<Frame> & AsyncDisposable {
+export function encodeVideo(source: VideoSource, options?: EncodeVideoOptions): EncodedVideo {
   return (require('./video/encode-video') as typeof import('./video/encode-video')).encodeVideo(
     source,
     options,

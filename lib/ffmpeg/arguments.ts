@@ -83,6 +83,8 @@ export interface EncoderSettings {
   /** Milliseconds between frames, nominally. */
   period: number;
   bitrate?: number;
+  /** Milliseconds between the key frames that it will be told to make. */
+  keyframeInterval: number;
   /** Frames that have two fields are made one picture, even where the encoder could keep both. */
   progressive?: boolean;
 }
@@ -106,6 +108,9 @@ export function encodedColorSpace({ colorSpace: source, fourcc }: Track): ColorS
   const fullRange = source.fullRange && !fromRgb && !isJpeg(fourcc);
   return { ...source, matrix: fromRgb ? 'smpte170m' : source.matrix, fullRange };
 }
+
+/** Whether an encoder is known to give each frame's result without waiting for later frames. */
+export const isTuned = (encoder: string): boolean => tunings.has(encoder) || encoder === 'mjpeg';
 
 export const needsEvenSize = (encoder: string): boolean => !/^(libvpx|mjpeg)/.test(encoder);
 
@@ -132,8 +137,10 @@ export function encoderArguments(track: Track, settings: EncoderSettings): strin
   const [live, quality] = tunings.get(encoder) ?? ['-bf 0', `-b:v ${fairBitrate(track, period)}`];
   const rate = bitrate ? `-b:v ${bitrate} -maxrate ${bitrate} -bufsize ${bitrate * 2}` : quality;
   const fields = fieldHandling(track, settings);
+  // The encoder's own key frames are counted in frames, so they must not come first at any rate.
+  const group = Math.min(Math.ceil(settings.keyframeInterval / Math.min(period / 4, 2)), 100_000);
   return [
-    ...words(`-c:v ${encoder} ${live} ${rate}`),
+    ...words(`-c:v ${encoder} ${live} ${rate} -g:v ${group}`),
     ...forcedIdrOptions(encoder),
     ...words(fields.options),
     ...['-vf', fields.filter + filters(track, result, needsEvenSize(encoder))],

@@ -2,8 +2,7 @@
 import type { Size } from '../format/picture';
 import { codedError } from '../util/errors';
 import { forcedIdrOptions } from './arguments';
-import type { Ffmpeg, Launch } from './process';
-import { attempt } from './trial';
+import { attempt } from './program';
 
 export const X264 = 'libx264';
 
@@ -27,7 +26,7 @@ export function knownSubstitute(program: string, size: Size): string | undefined
 }
 
 /** The first that encodes a picture. FFmpeg also lists those whose library or hardware is missing. */
-async function findSubstitute(program: string, size: Size): Promise<string | undefined> {
+export async function findSubstitute(program: string, size: Size, cause?: Error): Promise<string> {
   const listed = (await attempt(program, ['-encoders']))?.split(/\s+/) ?? [];
   const [width, height] = [size.width + (size.width % 2), size.height + (size.height % 2)];
   const picture = Buffer.alloc(width * height * 1.5, 128);
@@ -41,23 +40,7 @@ async function findSubstitute(program: string, size: Size): Promise<string | und
     found.set(keyOf(program, size), encoder);
     return encoder;
   }
-  return undefined;
-}
-
-/**
- * For an FFmpeg that has exited for lack of x264, another that does its work again. Asking for the
- * encoders beforehand would delay every start, so x264 is just tried.
- */
-export async function replaceX264(
-  failed: Ffmpeg,
-  { program, size }: { program: string; size: Size },
-  launchWith: (encoder: string) => Launch,
-): Promise<Ffmpeg | Error> {
-  const [cause, encoder] = await Promise.all([failed.exited, findSubstitute(program, size)]);
-  const again = encoder && failed.repeat(launchWith(encoder));
-  if (again) return again;
-  if (encoder && cause) return cause;
   const tried = [X264, ...SUBSTITUTES].join(', ');
   const reason = `this FFmpeg has no H.264 encoder that works (${tried}); install one, record to .webm, or choose another codec from 'ffmpeg -encoders'`;
-  return codedError('ERR_FFMPEG_FAILED', reason, { cause });
+  throw codedError('ERR_FFMPEG_FAILED', reason, { cause });
 }

@@ -2,16 +2,20 @@ import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { constants } from 'node:os';
 import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
+import { DEFAULT_STALL_TIMEOUT } from '../source/source';
 import { clearInterval, setInterval } from '../util/clock';
 import { codedError, V4l2Error } from '../util/errors';
-import { withRemedy } from '../util/remedies';
-import { Condition, ignore } from '../util/waiting';
+import { ignore } from '../util/waiting';
 import { readPackets, type TimedPacket } from './packet-output';
+import { ffmpegAbsent } from './program';
+import { Stderr } from './stderr';
 
-/** How far FFmpeg has got with its output. */
-export interface Written {
+/** How far FFmpeg has got with its output, by `-progress`. */
+export interface Progress {
   bytes: number;
   milliseconds: number;
+  /** Some versions do not count frames that they copy. */
+  frames: number;
 }
 
 export interface Launch {
@@ -21,28 +25,38 @@ export interface Launch {
   task: string;
   /** The file or URL that it writes, and how to take the latter's secrets out of what it says. */
   target?: { readonly label: string; redact(message: string): string };
-  stallTimeout?: number;
-  onReport?(written: Readonly<Written>): void;
+  /** Whether it owes a result. It is killed once it has owed one for `stallTimeout`, and given none. */
+  isBehind(): boolean;
+  stallTimeout?(): number | undefined;
+  /** Its output has grown. */
+  onProgress?(progress: Readonly<Progress>): void;
   /** For arguments that end in `PACKET_OUTPUT`. */
   onPacket?(packet: TimedPacket): void;
 }
 
-const DEFAULT_STALL_TIMEOUT = 30_000;
-const KEPT_LINES = 4;
-const LONGEST_LINE = 300;
+/** How FFmpeg ended. `'terminated'` is by a signal that asks it to, as at a shutdown. */
+export interface Exit {
+  readonly reason: 'done' | 'terminated' | 'failed' | 'no-encoder' | 'no-protocol';
+  /** Absent for the first two. */
+  readonly error?: Error;
+}
+
 const CHECK_MS = 250;
+/** How long its pipes may stay open after it has exited or been killed, as on a dead network disk. */
+const CLOSE_MS = 5000;
 /** FFmpeg 5 reports these and then exits with 0. */
 const FATAL = /Error (writing trailer|closing file)/;
 const STOP_SIGNALS = ['SIGTERM', 'SIGINT', 'SIGHUP'] as const;
 /** What it says of a signal that comes while it is still opening its input. */
 const INTERRUPTED = /Immediate exit requested/;
-/** What it is given is kept up to this much, for `repeat`. */
-const REMEMBERED_BYTES = 128 * 2 ** 20;
 /** Without an encoder, its options are unknown too. */
 const NO_ENCODER =
   /Unknown encoder|Encoder not found|Unrecognized option '(preset|tune|crf|deadline)'/;
 const NO_PROTOCOL = /Protocol not found/;
 const DISK_FULL = /No space left on device|Disk quota exceeded/;
+
+export const NEEDS_UPLOAD =
+  "it takes only frames that hwupload has put in a GPU's memory; choose one that takes ordinary memory, such as h264_qsv, h264_nvenc or libx264";
 
 const remedies: readonly (readonly [RegExp, string])[] = [
   [/Unrecognized option 'fps_mode'/, 'FFmpeg 5.1 or newer is needed'],
@@ -51,118 +65,72 @@ const remedies: readonly (readonly [RegExp, string])[] = [
     NO_PROTOCOL,
     "this FFmpeg was built without that protocol; use one that lists it in 'ffmpeg -protocols'",
   ],
+  [/Impossible to convert between the formats/, `if the encoder is VA-API's, ${NEEDS_UPLOAD}`],
 ];
 
-/** The error for an FFmpeg that did not start. */
-export function ffmpegAbsent(task: string, program: string, code = 'unknown error'): Error {
-  const why = code === 'ENOENT' ? 'was not found' : `could not be started (${code})`;
-  return withRemedy(
-    (terms) =>
-      `${task} needs FFmpeg, and '${program}' ${why}; install it, as with "sudo apt-get install ffmpeg", or give its path in ${terms.ffmpegOption}`,
-    (message) => codedError('ERR_FFMPEG_UNAVAILABLE', message),
-  );
-}
+const PROGRESS_FIELDS = new Map<string, readonly [keyof Progress, number]>([
+  ['total_size', ['bytes', 1]],
+  ['out_time_us', ['milliseconds', 1000]],
+  ['frame', ['frames', 1]],
+]);
 
-/** A line of FFmpeg's, without the addresses of its parts. */
-export const tidyStderrLine = (line: string): string =>
-  line
-    .replace(/\[[^\]]* @ 0x[\da-f]+\] /g, '')
-    .trim()
-    .slice(0, LONGEST_LINE);
-
-/** A running FFmpeg. */
+/** A running FFmpeg, which is judged by its results. */
 export class Ffmpeg {
-  /** Resolves once it has exited: with the reason, if it failed. */
-  readonly exited: Promise<Error | undefined>;
-  readonly written: Written = { bytes: 0, milliseconds: 0 };
-  /** It has exited because a signal asked it to, as at a shutdown, which is no failure. */
-  terminated = false;
-  /** It has exited for lack of its encoder. What it is given from then on waits for `repeat`. */
-  lacksEncoder = false;
-  /** It exited because it was built without the URL's protocol, such as SRT. */
-  lacksProtocol = false;
-  /** Frames that it has not yet taken. */
-  backlog = 0;
-  /** Notified when it has taken one, and when it has exited. */
-  readonly changed = new Condition();
-  running = true;
+  readonly exited: Promise<Exit>;
+  readonly progress: Progress = { bytes: 0, milliseconds: 0, frames: 0 };
   readonly #child: ChildProcessWithoutNullStreams;
-  readonly #stderr: string[] = [];
+  readonly #stderr = new Stderr();
   #failure: Error | undefined;
   #idleChecks = 0;
-  #ended = false;
-  #given: { writes: [readonly Buffer[], number][]; bytes: number } | undefined = {
-    writes: [],
-    bytes: 0,
-  };
+  #advanced = false;
+  #inputEnded = false;
+  #state: 'running' | 'closing' | 'closed' = 'running';
 
   constructor(private readonly launch: Launch) {
     // In a process group of its own, it does not get the terminal's Ctrl-C. Whatever becomes of
     // this process, it then sees its input end, finishes the file and exits.
     const stdio = Array<'pipe'>(launch.onPacket ? 5 : 3).fill('pipe');
-    const child = (this.#child = spawn(launch.program, launch.arguments, {
-      detached: true,
-      stdio,
-    }));
+    const { program, target, task } = launch;
+    const child = (this.#child = spawn(program, launch.arguments, { detached: true, stdio }));
     this.exited = new Promise((resolve) => {
-      const watchdog = setInterval(() => this.#check(), CHECK_MS);
-      // Node's error is not passed on, because it lists the arguments and so a stream's key.
-      child.on(
-        'error',
-        ({ code }: NodeJS.ErrnoException) =>
-          (this.#failure ??= ffmpegAbsent(
-            launch.target ? 'recording' : launch.task,
-            launch.program,
-            code,
-          )),
-      );
-      child.on('close', (status, signal) => {
+      const close = (): void => {
         clearInterval(watchdog);
-        resolve(this.#verdict(status, signal));
-        this.running = false;
-        this.changed.notify();
+        this.#state = 'closed';
+        resolve(this.#verdict());
+      };
+      const watchdog = setInterval(() => this.#check(close), CHECK_MS);
+      // Node's error is not passed on, because it lists the arguments and so a stream's key.
+      child.on('error', ({ code }: NodeJS.ErrnoException) => {
+        this.#failure ??= ffmpegAbsent(target ? 'recording' : task, program, code);
       });
+      child.on('exit', () => this.#awaitClose()).on('close', close);
     });
     if (child.pid === undefined) return;
     // A broken pipe means that it has exited, which says more.
     child.stdin.on('error', ignore);
-    createInterface(child.stdout).on('line', (line) => this.#readReport(line));
-    createInterface(child.stderr).on('line', (line) => this.#readComplaint(line));
+    createInterface(child.stdout).on('line', (line) => this.#readProgress(line));
+    createInterface(child.stderr).on('line', (line) =>
+      this.#stderr.add(target?.redact(line) ?? line),
+    );
     if (!launch.onPacket) return;
     readPackets(child.stdio[3] as Readable, child.stdio[4] as Readable, (packet) => {
       this.#idleChecks = 0;
-      this.forget();
       launch.onPacket?.(packet);
     });
   }
 
-  get backlogBytes(): number {
-    if (this.lacksEncoder) return this.#given?.bytes ?? 0;
-    return this.#child.pid === undefined ? 0 : this.#child.stdin.writableLength;
-  }
-
-  /** `frames` is how many the parts hold: none for a header or for sound. */
-  write(parts: readonly Buffer[], frames = 1): void {
+  /** `taken` is called once its pipe has accepted all the parts, or has broken. */
+  write(parts: readonly Buffer[], taken: () => void): void {
     const { stdin, pid } = this.#child;
     if (pid === undefined) return;
-    this.#remember(parts, frames);
-    const taken = (): void => {
-      this.backlog -= frames;
-      this.#idleChecks = 0;
-      this.changed.notify();
-    };
-    this.backlog += frames;
-    if (this.lacksEncoder) return;
     stdin.cork();
-    parts.forEach((part, index) =>
-      stdin.write(part, index === parts.length - 1 ? taken : undefined),
-    );
+    parts.forEach((part, at) => stdin.write(part, at === parts.length - 1 ? taken : undefined));
     stdin.uncork();
   }
 
   /** It goes on until it has written all that it was given. */
   end(): void {
-    this.#ended = true;
+    this.#inputEnded = true;
     if (this.#child.pid !== undefined) this.#child.stdin.end();
   }
 
@@ -170,89 +138,74 @@ export class Ffmpeg {
   kill(): void {
     const { pid } = this.#child;
     try {
-      if (pid !== undefined && this.running) process.kill(-pid, 'SIGKILL');
+      if (pid !== undefined && this.#state !== 'closed') process.kill(-pid, 'SIGKILL');
     } catch {
       // It has just exited.
     }
+    this.#awaitClose();
   }
 
-  /** What it has written is safe now, so it will not have to be done again. */
-  forget(): void {
-    this.#given = undefined;
+  #awaitClose(): void {
+    if (this.#state !== 'running') return;
+    this.#state = 'closing';
+    this.#idleChecks = 0;
   }
 
-  /** Another run on all that this one was given, if that is still known. */
-  repeat(launch = this.launch): Ffmpeg | undefined {
-    if (!this.#given) return undefined;
-    const again = new Ffmpeg(launch);
-    for (const [parts, frames] of this.#given.writes) again.write(parts, frames);
-    if (this.#ended) again.end();
-    return again;
-  }
-
-  #remember(parts: readonly Buffer[], frames: number): void {
-    if (!this.#given) return;
-    this.#given.writes.push([parts, frames]);
-    for (const { length } of parts) this.#given.bytes += length;
-    if (this.#given.bytes > REMEMBERED_BYTES) this.forget();
-  }
-
-  #readReport(line: string): void {
-    const [key, text] = line.split('=');
-    const { written } = this;
-    const advance = (field: keyof Written, value: number): void => {
-      if (!(value > written[field])) return;
-      written[field] = value;
-      this.#idleChecks = 0;
-    };
-    if (key === 'total_size') advance('bytes', Number(text));
-    else if (key === 'out_time_us') advance('milliseconds', Number(text) / 1000);
-    else if (key === 'progress' && text === 'continue') this.launch.onReport?.(written);
-  }
-
-  #readComplaint(raw: string): void {
-    const line = tidyStderrLine(this.launch.target?.redact(raw) ?? raw);
-    const lines = this.#stderr;
-    if (line === '' || line.startsWith('Last message repeated') || lines.includes(line)) return;
-    if (lines.push(line) > KEPT_LINES) lines.shift();
+  #readProgress(line: string): void {
+    const [key = '', text] = line.split('=');
+    const [field, unit = 1] = PROGRESS_FIELDS.get(key) ?? [];
+    if (field && Number(text) / unit > this.progress[field]) {
+      this.progress[field] = Number(text) / unit;
+      this.#advanced = true;
+    }
+    if (key !== 'progress' || !this.#advanced) return;
+    this.#advanced = false;
+    this.#idleChecks = 0;
+    if (text === 'continue') this.launch.onProgress?.(this.progress);
   }
 
   /** Checks are counted, not timed, so that a blocked event loop is not held against FFmpeg. */
-  #check(): void {
-    const { stallTimeout = DEFAULT_STALL_TIMEOUT, target } = this.launch;
-    const owesWork = this.backlog > 0 || this.backlogBytes > 0 || this.#ended;
-    this.#idleChecks = owesWork ? this.#idleChecks + 1 : 0;
-    if (this.#idleChecks * CHECK_MS <= stallTimeout || this.#child.pid === undefined) return;
-    const message = `FFmpeg wrote nothing${target ? ` to '${target.label}'` : ''} for ${stallTimeout / 1000} s, and was stopped`;
-    this.#failure ??= codedError('ERR_FFMPEG_STALLED', message);
+  #check(close: () => void): void {
+    const { launch } = this;
+    const closing = this.#state === 'closing';
+    const limit = closing ? CLOSE_MS : (launch.stallTimeout?.() ?? DEFAULT_STALL_TIMEOUT);
+    this.#idleChecks = closing || this.#inputEnded || launch.isBehind() ? this.#idleChecks + 1 : 0;
+    if (this.#idleChecks * CHECK_MS <= limit) return;
     this.kill();
+    if (closing) {
+      for (const pipe of this.#child.stdio) pipe?.destroy();
+      this.#child.unref();
+      return close();
+    }
+    const what = launch.target ? `to '${launch.target.label}'` : `while ${launch.task}`;
+    const message = `FFmpeg wrote nothing ${what} for ${limit / 1000} s, and was stopped`;
+    this.#failure ??= codedError('ERR_FFMPEG_STALLED', message);
   }
 
-  #verdict(status: number | null, signal: string | null): Error | undefined {
-    if (this.#failure) return this.#failure;
+  #verdict(): Exit {
+    if (this.#failure) return { reason: 'failed', error: this.#failure };
+    const { exitCode: status, signalCode: signal } = this.#child;
     const { task, target } = this.launch;
-    const said = this.#stderr.join('; ');
-    const full = DISK_FULL.exec(said)?.[0];
-    if (full && target)
-      return new V4l2Error('ENOSPC', full.toLowerCase(), { syscall: 'write', path: target.label });
-    if (status === 0 && this.#ended && !FATAL.test(said)) return undefined;
+    const said = this.#stderr.recent.join('\n');
+    const full = DISK_FULL.exec(said)?.[0].toLowerCase();
+    if (full && target) {
+      const error = new V4l2Error('ENOSPC', full, { syscall: 'write', path: target.label });
+      return { reason: 'failed', error };
+    }
+    if (status === 0 && this.#inputEnded && !FATAL.test(said)) return { reason: 'done' };
     // FFmpeg gives 255 for a signal that it has handled, and a script 128 plus the signal.
-    this.terminated =
-      (status === 255 && said === '') ||
+    const terminated =
+      (status === 255 && !this.#stderr.isFresh) ||
       INTERRUPTED.test(said) ||
       STOP_SIGNALS.some((name) => signal === name || status === 128 + constants.signals[name]);
-    if (this.terminated) return undefined;
-    this.lacksEncoder = NO_ENCODER.test(said);
-    this.lacksProtocol = NO_PROTOCOL.test(said);
-    const how = signal
-      ? `was killed by ${signal}`
-      : said
-        ? 'failed'
-        : `exited with status ${status ?? 0}`;
+    if (terminated) return { reason: 'terminated' };
+    const { cause } = this.#stderr;
+    const failed = cause ? 'failed' : `exited with status ${status ?? 0}`;
+    const how = signal ? `was killed by ${signal}` : failed;
     const remedy = remedies.find(([pattern]) => pattern.test(said))?.[1];
-    return codedError(
-      'ERR_FFMPEG_FAILED',
-      `FFmpeg ${how} while ${task}${said && `: ${said}`}${remedy ? ` (${remedy})` : ''}`,
-    );
+    const message = `FFmpeg ${how} while ${task}${cause && `: ${cause}`}${remedy ? ` (${remedy})` : ''}`;
+    const lacking = NO_PROTOCOL.test(said) ? 'no-protocol' : 'failed';
+    const reason = NO_ENCODER.test(said) ? 'no-encoder' : lacking;
+    return { reason, error: codedError('ERR_FFMPEG_FAILED', message) };
   }
 }

@@ -2,34 +2,27 @@
 import type { ColorSpace } from '../format/color-space';
 import { isJpeg } from '../format/fourcc';
 import { type Picture, withoutPadding } from '../format/picture';
+import { fromPacket } from '../frame/derive';
+import type { Frame } from '../frame/frame';
 import { canConvert, convertTo } from '../image/convert';
 import { encodePicture } from '../image/encode';
 import type { Geometry } from '../image/geometry';
 import { repairJpeg } from '../image/jpeg';
 import type { PictureOptions } from '../image/options';
-import { targetSamples } from '../image/packings';
+import { sourceSamples, targetSamples } from '../image/packings';
 import { planFor } from '../image/plan';
 import type { Scan } from '../port/port';
-import { codedError, hasCode } from '../util/errors';
-import type { Field } from '../vb2/types';
-import { firstFieldOf, scanAfter } from '../source/fields';
-import { KeyFrameGate } from '../source/key-frames';
+import { codedError } from '../util/errors';
+import { firstFieldOf, interleaveFields, scanAfter } from '../source/fields';
+import { isKey } from '../source/frame-queue';
 import type { TrackHeader } from './matroska';
-
-/** A frame as it goes to FFmpeg. It owns its bytes. */
-export interface Packet {
-  readonly data: Buffer;
-  readonly key: boolean;
-}
 
 export interface Track extends TrackHeader {
   /** The format and colour space of the packets, which need not be the camera's. */
   readonly fourcc: string;
   readonly colorSpace: ColorSpace;
-  /** Present if frames depend on those before them. */
-  readonly gate?: KeyFrameGate;
-  /** Gives nothing for a frame that could not be decoded. */
-  pack(frame: Picture): Promise<Packet | undefined>;
+  /** The bytes that go to FFmpeg for a frame, which the frame may not change afterwards. */
+  pack(frame: Picture): Promise<Buffer>;
 }
 
 const codecIds = new Map([
@@ -97,12 +90,7 @@ function i420Track(frame: Picture, { range, ...geometry }: PictureOptions = {}):
     layoutTag: 'I420',
     async pack(next) {
       const wish = { geometry: refit(next, first, format, geometry), range, coding };
-      try {
-        return { data: (await convertTo(next, 'YU12', wish)).data, key: true };
-      } catch (error) {
-        if (hasCode(error, 'ERR_INVALID_JPEG')) return undefined;
-        throw error;
-      }
+      return (await convertTo(next, 'YU12', wish)).data;
     },
   };
 }
@@ -113,25 +101,19 @@ function jpegTrack(first: TrackFormat): Track {
     codecId: 'V_MJPEG',
     async pack(next) {
       const fits = isJpeg(next.fourcc) && sameSize(next, first);
-      const data = fits
-        ? repairJpeg(next.data)
-        : await encodePicture(next, 'jpeg', refit(next, first, first));
-      return { data, key: true };
+      return fits ? repairJpeg(next.data) : encodePicture(next, 'jpeg', refit(next, first, first));
     },
   };
 }
 
 /** Such a stream states its own size, so that may change. */
 function interFrameTrack(first: TrackFormat, codecId: string): Track {
-  const { fourcc } = first;
-  const gate = new KeyFrameGate(fourcc);
   return {
     ...first,
     codecId,
-    gate,
     async pack(next) {
-      if (next.fourcc !== fourcc) throw cannotFollow(first, next);
-      return gate.pass(next.data);
+      if (next.fourcc !== first.fourcc) throw cannotFollow(first, next);
+      return next.data;
     },
   };
 }
@@ -143,30 +125,43 @@ function taggedTrack(first: TrackFormat, layoutTag: string): Track {
     layoutTag,
     async pack(next) {
       if (next.fourcc !== first.fourcc || !sameSize(next, first)) throw cannotFollow(first, next);
-      return { data: Buffer.from(withoutPadding(next)), key: true };
+      if (next.data.length < 2 * first.width * first.height)
+        throw codedError(
+          'ERR_FRAME_TOO_SHORT',
+          `${describe(first)} came in ${next.data.length} bytes`,
+        );
+      return Buffer.from(withoutPadding(next));
     },
   };
 }
 
-function plainTrack(frame: Picture, options?: PictureOptions): Track {
-  const { fourcc } = frame;
-  if (options) return i420Track(frame, options);
-  if (isJpeg(fourcc)) return jpegTrack(formatOf(frame));
-  const codecId = codecIds.get(fourcc);
-  if (codecId) return interFrameTrack(formatOf(frame), codecId);
-  if (canConvert(fourcc, 'YU12')) return i420Track(frame);
-  const layoutTag = layoutTags.get(fourcc);
-  if (layoutTag) return taggedTrack(formatOf(frame), layoutTag);
+/** Throws unless FFmpeg can be given frames of this format, with these options applied. */
+export function checkTrack(fourcc: string, options: PictureOptions | undefined): void {
+  if (isJpeg(fourcc) || canConvert(fourcc, 'YU12')) return;
+  if (options) sourceSamples(fourcc);
+  if (codecIds.has(fourcc) || layoutTags.has(fourcc)) return;
   const message = `${fourcc.trim()} cannot be recorded; choose a format such as YUYV, NV12, MJPG or H264`;
   throw codedError('ERR_UNSUPPORTED_FORMAT', message);
 }
 
+function plainTrack(frame: Picture, options?: PictureOptions): Track {
+  const { fourcc } = frame;
+  checkTrack(fourcc, options);
+  if (isJpeg(fourcc) && !options) return jpegTrack(formatOf(frame));
+  const [codecId, layoutTag] = [codecIds.get(fourcc), layoutTags.get(fourcc)];
+  if (codecId) return interFrameTrack(formatOf(frame), codecId);
+  const tagged = layoutTag && !canConvert(fourcc, 'YU12');
+  return tagged ? taggedTrack(formatOf(frame), layoutTag) : i420Track(frame, options);
+}
+
 /** The track for video that begins with this frame. With options, its packets are I420. */
-export function trackFor(
-  frame: Picture & { readonly field: Field },
-  scan: Scan,
-  options?: PictureOptions,
-): Track {
+export function trackFor(frame: Frame, scan: Scan, options?: PictureOptions): Track {
   const own = { pixelAspect: scan.pixelAspect, firstField: firstFieldOf(frame.field, scan) };
   return { ...plainTrack(frame, options), ...scanAfter(own, options ?? {}) };
+}
+
+/** A frame as it goes to FFmpeg. */
+export async function packFrame(track: Track, frame: Frame): Promise<Frame> {
+  const key = isKey(frame);
+  return fromPacket({ data: await track.pack(interleaveFields(frame)), key }, track, frame);
 }

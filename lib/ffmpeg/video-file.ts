@@ -5,8 +5,10 @@ import { Socket } from 'node:net';
 import { resolve } from 'node:path';
 import { layOutPlanes, totalSize } from '../format/layout';
 import type { Size } from '../format/picture';
+import { clearTimeout, setTimeout } from '../util/clock';
 import { codedError } from '../util/errors';
-import { ffmpegAbsent, tidyStderrLine } from './process';
+import { ffmpegAbsent } from './program';
+import { tidyStderrLine } from './stderr';
 
 /** The formats that a file is read in, with FFmpeg's names for them. */
 const PIXEL_FORMATS: Readonly<Record<string, string>> = {
@@ -16,7 +18,8 @@ const PIXEL_FORMATS: Readonly<Record<string, string>> = {
 const USUAL_RATE = 30;
 /** A file that states more than this has no steady rate, and is only giving its unit of time. */
 const HIGHEST_RATE = 240;
-const PROBE_LIMIT_MS = 120_000;
+/** How long FFmpeg may take to give a picture. */
+const TIMEOUT_MS = 120_000;
 const TASK = 'playing a file';
 
 /** What is known of a file. It is plain data, so that it can go to another process. */
@@ -74,7 +77,7 @@ export function inspectVideoFile(file: string, ffmpeg = 'ffmpeg'): VideoFile {
   const { error, stdout, stderr } = spawnSync(
     ffmpeg,
     [...inputArguments(path), '-frames:v', '2', '-f', 'framecrc', '-'],
-    { encoding: 'utf8', timeout: PROBE_LIMIT_MS, killSignal: 'SIGKILL' },
+    { encoding: 'utf8', timeout: TIMEOUT_MS, killSignal: 'SIGKILL' },
   );
   const { code, syscall } = (error ?? {}) as NodeJS.ErrnoException;
   if (syscall && code !== 'ETIMEDOUT' && code !== 'ENOBUFS') throw ffmpegAbsent(TASK, ffmpeg, code);
@@ -139,6 +142,14 @@ async function* readOnce(file: VideoFile, reading: FileReading): AsyncGenerator<
   });
   if (child.pid === undefined) throw (await exited) as Error;
   const kill = (): void => void child.kill('SIGKILL');
+  let stalled: Error | undefined;
+  const watchdog = setTimeout(() => {
+    if (!waiting) return;
+    const message = `FFmpeg gave no picture of '${file.path}' for ${TIMEOUT_MS / 1000} s, and was stopped`;
+    stalled = codedError('ERR_FFMPEG_STALLED', message);
+    kill();
+  }, TIMEOUT_MS).unref();
+  let waiting = true;
   signal.addEventListener('abort', kill);
   child.stderr
     .setEncoding('utf8')
@@ -153,13 +164,18 @@ async function* readOnce(file: VideoFile, reading: FileReading): AsyncGenerator<
         const copied = chunk.copy(frame, filled, at);
         at += copied;
         if ((filled += copied) < size) continue;
+        waiting = false;
         yield frame;
+        waiting = true;
+        watchdog.refresh();
         [frame, filled, count] = [Buffer.allocUnsafeSlow(size), 0, count + 1];
       }
     }
-    const failure = (await exited) ?? (count === 0 ? unplayable(file.path, stderr) : undefined);
+    const failure =
+      stalled ?? (await exited) ?? (count === 0 ? unplayable(file.path, stderr) : undefined);
     if (failure && !signal.aborted) throw failure;
   } finally {
+    clearTimeout(watchdog);
     signal.removeEventListener('abort', kill);
     kill();
     child.ref();

@@ -1,6 +1,7 @@
 import { Meter } from '../camera/meter';
 import { now } from '../util/clock';
-import type { Source } from '../source/source';
+import type { SourceInfo } from '../source/source';
+import { callUser, warnOfCallback } from '../util/callbacks';
 
 export interface Shown {
   readonly fourcc: string;
@@ -23,12 +24,12 @@ export class Activity {
   #lastFrame = -Infinity;
 
   constructor(
-    private readonly source: Source,
+    private readonly info: SourceInfo,
     private readonly onProblem: ((message: string) => void) | undefined,
   ) {}
 
   get live(): boolean {
-    return (now() - this.#lastFrame) / 1000 < Math.max(SILENCE_MS, 3 * this.source.period());
+    return (now() - this.#lastFrame) / 1000 < Math.max(SILENCE_MS, 3 * this.info.period());
   }
 
   /** Measured. */
@@ -46,10 +47,12 @@ export class Activity {
     this.#meter.deliver(timestamp);
     this.#lastFrame = now();
     this.format = { fourcc, width, height };
+    this.problem = undefined;
   }
 
   fail(problem: string): void {
-    if (problem !== this.problem) this.onProblem?.(problem);
+    if (problem === this.problem) return;
     this.problem = problem;
+    callUser(this.onProblem, problem, (error) => warnOfCallback('onProblem', error));
   }
 }

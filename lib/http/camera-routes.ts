@@ -51,10 +51,7 @@ function pointsOf({ fourcc: format, width, height, fps }: Mode): object[] {
   );
 }
 
-export function cameraRoutes(
-  camera: Camera | undefined,
-  { readOnly, timeout }: { readOnly: boolean; timeout: number },
-): Routes {
+export function cameraRoutes(camera: Camera | undefined, readOnly: boolean): Routes {
   const controls = async (): Promise<Reply> =>
     json(((await camera?.controls.list()) ?? []).filter(isOrdinary));
   const modes = async (): Promise<Reply> =>
@@ -64,7 +61,7 @@ export function cameraRoutes(
     async (request) => {
       if (readOnly) throw new HttpError(403, 'This server is read-only.');
       if (!camera) throw new HttpError(409, 'These frames do not come straight from a camera.');
-      return apply(camera, await readJson(request, timeout));
+      return apply(camera, await readJson(request));
     };
   const setMode = change(async (camera, body) => {
     const mode = checkOptions(body, modeSchema, 'mode');

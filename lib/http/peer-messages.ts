@@ -23,6 +23,8 @@ export type PeerCommand =
   | { type: 'frame'; data: Uint8Array; key: boolean; timestamp: number };
 
 export type PeerEvent =
+  /** Sent each second, so that a process that hangs is noticed. */
+  | { type: 'alive' }
   | { type: 'unavailable'; reason: string }
   | { type: 'answer'; id: string; sdp: string }
   | { type: 'connected' | 'needs-key-frame'; id: string }

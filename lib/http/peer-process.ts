@@ -1,7 +1,7 @@
 // The program that holds the WebRTC connections. node-datachannel parses what the network sends in
 // native code, and cannot be loaded twice, as workers and Jest would. Here it can crash only itself.
 import type * as DataChannel from 'node-datachannel';
-import { setTimeout } from '../util/clock';
+import { setInterval, setTimeout } from '../util/clock';
 import { toError } from '../util/errors';
 import { loadAtRunTime } from '../util/load';
 import { ignore } from '../util/waiting';
@@ -46,5 +46,6 @@ function handleMessage(command: PeerCommand): void {
 }
 
 process.on('message', handleMessage);
+setInterval(() => emit({ type: 'alive' }), 1000);
 // Its threads would keep it alive, and may fail in an orderly exit.
 process.on('disconnect', () => process.kill(process.pid, 'SIGKILL'));

@@ -1,68 +1,99 @@
-// The two ways to get pictures over HTTP.
-import type { ServerResponse } from 'node:http';
-import { clearTimeout, setTimeout } from '../util/clock';
-import type { JpegBroadcast } from './jpeg-broadcast';
+// The two ways to get pictures over HTTP. Each frame becomes one JPEG for all viewers.
+import type { Frame } from '../frame/frame';
+import { Fanout } from '../source/fanout';
+import { type Source, through } from '../source/source';
+import { within } from '../util/waiting';
+import type { Activity } from './activity';
+import { type JpegSetup, JpegStage } from './jpegs';
+import type { Reply } from './route';
+import { view } from './viewer';
 
 const BOUNDARY = 'videobuf-frame';
+const SMOOTHING = 0.1;
 
-/** Sends pictures until the client leaves, or has taken none for `timeout` milliseconds. */
-export function sendStream(
-  response: ServerResponse,
-  broadcast: JpegBroadcast,
-  timeout: number,
-): void {
-  let stalled: NodeJS.Timeout | undefined;
-  const viewer = {
-    busy: false,
-    end: () => void response.destroy(),
-    show(jpeg: Buffer): void {
-      viewer.busy = true;
-      stalled = setTimeout(() => response.destroy(), timeout);
-      response.cork();
-      response.write(`Content-Type: image/jpeg\r\nContent-Length: ${jpeg.length}\r\n\r\n`);
-      response.write(jpeg);
-      // A browser shows a picture when it sees the boundary after it, so that goes out now.
-      response.write(`\r\n--${BOUNDARY}\r\n`, () => {
-        clearTimeout(stalled);
-        viewer.busy = false;
-      });
-      response.uncork();
-    },
-  };
-  // Nothing is sent while the camera is away, and that is not the client's fault.
-  response.setTimeout(0);
-  // Simple MJPEG clients do not know chunks. The end of the connection is the end of the body.
-  response.removeHeader('Transfer-Encoding');
-  response.writeHead(200, {
-    'Content-Type': `multipart/x-mixed-replace; boundary=${BOUNDARY}`,
-    Connection: 'close',
-    // Neither compression middleware nor nginx may hold pictures back.
-    'Cache-Control': 'no-store, no-transform',
-    'X-Accel-Buffering': 'no',
-  });
-  response.write(`--${BOUNDARY}\r\n`);
-  response.on('close', () => {
-    clearTimeout(stalled);
-    broadcast.remove(viewer);
-  });
-  broadcast.add(viewer);
+async function* multipart(pictures: AsyncIterable<Frame>): NonNullable<Reply['stream']> {
+  yield [`--${BOUNDARY}\r\n`];
+  for await (const { data } of pictures) {
+    const head = `Content-Type: image/jpeg\r\nContent-Length: ${data.length}\r\n\r\n`;
+    // A browser shows a picture when it sees the boundary after it, so that goes out now.
+    yield [head, data, `\r\n--${BOUNDARY}\r\n`];
+  }
 }
 
-/** The next picture, unless none comes in `timeout` milliseconds or the client leaves. */
-export function nextPicture(
-  response: ServerResponse,
-  broadcast: JpegBroadcast,
-  timeout: number,
-): Promise<Buffer | undefined> {
-  return new Promise((resolve) => {
-    const viewer = { busy: false, show: settle, end: () => settle() };
-    const timer = setTimeout(viewer.end, timeout);
-    function settle(jpeg?: Buffer): void {
-      clearTimeout(timer);
-      broadcast.remove(viewer);
-      resolve(jpeg);
-    }
-    response.on('close', () => settle());
-    broadcast.add(viewer);
-  });
+export class Pictures {
+  /** The bytes in a picture, of late. */
+  meanSize = 0;
+  readonly #viewers = new Set<AbortController>();
+  readonly #fanout: Fanout;
+
+  constructor(
+    source: Source,
+    private readonly activity: Activity,
+    options: Pick<JpegSetup, 'quality' | 'picture' | 'ffmpeg'>,
+  ) {
+    const setup: JpegSetup = {
+      ...options,
+      wanted: () => this.#fanout.wanted,
+      onFrame: (frame, jpeg) => {
+        activity.show(frame);
+        if (jpeg) this.meanSize += (jpeg.length - this.meanSize) * (this.meanSize ? SMOOTHING : 1);
+        else activity.skipped += this.size;
+      },
+    };
+    const jpegs = through(
+      source,
+      {},
+      (input, read) => new JpegStage(input, source.info, read, setup),
+    );
+    this.#fanout = new Fanout(jpegs, { mode: 'latest' });
+  }
+
+  get size(): number {
+    return this.#viewers.size;
+  }
+
+  /** Pictures until the client leaves. */
+  stream(left: AbortSignal): Reply {
+    return {
+      type: `multipart/x-mixed-replace; boundary=${BOUNDARY}`,
+      headers: {
+        Connection: 'close',
+        // Neither compression middleware nor nginx may hold pictures back.
+        'Cache-Control': 'no-store, no-transform',
+        'X-Accel-Buffering': 'no',
+      },
+      stream: multipart(this.#join(left).pictures),
+    };
+  }
+
+  /** The next picture, unless none comes in `timeout` milliseconds or the client leaves. */
+  async next(left: AbortSignal, timeout: number): Promise<Buffer | undefined> {
+    const { pictures, leave } = this.#join(left);
+    const step = await within(timeout, pictures.next());
+    leave();
+    await pictures.return();
+    return step?.value?.data;
+  }
+
+  async close(): Promise<void> {
+    for (const viewer of this.#viewers) viewer.abort();
+    await this.#fanout.close();
+  }
+
+  #join(left: AbortSignal): { pictures: AsyncGenerator<Frame, void>; leave: () => void } {
+    const { activity } = this;
+    const viewer = new AbortController();
+    const leave = (): void => {
+      this.#viewers.delete(viewer);
+      viewer.abort();
+    };
+    this.#viewers.add(viewer);
+    left.addEventListener('abort', leave);
+    const pictures = view(this.#fanout, {
+      signal: viewer.signal,
+      onDrop: () => activity.skipped++,
+      onFailure: ({ message }) => activity.fail(message),
+    });
+    return { pictures, leave };
+  }
 }

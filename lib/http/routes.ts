@@ -5,9 +5,8 @@ import type { Source } from '../source/source';
 import { Activity } from './activity';
 import { cameraRoutes } from './camera-routes';
 import { DEFAULT_MAX_CLIENTS, HttpError } from './guard';
-import { JpegBroadcast } from './jpeg-broadcast';
 import { type CheckedHandlerOptions, DEFAULT_TIMEOUT } from './options';
-import { nextPicture, sendStream } from './pictures';
+import { Pictures } from './pictures';
 import { type Action, json, type HttpRoute, type Routes } from './route';
 import { WebRtcBroadcast } from './webrtc-broadcast';
 import { whepRoutes } from './whep';
@@ -35,10 +34,10 @@ export function createRoutes(
 ): { routes: Map<string, HttpRoute>; close(): Promise<unknown> } {
   const { maxClients = DEFAULT_MAX_CLIENTS, timeout = DEFAULT_TIMEOUT, readOnly = false } = options;
   const { quality = DEFAULT_QUALITY, webrtc = {}, bitrate, encoder, ffmpeg } = options;
-  const { camera } = source;
+  const { camera } = source.info;
   const picture = pictureOptionsOf(options);
-  const activity = new Activity(source, options.onProblem);
-  const jpegs = new JpegBroadcast(source, activity, { quality, picture, ffmpeg });
+  const activity = new Activity(source.info, options.onProblem);
+  const jpegs = new Pictures(source, activity, { quality, picture, ffmpeg });
   const peers = new WebRtcBroadcast(source, activity, { ...picture, bitrate, encoder, ffmpeg });
 
   const admit = (): void => {
@@ -47,14 +46,13 @@ export function createRoutes(
     if (viewers >= maxClients)
       throw new HttpError(503, 'This camera has as many viewers as it takes.');
   };
-  const stream: Action = (_, response) => {
+  const stream: Action = ({ signal }) => {
     admit();
-    sendStream(response, jpegs, 3 * timeout);
-    return undefined;
+    return jpegs.stream(signal);
   };
-  const snapshot: Action = async (_, response) => {
+  const snapshot: Action = async ({ signal }) => {
     admit();
-    const body = await nextPicture(response, jpegs, timeout);
+    const body = await jpegs.next(signal, timeout);
     if (!body) throw new HttpError(503, activity.problem ?? 'The camera gives no picture.');
     return { type: 'image/jpeg', body };
   };
@@ -67,7 +65,10 @@ export function createRoutes(
       name: options.name ?? camera?.info.name ?? 'Video',
       path: camera?.info.path,
       format: fourcc && { fourcc, width, height, fps: camera?.format.fps },
-      ...{ readOnly, maxClients, viewers, fps },
+      readOnly,
+      maxClients,
+      viewers,
+      fps,
       state: live ? 'live' : viewers > 0 ? 'waiting' : 'idle',
       problem: activity.problem,
       dropped: camera ? camera.stats.dropped + camera.stats.damaged : 0,
@@ -82,7 +83,7 @@ export function createRoutes(
     ['/stream.mjpg', { GET: stream }],
     ['/snapshot.jpg', { GET: snapshot }],
     ['/status', { GET: status }],
-    ...cameraRoutes(camera, { readOnly, timeout }),
+    ...cameraRoutes(camera, readOnly),
     ...whepRoutes(peers, webrtc, { admit, timeout }),
   ]);
   return { routes, close: () => Promise.all([jpegs.close(), peers.close()]) };

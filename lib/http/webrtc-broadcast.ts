@@ -1,62 +1,70 @@
-import { type ChildProcess, fork } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { join } from 'node:path';
-import type { Frame } from '../frame/frame';
+import { Fanout } from '../source/fanout';
+import type { Source } from '../source/source';
 import { clearTimeout, setTimeout } from '../util/clock';
 import { ignore } from '../util/waiting';
-import { EncodedSource } from '../video/encoded-source';
+import { encoding } from '../video/encoding';
 import type { Encoding } from '../video/options';
-import type { Source } from '../source/source';
 import type { Activity } from './activity';
-import { Broadcast } from './broadcast';
 import { HttpError } from './guard';
-import type { PeerCommand, PeerSetup, PeerEvent } from './peer-messages';
+import { PeerHost } from './peer-host';
+import type { PeerEvent, PeerSetup } from './peer-messages';
+import { view } from './viewer';
 
-interface PendingAnswer {
+interface PeerSession {
+  connected: boolean;
   resolve(sdp: string): void;
   reject(error: HttpError): void;
 }
 
 /** The process outlives its last viewer by this long, for a page that is being reloaded. */
 const IDLE_MS = 5000;
-/** Frames on their way to the process, beyond which it is taken to be behind. */
-const MOST_UNSENT = 32;
 /** After its encoder has failed, viewers are sent to MJPEG for this long. */
 const FAILURE_MS = 10_000;
 
 /** One H.264 stream for all viewers, whose connections are in a process of their own. */
-export class WebRtcBroadcast extends Broadcast<string> {
-  readonly #encoded: EncodedSource;
-  readonly #sessions = new Map<string, PendingAnswer>();
-  #child: ChildProcess | undefined;
-  #exited: Promise<unknown> = Promise.resolve();
+export class WebRtcBroadcast {
+  readonly #video: Fanout;
+  readonly #sessions = new Map<string, PeerSession>();
+  #host: PeerHost | undefined;
+  #exited: Promise<void> = Promise.resolve();
   #idle: NodeJS.Timeout | undefined;
-  #unsent = 0;
-  #lacksKeyFrame = false;
+  /** Present while any viewer is connected. */
+  #sending: AbortController | undefined;
+  /** Why offers are refused. */
   #failure: HttpError | undefined;
+  #closed = false;
 
-  constructor(source: Source, activity: Activity, encoding: Encoding) {
-    super(activity);
-    this.#encoded = new EncodedSource(source, { ...encoding, codec: 'h264', forViewers: true });
+  constructor(
+    source: Source,
+    private readonly activity: Activity,
+    options: Encoding,
+  ) {
+    this.#video = new Fanout(
+      encoding(source, { ...options, codec: 'h264' }, { forViewers: true }),
+      {
+        mode: 'latest',
+      },
+    );
   }
 
   /** Viewers count from their offer on, connected or not. */
-  override get size(): number {
+  get size(): number {
     return this.#sessions.size;
   }
 
   /** Gives the session's name, and the promise of its answer. */
   open(setup: PeerSetup): { id: string; answer: Promise<string> } {
     // An offer may have been on its way.
-    if (this.closed) throw new HttpError(503, 'The server is closing.');
+    if (this.#closed) throw new HttpError(503, 'The server is closing.');
     if (this.#failure) throw this.#failure;
     const id = randomBytes(16).toString('base64url');
     clearTimeout(this.#idle);
-    this.#child ??= this.#start();
+    this.#host ??= this.#startHost();
     const answer = new Promise<string>((resolve, reject) =>
-      this.#sessions.set(id, { resolve, reject }),
+      this.#sessions.set(id, { connected: false, resolve, reject }),
     );
-    this.#order({ type: 'open', id, setup });
+    void this.#host.send({ type: 'open', id, setup });
     return { id, answer };
   }
 
@@ -65,100 +73,82 @@ export class WebRtcBroadcast extends Broadcast<string> {
     const session = this.#sessions.get(id);
     if (!session) return false;
     this.#sessions.delete(id);
-    this.remove(id);
-    this.#order({ type: 'close', id });
+    void this.#host?.send({ type: 'close', id });
     session.reject(error);
-    if (this.#sessions.size === 0) this.#idle = setTimeout(() => this.#stop(), IDLE_MS).unref();
+    if (this.#connected === 0) {
+      this.#sending?.abort();
+      this.#sending = undefined;
+    }
+    if (this.size === 0) this.#idle = setTimeout(() => this.#stopHost(), IDLE_MS).unref();
     return true;
   }
 
-  override async close(): Promise<void> {
+  async close(): Promise<void> {
+    this.#closed = true;
     this.#endAll(new HttpError(503, 'The server is closing.'));
-    this.#child?.ref();
-    this.#stop();
-    await Promise.all([super.close(), this.#exited]);
+    this.#stopHost();
+    await Promise.all([this.#video.close(), this.#exited]);
   }
 
-  protected async relay(stop: AbortSignal): Promise<void> {
-    try {
-      for await (const frame of this.#encoded.frames({ stop, latest: true, reconnect: true })) {
-        this.activity.show(frame);
-        this.activity.problem = undefined;
-        this.#send(frame);
-      }
-    } catch (error) {
-      // A camera's trouble passes, and is the same for MJPEG. An encoder's is a reason to use that.
-      const { name, message } = error as Error;
-      if (name !== 'V4l2Error' && !stop.aborted) {
-        this.#endAll((this.#failure = new HttpError(501, `WebRTC has no video: ${message}`)));
+  get #connected(): number {
+    return [...this.#sessions.values()].filter(({ connected }) => connected).length;
+  }
+
+  async #send({ signal }: AbortController): Promise<void> {
+    const { activity } = this;
+    const onDrop = (): void => void (activity.skipped += this.#connected);
+    const onFailure = (error: Error): void => {
+      // A source's trouble is the same for MJPEG, and may pass. An encoder's is a reason to use that.
+      if (error.name !== 'V4l2Error') {
+        this.#endAll((this.#failure = new HttpError(501, `WebRTC has no video: ${error.message}`)));
         setTimeout(() => (this.#failure = undefined), FAILURE_MS).unref();
-        this.activity.fail(message);
       }
-      throw error;
+      activity.fail(error.message);
+    };
+    for await (const frame of view(this.#video, { signal, onDrop, onFailure })) {
+      const { data, keyframe: key, timestamp } = frame;
+      activity.show(frame);
+      await this.#host?.send({ type: 'frame', data, key, timestamp });
     }
   }
 
-  #send({ data, keyframe: key, timestamp }: Frame): void {
-    const behind = this.#unsent >= MOST_UNSENT;
-    this.#lacksKeyFrame = behind || (this.#lacksKeyFrame && !key);
-    if (this.#lacksKeyFrame) {
-      this.activity.skipped += this.viewers.size;
-      if (!behind) this.#encoded.requestKeyFrame();
-    } else this.#order({ type: 'frame', data, key, timestamp });
-  }
-
-  #order(order: PeerCommand): void {
-    if (!this.#child?.connected) return;
-    this.#unsent++;
-    this.#child.send(order, () => this.#unsent--);
-  }
-
-  #start(): ChildProcess {
-    // In a group of its own, it does not get the terminal's Ctrl-C. It ends when this process does.
-    const child = fork(join(__dirname, 'peer-process.js'), {
-      execArgv: [],
-      serialization: 'advanced',
-      detached: true,
-      stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+  #startHost(): PeerHost {
+    const host = new PeerHost((event) => this.#handleEvent(event));
+    const gone = host.exited.then(() => {
+      if (this.#host !== host) return;
+      this.#stopHost();
+      this.#endAll(new HttpError(503, "WebRTC's process has ended."));
     });
-    child.on('message', (report: PeerEvent) => this.#hear(report));
-    const gone = new Promise((resolve) => child.on('exit', resolve).on('error', resolve)).then(
-      () => {
-        if (this.#child !== child) return;
-        this.#stop();
-        this.#endAll(new HttpError(503, "WebRTC's process has ended."));
-      },
-    );
     this.#exited = Promise.all([this.#exited, gone]).then(ignore);
-    child.unref();
-    child.channel?.unref();
-    return child;
+    return host;
   }
 
-  #stop(): void {
+  #stopHost(): void {
     clearTimeout(this.#idle);
-    this.#child?.kill('SIGKILL');
-    this.#child = undefined;
+    this.#host?.kill();
+    this.#host = undefined;
   }
 
   #endAll(error: HttpError): void {
     for (const id of [...this.#sessions.keys()]) this.end(id, error);
   }
 
-  #hear(report: PeerEvent): void {
-    if (report.type === 'unavailable') {
-      const reason = `WebRTC needs the node-datachannel package, which did not load (${report.reason}).`;
+  #handleEvent(event: PeerEvent): void {
+    if (event.type === 'alive') return;
+    if (event.type === 'unavailable') {
+      const reason = `WebRTC needs the node-datachannel package, which did not load (${event.reason}).`;
       return this.#endAll((this.#failure = new HttpError(501, reason)));
     }
-    const { id } = report;
-    if (!this.#sessions.has(id)) return;
-    if (report.type === 'answer') this.#sessions.get(id)?.resolve(report.sdp);
-    else if (report.type === 'closed') {
-      const { offer, reason = 'it timed out' } = report;
+    const session = this.#sessions.get(event.id);
+    if (!session) return;
+    if (event.type === 'answer') session.resolve(event.sdp);
+    else if (event.type === 'closed') {
+      const { id, offer, reason = 'it timed out' } = event;
       this.end(id, new HttpError(offer ? 400 : 503, `The offer could not be answered: ${reason}.`));
     } else {
-      this.add(id);
-      this.#encoded.requestKeyFrame();
+      session.connected = true;
+      if (this.#sending) this.#video.requestKeyFrame();
+      else void this.#send((this.#sending = new AbortController()));
     }
   }
 }

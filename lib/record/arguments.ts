@@ -1,70 +1,45 @@
-// FFmpeg's command line for a recording.
-import { hasGeometry } from '../image/geometry';
-import { codedError } from '../util/errors';
-import {
-  colorOptions,
-  encoderArguments,
-  encoderFor,
-  type EncoderSettings,
-  MATROSKA_INPUT,
-  QUIET,
-  words,
-} from '../ffmpeg/arguments';
+// The part of FFmpeg's command line that writes a recording.
+import { colorOptions, encoderArguments, words } from '../ffmpeg/arguments';
 import type { Track } from '../ffmpeg/track';
-import type { CheckedRecordOptions } from './options';
-import { type Container, PIECE_MS } from './target';
+import { DEFAULT_KEYFRAME_INTERVAL } from '../video/encoding';
+import type { RecordingPlan } from './plan';
+import { FRAGMENT_MS } from './target';
 
-const KEY_FRAME_SECONDS = 2;
+const AUDIO_ENCODERS = { aac: 'aac', opus: 'libopus' };
 
-/** FFmpeg's name for the encoder to use on frames of this format, or `'copy'`. */
-export function chooseEncoder(
-  fourcc: string,
-  container: Container,
-  options: CheckedRecordOptions,
-): string {
-  const { encoder, codec = encoder, bitrate } = options;
-  const copiable = container.copies.includes(fourcc);
-  if (codec === 'copy' && (!copiable || bitrate)) {
-    const why = copiable
-      ? 'at another bitrate'
-      : hasGeometry(options)
-        ? 'with another geometry'
-        : `into ${container.name}`;
-    const message = `the source's frames cannot be copied ${why}; leave the codec out, and they are encoded`;
-    throw codedError('ERR_UNSUPPORTED_FORMAT', message);
-  }
-  const chosen = codec ?? (copiable && !bitrate ? 'copy' : container.codec);
-  return encoder ?? encoderFor(chosen);
+export interface MuxerSettings {
+  encoder: string;
+  period: number;
+  /** When the first frame was captured. */
+  start: Date;
 }
 
-function encoding(track: Track, settings: EncoderSettings): string[] {
+function video(track: Track, { request }: RecordingPlan, settings: MuxerSettings): string[] {
+  if (settings.encoder === 'copy') return ['-c:v', 'copy', ...colorOptions(track.colorSpace)];
+  const { bitrate, keyframeInterval = DEFAULT_KEYFRAME_INTERVAL } = request;
+  // Times are whole milliseconds, and their sums as seconds are not exact.
+  const seconds = (Math.min(keyframeInterval, 2 ** 40) - 0.5) / 1000;
   return [
-    ...encoderArguments(track, settings),
-    ...words(`-g:v ${Math.ceil((KEY_FRAME_SECONDS * 1000) / settings.period)} -force_key_frames:v`),
-    `expr:if(isnan(prev_forced_t),1,gte(t,prev_forced_t+${KEY_FRAME_SECONDS}))`,
+    ...encoderArguments(track, { ...settings, bitrate, keyframeInterval }),
+    '-force_key_frames:v',
+    `expr:if(isnan(prev_forced_t),1,gte(t,prev_forced_t+${seconds}))`,
   ];
 }
 
-function sound({ soundCodec }: Container): string[] {
-  // Neither stream may be held in memory for long because the other has paused.
-  const interleaving = `-max_interleave_delta ${PIECE_MS * 500}`;
-  return words(`-c:a ${soundCodec} -b:a 128k ${interleaving}`);
-}
-
-/** All but the destination. FFmpeg reads Matroska from its input, and reports on its output. */
-export function argumentsFor(
+/** All that follows the input, but the destination. */
+export function muxerArguments(
   track: Track,
-  container: Container,
-  settings: EncoderSettings,
+  plan: RecordingPlan,
+  settings: MuxerSettings,
 ): string[] {
+  const { container, isFile } = plan.target;
+  const { audioCodec = container.audioCodecs[0] } = plan.options;
+  // Neither stream may be held in memory for long because the other has paused.
+  const sound = `-c:a ${AUDIO_ENCODERS[audioCodec]} -b:a 128k -max_interleave_delta ${FRAGMENT_MS * 500}`;
   return [
-    ...QUIET,
-    ...words('-progress pipe:1'),
-    ...MATROSKA_INPUT,
-    ...(settings.encoder === 'copy'
-      ? ['-c:v', 'copy', ...colorOptions(track.colorSpace)]
-      : encoding(track, settings)),
-    ...(track.sound ? sound(container) : []),
+    ...video(track, plan, settings),
+    ...(track.sound ? words(sound) : []),
+    ...(isFile ? ['-metadata', `creation_time=${settings.start.toISOString()}`] : []),
     ...words('-flush_packets 1 -y'),
     ...container.arguments,
   ];

@@ -1,167 +1,172 @@
+import { words } from '../ffmpeg/arguments';
+import { FfmpegInput } from '../ffmpeg/input';
+import type { Exit, Progress } from '../ffmpeg/process';
+import { attempt } from '../ffmpeg/program';
+import type { Track } from '../ffmpeg/track';
+import { isInterFrame } from '../format/fourcc';
+import type { Frame } from '../frame/frame';
+import { addIndex } from '../mp4/add-index';
 import { codedError, hasCode, toError } from '../util/errors';
 import { ignore } from '../util/waiting';
-import { argumentsFor } from './arguments';
-import { Ffmpeg, type Launch, type Written } from '../ffmpeg/process';
-import { attempt } from '../ffmpeg/trial';
-import { knownSubstitute, replaceX264, X264 } from '../ffmpeg/h264-encoders';
-import { MatroskaWriter } from './matroska-writer';
-import type { CheckedRecordOptions } from './options';
-import { OutputFile } from './output-file';
-import { PIECE_MS, type Target } from './target';
-import type { Track } from '../ffmpeg/track';
+import type { EncodingPlan } from '../video/plan';
+import { muxerArguments } from './arguments';
+import { Interleaver } from './interleaver';
+import type { OutputFile } from './output-file';
+import type { RecordingPlan } from './plan';
+import { FRAGMENT_MS } from './target';
 
-export interface FfmpegJobSetup {
-  target: Target;
+export interface JobSetup {
+  plan: RecordingPlan;
   track: Track;
-  encoder: string;
-  /** Milliseconds between frames, nominally. */
-  period: number;
-  options: CheckedRecordOptions;
-  /** There is more to play. */
-  onProgress(): void;
-  /** It can take no more frames. If that is a failure, `finish` gives it. */
-  onStop(): void;
+  encoding: EncodingPlan;
+  /** It can take no more frames, or none beyond those that are waiting. `finish` gives any failure. */
+  onStop(job: FfmpegJob): void;
 }
 
-/** One run of FFmpeg, and the file that it writes. */
+/** A fragment reaches the target only when the next one begins. */
+const UNSAFE_MS = 2 * FRAGMENT_MS;
+
+/** One run of FFmpeg, and the file or connection that it writes. Times are milliseconds from its start. */
 export class FfmpegJob {
-  readonly writer: MatroskaWriter;
+  readonly interleaver: Interleaver;
+  /** The frames that it was given, and those of them that are not known to have reached the target. */
+  frames = 0;
+  lost = 0;
   /** Whether the target holds something to play, and will stay whatever happens. */
   playable = false;
+  /** FFmpeg has exited for good. */
+  over = false;
   /** It has failed in a way that a new connection may not. */
   worthRetrying = false;
-  #ffmpeg: Ffmpeg;
-  readonly #exited: Promise<Error | undefined>;
-  #reporting: Promise<void> = Promise.resolve();
+  readonly #input: FfmpegInput;
+  readonly #exited: Promise<Exit>;
+  /** The times of the frames that would be lost if FFmpeg died now. */
+  readonly #unsafe: number[] = [];
+  #keeping: Promise<void> = Promise.resolve();
+  #size: number | undefined;
   #failure: Error | undefined;
-  #over = false;
 
-  private constructor(
-    private readonly setup: FfmpegJobSetup,
+  constructor(
+    private readonly setup: JobSetup,
+    start: Date,
     private readonly file: OutputFile | undefined,
+    private readonly label: string,
   ) {
-    const { track, encoder, period } = setup;
-    const known = this.#anyH264 ? knownSubstitute(this.#program, track) : undefined;
-    this.#ffmpeg = new Ffmpeg(this.#launch(known ?? encoder));
-    this.writer = new MatroskaWriter(this.#ffmpeg, track, period);
-    this.#exited = this.#run().then((failure) => {
+    const { plan, track, encoding } = setup;
+    const { target, options, source } = plan;
+    const period = source.info.period();
+    // With its protocol named, no file's name can be taken for an option or for another protocol.
+    const destination = file ? `file:${file.path}` : target.location;
+    this.#input = new FfmpegInput({
+      ...(encoding.by === 'ffmpeg' ? encoding : { encoder: 'copy', substitutes: false }),
+      program: options.ffmpeg ?? 'ffmpeg',
+      task: `recording to '${label}'`,
+      target: { ...target, label },
+      track,
+      period,
+      options: words('-progress pipe:1'),
+      output: (encoder) => [
+        ...muxerArguments(track, plan, { encoder, period, start }),
+        destination,
+      ],
+      stallTimeout: () => options.stallTimeout,
+      onProgress: (progress) => this.#onProgress(progress),
+      // Stopped in its first second, or before it had even loaded, it has kept little or nothing.
+      onTerminated: () => {
+        setup.onStop(this);
+        return file?.handle !== undefined;
+      },
+    });
+    this.interleaver = new Interleaver(this.#input, isInterFrame(track.fourcc), source.info.period);
+    this.#exited = this.#input.exited.then((exit) => {
+      this.over = true;
       this.worthRetrying =
-        hasCode(failure, 'ERR_FFMPEG_FAILED', 'ERR_FFMPEG_STALLED') &&
-        !this.#ffmpeg.lacksEncoder &&
-        !this.#ffmpeg.lacksProtocol;
-      this.#over = true;
-      this.#ffmpeg.changed.notify();
-      setup.onStop();
-      return failure;
+        exit.reason === 'failed' && hasCode(exit.error, 'ERR_FFMPEG_FAILED', 'ERR_FFMPEG_STALLED');
+      setup.onStop(this);
+      return exit;
     });
   }
 
-  static async start(setup: FfmpegJobSetup): Promise<FfmpegJob> {
-    const { isFile, location } = setup.target;
-    const file = isFile ? await OutputFile.create(location, setup.options.overwrite) : undefined;
-    try {
-      return new FfmpegJob(setup, file);
-    } catch (error) {
-      await file?.discard();
-      throw error;
-    }
-  }
-
   get bytes(): number {
-    return this.#ffmpeg.written.bytes;
+    return this.#size ?? this.#input.progress.bytes;
   }
 
-  async awaitRoom(): Promise<void> {
-    while (this.writer.full && !this.#over) await this.#ffmpeg.changed.wait();
+  /** Resolves once FFmpeg is ready for another, or has exited. */
+  async add({ data, keyframe }: Frame, time: number): Promise<void> {
+    this.frames++;
+    this.#unsafe.push(time);
+    this.interleaver.add({ data, key: keyframe }, time);
+    await this.#input.room();
+  }
+
+  /** Fails it if its file has been deleted. */
+  async checkFile(): Promise<void> {
+    await this.file?.measure().catch((error: unknown) => this.#fail(error));
   }
 
   /** Ends at this time, waits for FFmpeg to exit, and gives the failure if there was one. */
   async finish(end: number, repeatLast: boolean): Promise<Error | undefined> {
-    this.writer.finish(end, repeatLast);
-    this.#ffmpeg.end();
-    let failure = await this.#exited;
-    await this.#reporting;
-    // Stopped in its first second, or before it had even loaded, it has kept little or nothing.
-    const again = this.#ffmpeg.terminated && this.file?.regular && this.#ffmpeg.repeat();
-    if (again) {
-      failure = await (this.#ffmpeg = again).exited;
-      await this.#reporting;
+    const { file } = this;
+    this.interleaver.finish(end, repeatLast);
+    this.#input.end();
+    const exit = await this.#exited;
+    await this.#keeping;
+    const failure = exit.error ?? this.#judge(exit);
+    this.lost = this.#unsafe.length;
+    try {
+      if (!failure || (await this.#worthKeeping(failure))) await this.#keep();
+      const indexes = !failure && this.setup.plan.target.container.name === 'mp4';
+      if (indexes && file?.handle) await addIndex(file.handle);
+    } catch (error) {
+      this.#failure ??= toError(error);
     }
-    if (!failure && this.#ffmpeg.terminated && !this.playable && this.bytes === 0)
-      failure = codedError(
-        'ERR_FFMPEG_FAILED',
-        `FFmpeg was stopped before it had written to '${this.setup.target.label}'`,
-      );
-    if (failure && !(await this.#worthKeeping(failure))) await this.file?.discard().catch(ignore);
-    else await this.#keep().catch((error: unknown) => this.#fail(error));
+    this.#size = await file?.measure().catch((error: unknown) => {
+      this.playable = false;
+      this.#failure = toError(error);
+      return undefined;
+    });
+    if (!this.playable) [this.lost, this.#size] = [this.frames, 0];
+    await file?.close().catch(ignore);
     return failure ?? this.#failure;
+  }
+
+  /** For an FFmpeg that did not fail: takes what it has written off the unsafe frames. */
+  #judge({ reason }: Exit): Error | undefined {
+    const { frames, milliseconds, bytes } = this.#input.progress;
+    const unsafe = this.#unsafe;
+    const counted = frames > 0 ? frames - (this.frames - unsafe.length) : undefined;
+    const written = counted ?? unsafe.filter((time) => time < milliseconds).length;
+    unsafe.splice(0, reason === 'done' ? unsafe.length : written);
+    if (reason === 'done' || this.playable || bytes > 0) return undefined;
+    const message = `FFmpeg was stopped before it had written to '${this.label}'`;
+    return codedError('ERR_FFMPEG_FAILED', message);
   }
 
   /** The disk may fill before FFmpeg has reported anything, and still hold seconds of video. */
   async #worthKeeping(failure: Error): Promise<boolean> {
     const { file } = this;
-    if (!hasCode(failure, 'ENOSPC') || !file?.regular || file.replaces) return false;
-    const firstFrame = [
-      '-i',
-      `file:${file.path}`,
-      ...'-map 0:v -frames:v 1 -f framecrc -'.split(' '),
-    ];
-    return /^0,/m.test((await attempt(this.#program, firstFrame)) ?? '');
+    if (!hasCode(failure, 'ENOSPC') || !file?.handle || file.replaces) return false;
+    const firstFrame = ['-i', `file:${file.path}`, ...words('-map 0:v -frames:v 1 -f framecrc -')];
+    const { ffmpeg = 'ffmpeg' } = this.setup.plan.options;
+    return /^0,/m.test((await attempt(ffmpeg, firstFrame)) ?? '');
   }
 
-  get #program(): string {
-    return this.setup.options.ffmpeg ?? 'ffmpeg';
-  }
-
-  /** H.264 is wanted, and x264 was not asked for by name. */
-  get #anyH264(): boolean {
-    const { encoder, options } = this.setup;
-    return encoder === X264 && (options.encoder ?? options.codec) !== X264;
-  }
-
-  #launch(encoder: string): Launch {
-    const { target, track, period, options } = this.setup;
-    // With its protocol named, no file's name can be taken for an option or for another protocol.
-    const destination = this.file ? `file:${this.file.path}` : target.location;
-    const settings = { encoder, period, bitrate: options.bitrate };
-    return {
-      program: this.#program,
-      arguments: [...argumentsFor(track, target.container, settings), destination],
-      task: `recording to '${target.label}'`,
-      target,
-      stallTimeout: options.stallTimeout,
-      onReport: (written) => this.#report(written),
-    };
-  }
-
-  async #run(): Promise<Error | undefined> {
-    const first = this.#ffmpeg;
-    const failure = await first.exited;
-    if (!failure || !first.lacksEncoder || !this.#anyH264) return failure;
-    const search = { program: this.#program, size: this.setup.track };
-    const again = await replaceX264(first, search, (encoder) => this.#launch(encoder));
-    if (!(again instanceof Ffmpeg)) return again;
-    this.writer.ffmpeg = this.#ffmpeg = again;
-    first.changed.notify();
-    return again.exited;
-  }
-
-  #report({ milliseconds }: Written): void {
-    // A piece reaches the file only when the next one begins.
-    if (milliseconds < 2 * PIECE_MS || this.#failure) return;
-    this.#reporting = this.#keep()
-      .then(() => this.setup.onProgress())
-      .catch((error: unknown) => this.#fail(error));
+  #onProgress({ milliseconds }: Progress): void {
+    const unsafe = this.#unsafe.findIndex((time) => time > milliseconds - UNSAFE_MS);
+    // The newest may be waiting for its duration.
+    this.#unsafe.splice(0, unsafe < 0 ? this.#unsafe.length - 1 : unsafe);
+    if (milliseconds < UNSAFE_MS || this.playable || this.#failure) return;
+    this.#keeping = this.#keep().catch((error: unknown) => this.#fail(error));
   }
 
   async #keep(): Promise<void> {
-    this.#ffmpeg.forget();
+    this.#input.forget();
     await this.file?.keep();
     this.playable = true;
   }
 
   #fail(error: unknown): void {
     this.#failure ??= toError(error);
-    this.setup.onStop();
+    this.setup.onStop(this);
   }
 }

@@ -1,4 +1,4 @@
-import { framesSchema, type FramesOptions } from '../camera/reader';
+import { framesSchema, type WaitOptions } from '../camera/reader';
 import { type PictureOptions, pictureSchema } from '../image/options';
 import {
   boolean,
@@ -8,6 +8,7 @@ import {
   integer,
   milliseconds,
   numberWhere,
+  oneOf,
   rangeError,
   text,
 } from '../util/validate';
@@ -15,9 +16,11 @@ import { checkAudio, checkEncoder } from '../video/options';
 
 /** What has been recorded. */
 export interface Recording {
-  /** Frames that went to FFmpeg. */
+  /** When the first frame was captured. It is absent until there is one. */
+  readonly start?: Date;
+  /** Frames that went to FFmpeg, less those that it may have lost by failing. */
   readonly frames: number;
-  /** Frames that are missing: lost or damaged by the camera, or too many for the encoder. */
+  /** Frames that are missing: lost or damaged by the camera, too many for FFmpeg, or lost with it. */
   readonly dropped: number;
   /** Milliseconds, by the frames' timestamps. */
   readonly duration: number;
@@ -65,8 +68,7 @@ export interface Retry {
 }
 
 /** How to record. */
-export interface RecordOptions
-  extends Pick<FramesOptions, 'timeout' | 'reconnect' | 'buffers'>, PictureOptions {
+export interface RecordOptions extends WaitOptions, PictureOptions {
   /** Milliseconds from the first frame. Default: until it is stopped or the source ends. */
   duration?: number | undefined;
   /** Finishes the file, and then rejects with an `AbortError`. */
@@ -88,6 +90,8 @@ export interface RecordOptions
    * the camera's own USB device. Default: a history's sound, and otherwise none.
    */
   audio?: boolean | string | undefined;
+  /** The sound's codec, if the target carries it. Default: Opus in WebM, and AAC elsewhere. */
+  audioCodec?: 'aac' | 'opus' | undefined;
   /** Writes one file after another, each with its start time added to the target's name. */
   segment?: SegmentOptions | undefined;
   /** Called for each finished file, in order. `keep` deletes none before this has settled for it. */
@@ -97,6 +101,8 @@ export interface RecordOptions
   onRetry?: ((retry: Retry) => void) | undefined;
   /** Bits per second. Default: as many as a constant quality takes. */
   bitrate?: number | undefined;
+  /** Milliseconds between key frames. Default: 2,000, or the source's own if it is copied. */
+  keyframeInterval?: number | undefined;
   /** The program to run. Default: `ffmpeg`, from PATH. */
   ffmpeg?: string | undefined;
   /** Milliseconds for which FFmpeg may make no progress. Default: 30,000. */
@@ -148,11 +154,13 @@ export const recordSchema = {
   codec: checkCodec,
   encoder: checkEncoder,
   audio: checkAudio,
+  audioCodec: oneOf(['aac', 'opus']),
   segment: checkSegment,
   onSegment: callable<(segment: Segment) => unknown>(),
   retry: checkRetry,
   onRetry: callable<(retry: Retry) => void>(),
   bitrate: integer(1000, 1e9),
+  keyframeInterval: milliseconds,
   ffmpeg: text,
   timeout,
   stallTimeout: milliseconds,

@@ -1,14 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import {
   access,
-  chmod,
   constants,
+  type FileHandle,
   lstat,
+  open,
   realpath,
   rename,
   rm,
   stat,
-  writeFile,
 } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { hasCode, V4l2Error } from '../util/errors';
@@ -23,14 +23,14 @@ const existsError = (path: string): Error =>
 
 /** A file being written, which takes the place of an old one only once it is worth having. */
 export class OutputFile {
-  /** It is no device or pipe, so it can be written again from its start. */
-  regular = true;
   #settled: Promise<void> | undefined;
 
   private constructor(
     /** Where to write. */
     readonly path: string,
     private readonly destination: string,
+    /** It follows the file if that is moved. A device or a pipe has none. */
+    readonly handle?: FileHandle,
   ) {}
 
   /** Fails now for what is already known to be in the way, before a camera is started. */
@@ -44,40 +44,49 @@ export class OutputFile {
 
   static async create(path: string, overwrite = false): Promise<OutputFile> {
     try {
-      await writeFile(path, '', { flag: 'wx' });
-      return new OutputFile(path, path);
+      return new OutputFile(path, path, await open(path, 'wx+'));
     } catch (error) {
       if (!hasCode(error, 'EEXIST')) throw error;
       if (!overwrite) throw existsError(path);
     }
     const old = await stat(path);
     // A device or a named pipe is written to as it is, and never removed.
-    if (!old.isFile()) return new OutputFile(path, path).#kept();
+    if (!old.isFile()) return new OutputFile(path, path);
     const destination = await realpath(path);
     const beside = join(dirname(destination), `videobuf-${randomBytes(6).toString('hex')}.part`);
-    await writeFile(beside, '', { flag: 'wx', mode: old.mode });
+    const handle = await open(beside, 'wx+', old.mode);
     // The umask may have taken some of the old file's permissions. FAT has none to set.
-    await chmod(beside, old.mode).catch(ignore);
-    return new OutputFile(beside, destination);
+    await handle.chmod(old.mode).catch(ignore);
+    return new OutputFile(beside, destination, handle);
   }
 
   get replaces(): boolean {
     return this.path !== this.destination;
   }
 
+  /** Its size. Throws if it has been deleted, since all that is written to it then is lost. */
+  async measure(): Promise<number | undefined> {
+    const found = await this.handle?.stat();
+    // Some network file systems count no links.
+    const named = async (path: string): Promise<boolean> =>
+      (await stat(path).catch(ignore))?.ino === found?.ino;
+    if (found?.nlink !== 0 || (await named(this.path)) || (await named(this.destination)))
+      return found?.size;
+    const reason = 'the file was deleted while it was being recorded';
+    throw new V4l2Error('ENOENT', reason, { path: this.destination });
+  }
+
   /** Puts it in place. Whoever has it open goes on writing to it there. */
   keep(): Promise<void> {
-    return (this.#settled ??= rename(this.path, this.destination));
+    return (this.#settled ??= this.replaces
+      ? rename(this.path, this.destination)
+      : Promise.resolve());
   }
 
   /** Removes it, unless it has been kept. */
-  discard(): Promise<void> {
-    return (this.#settled ??= rm(this.path, { force: true }));
-  }
-
-  #kept(): this {
-    this.#settled = Promise.resolve();
-    this.regular = false;
-    return this;
+  async close(): Promise<void> {
+    if (!this.handle) return;
+    await this.handle.close();
+    await (this.#settled ??= rm(this.path, { force: true }));
   }
 }

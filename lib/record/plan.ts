@@ -1,10 +1,18 @@
 // Options that must agree with the target, the source or each other.
-import { pictureOptionsOf, pictureSchema } from '../image/options';
-import { rangeError } from '../util/validate';
-import { EncodedSource } from '../video/encoded-source';
-import { checkEncoding, checkVideoCodec, FOURCCS, isDevice } from '../video/options';
+import { pictureOptionsOf } from '../image/options';
 import { checkMicrophone } from '../sound/sound-device';
-import type { Source } from '../source/source';
+import type { SoundSource, Source } from '../source/source';
+import { warnWithoutCamera } from '../source/source-of';
+import { rangeError } from '../util/validate';
+import { encoding } from '../video/encoding';
+import {
+  checkEncoding,
+  checkVideoCodec,
+  FOURCCS,
+  isDevice,
+  refuseGpuEncoder,
+} from '../video/options';
+import type { EncodingRequest } from '../video/plan';
 import type { CheckedRecordOptions } from './options';
 import { checkTarget, type Target } from './target';
 
@@ -12,11 +20,29 @@ export interface RecordingPlan {
   readonly source: Source;
   readonly target: Target;
   readonly options: CheckedRecordOptions;
-  /** The source is an encoder of the recording's own. */
-  readonly encodesFirst: boolean;
+  /** What is left for the FFmpeg that writes the target to do to the frames. */
+  readonly request: EncodingRequest;
+  /** A history's sound, or the microphone to open. */
+  readonly sound: SoundSource | true | string | undefined;
+  /** Whether an encoder of the recording's own, in front of that FFmpeg, has been at work. */
+  readonly encodedFirst: () => boolean;
 }
 
-const FOR_THE_ENCODER = ['codec', 'encoder', 'bitrate', ...Object.keys(pictureSchema)];
+function planSound(
+  { info }: Source,
+  target: Target,
+  options: CheckedRecordOptions,
+): RecordingPlan['sound'] {
+  const { audio, audioCodec, ffmpeg } = options;
+  const kept = [undefined, true, info.sound?.device].includes(audio) ? info.sound : undefined;
+  if (audio && !kept) checkMicrophone({ audio, camera: info.camera, ffmpeg });
+  const sound = kept ?? (audio || undefined);
+  const { name, audioCodecs } = target.container;
+  if (audioCodec && !audioCodecs.includes(audioCodec))
+    throw rangeError('audioCodec', `'${audioCodecs[0]}' for ${name}`, audioCodec);
+  if (audioCodec && !sound) throw rangeError('audioCodec', 'left out without audio', audioCodec);
+  return sound;
+}
 
 export function planRecording(
   source: Source,
@@ -24,26 +50,28 @@ export function planRecording(
   options: CheckedRecordOptions,
 ): RecordingPlan {
   const target = checkTarget(given);
-  const { segment, retry, audio, encoder, bitrate, ffmpeg } = options;
+  const { segment, retry, encoder, bitrate, keyframeInterval, ffmpeg } = options;
   if (segment && !target.isFile) throw rangeError('segment', 'left out for a URL', segment);
   if (retry && target.isFile) throw rangeError('retry', 'left out for a file', true);
-  if (audio && !source.sound) checkMicrophone({ audio, camera: source.camera, ffmpeg });
-  if (encoder === undefined) return { source, target, options, encodesFirst: false };
+  refuseGpuEncoder(encoder ? 'encoder' : 'codec', encoder ?? options.codec, ffmpeg);
+  warnWithoutCamera(source, options);
+  let encoded = false;
+  const sound = planSound(source, target, options);
+  const plan = { source, target, options, request: options, sound, encodedFirst: () => encoded };
+  if (encoder === undefined) return plan;
 
   const codec = options.codec === undefined ? undefined : checkVideoCodec(options.codec, 'codec');
   if (encoder !== 'auto' && !isDevice(encoder)) {
-    if (codec) checkEncoding({ codec, encoder });
-    return { source, target, options, encodesFirst: false };
+    if (codec) checkEncoding({ codec, encoder, ffmpeg });
+    return plan;
   }
   const chosen = codec ?? checkVideoCodec(target.container.codec, 'codec');
   if (!target.container.copies.includes(FOURCCS[chosen]))
     throw rangeError('codec', `one that ${target.container.name} takes`, chosen);
-  const encoding = { ...pictureOptionsOf(options), codec: chosen, encoder, bitrate, ffmpeg };
-  const rest = Object.entries(options).filter(([key]) => !FOR_THE_ENCODER.includes(key));
-  return {
-    source: new EncodedSource(source, encoding),
-    target,
-    options: Object.fromEntries(rest),
-    encodesFirst: true,
-  };
+  const first = encoding(
+    source,
+    { ...pictureOptionsOf(options), codec: chosen, encoder, bitrate, keyframeInterval, ffmpeg },
+    { onPlan: ({ by }) => (encoded ||= by !== 'copy') },
+  );
+  return { ...plan, source: first, request: {} };
 }

@@ -2,6 +2,7 @@ import { checkOptions } from '../util/validate';
 import { ignore } from '../util/waiting';
 import { sourceOf, type VideoSource } from '../source/source-of';
 import { type Recording, type RecordOptions, recordSchema } from './options';
+import { planRecording } from './plan';
 import { Recorder } from './recorder';
 
 /** A recording that is running. Disposing of it stops it. */
@@ -21,9 +22,9 @@ function begin(
 ): { recorder: Recorder; finished: Promise<Recording> } {
   const source = sourceOf(given);
   const checked = checkOptions(options, recordSchema);
-  const recorder = new Recorder(source, target, checked);
+  const recorder = new Recorder(planRecording(source, target, checked));
   const running = recorder.run();
-  return { recorder, finished: source.camera?.closeAfter(running) ?? running };
+  return { recorder, finished: source.info.camera?.closeAfter(running) ?? running };
 }
 
 export async function record(

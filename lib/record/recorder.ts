@@ -1,217 +1,260 @@
+import { checkProgram } from '../ffmpeg/program';
+import { checkTrack, packFrame, type Track, trackFor } from '../ffmpeg/track';
+import { isInterFrame } from '../format/fourcc';
 import type { Frame } from '../frame/frame';
 import { pictureOptionsOf } from '../image/options';
-import { PLAIN_SCAN } from '../port/port';
-import { now } from '../util/clock';
-import { abortError, codedError, throwIfAborted, toError } from '../util/errors';
-import { ignore } from '../util/waiting';
-import { Watchdog } from '../util/watchdog';
-import { interleaveFields } from '../source/fields';
-import { KeyFrameWait } from '../source/key-frames';
-import { Losses } from '../video/losses';
+import type { Scan } from '../port/port';
 import { Microphone } from '../sound/microphone';
-import type { Source } from '../source/source';
-import { type Track, trackFor } from '../ffmpeg/track';
-import { chooseEncoder } from './arguments';
-import { JobSeries } from './job-series';
-import type { CheckedRecordOptions, Recording } from './options';
-import { OutputFile } from './output-file';
-import { type RecordingPlan, planRecording } from './plan';
-import { segmentPath } from './segments';
 import { SoundTrack } from '../sound/sound-track';
+import { unlessReleased } from '../source/camera-source';
+import { DamageFilter } from '../source/damage';
+import { BACKLOG, FrameQueue } from '../source/frame-queue';
+import { HELD_FRAMES } from '../source/source';
+import { firstGiven } from '../source/tolerance';
+import { callUser, warnOfCallback } from '../util/callbacks';
+import { clearInterval, setInterval } from '../util/clock';
+import { abortError, codedError, hasCode, throwIfAborted, toError } from '../util/errors';
+import { delay, ignore, immediate } from '../util/waiting';
+import { type EncodingPlan, planEncoding } from '../video/plan';
+import { JobSeries } from './job-series';
+import type { Recording } from './options';
+import { OutputFile } from './output-file';
+import type { RecordingPlan } from './plan';
+import { segmentPath, Segments } from './segments';
+import { Deadline, Timeline } from './timeline';
 
-/**
- * How long after the end a frame that was captured before it may still come. The waits are counted,
- * so that a blocked event loop is not held against the camera.
- */
-const [LATE_WAITS, LATE_MS] = [10, 100];
+const PROGRESS_MS = 500;
+/** How long `onSegment` is waited for once the recording has been told to end, or has failed. */
+const CALLBACK_MS = 2000;
 
-/** Decides which of a source's frames are recorded, at what times, and when that ends. */
+/** What the first frame settles. */
+interface Begun {
+  readonly track: Track;
+  readonly encoding: EncodingPlan;
+  readonly jobs: JobSeries;
+  readonly start: Date;
+}
+
+/** Takes a source's frames through one queue to FFmpeg, and decides how that ends. */
 export class Recorder {
-  #onStart = ignore as () => void;
-  /** Resolves once the source is being read. */
+  #onStart: () => void = ignore;
+  /** Resolves once the source is running. */
   readonly started = new Promise<void>((resolve) => (this.#onStart = resolve));
-  readonly #plan: RecordingPlan;
-  readonly #duration: number;
+  readonly #timeline: Timeline;
+  readonly #queue: FrameQueue;
+  readonly #segments: Segments | undefined;
+  /** Aborted when it is told to end, or fails. */
   readonly #stop = new AbortController();
-  readonly #losses: Losses;
-  readonly #keyFrameWait: KeyFrameWait;
   #stoppedOnPurpose = false;
   #microphone: Microphone | undefined;
   #sound: SoundTrack | undefined;
-  #track: Track | undefined;
-  #jobs: JobSeries | undefined;
-  #encoder = '';
-  #period = 0;
-  #frames = 0;
-  #dropped = 0;
-  /** The timestamp of the first frame recorded. */
-  #origin: number | undefined;
-  /** The latest frame's milliseconds from the origin, and the clock's microseconds as it came. */
-  #position = 0;
-  #arrival = 0;
-  /** The end must come even if no frame does, as when the camera is away. */
-  readonly #deadline = new Watchdog(() => {
-    if (++this.#lateWaits > LATE_WAITS) this.#stop.abort();
-    else this.#deadline.start(LATE_MS);
-  });
-  #lateWaits = 0;
-  #scan = PLAIN_SCAN;
+  #begun: Begun | undefined;
+  #failure: Error | undefined;
+  #settled = false;
 
-  constructor(source: Source, target: unknown, options: CheckedRecordOptions) {
-    this.#plan = planRecording(source, target, options);
-    this.#duration = options.duration ?? Infinity;
-    this.#losses = new Losses(this.#plan.source);
-    this.#keyFrameWait = new KeyFrameWait(this.#plan.source, options.timeout);
+  constructor(private readonly plan: RecordingPlan) {
+    const { source, target, options } = plan;
+    const { segment, onSegment, duration = Infinity } = options;
+    throwIfAborted(options.signal);
+    // At once, so that it begins where a history, or an encoder that others read, is at the call.
+    const stream = source.open({ ...firstGiven(options), mode: 'lossless' });
+    this.#timeline = new Timeline(stream, source.info, duration);
+    this.#queue = new FrameQueue({
+      limit: { frames: () => BACKLOG.milliseconds / source.info.period(), bytes: BACKLOG.bytes },
+      overflow: source.info.unbuffered ? 'skip' : 'wait',
+      requestKeyFrame: () => stream.requestKeyFrame(),
+    });
+    const onFailure = (error: Error): void => this.#fail(error, 'onSegment');
+    this.#segments =
+      segment && new Segments({ ...segment, location: target.location, onSegment, onFailure });
   }
 
   stop(): void {
     this.#stoppedOnPurpose = true;
-    this.#stop.abort();
+    this.#end();
   }
 
   async run(): Promise<Recording> {
-    const interruption = await this.#capture().then(ignore, toError);
-    const jobs = this.#jobs;
-    const failure = await jobs?.finish(this.#position);
+    const { source, options } = this.plan;
+    const { signal } = options;
+    const end = (): void => this.#end();
+    signal?.addEventListener('abort', end);
+    const timer = setInterval(() => this.#tick(), PROGRESS_MS).unref();
+    let interruption = await this.#record().then(ignore, toError);
+    if (interruption) this.#end();
+    else if (signal?.aborted) interruption = abortError(signal);
+    const jobs = this.#begun?.jobs;
+    this.#queue.end();
+    this.#queue.clear();
+    const [, setback] = await Promise.all([
+      this.#timeline.close(),
+      jobs?.finish(this.#timeline.position),
+    ]);
+    clearInterval(timer);
     this.#sound?.close();
     await this.#microphone?.close();
+    await this.#awaitSegments();
+    signal?.removeEventListener('abort', end);
     const recording = this.summarize();
-    if (jobs?.playable) this.#plan.options.onProgress?.(recording);
+    if (jobs?.totals.playable) this.#report(recording);
+    // A callback that fails at once still fails the recording, even if it is async.
+    await immediate();
+    this.#settled = true;
     // A file that could not be finished matters more than why it was ending.
-    const error = failure ?? interruption;
-    if (error) throw error;
+    this.#failure ??= setback ?? interruption;
+    if (this.#failure) throw this.#failure;
     if (jobs || this.#stoppedOnPurpose) return recording;
-    const what = this.#plan.source.pace === 'camera' ? 'camera' : 'source';
+    const what = source.info.unbuffered ? 'camera' : 'source';
     throw codedError('ERR_NO_FRAMES', `the ${what} gave no frame to record`);
   }
 
   summarize(): Recording {
+    const { jobs, start, encoding } = this.#begun ?? {};
+    const { frames = 0, bytes = 0 } = jobs?.totals ?? {};
+    const waiting = this.#queue.backlog + (jobs?.opening ?? 0);
     return {
-      frames: this.#frames,
-      dropped: this.#dropped,
-      duration: Math.round(this.#position),
-      bytes: this.#jobs?.bytes ?? 0,
-      copied: this.#encoder === 'copy' && !this.#plan.encodesFirst,
+      ...(start && { start: new Date(start) }),
+      frames,
+      dropped: Math.max(this.#timeline.captured - frames - waiting, 0),
+      duration: Math.round(this.#timeline.position),
+      bytes,
+      copied: encoding?.by === 'copy' && !this.plan.encodedFirst(),
       ...(this.#sound && { silence: Math.round(this.#sound.silence) }),
     };
   }
 
-  async #capture(): Promise<void> {
-    const { source, options } = this.#plan;
-    const { signal, timeout, reconnect, buffers } = options;
-    const stop = (): void => this.#stop.abort();
-    throwIfAborted(signal);
-    signal?.addEventListener('abort', stop);
-    // At once, so that it begins where a history, or an encoder that others read, is at the call.
-    const frames = source.frames({
-      stop: this.#stop.signal,
-      lossless: true,
-      timeout,
-      reconnect,
-      buffers,
+  async #record(): Promise<void> {
+    const [timeline, queue] = [this.#timeline, this.#queue];
+    const scan = await this.#prepare();
+    if (this.#stop.signal.aborted && !timeline.backlog) return;
+    const damage = new DamageFilter(() => this.plan.options);
+    const filling = queue.fill(
+      () => timeline.next(),
+      (frame) => {
+        const packing = damage.attempt(this.#pack(frame, scan));
+        return this.plan.source.info.unbuffered ? packing.catch(unlessReleased) : packing;
+      },
+    );
+    // The source is free as soon as it has given all, however long FFmpeg takes over that.
+    void filling.then(() => timeline.close());
+    timeline.start().then(this.#onStart, (error: unknown) => {
+      if (!this.#begun) queue.end(toError(error));
+    });
+    const idle: Deadline = new Deadline(() => {
+      if (this.#mayCutNow()) this.#begun?.jobs.cut();
+      else idle.start(0);
     });
     try {
-      await this.#prepare();
-      throwIfAborted(signal);
-      this.#onStart();
-      for await (const frame of frames) {
-        this.#deadline.pause();
-        if (!(await this.#add(frame))) return;
-        this.#lateWaits = 0;
-        if (this.#jobs && source.pace !== 'pulled')
-          this.#deadline.start(this.#duration - this.#position);
+      for (let frame = await queue.next(); frame;) {
+        const { jobs } = this.#begun as Begun;
+        const position = timeline.positionOf(frame);
+        await jobs.add(frame, position);
+        const live = timeline.followsClock && queue.length === 0;
+        if (live) this.#sound?.advance(position, true);
+        const untilCut = Math.max(jobs.cutAt - position, timeline.pauseMs - 1000);
+        frame = await idle.during(queue.next(), live ? untilCut : Infinity);
       }
-      if (signal?.aborted) throw abortError(signal);
     } finally {
-      signal?.removeEventListener('abort', stop);
-      this.#deadline.stop();
-      const since = source.pace === 'pulled' ? 0 : (now() - this.#arrival) / 1000;
-      if (this.#jobs)
-        this.#position = Math.min(this.#position + Math.max(since, this.#period), this.#duration);
-      await frames.return?.();
+      idle.stop();
     }
   }
 
   /** Fails for what is already known to be in the way, before a camera is started. */
-  async #prepare(): Promise<void> {
-    const { source, target, options } = this.#plan;
-    const { audio, ffmpeg, signal, segment, overwrite } = options;
-    if (source.sound && audio !== false) this.#sound = new SoundTrack(source.sound, this.#duration);
+  async #prepare(): Promise<Scan> {
+    const { source, target, options, request, sound } = this.plan;
+    const { ffmpeg, segment, overwrite, duration = Infinity } = options;
+    const { camera, fourcc, describeScan } = source.info;
+    if (typeof sound === 'object') this.#sound = new SoundTrack(sound, duration);
+    const known = fourcc();
+    if (known) this.#planFor(known);
+    if (known) checkTrack(known, pictureOptionsOf(request));
     const path = segment ? segmentPath(target.location, new Date()) : target.location;
-    if (target.isFile) await OutputFile.check(path, overwrite);
-    if (audio && !source.sound) {
-      this.#microphone = await Microphone.open({ audio, camera: source.camera, ffmpeg }, signal);
-      this.#sound = new SoundTrack(this.#microphone, this.#duration);
+    if (target.isFile) await OutputFile.check(path, overwrite ?? segment !== undefined);
+    await checkProgram('recording', ffmpeg ?? 'ffmpeg');
+    if (sound && typeof sound !== 'object') {
+      this.#microphone = await Microphone.open({ audio: sound, camera, ffmpeg }, options.signal);
+      this.#sound = new SoundTrack(this.#microphone, duration);
     }
-    this.#scan = await source.describeScan();
+    return describeScan();
   }
 
-  /** Gives false for the first frame after the end. */
-  async #add(frame: Frame): Promise<boolean> {
-    const { pace } = this.#plan.source;
-    const track = (this.#track ??= this.#begin(frame));
-    const { missing, broken } = this.#losses.before(frame);
-    const before = this.#position;
-    this.#advance(frame);
-    if (broken) track.gate?.interrupt();
-    if (missing > 0 && this.#jobs) {
-      // They lie evenly between the two frames, and those past the end were never wanted.
-      const spacing = (this.#position - before) / (missing + 1);
-      const wanted = Math.ceil((this.#duration - before) / spacing - 1e-6) - 1;
-      this.#dropped += Math.min(missing, wanted);
-    }
-    if (this.#position >= this.#duration) return false;
-    if (pace === 'pulled') await this.#jobs?.awaitConnection(this.#stop.signal);
-    if (pace !== 'camera') await this.#jobs?.awaitRoom();
-    if (this.#jobs?.ended) return false;
-    if (this.#jobs?.ready === false) return this.#drop();
-    const packet = await track.pack(interleaveFields(frame));
-    if (!packet) {
-      if (!track.gate?.waiting) return true;
-      this.#keyFrameWait.passOver();
-      return this.#drop();
-    }
-    this.#keyFrameWait.found();
-    const jobs = (this.#jobs ??= this.#start(track, frame));
-    if (!(await jobs.add(packet, this.#position))) return this.#drop();
-    this.#frames++;
-    this.#sound?.advance(this.#position, pace !== 'pulled');
-    return true;
+  #planFor(fourcc: string): EncodingPlan {
+    return planEncoding(fourcc, this.plan.request, this.plan.target.container);
   }
 
-  #begin(frame: Frame): Track {
-    const { source, target, options } = this.#plan;
-    const track = trackFor(frame, this.#scan, pictureOptionsOf(options));
-    this.#encoder = chooseEncoder(track.fourcc, target.container, options);
-    this.#period = source.period();
-    return { ...track, sound: this.#sound !== undefined };
-  }
-
-  #start(track: Track, first: Frame): JobSeries {
-    const { source, target, options } = this.#plan;
-    const origin = (this.#origin = first.timestamp) + source.clockOffset();
-    this.#advance(first);
-    this.#sound?.begin(origin);
-    return new JobSeries({
-      ...{ target, track, options, origin },
-      encoder: this.#encoder,
-      period: this.#period,
-      sound: this.#sound,
-      requestKeyFrame: () => source.requestKeyFrame(),
-      onProgress: () => options.onProgress?.(this.summarize()),
-      onStop: () => this.#stop.abort(),
+  async #pack(frame: Frame, scan: Scan): Promise<Frame> {
+    if (this.#begun) return packFrame(this.#begun.track, frame);
+    const { plan } = this;
+    const [timeline, sound] = [this.#timeline, this.#sound];
+    const track = { ...trackFor(frame, scan, pictureOptionsOf(plan.request)), sound: !!sound };
+    const encoding = this.#planFor(frame.fourcc);
+    const packed = await packFrame(track, frame);
+    if (this.#queue.ended) return packed;
+    timeline.begin(frame);
+    sound?.begin(frame.timestamp + plan.source.info.clockOffset());
+    const jobs = new JobSeries({
+      plan,
+      track,
+      encoding,
+      timeline,
+      sound,
+      segments: this.#segments,
+      requestKeyFrame: () => timeline.requestKeyFrame(),
+      onRetry: (retry) =>
+        callUser(plan.options.onRetry, retry, (error) => this.#fail(error, 'onRetry')),
+      onStop: (failure) => (failure ? this.#fail(failure, 'the recording') : this.#end()),
     });
+    if (this.#stop.signal.aborted) jobs.stopRetrying();
+    this.#begun = { track, encoding, jobs, start: timeline.dateAt(0) };
+    return packed;
   }
 
-  #advance({ timestamp }: Frame): void {
-    if (this.#origin === undefined) return;
-    this.#position = (timestamp - this.#origin) / 1000;
-    this.#arrival = now();
+  /** No frame has come for the end of a segment. The next must be able to begin a new one. */
+  #mayCutNow(): boolean {
+    const { camera } = this.plan.source.info;
+    if (this.#timeline.backlog > HELD_FRAMES) return false;
+    if (!isInterFrame(this.#begun?.track.fourcc ?? '')) return true;
+    this.#timeline.requestKeyFrame();
+    return camera !== undefined && (camera.away || !isInterFrame(camera.format.fourcc));
   }
 
-  #drop(): true {
-    if (this.#jobs) this.#dropped++;
-    this.#track?.gate?.interrupt();
-    return true;
+  #tick(): void {
+    const jobs = this.#begun?.jobs;
+    void jobs?.current?.checkFile();
+    const playable = this.plan.target.isFile ? jobs?.totals.playable : jobs?.current?.playable;
+    if (playable && !this.#failure) this.#report(this.summarize());
+  }
+
+  #report(recording: Recording): void {
+    callUser(this.plan.options.onProgress, recording, (error) => this.#fail(error, 'onProgress'));
+  }
+
+  /** `onSegment` may be waiting for the very `stop()` or `close()` that is waiting for it. */
+  async #awaitSegments(): Promise<void> {
+    if (!this.#segments) return;
+    const giveUp = new AbortController();
+    const { signal } = giveUp;
+    const { camera } = this.plan.source.info;
+    camera?.whenClosed(signal).then(() => this.#end(), ignore);
+    delay(Infinity, this.#stop.signal)
+      .catch(() => delay(CALLBACK_MS, signal))
+      .then(() => giveUp.abort(), ignore);
+    await this.#segments.settled(signal);
+    giveUp.abort();
+    this.#stop.abort();
+  }
+
+  /** Ends it after the frames that have been captured. */
+  #end(): void {
+    this.#stop.abort();
+    this.#timeline.finish();
+    this.#begun?.jobs.stopRetrying();
+  }
+
+  #fail(error: Error, culprit: string): void {
+    if (!this.#settled) this.#failure ??= error;
+    else if (error !== this.#failure && !hasCode(error, 'ABORT_ERR'))
+      warnOfCallback(culprit, error);
+    this.#end();
   }
 }

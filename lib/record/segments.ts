@@ -1,22 +1,21 @@
 import type { BigIntStats } from 'node:fs';
 import { lstat, rm } from 'node:fs/promises';
 import { extname } from 'node:path';
-import { now } from '../util/clock';
-import { toError } from '../util/errors';
+import { callUser } from '../util/callbacks';
+import { hasCode, toError } from '../util/errors';
 import { Fifo } from '../util/fifo';
-import { ignore } from '../util/waiting';
+import { Condition, ignore } from '../util/waiting';
 import type { Segment, SegmentOptions } from './options';
+import { OutputFile } from './output-file';
 
 export interface SegmentsSetup extends SegmentOptions {
   location: string;
-  /** The time of the first frame, in microseconds of `now()`. */
-  origin: number;
   onSegment: ((segment: Segment) => unknown) | undefined;
   onFailure(error: Error): void;
 }
 
-/** The calendar has been set if it has moved by more than this against the monotonic clock. */
-const CLOCK_STEP_MS = 500;
+/** With this many files waiting for `onSegment`, the user is warned that none is being deleted. */
+const MANY_WAITING = 10;
 
 /** In UTC, so that names sort by time all year. FAT takes no colons. */
 export function segmentPath(location: string, start: Date): string {
@@ -34,20 +33,24 @@ const isSameFile = (a: BigIntStats | undefined, b: BigIntStats | undefined): boo
 
 /** The names of a recording's files, and what happens to each once it is finished. */
 export class Segments {
-  /** Resolves when all that are finished have been reported, and the surplus deleted. */
-  settled: Promise<void> = Promise.resolve();
   readonly #kept = new Fifo<{ path: string; identity: BigIntStats | undefined }>();
-  /** The date at the origin, in milliseconds. */
-  #epoch = -Infinity;
+  /** The finished files that `onSegment` has not been called for. */
+  readonly #waiting = new Fifo<{ segment: Segment; identity: Promise<BigIntStats | undefined> }>();
+  readonly #changed = new Condition();
+  #busy = false;
 
   constructor(private readonly setup: SegmentsSetup) {}
 
-  /** The file that begins this many milliseconds into the recording. */
-  name(position: number): { path: string; start: Date } {
-    const epoch = Math.round(Date.now() - (now() - this.setup.origin) / 1000);
-    if (Math.abs(epoch - this.#epoch) > CLOCK_STEP_MS) this.#epoch = epoch;
-    const start = new Date(this.#epoch + Math.round(position));
-    return { path: segmentPath(this.setup.location, start), start };
+  /** A clock that was set back can give a name twice. The later file then takes the next millisecond. */
+  async create(date: Date): Promise<{ path: string; start: Date; file: OutputFile }> {
+    for (let start = date; ; start = new Date(start.getTime() + 1)) {
+      const path = segmentPath(this.setup.location, start);
+      try {
+        return { path, start, file: await OutputFile.create(path) };
+      } catch (error) {
+        if (!hasCode(error, 'EEXIST')) throw error;
+      }
+    }
   }
 
   /** Where it is to end. A late cut makes the next file shorter, so that lateness does not add up. */
@@ -57,19 +60,39 @@ export class Segments {
   }
 
   add(segment: Segment): void {
+    this.#waiting.push({ segment, identity: identify(segment.path) });
+    if (this.#waiting.length === MANY_WAITING) {
+      const reason = `${MANY_WAITING} finished files are waiting for it, and keep deletes none of them`;
+      process.emitWarning(`onSegment has not settled; ${reason}`, { code: 'VIDEOBUF_CALLBACK' });
+    }
+    if (!this.#busy) void this.#report();
+  }
+
+  /** Resolves when all that are finished have been reported, and the surplus deleted. */
+  async settled(signal: AbortSignal): Promise<void> {
+    await this.#changed.until(() => !this.#busy, signal).catch(ignore);
+    // It has given up on a call that may be waiting for the recording itself.
+    for (const { segment } of this.#waiting.drain())
+      callUser(this.setup.onSegment, segment, (error) => this.setup.onFailure(error));
+  }
+
+  async #report(): Promise<void> {
     const { keep = Infinity, onSegment } = this.setup;
-    const { path } = segment;
-    const identified = identify(path);
-    this.settled = this.settled
-      .then(async () => {
-        const identity = await identified;
-        await onSegment?.(segment);
-        if (keep < Infinity) this.#kept.push({ path, identity });
+    this.#busy = true;
+    for (let next; (next = this.#waiting.shift());) {
+      try {
+        const identity = await next.identity;
+        await onSegment?.(next.segment);
+        if (keep < Infinity) this.#kept.push({ path: next.segment.path, identity });
         const oldest = this.#kept.length > keep ? this.#kept.shift() : undefined;
         // What somebody has put in its place, or has changed, is no longer ours to delete.
         if (oldest && isSameFile(oldest.identity, await identify(oldest.path)))
           await rm(oldest.path, { force: true });
-      })
-      .catch((error: unknown) => this.setup.onFailure(toError(error)));
+      } catch (error) {
+        this.setup.onFailure(toError(error));
+      }
+    }
+    this.#busy = false;
+    this.#changed.notify();
   }
 }

@@ -2,17 +2,15 @@ import { extname, resolve } from 'node:path';
 import { unescape } from 'node:querystring';
 import { fileURLToPath } from 'node:url';
 import { isObject, rangeError, text } from '../util/validate';
+import type { EncodingTarget } from '../video/plan';
+
+export type AudioCodec = 'aac' | 'opus';
 
 /** One of FFmpeg's muxers, and how it is set up. */
-export interface Container {
-  readonly name: string;
+export interface Container extends EncodingTarget {
   readonly arguments: readonly string[];
-  /** The compressed formats that it takes as they are. */
-  readonly copies: readonly string[];
-  /** What the rest is encoded to. */
-  readonly codec: string;
-  /** FFmpeg's encoder for its sound. */
-  readonly soundCodec: string;
+  /** Those that it carries. The first is the default. */
+  readonly audioCodecs: readonly [AudioCodec, ...AudioCodec[]];
 }
 
 /** Where a recording goes. */
@@ -27,8 +25,8 @@ export interface Target {
   redact(message: string): string;
 }
 
-/** A file is written in pieces of this length, each playable without those after it. */
-export const PIECE_MS = 500;
+/** A file is written in fragments of this length, each playable without those after it. */
+export const FRAGMENT_MS = 500;
 
 function container(name: string, options: string, copies: string, codec = 'h264'): Container {
   const words = `-f ${name} ${options}`.split(' ');
@@ -37,13 +35,13 @@ function container(name: string, options: string, copies: string, codec = 'h264'
     arguments: words,
     copies: copies.split(' '),
     codec,
-    soundCodec: name === 'webm' ? 'libopus' : 'aac',
+    audioCodecs: name === 'webm' ? ['opus'] : name === 'flv' ? ['aac'] : ['aac', 'opus'],
   };
 }
 
-const clusters = `-cluster_time_limit ${PIECE_MS}`;
+const clusters = `-cluster_time_limit ${FRAGMENT_MS}`;
 // A frame's duration has 31 bits, which in milliseconds is 24 days.
-const fragments = `-movflags +empty_moov+default_base_moof -frag_duration ${PIECE_MS * 1000} -video_track_timescale 1000`;
+const fragments = `-movflags +empty_moov+default_base_moof -frag_duration ${FRAGMENT_MS * 1000} -video_track_timescale 1000`;
 const byExtension = new Map([
   ['.mp4', container('mp4', fragments, 'MJPG JPEG H264 HEVC VP90')],
   ['.mkv', container('matroska', clusters, 'MJPG JPEG H264 HEVC VP80 VP90')],

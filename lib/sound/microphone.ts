@@ -2,7 +2,6 @@
 import { now } from '../util/clock';
 import { codedError, hasCode, throwIfAborted, toError } from '../util/errors';
 import { Condition, delay, ignore } from '../util/waiting';
-import { Watchdog } from '../util/watchdog';
 import { QUIET, words } from '../ffmpeg/arguments';
 import { Ffmpeg } from '../ffmpeg/process';
 import { SOUND } from '../ffmpeg/matroska';
@@ -12,8 +11,6 @@ import type { SoundChunk, SoundSource } from '../source/source';
 
 const CHUNK_MS = 20;
 const RETRY_MS = 1000;
-/** A device that gives nothing for this long is taken to be gone. */
-const SILENCE_MS = 30_000;
 /** A chunk that claims to be older than this, or from the future, was stamped across a change of the date. */
 const [OLDEST_MS, NEWEST_MS] = [10_000, 100];
 
@@ -32,6 +29,7 @@ function timestampOf({ time }: TimedPacket): number {
 
 /** A sound device, which is opened again whenever it has gone away. */
 export class Microphone implements SoundSource {
+  readonly device: true | string;
   away = true;
   readonly #listeners = new Set<(chunk: SoundChunk) => void>();
   readonly #changed = new Condition();
@@ -42,6 +40,7 @@ export class Microphone implements SoundSource {
   #startError: Error | undefined;
 
   private constructor(private readonly choice: MicrophoneChoice) {
+    this.device = choice.audio;
     this.#running = this.#run();
   }
 
@@ -104,21 +103,13 @@ export class Microphone implements SoundSource {
       failure = refused ? (failure ?? ending) : ending;
       if (!refused) break;
     }
-    return failure && hasCode(failure, 'ERR_FFMPEG_FAILED')
+    return failure && hasCode(failure, 'ERR_FFMPEG_FAILED', 'ERR_FFMPEG_STALLED')
       ? codedError('ERR_AUDIO_UNAVAILABLE', failure.message)
       : failure;
   }
 
   async #captureWith(name: string, input: readonly string[]): Promise<Error | undefined> {
-    let silent: Error | undefined;
-    const watchdog = new Watchdog(() => {
-      silent = codedError(
-        'ERR_AUDIO_UNAVAILABLE',
-        `'${name}' gave no sound for ${SILENCE_MS / 1000} s`,
-      );
-      ffmpeg.kill();
-    });
-    const ffmpeg: Ffmpeg = (this.#ffmpeg = new Ffmpeg({
+    const ffmpeg = (this.#ffmpeg = new Ffmpeg({
       program: this.choice.ffmpeg ?? 'ffmpeg',
       arguments: [
         ...QUIET,
@@ -127,17 +118,15 @@ export class Microphone implements SoundSource {
         ...OUTPUT,
       ],
       task: `capturing sound from '${name}'`,
+      // A device that gives nothing is taken to be gone.
+      isBehind: () => true,
       onPacket: (packet) => {
-        watchdog.start(SILENCE_MS);
         [this.away, this.#heard] = [false, true];
         this.#changed.notify();
         const chunk = { data: packet.data, timestamp: timestampOf(packet) };
         for (const listener of this.#listeners) listener(chunk);
       },
     }));
-    watchdog.start(SILENCE_MS);
-    const failure = await ffmpeg.exited;
-    watchdog.stop();
-    return silent ?? failure;
+    return (await ffmpeg.exited).error;
   }
 }

@@ -19,6 +19,10 @@ export class RecentSound implements SoundSource {
     checkMicrophone(choice);
   }
 
+  get device(): true | string {
+    return this.choice.audio;
+  }
+
   get away(): boolean {
     return this.#opened && (this.#microphone?.away ?? true);
   }

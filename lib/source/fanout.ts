@@ -1,178 +1,218 @@
 import type { Frame } from '../frame/frame';
-import { Fifo } from '../util/fifo';
-import type { ItemSource } from '../util/iterator';
-import { Condition } from '../util/waiting';
-import { withMetadata } from '../frame/derive';
-import type { Reading } from './source';
+import { now } from '../util/clock';
+import { abortError, toError } from '../util/errors';
+import { Condition, ignore } from '../util/waiting';
+import type { FrameStream, ReadOptions, Source, SourceInfo, Tolerance } from './source';
+import { type Publisher, Subscription } from './subscription';
+import { firstGiven, outlasts, strictest } from './tolerance';
 
-/** What a consumer may be behind by, before it loses all that and rejoins at a key frame. */
-const BACKLOG = { frames: 32, bytes: 32 * 2 ** 20 };
-/** A source that is pulled runs this far ahead. */
+/** A source that is pulled runs this many frames ahead of a consumer. */
 const AHEAD = 2;
+/** After a pause, frames this much older than its end are skipped: so many, and for so long, at most. */
+const STALE = { ageMs: 1000, frames: 256, forMs: 3000 };
 
-export interface ConsumerOptions extends Partial<Pick<Reading, 'stop' | 'latest' | 'lossless'>> {
-  /** Frames to begin with, from a key frame up to the latest that was pushed. */
-  past?: readonly Frame[];
+export interface FanoutOptions {
+  /** How it reads its source. Default: `'lossless'`. */
+  mode?: ReadOptions['mode'];
+  /** For consumers that give none of their own. */
+  tolerance?: Tolerance;
+  /** Ends every consumer with an `AbortError`. It is listened to only while there are any. */
+  signal?: AbortSignal | undefined;
+  /** Makes it read from now on, with or without consumers, and begin each of them in the past. */
+  history?: { add(frame: Frame): void; past(): readonly Frame[] };
 }
 
-/** What feeds a `Fanout` is told of its consumers. */
-export interface Producer {
-  /** One has asked for its first frame. */
-  start?(options: ConsumerOptions): void;
-  /** The last has left. It waits for this. */
-  idle?(): Promise<void>;
-  requestKeyFrame(): void;
+/** One opening of the source. */
+interface Run {
+  readonly stream: FrameStream;
+  tolerance: Tolerance;
 }
 
-/** One consumer's frames. */
-class Consumer implements ItemSource<Frame> {
-  readonly #backlog = new Fifo<Frame>();
+/**
+ * Shares a source of owned frames among any number of consumers, each with a queue of its own, and
+ * decides when that source is read. It is read with the strictest consumer's tolerance. When it
+ * fails by that, it is opened again for those who would have waited.
+ */
+export class Fanout implements Source, Publisher {
+  readonly info: SourceInfo;
+  run: Run | undefined;
+  /** Resolves once it has closed and its source is free: with the failure, if that closed it. */
+  readonly closed: Promise<Error | undefined>;
+  readonly #consumers = new Set<Subscription>();
   readonly #changed = new Condition();
-  readonly #most: typeof BACKLOG;
-  #bytes = 0;
-  #lacksKeyFrame: boolean;
-  /** A recording may take seconds to open its microphone, which must not cost it the past. */
-  readonly #owedPast: boolean;
-  #started = false;
-  /** Frames that it has lost, if it has had any. */
-  #missed: number | undefined;
+  #onClosed: (failure: Error | undefined) => void = ignore;
   #ending: { error?: Error } | undefined;
+  #holders = 0;
+  /** Set from when a run ends until its stream has closed. */
+  #stopping: Promise<void> | undefined;
 
   constructor(
-    readonly options: ConsumerOptions,
-    private readonly fanout: { producer: Producer; taken: Condition; leave(): Promise<void> },
+    private readonly source: Source,
+    private readonly options: FanoutOptions = {},
   ) {
-    for (const frame of options.past ?? []) this.#add(frame);
-    this.options = { ...options, past: undefined };
-    this.#most = { frames: BACKLOG.frames + this.behind, bytes: BACKLOG.bytes + this.#bytes };
-    this.#lacksKeyFrame = this.behind === 0;
-    this.#owedPast = this.behind > 0 && options.lossless === true;
-    if (options.stop?.aborted) this.end();
-    else options.stop?.addEventListener('abort', this.#stop);
+    this.info = { ...source.info, shareable: true, unbuffered: false };
+    const release = options.history || !source.info.shareable ? source.hold() : undefined;
+    this.closed = new Promise<Error | undefined>((resolve) => (this.#onClosed = resolve)).then(
+      async (failure) => {
+        await release?.();
+        return failure;
+      },
+    );
+    void this.review();
   }
 
-  get behind(): number {
-    return this.#backlog.length;
+  /** Whether some consumer would take a frame now. */
+  get wanted(): boolean {
+    return [...this.#consumers].some(({ queue }) => queue.length === 0);
   }
 
-  get ended(): boolean {
-    return this.#ending !== undefined;
-  }
-
-  push(frame: Frame, key: boolean): void {
-    if (this.ended) return;
-    if (this.#owedPast && !this.#started) this.#most.frames++;
-    const overflows = this.behind >= this.#most.frames || this.#bytes > this.#most.bytes;
-    if (overflows || (this.options.latest && key)) {
-      for (const lost of this.#backlog.drain()) this.#miss(lost);
-      this.#bytes = 0;
-      this.#lacksKeyFrame = true;
-    }
-    if (this.#lacksKeyFrame && !key) return this.#miss(frame);
-    this.#lacksKeyFrame = false;
-    const missed = this.#missed;
-    this.#add(missed ? withMetadata(frame, { dropped: frame.dropped + missed }) : frame);
-  }
-
-  /** Ends it after its backlog, unless that is to be thrown away. */
-  end(error?: Error, discard = false): void {
-    if (discard) this.#backlog.drain();
-    this.#ending ??= { error };
-    this.options.stop?.removeEventListener('abort', this.#stop);
-    this.#changed.notify();
-    this.fanout.taken.notify();
-  }
-
-  async next(): Promise<IteratorResult<Frame, undefined>> {
-    const { producer, taken } = this.fanout;
-    if (!this.#started && !this.ended) producer.start?.(this.options);
-    this.#started = true;
-    // Asked for here, so that a consumer that has stalled costs no key frames.
-    if (this.#lacksKeyFrame && !this.ended) producer.requestKeyFrame();
-    await this.#changed.until(() => this.behind > 0 || this.ended);
-    const value = this.#backlog.shift();
-    if (value) {
-      this.#bytes -= value.data.length;
-      taken.notify();
-      return { done: false, value };
-    }
-    await this.fanout.leave();
-    if (this.#ending?.error) throw this.#ending.error;
-    return { done: true, value: undefined };
-  }
-
-  stop(): Promise<void> {
-    this.end(undefined, true);
-    return this.fanout.leave();
-  }
-
-  readonly #stop = (): void => this.end();
-
-  #add(frame: Frame): void {
-    this.#backlog.push(frame);
-    this.#bytes += frame.data.length;
-    this.#missed = 0;
-    this.#changed.notify();
-  }
-
-  #miss(frame: Frame): void {
-    if (this.#missed !== undefined) this.#missed += 1 + frame.dropped;
-  }
-}
-
-/** Gives one stream of owned frames to any number of consumers. Each begins at a key frame. */
-export class Fanout {
-  readonly #consumers = new Set<Consumer>();
-  readonly #taken = new Condition();
-  #closed: { error?: Error } | undefined;
-
-  constructor(private readonly producer: Producer) {}
-
-  get size(): number {
-    return this.#consumers.size;
-  }
-
-  subscribe(options: ConsumerOptions): ItemSource<Frame> {
-    let leaving: Promise<void> | undefined;
-    const leave = async (): Promise<void> => {
-      this.#consumers.delete(consumer);
-      this.#taken.notify();
-      if (this.size === 0) await this.producer.idle?.();
-    };
-    const consumer: Consumer = new Consumer(options, {
-      producer: this.producer,
-      taken: this.#taken,
-      leave: () => (leaving ??= leave()),
-    });
-    if (this.#closed) consumer.end(this.#closed.error);
-    this.#consumers.add(consumer);
-    this.#taken.notify();
+  open(options: ReadOptions): FrameStream {
+    const { history, tolerance, signal } = this.options;
+    if (signal?.aborted) this.#abort();
+    // A loop cannot give options, so each consumer's default to the first one's. A viewer's are its own.
+    const first = [...this.#consumers].find((each) => each.options.mode !== 'latest');
+    const defaults = firstGiven(tolerance, history ? undefined : first?.tolerance);
+    const past = options.mode === 'latest' || options.skipPast ? [] : (history?.past() ?? []);
+    const consumer = new Subscription(this, options, defaults, past);
+    if (this.#ending) consumer.end(this.#ending.error);
+    else this.#consumers.add(consumer);
+    void this.review();
     return consumer;
   }
 
-  push(frame: Frame): void {
-    const key = frame.keyframe;
-    for (const consumer of this.#consumers) consumer.push(frame, key);
+  hold(): () => Promise<void> {
+    const release = this.source.hold();
+    let releasing: Promise<void> | undefined;
+    this.#holders++;
+    return () =>
+      (releasing ??= (async () => {
+        this.#holders--;
+        await this.review();
+        await release();
+      })());
   }
 
-  /** Waits until every lossless consumer has room, and with `wanted` until one of any kind has. */
-  async room(signal: AbortSignal, wanted: boolean): Promise<void> {
-    const hasRoom = ({ behind }: Consumer): boolean => behind < AHEAD;
-    await this.#taken.until(() => {
-      const open = [...this.#consumers].filter(({ ended }) => !ended);
-      const held = open.some((each) => each.options.lossless && !hasRoom(each));
-      return !held && (!wanted || open.some(hasRoom));
-    }, signal);
+  /** Ends every consumer, now and later. With an error they get that at once. */
+  async close(error?: Error): Promise<void> {
+    this.#ending ??= { error };
+    for (const consumer of [...this.#consumers]) {
+      if (error || (consumer.options.mode !== 'lossless' && !this.options.history))
+        consumer.abort(error);
+      else consumer.finish();
+    }
+    void this.review();
+    await this.closed;
   }
 
-  /** Ends the present consumers, after their backlogs unless those are to be thrown away. */
-  end(error?: Error, discard = false): void {
-    for (const consumer of this.#consumers) consumer.end(error, discard);
+  requestKeyFrame(): void {
+    this.run?.stream.requestKeyFrame();
   }
 
-  /** Ends later consumers too. */
-  close(error?: Error, discard = false): void {
-    this.#closed ??= { error };
-    this.end(error, discard);
+  taken(): void {
+    this.#changed.notify();
+  }
+
+  /** Every start and stop of the source happens here. */
+  async review(): Promise<void> {
+    for (const each of this.#consumers) if (each.queue.ended) this.#consumers.delete(each);
+    const consumers = [...this.#consumers];
+    const { run, source, options } = this;
+    const unprompted = options.history !== undefined && !this.#ending;
+    if (consumers.length > 0 || unprompted) options.signal?.addEventListener('abort', this.#abort);
+    else options.signal?.removeEventListener('abort', this.#abort);
+    this.#changed.notify();
+    if (this.#stopping) return this.#stopping;
+    if (consumers.length > 0 || unprompted) {
+      const all = consumers.map(({ tolerance }) => tolerance);
+      const tolerance = all.length > 0 ? strictest(all) : firstGiven(options.tolerance);
+      if (run) {
+        run.tolerance = strictest([run.tolerance, tolerance]);
+        run.stream.update(tolerance);
+      } else if (unprompted || consumers.some(({ started }) => started)) this.#start(tolerance);
+    } else if (run) {
+      // A source that cannot be opened again is only paused, for as long as anything holds this one.
+      if (!source.info.shareable && this.#holders === 0) this.#ending ??= {};
+      if (source.info.shareable || this.#ending) await this.#stop(run);
+    } else if (this.#ending) this.#onClosed(this.#ending.error);
+  }
+
+  readonly #abort = (): void => {
+    if (this.options.signal) void this.close(abortError(this.options.signal));
+  };
+
+  #start(tolerance: Tolerance): void {
+    const { mode = 'lossless', history } = this.options;
+    const consumers = [...this.#consumers].map(({ options }) => options);
+    const skipPast = !history && consumers.every((each) => each.mode === 'latest' || each.skipPast);
+    const stream = this.source.open({ ...tolerance, mode, skipPast });
+    const run = (this.run = { stream, tolerance });
+    void this.#pump(run)
+      .then(ignore, toError)
+      .then((error) => (this.run === run ? this.#stop(run, { error }) : undefined));
+  }
+
+  /** With `ending`, the stream has ended by itself. Its consumers learn of that once it is closed. */
+  #stop(run: Run, ending?: { error?: Error }): Promise<void> {
+    const { stream } = run;
+    const { error } = ending ?? {};
+    const { info } = this.source;
+    const { history, tolerance = {} } = this.options;
+    const canRestart = error && !this.#ending && (info.shareable || info.camera);
+    const goesOn = (own: Tolerance): boolean => !!canRestart && outlasts(own, run.tolerance, error);
+    const lost = stream.backlog + stream.lost;
+    this.run = undefined;
+    const stopping = (this.#stopping = stream
+      .close()
+      .catch(ignore)
+      .then(() => {
+        this.#stopping = undefined;
+        return this.review();
+      }));
+    if (!ending) return stopping;
+    for (const consumer of [...this.#consumers]) {
+      if (goesOn(consumer.tolerance) && !consumer.finishing) consumer.queue.lose(lost);
+      else consumer.end(error, lost);
+    }
+    const forGood = history ? !goesOn(tolerance) : !info.shareable;
+    if (forGood && this.#consumers.size === 0) this.#ending ??= ending;
+    return stopping;
+  }
+
+  async #pump(run: Run): Promise<void> {
+    const { history } = this.options;
+    const paused = (): boolean => this.#consumers.size === 0 && !history;
+    let isStale: ((frame: Frame) => boolean) | undefined;
+    for (;;) {
+      const pauses = paused();
+      await this.#changed.until(() => this.run !== run || (!paused() && this.#hasRoom()));
+      if (pauses) isStale = this.#staleTest();
+      const frame = this.run === run ? await run.stream.next() : undefined;
+      if (!frame || this.run !== run) return;
+      if (!isStale?.(frame)) isStale = undefined;
+      history?.add(frame);
+      for (const consumer of [...this.#consumers]) {
+        if (isStale) consumer.queue.drop(frame);
+        else consumer.push(frame);
+      }
+    }
+  }
+
+  /** A source that is pulled keeps pace with its quickest consumer, but never passes a lossless one. */
+  #hasRoom(): boolean {
+    if (this.info.live) return true;
+    const consumers = [...this.#consumers];
+    const ready = (each: Subscription): boolean => each.queue.length < AHEAD || each.finishing;
+    if (consumers.some((each) => each.options.mode === 'lossless' && !ready(each))) return false;
+    return this.options.history !== undefined || consumers.some(ready);
+  }
+
+  /** A camera behind a paused source has kept old frames. Frames on another clock cannot be judged. */
+  #staleTest(): (frame: Frame) => boolean {
+    const resumed = now();
+    let left = this.info.clockOffset() === 0 ? STALE.frames : 0;
+    return ({ timestamp }) =>
+      left-- > 0 &&
+      timestamp < resumed - STALE.ageMs * 1000 &&
+      now() < resumed + STALE.forMs * 1000;
   }
 }

@@ -18,7 +18,7 @@ export function firstFieldOf(field: Field, scan: Scan): Scan['firstField'] | und
 export function scanAfter(
   { pixelAspect, firstField }: Pick<Scan, 'pixelAspect'> & Partial<Scan>,
   geometry: Geometry,
-): Partial<Scan> {
+): Pick<Scan, 'pixelAspect'> & Partial<Scan> {
   const { crop, rotate = 0, flip = 'horizontal', width, height, fit } = geometry;
   // Rows of 4:2:0 chroma take turns between the fields too, so the pattern is four rows long.
   const keepsRows =

@@ -1,20 +1,14 @@
-import { hasUnits, isKeyFrame, scanUnits } from '../bitstream/units';
 import { ParameterSets } from '../bitstream/parameter-sets';
-import { DEFAULT_TIMEOUT } from '../port/buffers';
-import { now } from '../util/clock';
-import { V4l2Error } from '../util/errors';
-import type { Source } from './source';
+import { hasUnits, isKeyFrame, scanUnits } from '../bitstream/units';
+import type { Packet } from '../frame/derive';
 
-/**
- * Lets through only frames that can be decoded: from a key frame on, and after a loss from the
- * next.
- */
+/** Lets through only frames that can be decoded: from a key frame on, and after a loss from the next. */
 export class KeyFrameGate {
   /** Some encoders send their parameter sets once only, or in a buffer of their own. */
   #parameters: ParameterSets | undefined;
   #open = false;
 
-  constructor(private readonly fourcc: string) {
+  constructor(readonly fourcc: string) {
     if (hasUnits(fourcc)) this.#parameters = new ParameterSets(fourcc);
   }
 
@@ -28,7 +22,7 @@ export class KeyFrameGate {
   }
 
   /** A copy of the frame, or nothing if it is of no use. A key frame comes with its parameters. */
-  pass(data: Buffer): { data: Buffer; key: boolean } | undefined {
+  pass(data: Buffer): Packet | undefined {
     const preamble = this.#parameters && scanUnits(this.#parameters.fourcc, data);
     const parameters = (this.#parameters = preamble && this.#parameters?.after(preamble));
     const key = preamble ? preamble.role === 'key' : isKeyFrame(this.fourcc, data);
@@ -42,60 +36,32 @@ export class KeyFrameGate {
   }
 }
 
-/** The wait for a source's key frame. */
-export class KeyFrameWait {
-  #since: number | undefined;
-  #begun = false;
-
-  constructor(
-    private readonly source: Source,
-    private readonly timeout = DEFAULT_TIMEOUT,
-  ) {}
-
-  found(): void {
-    this.#since = undefined;
-    this.#begun = true;
-  }
-
-  /** A frame has come that is not one. Throws if none has ever come, for too long. */
-  passOver(): void {
-    const { source, timeout } = this;
-    if (this.#since === undefined) {
-      this.#since = now();
-      source.requestKeyFrame();
-    }
-    // Later, key frames may have come and been dropped because FFmpeg was behind.
-    if (this.#begun || now() - this.#since < timeout * 1000) return;
-    const reason = `frames came for ${timeout / 1000} s, but no key frame to begin with`;
-    throw new V4l2Error('ETIMEDOUT', reason, { path: source.camera?.info.path });
-  }
-}
-
 /** Requests cannot turn a stream into nothing but key frames. */
-const LEAST_SPACING_MS = 300;
+const MIN_SPACING_MS = 300;
 
 /** Which frames an encoder is to make key frames. */
 export class KeyFrameSchedule {
   #last = -Infinity;
   #requested = false;
 
+  /** `interval` is in milliseconds. */
   constructor(readonly interval: number) {}
 
   request(): void {
     this.#requested = true;
   }
 
-  /** A new encoder begins with one. */
-  restart(): void {
-    this.#last = -Infinity;
+  /** The frame of this time is a key frame, planned or not. */
+  mark(timestamp: number): void {
+    this.#last = timestamp;
+    this.#requested = false;
   }
 
-  /** Whether the frame of this time is to be one. If so, it is taken to be. */
-  takes(timestamp: number, periodic = true): boolean {
-    const interval = periodic ? this.interval : Infinity;
-    const spacing = this.#requested ? Math.min(LEAST_SPACING_MS, interval) : interval;
+  /** Whether the frame of this time is to be one. If so, it is marked. */
+  takes(timestamp: number): boolean {
+    const spacing = this.#requested ? Math.min(MIN_SPACING_MS, this.interval) : this.interval;
     if (Math.round((timestamp - this.#last) / 1000) < spacing) return false;
-    [this.#last, this.#requested] = [timestamp, false];
+    this.mark(timestamp);
     return true;
   }
 }

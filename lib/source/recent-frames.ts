@@ -1,7 +1,7 @@
 import type { Frame } from '../frame/frame';
+import { now } from '../util/clock';
+import { FRAME_OVERHEAD } from './frame-queue';
 
-/** What a frame takes beside its data. */
-const OVERHEAD_BYTES = 1024;
 /** A longer wait between two frames is an absence, and what came before it is not the recent past. */
 const ABSENCE_MS = 2000;
 
@@ -17,13 +17,20 @@ interface Group {
 export class RecentFrames {
   bytes = 0;
   #groups: Group[] = [];
+  /** By how much the clock was ahead of the latest frame's timestamp as that came. */
+  #lag = 0;
 
   constructor(
     private readonly duration: number,
     private readonly maxBytes: number,
+    /** Its frames grow old by the clock, even while no more come. */
+    private aging: boolean,
   ) {}
 
-  get frames(): Frame[] {
+  past(): Frame[] {
+    const timestamp = now() - this.#lag;
+    const absent = timestamp - (this.#groups.at(-1)?.end ?? 0) > ABSENCE_MS * 1000;
+    if (this.aging && absent) this.#expire(timestamp);
     return this.#groups.flatMap(({ frames }) => frames);
   }
 
@@ -40,10 +47,11 @@ export class RecentFrames {
   add(frame: Frame): void {
     const { timestamp } = frame;
     const groups = this.#groups;
+    this.#lag = now() - timestamp;
     if (frame.keyframe) groups.push({ frames: [], start: timestamp, end: timestamp, bytes: 0 });
     const group = groups.at(-1);
     if (!group) return;
-    const bytes = frame.data.length + OVERHEAD_BYTES;
+    const bytes = frame.data.length + FRAME_OVERHEAD;
     group.frames.push(frame);
     group.end = timestamp;
     group.bytes += bytes;
@@ -51,9 +59,9 @@ export class RecentFrames {
     this.#expire(timestamp);
   }
 
-  /** Time has gone on to this timestamp, which matters if the frames have stopped. */
-  age(timestamp: number): void {
-    if (timestamp - (this.#groups.at(-1)?.end ?? 0) > ABSENCE_MS * 1000) this.#expire(timestamp);
+  /** The source has ended, and what it holds stays. */
+  freeze(): void {
+    this.aging = false;
   }
 
   /** Forgets what is too old at this time, and what there is no room for. */

@@ -1,13 +1,11 @@
-// What recordings, encoders, histories and servers read from.
-import { Camera } from '../camera/camera';
-import type { FramesOptions } from '../camera/reader';
-import { isInterFrame } from '../format/fourcc';
+// Between the sources that users hold and those that the library reads.
+import { Camera, CAMERA_LOOP } from '../camera/camera';
 import type { Frame } from '../frame/frame';
-import { PLAIN_SCAN } from '../port/port';
+import { iterate } from '../util/iterator';
 import { isObject, typeError } from '../util/validate';
-import { ignore } from '../util/waiting';
-import { IterableSource } from './iterable-source';
-import { type Reading, type Source, USUAL_PERIOD } from './source';
+import { type CameraFrames, cameraSource, loopSource } from './camera-source';
+import { iterableSource } from './iterable-source';
+import type { Source, Tolerance } from './source';
 
 /**
  * A camera drops the frames that a consumer is too slow for. An iterable is pulled, and loses none.
@@ -15,41 +13,23 @@ import { type Reading, type Source, USUAL_PERIOD } from './source';
  */
 export type VideoSource = Camera | AsyncIterable<Frame> | Iterable<Frame>;
 
-/** How a camera is read. Other sources have no use for these. */
-export type CameraReading = Pick<FramesOptions, 'timeout' | 'reconnect' | 'buffers'>;
+const SOURCE = Symbol('source');
 
-const own = new WeakMap<object, Source>();
-
-/** Makes `sourceOf` know one of the library's own iterables. */
-export function asSource<T extends object>(face: T, source: Source): T {
-  own.set(face, source);
-  return face;
+/** Makes one of the library's own iterables carry its source, and so all that is known of that. */
+export function withSource<T extends object>(iterable: T, source: Source): T {
+  return Object.defineProperty(iterable, SOURCE, { value: source });
 }
 
-async function* framesOf(camera: Camera, reading: Reading): AsyncGenerator<Frame> {
-  const { stop: signal, timeout, reconnect, buffers } = reading;
-  const latest = reading.latest && !isInterFrame(camera.format.fourcc);
-  try {
-    yield* camera.frames({ zeroCopy: true, latest, signal, timeout, reconnect, buffers });
-  } catch (error) {
-    if (!signal.aborted) throw error;
-  }
-}
-
-function cameraSource(camera: Camera): Source {
-  return {
-    camera,
-    pace: 'camera',
-    period: () => (camera.format.fps ? 1000 / camera.format.fps : USUAL_PERIOD),
-    clockOffset: () => 0,
-    // A camera that cannot answer now says why when it is read.
-    describeScan: () => camera.describeScan().catch(() => PLAIN_SCAN),
-    requestKeyFrame() {
-      // Most cameras lack this control, and send a key frame in their own time.
-      camera.controls.set({ force_key_frame: 1 }).catch(ignore);
+/** Another consumer of a source, as a public iterator. */
+export function loopOver(source: Source): AsyncIterableIterator<Frame> & AsyncDisposable {
+  const stream = source.open({ mode: 'loop' });
+  return iterate<Frame>({
+    async next() {
+      const value = await stream.next();
+      return value ? { done: false, value } : { done: true, value };
     },
-    frames: (reading) => framesOf(camera, reading),
-  };
+    stop: () => stream.close(),
+  });
 }
 
 export function sourceOf(value: unknown): Source {
@@ -61,5 +41,16 @@ export function sourceOf(value: unknown): Source {
       typeof (value[Symbol.asyncIterator] ?? value[Symbol.iterator]) === 'function');
   if (!iterable)
     throw typeError('source', 'what openCamera() gives, or an async iterable of frames', value);
-  return own.get(value) ?? new IterableSource(value as Iterable<unknown>);
+  const frames = value as unknown as CameraFrames & Iterable<unknown> & { [SOURCE]?: Source };
+  const loop = frames[CAMERA_LOOP];
+  return frames[SOURCE] ?? (loop ? loopSource(frames, loop) : iterableSource(frames));
+}
+
+/** A warning and not an error, because released programs give these options with any source. */
+export function warnWithoutCamera({ info }: Source, { reconnect, buffers }: Tolerance): void {
+  if (info.camera || (!reconnect && !buffers)) return;
+  process.emitWarning(
+    `${reconnect ? 'reconnect' : 'buffers'} has no effect on a program's own frames; give it to the camera.frames() that they come from`,
+    { code: 'VIDEOBUF_OPTION' },
+  );
 }

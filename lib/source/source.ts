@@ -1,20 +1,15 @@
+// What recordings, encoders, histories and servers read from. docs/architecture.md has the rules.
 import type { Camera } from '../camera/camera';
-import type { FramesOptions } from '../camera/reader';
+import type { WaitOptions } from '../camera/reader';
 import type { Frame } from '../frame/frame';
 import type { Scan } from '../port/port';
 
 /** Milliseconds between frames, for a source that does not tell. */
-export const USUAL_PERIOD = 1000 / 30;
-
-/** How one consumer reads a source. */
-export interface Reading extends Pick<FramesOptions, 'timeout' | 'reconnect' | 'buffers'> {
-  /** Ends the frames without an error, after those that are waiting in memory. */
-  stop: AbortSignal;
-  /** It wants the present, and neither the past nor a backlog. */
-  latest?: boolean;
-  /** A source that is pulled waits for it, even if other consumers are quicker. */
-  lossless?: boolean;
-}
+export const DEFAULT_PERIOD = 1000 / 30;
+/** Milliseconds for which a child process may give no result. */
+export const DEFAULT_STALL_TIMEOUT = 30_000;
+/** The frames that a working encoder may hold until it is given more. */
+export const HELD_FRAMES = 2;
 
 /** Samples of 16 bits, two channels and 48 kHz. */
 export interface SoundChunk {
@@ -24,28 +19,123 @@ export interface SoundChunk {
 }
 
 export interface SoundSource {
+  /** The `audio` option that it was opened by. */
+  readonly device: true | string;
   /** No sound is to be expected for now. */
   readonly away: boolean;
   /** Gives the function that ends the listening. */
   listen(listener: (chunk: SoundChunk) => void): () => void;
 }
 
-/** A `VideoSource`, as the library reads it. */
-export interface Source {
+/** What is known of a source. A stage passes it on, and replaces only what it changes. */
+export interface SourceInfo {
   /** The camera at the start of the chain. */
   readonly camera: Camera | undefined;
-  /**
-   * A `'camera'` must not be kept waiting. A `'live'` source goes on regardless too, but holds a
-   * backlog for its reader. A `'pulled'` one waits.
-   */
-  readonly pace: 'camera' | 'live' | 'pulled';
   readonly sound?: SoundSource;
+  /** Its frames come whether or not they are read. Otherwise it is pulled. */
+  readonly live: boolean;
+  /** It has no queue of its own, so it loses frames unless it is read promptly. */
+  readonly unbuffered: boolean;
+  /** It can be opened any number of times. Otherwise closing its stream ends it for good. */
+  readonly shareable: boolean;
+  /** The format of its frames, if that is known before the first. */
+  readonly fourcc: () => string | undefined;
   /** Milliseconds between frames, nominally. It is known once the first has come. */
-  period(): number;
+  readonly period: () => number;
   /** The microseconds to add to a timestamp for a time of `now()`, likewise. */
-  clockOffset(): number;
-  describeScan(): Promise<Scan>;
+  readonly clockOffset: () => number;
+  readonly describeScan: () => Promise<Scan>;
+}
+
+/** How long a consumer is willing to wait, and for what. */
+export interface Tolerance extends WaitOptions {
+  stallTimeout?: number | undefined;
+}
+
+export interface ReadOptions extends Tolerance {
+  /**
+   * A `'lossless'` consumer wants every frame, and a source that is pulled waits for it. A `'loop'`
+   * skips to the present when it falls behind, and `'latest'` whenever it can.
+   */
+  mode: 'lossless' | 'loop' | 'latest';
+  /** Leaves out a history's past. */
+  skipPast?: boolean;
+  /** Called for each frame that this consumer is too slow for, as it is dropped. */
+  onDrop?: () => void;
+}
+
+/**
+ * One consumer's frames. Timestamps increase, and every frame can be decoded from those before it.
+ * Each frame that is left out after the first is counted once: in a later frame's `dropped`, or in `lost`.
+ */
+export interface FrameStream {
+  /** Frames that have been captured and are still to come. */
+  readonly backlog: number;
+  /** Frames that have been dropped since the last that was, or will be, given. */
+  readonly lost: number;
+  /** Starts it. Resolves once the source runs, and rejects with what is in its way. */
+  start(): Promise<void>;
+  /** Gives nothing at the end. A frame may be borrowed, and is then valid until the next call. */
+  next(): Promise<Frame | undefined>;
+  update(tolerance: Tolerance): void;
   requestKeyFrame(): void;
-  /** A frame may be borrowed, and is then valid until the next is asked for. */
-  frames(reading: Reading): AsyncIterableIterator<Frame>;
+  /** Ends it after its backlog. */
+  finish(): void;
+  /** Ends it now, even while `next` is waiting, and resolves once all that it used is free. */
+  close(): Promise<void>;
+}
+
+export interface Source {
+  readonly info: SourceInfo;
+  open(options: ReadOptions): FrameStream;
+  /** Keeps the source from ending when its consumers leave. Gives the function that lets go. */
+  hold(): () => Promise<void>;
+}
+
+/** A stream that leaves everything but `next` to its input. */
+export abstract class Stage implements FrameStream {
+  constructor(protected readonly input: FrameStream) {}
+
+  get backlog(): number {
+    return this.input.backlog;
+  }
+
+  get lost(): number {
+    return this.input.lost;
+  }
+
+  abstract next(): Promise<Frame | undefined>;
+
+  start(): Promise<void> {
+    return this.input.start();
+  }
+
+  update(tolerance: Tolerance): void {
+    this.input.update(tolerance);
+  }
+
+  requestKeyFrame(): void {
+    this.input.requestKeyFrame();
+  }
+
+  finish(): void {
+    this.input.finish();
+  }
+
+  close(): Promise<void> {
+    return this.input.close();
+  }
+}
+
+/** The source that a stage makes of another. */
+export function through(
+  source: Source,
+  changes: Partial<SourceInfo>,
+  stage: (input: FrameStream, options: ReadOptions) => FrameStream,
+): Source {
+  return {
+    info: { ...source.info, ...changes },
+    open: (options) => stage(source.open(options), options),
+    hold: () => source.hold(),
+  };
 }

@@ -1,27 +1,42 @@
 // What the ways of encoding have in common.
-import type { FrameFormat } from '../frame/description';
-import type { Scan } from '../port/port';
+import { type CodedFormat, fromPacket, type Metadata, type Packet } from '../frame/derive';
+import type { Frame } from '../frame/frame';
 import type { KeyFrameSchedule } from '../source/key-frames';
-import type { Losses } from './losses';
+import type { FrameRun } from '../source/runs';
 import type { Encoding } from './options';
-import type { Metadata } from '../frame/derive';
-import type { Source } from '../source/source';
-
-/** A whole frame of the result. A key frame has its parameter sets. */
-export interface Encoded {
-  readonly format: Omit<FrameFormat, 'planes'>;
-  readonly data: Buffer;
-  readonly key: boolean;
-  /** Those of the frame that it was made from. */
-  readonly metadata: Metadata;
-}
 
 export interface EncoderContext {
-  readonly source: Source;
-  readonly scan: Scan;
+  readonly run: FrameRun;
   readonly options: Encoding;
   readonly keyFrames: KeyFrameSchedule;
-  readonly losses: Losses;
-  /** Nothing more is wanted. The source ends then too. */
-  readonly signal: AbortSignal;
+  /** It is watched as it happens, in browsers: the delay counts for more than a lost frame. */
+  readonly forViewers: boolean;
+}
+
+/** The frames that are inside an encoder, by the times that it knows them by. */
+export class InFlight {
+  readonly #frames: { time: number; metadata: Metadata }[] = [];
+
+  get length(): number {
+    return this.#frames.length;
+  }
+
+  add(time: number, metadata: Metadata): void {
+    this.#frames.push({ time, metadata });
+  }
+
+  /**
+   * The result of this time, with its picture's metadata. Earlier pictures count as dropped: a decoder
+   * gives nothing for a damaged frame, and an encoder may skip one to keep its rate.
+   */
+  match(time: number, packet: Packet, format: CodedFormat): Frame | undefined {
+    const frames = this.#frames;
+    let dropped = 0;
+    while (frames[1] && frames[1].time <= time)
+      dropped += 1 + (frames.shift()?.metadata.dropped ?? 0);
+    const metadata = frames.shift()?.metadata;
+    if (!metadata) return undefined;
+    dropped += metadata.dropped;
+    return fromPacket(packet, format, { ...metadata, field: 'none', dropped });
+  }
 }

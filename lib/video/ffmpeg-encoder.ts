@@ -1,236 +1,202 @@
 // Encoding by an FFmpeg that is kept running.
-import { isJpeg } from '../format/fourcc';
-import type { Frame } from '../frame/frame';
-import { pictureOptionsOf } from '../image/options';
-import { toError } from '../util/errors';
-import { Fifo } from '../util/fifo';
-import { Condition, ignore } from '../util/waiting';
-import type { Encoded, EncoderContext } from './encoder';
 import {
   encodedColorSpace,
   encoderArguments,
   KEEP_TIMES,
-  MATROSKA_INPUT,
   needsEvenSize,
-  QUIET,
   words,
 } from '../ffmpeg/arguments';
-import { Ffmpeg, type Launch } from '../ffmpeg/process';
-import { interleaveFields } from '../source/fields';
-import { knownSubstitute, replaceX264, X264 } from '../ffmpeg/h264-encoders';
-import { KeyFrameGate, KeyFrameWait } from '../source/key-frames';
-import { cluster, streamHeader } from '../ffmpeg/matroska';
+import { X264 } from '../ffmpeg/h264-encoders';
+import { FfmpegInput } from '../ffmpeg/input';
 import { PACKET_OUTPUT, type TimedPacket } from '../ffmpeg/packet-output';
-import { type Metadata, metadataOf } from '../frame/derive';
-import { type Track, trackFor } from '../ffmpeg/track';
+import { packFrame, type Track, trackFor } from '../ffmpeg/track';
+import { isInterFrame, isJpeg } from '../format/fourcc';
+import { type CodedFormat, metadataOf } from '../frame/derive';
+import type { Frame } from '../frame/frame';
+import { pictureOptionsOf } from '../image/options';
+import type { Scan } from '../port/port';
+import { DamageFilter } from '../source/damage';
+import { BACKLOG, FrameQueue } from '../source/frame-queue';
+import { KeyFrameGate } from '../source/key-frames';
+import { now } from '../util/clock';
+import { codedError, toError } from '../util/errors';
+import { delay, ignore, within } from '../util/waiting';
+import { type EncoderContext, InFlight } from './encoder';
 
-/** How far FFmpeg may be behind a camera before frames are dropped. */
-const BACKLOG = { startingMs: 5000, runningMs: 1000, viewedFrames: 3, bytes: 48 * 2 ** 20 };
-/** Results that nobody has taken, beyond which a source that can wait does. */
+export interface FfmpegChoice {
+  fourcc: string;
+  encoder: string;
+  substitutes: boolean;
+  /** Of JPEGs. */
+  quality?: number;
+}
+
+/** How far FFmpeg may be behind, once it has had `CATCH_UP_MS` from its first result. */
+const RUNNING_BACKLOG_MS = 1000;
+const CATCH_UP_MS = 10_000;
+const VIEWED_FRAMES = 2;
+/** Results that nobody has taken, beyond which FFmpeg is given no more. */
 const UNTAKEN = 8;
+/** A shutdown signals every process. This is how long the program then has to end the source. */
+const SHUTDOWN_MS = 2000;
 /** FFmpeg's times only order the frames and guide its rate control, so long gaps are left out. */
 const LONGEST_STEP_MS = 10_000;
-/** A running FFmpeg takes no orders, so a frame's time carries one: odd for a key frame. */
+/** A running FFmpeg takes no commands, so a frame's time carries one: odd for a key frame. */
 const KEY_IF_ODD = 'expr:mod(round(t*1000),2)+eq(n,0)';
-const JPEG_COLOURS = { matrix: 'smpte170m', fullRange: true } as const;
+const JPEG_COLORS = { matrix: 'smpte170m', fullRange: true } as const;
 
-/** One FFmpeg, for frames of one format and size. */
+/** One FFmpeg, for one run of frames. */
 export class FfmpegEncoder {
   readonly #track: Track;
   readonly #period: number;
-  readonly #format: Encoded['format'];
+  readonly #format: CodedFormat;
   readonly #gate: KeyFrameGate | undefined;
-  /** The frames that are in FFmpeg, with the times that it knows them by. */
-  readonly #inside: { time: number; metadata: Metadata }[] = [];
-  readonly #results = new Fifo<Encoded>();
-  readonly #changed = new Condition();
-  #ffmpeg: Ffmpeg | undefined;
-  #answered = false;
-  #over = false;
-  #failure: Error | undefined;
+  readonly #queue: FrameQueue;
+  readonly #inFlight = new InFlight();
+  readonly #results = new FrameQueue({
+    limit: { frames: () => UNTAKEN, bytes: BACKLOG.bytes },
+    overflow: 'wait',
+  });
+  #firstResultAt = Infinity;
 
   constructor(
     private readonly context: EncoderContext,
-    first: Frame,
-    private readonly wanted: { fourcc: string; encoder: string; quality?: number },
+    scan: Scan,
+    private readonly choice: FfmpegChoice,
   ) {
-    const picture = pictureOptionsOf(context.options);
+    const { run, options, forViewers } = context;
     // We decode JPEG more quickly than FFmpeg does.
-    const track = (this.#track = trackFor(
-      first,
-      context.scan,
-      picture ?? (isJpeg(first.fourcc) ? {} : undefined),
-    ));
-    const { fourcc, encoder } = wanted;
+    const picture = pictureOptionsOf(options) ?? (isJpeg(run.first.fourcc) ? {} : undefined);
+    const track = (this.#track = trackFor(run.first, scan, picture));
+    const { fourcc, encoder } = choice;
     const side = (length: number): number => length + (needsEvenSize(encoder) ? length % 2 : 0);
     const colorSpace = Object.freeze({
       ...encodedColorSpace(track),
-      ...(isJpeg(fourcc) && JPEG_COLOURS),
+      ...(isJpeg(fourcc) && JPEG_COLORS),
     });
     this.#format = { fourcc, width: side(track.width), height: side(track.height), colorSpace };
-    this.#period = context.source.period();
+    this.#period = run.info.period();
     this.#gate = isJpeg(fourcc) ? undefined : new KeyFrameGate(fourcc);
-  }
-
-  /** Gives true if a signal from outside, as at a shutdown, has ended FFmpeg. */
-  async *encode(frames: AsyncIterable<Frame>): AsyncGenerator<Encoded, boolean> {
-    const { signal } = this.context;
-    const exited = this.#run()
-      .catch(toError)
-      .then((failure) => this.#finish(failure));
-    this.#feed(frames).catch((error: unknown) => this.#finish(toError(error)));
-    try {
-      for (;;) {
-        await this.#changed.until(() => this.#results.length > 0 || this.#over, signal);
-        const result = this.#results.shift();
-        this.#changed.notify();
-        if (result) yield result;
-        else if (this.#failure) throw this.#failure;
-        else return this.#ffmpeg?.terminated ?? false;
-      }
-    } finally {
-      this.#finish();
-      this.#ffmpeg?.kill();
-      await exited;
-    }
-  }
-
-  #finish(failure?: Error): void {
-    if (!this.#over) this.#failure = failure;
-    this.#over = true;
-    this.#changed.notify();
-  }
-
-  async #run(): Promise<Error | undefined> {
-    const { ffmpeg: program = 'ffmpeg', encoder: named } = this.context.options;
-    const anyH264 = this.wanted.encoder === X264 && named !== X264;
-    const known = anyH264 ? knownSubstitute(program, this.#track) : undefined;
-    const first = (this.#ffmpeg = new Ffmpeg(this.#launch(known ?? this.wanted.encoder)));
-    first.write(streamHeader(this.#track, this.#period), 0);
-    const failure = await first.exited;
-    if (!failure || !first.lacksEncoder || !anyH264) return failure;
-    const again = await replaceX264(first, { program, size: this.#track }, (name) =>
-      this.#launch(name),
-    );
-    if (!(again instanceof Ffmpeg)) return again;
-    this.#ffmpeg = again;
-    this.#changed.notify();
-    if (this.#over) again.kill();
-    return again.exited;
-  }
-
-  #launch(encoder: string): Launch {
-    const { ffmpeg: program = 'ffmpeg' } = this.context.options;
-    const output = encoder === 'mjpeg' ? this.#jpegArguments() : this.#videoArguments(encoder);
-    return {
-      program,
-      // A decoder with a thread for each frame holds as many back.
-      arguments: [
-        ...QUIET,
-        ...words('-thread_type slice -flags low_delay'),
-        ...MATROSKA_INPUT,
-        ...output,
-        ...PACKET_OUTPUT,
-      ],
-      task: `encoding ${this.#format.fourcc}`,
-      onPacket: (packet) => this.#receive(packet),
-    };
-  }
-
-  #videoArguments(encoder: string): string[] {
-    const { options, keyFrames } = this.context;
-    const period = this.#period;
-    // The encoder's own key frames are only a stand-by, so they must not come just before ours.
-    const group = Math.min(Math.ceil((4 * keyFrames.interval) / period), 100_000);
-    return [
-      ...encoderArguments(this.#track, {
-        encoder,
-        period,
-        bitrate: options.bitrate,
-        progressive: true,
-      }),
-      ...['-g', String(group), '-force_key_frames', KEY_IF_ODD],
-      ...(encoder === X264 && options.forViewers ? ['-profile:v', 'baseline'] : []),
-    ];
-  }
-
-  #jpegArguments(): string[] {
-    // FFmpeg's scale runs from 2, the best, to 31.
-    const scale = Math.min(Math.max(Math.round((100 - (this.wanted.quality ?? 80)) / 4), 2), 31);
-    const colours = 'scale=out_color_matrix=bt601:out_range=pc,format=yuvj420p';
-    return [...words(`-c:v mjpeg -threads 1 -q:v ${scale} -vf ${colours}`), ...KEEP_TIMES];
-  }
-
-  get #full(): boolean {
-    const { backlog = 0, backlogBytes = 0 } = this.#ffmpeg ?? {};
-    const { source, options } = this.context;
     // A frame that others depend on is too dear to drop for a moment's delay.
-    const tight = source.pace === 'pulled' || (options.forViewers && !this.#track.gate);
-    const limit = this.#answered ? BACKLOG.runningMs : BACKLOG.startingMs;
-    const most = Math.max(tight ? 0 : limit / this.#period, BACKLOG.viewedFrames);
-    return backlog >= most || backlogBytes > BACKLOG.bytes;
+    const hurries = forViewers && !isInterFrame(track.fourcc);
+    const frames = (): number => (hurries ? VIEWED_FRAMES : this.#backlogMs() / this.#period);
+    this.#queue = new FrameQueue({
+      limit: { frames, bytes: BACKLOG.bytes },
+      overflow: !run.info.unbuffered ? 'wait' : hurries ? 'latest' : 'skip',
+      requestKeyFrame: run.requestKeyFrame,
+    });
   }
 
-  async #room(): Promise<void> {
-    const { signal } = this.context;
-    while (!this.#over) {
-      const ffmpeg = this.#ffmpeg;
-      if (this.#results.length >= UNTAKEN) await this.#changed.wait(signal);
-      else if (!this.#full) return;
-      else await (ffmpeg?.running ? ffmpeg.changed : this.#changed).wait(signal);
+  async *encode(): AsyncGenerator<Frame, void> {
+    const { run, options } = this.context;
+    const [queue, results, track] = [this.#queue, this.#results, this.#track];
+    const input = new FfmpegInput({
+      ...this.choice,
+      program: options.ffmpeg ?? 'ffmpeg',
+      task: `encoding ${this.#format.fourcc}`,
+      track,
+      period: this.#period,
+      // A decoder with a thread for each frame holds as many back.
+      options: words('-thread_type slice -flags low_delay'),
+      output: (encoder) => [...this.#arguments(encoder), ...PACKET_OUTPUT],
+      stallTimeout: () => run.tolerance().stallTimeout,
+      onPacket: (packet) => this.#receive(packet),
+    });
+    const stop = (): void => results.end();
+    run.signal.addEventListener('abort', stop);
+    if (run.signal.aborted) stop();
+    run.held = () => queue.backlog + this.#inFlight.length + results.length;
+    const damage = new DamageFilter(run.tolerance);
+    void queue.fill(run.next, (frame) => damage.attempt(packFrame(track, frame)));
+    void this.#supervise(input).then((failure) => results.end(failure));
+    try {
+      for (let frame; (frame = await results.next());) yield frame;
+    } finally {
+      run.signal.removeEventListener('abort', stop);
+      results.end();
+      queue.end();
+      input.kill();
+      await input.exited;
     }
   }
 
-  async #feed(frames: AsyncIterable<Frame>): Promise<void> {
-    const { source, losses, keyFrames, options } = this.context;
-    const track = this.#track;
-    const wait = new KeyFrameWait(source, options.timeout);
-    let dropped = 0;
+  #backlogMs(): number {
+    const starting = now() - this.#firstResultAt < CATCH_UP_MS * 1000;
+    return starting && this.context.run.info.live ? BACKLOG.milliseconds : RUNNING_BACKLOG_MS;
+  }
+
+  /** Resolves once FFmpeg will give no more: with the failure, if that is one. */
+  async #supervise(input: FfmpegInput): Promise<Error | undefined> {
+    const feeding = this.#feed(input)
+      .then(ignore, toError)
+      .then((failure) => {
+        // It holds no frame, so it need not be waited for. It would fail if it had been given none.
+        if (this.#inFlight.length === 0) this.#results.end(failure);
+        input.end();
+        return failure;
+      });
+    const { reason, error } = await input.exited;
+    if (reason !== 'terminated') return error ?? feeding;
+    const { run } = this.context;
+    run.held = () => this.#results.length;
+    // The rest is counted as lost. A source that is pulled is not read to its end for nothing.
+    const draining = (async () => {
+      await feeding;
+      while (await this.#queue.next()) if (!run.info.live) await delay(this.#period, run.signal);
+    })().catch(ignore);
+    if (
+      await within(
+        SHUTDOWN_MS,
+        draining.then(() => true),
+      )
+    )
+      return undefined;
+    const message = `FFmpeg was stopped by a signal while encoding ${this.#format.fourcc}`;
+    return codedError('ERR_FFMPEG_FAILED', message);
+  }
+
+  async #feed(input: FfmpegInput): Promise<void> {
+    const { keyFrames } = this.context;
     let last: { time: number; timestamp: number } | undefined;
-    for await (const frame of frames) {
-      const { missing, broken } = losses.before(frame);
-      if (source.pace !== 'camera') await this.#room().catch(ignore);
-      if (this.#over) return;
-      const full = source.pace === 'camera' && this.#full;
-      if (broken || full) track.gate?.interrupt();
-      const metadata = metadataOf(frame);
-      const packet = full ? undefined : await track.pack(interleaveFields(frame));
-      dropped += missing;
-      if (!packet) {
-        if (!full && track.gate?.waiting) wait.passOver();
-        if (last) dropped++;
-        continue;
-      }
-      wait.found();
-      const step = last
-        ? Math.min((metadata.timestamp - last.timestamp) / 1000, LONGEST_STEP_MS)
-        : 0;
+    for (let frame; (frame = await this.#queue.next());) {
+      const { data, keyframe, timestamp } = frame;
+      const step = last ? Math.min((timestamp - last.timestamp) / 1000, LONGEST_STEP_MS) : 0;
       const even = last ? last.time + Math.max(2 * Math.round(step / 2), 2) : 0;
       // The first is a key frame anyway, and FFmpeg counts from it.
-      const time = even + Number(keyFrames.takes(metadata.timestamp) && last !== undefined);
-      last = { time: even, timestamp: metadata.timestamp };
-      this.#inside.push({ time, metadata: { ...metadata, dropped } });
-      dropped = 0;
-      this.#ffmpeg?.write(cluster(packet.data, time, this.#period, packet.key));
+      const time = even + Number(keyFrames.takes(timestamp) && last !== undefined);
+      last = { time: even, timestamp };
+      this.#inFlight.add(time, metadataOf(frame));
+      input.writeFrame({ data, key: keyframe }, time, this.#period);
+      if (!(await input.room())) return;
+      await this.#results.room();
     }
-    this.#ffmpeg?.end();
   }
 
   #receive({ data, time }: TimedPacket): void {
-    this.#answered = true;
-    const inside = this.#inside;
-    let dropped = 0;
-    // A decoder gives nothing for a damaged frame, and an encoder may skip one to keep its rate.
-    while (inside[1] && inside[1].time <= Math.round(time))
-      dropped += 1 + (inside.shift()?.metadata.dropped ?? 0);
-    const metadata = inside.shift()?.metadata;
+    this.#firstResultAt = Math.min(this.#firstResultAt, now());
     const packet = this.#gate ? this.#gate.pass(data) : { data, key: true };
-    if (!metadata || !packet) return;
-    this.#results.push({
-      ...packet,
-      format: this.#format,
-      metadata: { ...metadata, dropped: metadata.dropped + dropped },
-    });
-    this.#changed.notify();
+    const frame = packet && this.#inFlight.match(Math.round(time), packet, this.#format);
+    if (frame) this.#results.add(frame);
+  }
+
+  #arguments(encoder: string): string[] {
+    if (encoder === 'mjpeg') {
+      // FFmpeg's scale runs from 2, the best, to 31.
+      const scale = Math.min(Math.max(Math.round((100 - (this.choice.quality ?? 80)) / 4), 2), 31);
+      const colors = 'scale=out_color_matrix=bt601:out_range=pc,format=yuvj420p';
+      return [...words(`-c:v mjpeg -threads 1 -q:v ${scale} -vf ${colors}`), ...KEEP_TIMES];
+    }
+    const { options, keyFrames, forViewers } = this.context;
+    return [
+      ...encoderArguments(this.#track, {
+        encoder,
+        period: this.#period,
+        bitrate: options.bitrate,
+        keyframeInterval: keyFrames.interval,
+        progressive: true,
+      }),
+      ...['-force_key_frames', KEY_IF_ODD],
+      ...(encoder === X264 && forViewers ? ['-profile:v', 'baseline'] : []),
+    ];
   }
 }

@@ -1,17 +1,13 @@
 import type { Frame } from '../frame/frame';
-import type { Scan } from '../port/port';
-import { now } from '../util/clock';
+import { RecentSound } from '../sound/recent-sound';
+import { RecentFrames } from '../source/recent-frames';
+import { through } from '../source/source';
+import { loopOver, sourceOf, type VideoSource, withSource } from '../source/source-of';
 import { throwIfAborted, toError } from '../util/errors';
-import { iterate } from '../util/iterator';
 import { checkOptions, integer, numberWhere } from '../util/validate';
 import { ignore } from '../util/waiting';
-import { EncodedSource } from './encoded-source';
-import { Fanout } from '../source/fanout';
-import { checkAudio, checkEncoding, type EncodeVideoOptions, encodeVideoSchema } from './options';
-import { RecentFrames } from '../source/recent-frames';
-import { RecentSound } from '../sound/recent-sound';
-import { asSource, sourceOf, type VideoSource } from '../source/source-of';
-import type { Reading, Source } from '../source/source';
+import { sharedEncoder } from './encode-video';
+import { checkAudio, type EncodeVideoOptions, encodeVideoSchema, FOURCCS } from './options';
 
 /** How much to keep, and how to encode it. Key frames are by default 1,000 ms apart. */
 export interface HistoryOptions extends EncodeVideoOptions {
@@ -33,7 +29,12 @@ export interface History extends AsyncIterable<Frame>, AsyncDisposable {
   close(): Promise<void>;
 }
 
-const DEFAULTS = { maxBytes: 64 * 2 ** 20, usualInterval: 1000 };
+const DEFAULT_MAX_BYTES = 64 * 2 ** 20;
+/** Without `codec`, video that is encoded already stays so, whatever its codec. */
+const PURPOSE = {
+  target: { name: 'a history', copies: Object.values(FOURCCS), codec: 'h264' },
+  keyframeInterval: 1000,
+};
 const checkDuration = numberWhere(
   'a number of milliseconds above 0, up to 3,600,000',
   (value) => value > 0 && value <= 3_600_000,
@@ -45,108 +46,46 @@ const schema = {
   ...encodeVideoSchema,
 };
 
-class HistorySource implements Source {
-  readonly camera: Source['camera'];
-  readonly pace: Source['pace'];
-  readonly finished: Promise<void>;
-  readonly #fanout = new Fanout({ requestKeyFrame: () => this.requestKeyFrame() });
-  readonly #stop = new AbortController();
-  /** By how much the clock was ahead of the latest frame's timestamp as that came. */
-  #lag: number | undefined;
-
-  constructor(
-    private readonly encoded: EncodedSource,
-    readonly recent: RecentFrames,
-    readonly sound: RecentSound | undefined,
-  ) {
-    this.camera = encoded.camera;
-    this.pace = encoded.pace;
-    this.finished = this.#run();
-    // Its readers are told of a failure too.
-    this.finished.catch(ignore);
-  }
-
-  period(): number {
-    return this.encoded.period();
-  }
-
-  clockOffset(): number {
-    return this.encoded.clockOffset();
-  }
-
-  describeScan(): Promise<Scan> {
-    return this.encoded.describeScan();
-  }
-
-  requestKeyFrame(): void {
-    this.encoded.requestKeyFrame();
-  }
-
-  frames(reading: Partial<Reading>): AsyncIterableIterator<Frame> & AsyncDisposable {
-    if (this.pace === 'live' && this.#lag !== undefined) this.recent.age(now() - this.#lag);
-    const past = reading.latest ? [] : this.recent.frames;
-    return iterate(this.#fanout.subscribe({ ...reading, past }));
-  }
-
-  async close(): Promise<void> {
-    this.#stop.abort();
-    await this.finished.catch(ignore);
-    this.recent.clear();
-    this.sound?.clear();
-  }
-
-  async #run(): Promise<void> {
-    const { signal } = this.#stop;
-    const frames = this.encoded.frames({ stop: signal, lossless: true });
-    try {
-      await this.sound?.open(signal);
-      for await (const frame of frames) {
-        if (this.pace === 'pulled') await this.#fanout.room(signal, false);
-        this.#lag = now() - frame.timestamp;
-        this.recent.add(frame);
-        this.#fanout.push(frame);
-      }
-    } catch (error) {
-      if (signal.aborted) return;
-      this.#fanout.close(toError(error));
-      throw error;
-    } finally {
-      this.#lag = undefined;
-      this.#fanout.close();
-      await Promise.all([frames.return?.(), this.sound?.close()]);
-    }
-  }
-}
-
 export function keepHistory(source: VideoSource, options: HistoryOptions): History {
   const input = sourceOf(source);
-  const {
-    duration: given,
-    maxBytes,
-    audio,
-    ...encoding
-  } = { ...DEFAULTS, ...checkOptions(options, schema) };
+  const { duration: given, maxBytes, audio, ...encoding } = checkOptions(options, schema);
   const duration = checkDuration(given, 'duration');
-  checkEncoding(encoding);
   throwIfAborted(encoding.signal);
-  const recent = new RecentFrames(duration, maxBytes);
+  const { camera, live } = input.info;
+  const recent = new RecentFrames(duration, maxBytes ?? DEFAULT_MAX_BYTES, live);
   const sound = audio
-    ? new RecentSound({ audio, camera: input.camera, ffmpeg: encoding.ffmpeg }, duration)
+    ? new RecentSound({ audio, camera, ffmpeg: encoding.ffmpeg }, duration)
     : undefined;
-  const history = new HistorySource(
-    new EncodedSource(input, { ...encoding, anyCodec: true }),
-    recent,
-    sound,
-  );
-  const close = (): Promise<void> => history.close();
-  const face: History = {
+  const withSound = through(input, { sound: sound ?? input.info.sound }, (stream) => stream);
+  const fanout = sharedEncoder(withSound, encoding, { ...PURPOSE, history: recent });
+
+  const stop = new AbortController();
+  const opening = sound?.open(stop.signal).catch((error: unknown) => {
+    if (!stop.signal.aborted) void fanout.close(toError(error));
+  });
+  const finished = fanout.closed.then(async (failure) => {
+    stop.abort();
+    recent.freeze();
+    await opening;
+    await sound?.close();
+    if (failure) throw failure;
+  });
+  // Its readers are told of a failure too.
+  finished.catch(ignore);
+  const close = async (): Promise<void> => {
+    await fanout.close();
+    await finished.catch(ignore);
+    recent.clear();
+    sound?.clear();
+  };
+  const history: History = {
     get stats() {
       return { duration: Math.round(recent.span), bytes: recent.bytes };
     },
-    finished: history.finished,
+    finished,
     close,
     [Symbol.asyncDispose]: close,
-    [Symbol.asyncIterator]: () => history.frames({}),
+    [Symbol.asyncIterator]: () => loopOver(fanout),
   };
-  return asSource(face, history);
+  return withSource(history, fanout);
 }

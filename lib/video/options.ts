@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
-import { framesSchema } from '../camera/reader';
+import { framesSchema, type WaitOptions } from '../camera/reader';
 import { checkDevicePath } from '../device/device-path';
+import { NEEDS_UPLOAD } from '../ffmpeg/process';
 import { type PictureOptions, pictureSchema } from '../image/options';
 import {
   type Check,
@@ -11,13 +12,12 @@ import {
   text,
   typeError,
 } from '../util/validate';
-import type { CameraReading } from '../source/source-of';
 
 /** `'fwht'` is for tests: it is that of the kernel's vicodec, and FFmpeg does not know it. */
 export type VideoCodec = 'h264' | 'hevc' | 'vp8' | 'vp9' | 'fwht';
 
 /** How to encode. */
-export interface EncodeVideoOptions extends CameraReading, PictureOptions {
+export interface EncodeVideoOptions extends WaitOptions, PictureOptions {
   /** Default: the one that a named `encoder` gives, or else `'h264'`. */
   codec?: VideoCodec | undefined;
   /** Bits per second. Default: a constant quality, where the encoder has one. */
@@ -31,6 +31,8 @@ export interface EncodeVideoOptions extends CameraReading, PictureOptions {
   encoder?: string | number | undefined;
   /** The program to run. Default: `ffmpeg`, from PATH. */
   ffmpeg?: string | undefined;
+  /** Milliseconds for which FFmpeg may give no frame. Default: 30,000. */
+  stallTimeout?: number | undefined;
   /** Ends every consumer with an `AbortError`. */
   signal?: AbortSignal | undefined;
 }
@@ -76,6 +78,7 @@ export const encodeVideoSchema = {
   keyframeInterval: milliseconds,
   encoder: checkEncoder,
   ffmpeg: text,
+  stallTimeout: milliseconds,
   signal,
   timeout,
   reconnect,
@@ -91,27 +94,23 @@ export function codecOfEncoder(encoder: string): VideoCodec | undefined {
   return /vp8|^libvpx$/.test(encoder) ? 'vp8' : undefined;
 }
 
-/** Throws if the codec and the encoder cannot go together. */
-export function checkEncoding({
-  codec,
-  encoder = 'auto',
-}: {
-  codec?: VideoCodec;
+/** The options once they are checked. */
+export interface Encoding extends Omit<EncodeVideoOptions, 'encoder'> {
   encoder?: string;
-}): void {
+}
+
+/** Throws for an encoder that cannot work here. A program of the user's own may do the upload. */
+export function refuseGpuEncoder(name: string, encoder = '', ffmpeg?: string): void {
+  if (ffmpeg !== undefined || !/_(vaapi|vulkan)$/.test(encoder)) return;
+  const message = `${name} '${encoder}' cannot be used: ${NEEDS_UPLOAD}`;
+  throw Object.assign(new RangeError(message), { code: 'ERR_OUT_OF_RANGE' });
+}
+
+/** Throws if the codec and the encoder cannot go together. */
+export function checkEncoding({ codec, encoder = 'auto', ffmpeg }: Encoding): void {
   if (encoder === 'auto' || isDevice(encoder)) return;
   const given = codecOfEncoder(encoder);
   if (!given) throw rangeError('encoder', 'one for H.264, HEVC, VP8 or VP9', encoder);
   if (codec && codec !== given) throw rangeError('encoder', `one for ${codec}`, encoder);
-}
-
-/** The options once they are checked, and those that only the library gives. */
-export interface Encoding extends Omit<EncodeVideoOptions, 'encoder'> {
-  encoder?: string;
-  /** It is watched as it happens, in browsers: the delay counts for more than a lost frame. */
-  forViewers?: boolean;
-  /** Without `codec`, a source that is encoded already stays so, whatever its codec. */
-  anyCodec?: boolean;
-  /** The default of `keyframeInterval`. */
-  usualInterval?: number;
+  refuseGpuEncoder('encoder', encoder, ffmpeg);
 }

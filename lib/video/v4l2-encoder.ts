@@ -1,15 +1,16 @@
 // Encoding by a V4L2 memory-to-memory device.
 import { type Codec, openCodec } from '../codec/codec';
+import { fairBitrate } from '../ffmpeg/arguments';
 import { isCompressed } from '../format/fourcc';
+import { metadataOf } from '../frame/derive';
 import type { Frame } from '../frame/frame';
 import { pictureOptionsOf } from '../image/options';
 import { eachDevice } from '../kernel/discovery/devices';
+import { DamageFilter } from '../source/damage';
+import { KeyFrameGate } from '../source/key-frames';
 import { hasCode, toError, V4l2Error } from '../util/errors';
 import { ignore } from '../util/waiting';
-import type { Encoded, EncoderContext } from './encoder';
-import { fairBitrate } from '../ffmpeg/arguments';
-import { KeyFrameGate } from '../source/key-frames';
-import { type Metadata, metadataOf } from '../frame/derive';
+import { type EncoderContext, InFlight } from './encoder';
 
 const CONTROL = {
   bFrames: 0x009909ca,
@@ -48,6 +49,16 @@ function inputsFor({ fourcc, borrowed }: Frame, asItIs: boolean): EncoderInput[]
   ];
 }
 
+export async function codecDevices(): Promise<string[]> {
+  const paths: string[] = [];
+  try {
+    for await (const { kind, path } of eachDevice()) if (kind === 'codec') paths.push(path);
+  } catch {
+    // A system without V4L2 has no such device.
+  }
+  return paths;
+}
+
 /** An open encoder that has encoded a trial picture. */
 export class V4l2Encoder {
   private constructor(
@@ -57,24 +68,12 @@ export class V4l2Encoder {
     private readonly fourcc: string,
   ) {}
 
-  /** The first device that works for frames like this one, if there is one. */
-  static async find(
-    context: EncoderContext,
-    first: Frame,
-    fourcc: string,
-  ): Promise<V4l2Encoder | undefined> {
-    try {
-      for await (const { kind, path } of eachDevice()) {
-        if (kind !== 'codec') continue;
-        const found = await V4l2Encoder.open(context, first, {
-          path,
-          fourccs: [fourcc],
-          timeout: TRIAL_MS,
-        }).catch(ignore);
-        if (found) return found;
-      }
-    } catch {
-      // A system without V4L2 has no such device.
+  /** The first device that works for these frames, if there is one. */
+  static async find(context: EncoderContext, fourcc: string): Promise<V4l2Encoder | undefined> {
+    for (const path of await codecDevices()) {
+      const choice = { path, fourccs: [fourcc], timeout: TRIAL_MS };
+      const found = await V4l2Encoder.open(context, choice).catch(ignore);
+      if (found) return found;
     }
     return undefined;
   }
@@ -82,11 +81,11 @@ export class V4l2Encoder {
   /** It gives the first of the fourccs that it can. */
   static async open(
     context: EncoderContext,
-    first: Frame,
     { path, fourccs, timeout }: { path: string; fourccs: readonly string[]; timeout?: number },
   ): Promise<V4l2Encoder> {
+    const { first, info } = context.run;
     const inputs = inputsFor(first, !pictureOptionsOf(context.options));
-    const fps = 1000 / context.source.period();
+    const fps = 1000 / info.period();
     const failures: { error: Error; opened: boolean }[] = [];
     for (const fourcc of fourccs) {
       for (const input of inputs) {
@@ -110,53 +109,44 @@ export class V4l2Encoder {
       }
     }
     // That it lacks one of the formats says least.
-    const telling =
+    const clearest =
       failures.find(({ opened }) => opened) ??
       failures[inputs.findIndex(({ convertTo }) => convertTo)];
-    throw telling?.error ?? new V4l2Error('EINVAL', 'no codec was named', { path });
+    throw clearest?.error ?? new V4l2Error('EINVAL', 'no codec was named', { path });
   }
 
-  async *encode(frames: AsyncIterable<Frame>): AsyncGenerator<Encoded, undefined> {
-    const inside: Metadata[] = [];
+  async *encode(): AsyncGenerator<Frame, void> {
+    const { run } = this.context;
+    const inFlight = new InFlight();
     const gate = new KeyFrameGate(this.fourcc);
+    run.held = () => inFlight.length;
     try {
-      for await (const result of this.codec.process(this.#inputs(frames, inside), {
-        signal: this.context.signal,
+      for await (const result of this.codec.process(this.#inputs(inFlight), {
+        signal: run.signal,
       })) {
         const packet = gate.pass(result.data);
-        if (!packet) continue;
-        let dropped = 0;
-        // Its rate control may skip a frame.
-        while (inside[1] && Math.round(inside[1].timestamp) <= result.timestamp)
-          dropped += 1 + (inside.shift()?.dropped ?? 0);
-        const metadata = inside.shift() ?? metadataOf(result);
-        yield {
-          ...packet,
-          format: result,
-          metadata: { ...metadata, dropped: metadata.dropped + dropped },
-        };
+        const frame = packet && inFlight.match(result.timestamp, packet, result);
+        if (frame) yield frame;
       }
     } finally {
       await this.codec.close();
     }
   }
 
-  async *#inputs(frames: AsyncIterable<Frame>, inside: Metadata[]): AsyncGenerator<Frame> {
-    const { losses, keyFrames } = this.context;
-    let [dropped, first] = [0, true];
-    for await (const frame of frames) {
-      dropped += losses.before(frame).missing;
-      const prepared = await this.#prepare(frame).catch((error: unknown) => {
-        if (!hasCode(error, 'ERR_INVALID_JPEG')) throw error;
-      });
+  async *#inputs(inFlight: InFlight): AsyncGenerator<Frame, void> {
+    const { run, keyFrames } = this.context;
+    const damage = new DamageFilter(run.tolerance);
+    for (let frame, dropped = 0; (frame = await run.next());) {
+      dropped += frame.dropped;
+      const prepared = await damage.attempt(this.#prepare(frame));
       if (!prepared) {
         dropped++;
         continue;
       }
-      if (keyFrames.takes(frame.timestamp) && !first)
+      inFlight.add(Math.round(frame.timestamp), { ...metadataOf(frame), dropped });
+      dropped = 0;
+      if (keyFrames.takes(frame.timestamp) && frame !== run.first)
         await this.codec.controls.set({ [CONTROL.forceKeyFrame]: 1 }).catch(ignore);
-      inside.push({ ...metadataOf(frame), dropped });
-      [dropped, first] = [0, false];
       yield prepared;
     }
   }
@@ -167,9 +157,10 @@ export class V4l2Encoder {
   }
 
   async #try(first: Frame, timeout: number | undefined): Promise<void> {
-    const { options, keyFrames, source, signal } = this.context;
+    const { options, keyFrames, run, forViewers } = this.context;
+    const { info, signal } = run;
     const picture = await this.#prepare(first);
-    const period = source.period();
+    const period = info.period();
     const group = Math.max(Math.round(keyFrames.interval / period), 1);
     await this.#tune([
       [CONTROL.bFrames, 0],
@@ -178,7 +169,7 @@ export class V4l2Encoder {
       [CONTROL.groupSize, group],
       [CONTROL.h264IdrPeriod, group],
       [CONTROL.repeatHeaders, 1],
-      ...(options.forViewers ? [[CONTROL.h264Profile, CONSTRAINED_BASELINE] as const] : []),
+      ...(forViewers ? [[CONTROL.h264Profile, CONSTRAINED_BASELINE] as const] : []),
     ]);
     const gate = new KeyFrameGate(this.fourcc);
     for await (const { data } of this.codec.process([picture], { timeout, signal }))

@@ -50,7 +50,7 @@ async function save(path: string, bytes: Buffer, overwrite?: boolean): Promise<v
     await writeFile(file.path, bytes);
     await file.keep();
   } finally {
-    await file.discard();
+    await file.close();
   }
 }
 

@@ -8,7 +8,6 @@ const { encodeVideo, keepHistory, openCamera } = require('videobuf');
 const { createHandler } = require('videobuf/http');
 const { VirtualCamera } = require('videobuf/testing');
 const clock = require('../../../dist/util/clock');
-const { Fanout } = require('../../../dist/source/fanout');
 const { closeAfterEach, scratchFolder } = require('../../support/cameras');
 const { clientOf, picturesOf } = require('../../support/serving');
 const { counting, countingDevice, numbered, range } = require('../../support/sources');
@@ -185,19 +184,18 @@ test('a slow iterable whose times stood still while nobody watched is not skippe
   const { now } = clock;
   let [made, last, passedMs] = [0, Infinity, 0];
   const time = jest.spyOn(clock, 'now').mockImplementation(() => now() + passedMs * 1000);
-  const pause = jest.spyOn(Fanout.prototype, 'room');
-  await keep({ close: () => [time, pause].forEach((spy) => spy.mockRestore()) });
+  await keep({ close: () => time.mockRestore() });
+  const start = now();
   const answered = new AbortController();
   async function* slow() {
     while (made < last) {
-      yield numbered(made++);
+      yield numbered(made, undefined, { timestamp: start + 40_000 * made++ });
       if (last < Infinity) passedMs += 200;
     }
     if (!answered.signal.aborted) await once(answered.signal, 'abort');
   }
   const { ask } = await listen(await keep(createHandler(slow(), { timeout: 300_000 })));
   await ask('/snapshot.jpg');
-  await waitFor('the source to be paused', () => pause.mock.calls.length > 0);
   passedMs += 5000;
   // If all of these are skipped, no picture comes.
   const before = made;

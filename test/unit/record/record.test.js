@@ -53,7 +53,14 @@ describe('time', () => {
     const path = file(`clip.${type}`);
     const summary = await recordFor(6000, path, { lost: twoInFive });
     const bytes = readFileSync(path).length;
-    expect(summary).toEqual({ frames: 90, dropped: 60, duration: 6000, bytes, copied: false });
+    expect(summary).toEqual({
+      start: expect.any(Date),
+      frames: 90,
+      dropped: 60,
+      duration: 6000,
+      bytes,
+      copied: false,
+    });
     const found = await probe(path);
     expect(found).toMatchObject({ codec_name: codec, container: expect.stringMatching(name) });
     expect(found.duration).toBeCloseTo(6, 2);

@@ -1,8 +1,7 @@
 const { join } = require('node:path');
 const { encodeVideo, keepHistory, openCamera, record, startRecording } = require('videobuf');
 const { VirtualCamera } = require('videobuf/testing');
-const { iterate } = require('../../../dist/util/iterator');
-const { Fanout } = require('../../../dist/source/fanout');
+const { sourceOf } = require('../../../dist/source/source-of');
 const { closeAfterEach, failureOf, take } = require('../../support/cameras');
 const { scratchFolders } = require('../../support/command');
 const { counting, countingDevice, numbered, numbersIn, range } = require('../../support/sources');
@@ -42,15 +41,21 @@ test("an event's file begins at the key frame before the duration, and goes on f
 });
 
 test('a recording that is slow to begin, as with a microphone, keeps the past', async () => {
-  const frames = await take(encodeVideo(counting(60), { keyframeInterval: 400 }), Infinity);
-  const fanout = new Fanout({ requestKeyFrame() {} });
-  const reader = iterate(fanout.subscribe({ past: frames.slice(0, 10), lossless: true }));
-  for (const frame of frames.slice(10, -1)) fanout.push(frame);
-  const first = await reader.next();
-  fanout.push(frames.at(-1));
-  fanout.close();
-  const read = [first.value, ...(await take(reader, Infinity))];
-  expect(read.map(({ sequence }) => sequence)).toEqual(range(0, 60));
+  const device = new VirtualCamera({ clock: 'manual', ...countingDevice() });
+  const history = await keep(
+    keepHistory(await keep(openCamera({ device })), { duration: 1000, timeout: Infinity }),
+  );
+  const witness = history[Symbol.asyncIterator]();
+  const play = async (count) => {
+    for (let left = count; left > 0; left--) await Promise.all([witness.next(), device.step()]);
+  };
+  await play(10);
+  const stream = sourceOf(history).open({ mode: 'lossless' });
+  await play(250);
+  await history.close();
+  const read = [];
+  for (let frame; (frame = await stream.next());) read.push(frame.sequence);
+  expect(read).toEqual(range(0, 260));
 });
 
 test('it holds no more than maxBytes, and still begins at a key frame', async () => {
