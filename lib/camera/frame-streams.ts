@@ -1,6 +1,7 @@
 import { WriteStream } from 'node:fs';
 import { Socket } from 'node:net';
 import { finished, Readable, type Writable } from 'node:stream';
+import { toChunk } from '../frame/chunk-colors';
 import { toError } from '../util/errors';
 import { iterate } from '../util/iterator';
 import { boolean, checkOptions, integer, isObject, matching } from '../util/validate';
@@ -48,7 +49,7 @@ export function createFrameStream(capture: SharedCapture, options: unknown): Rea
     signal: reading.signal,
     read() {
       (left-- > 0 ? reader.next() : reader.return()).then(
-        ({ value }) => stream.push(value ? (objectMode ? value : value.data) : null),
+        ({ value }) => stream.push(value ? (objectMode ? value : toChunk(value)) : null),
         (error: unknown) => stream.destroy(toError(error)),
       );
     },
@@ -113,7 +114,8 @@ export async function pipeFrames(
     end = !isStandard(sink),
     ...reading
   } = checkOptions(options, { ...readingSchema, end: boolean });
-  const reader = new Reader(capture, { ...reading, flowing: true, zeroCopy: takesBorrowed(sink) });
+  const borrows = takesBorrowed(sink);
+  const reader = new Reader(capture, { ...reading, flowing: true, zeroCopy: borrows });
   const changed = new Condition();
   const state = {
     writing: false,
@@ -144,7 +146,8 @@ export async function pipeFrames(
         if (capture.closed) break;
         frame.pin();
         state.writing = true;
-        sink.write(frame.data, (error) => {
+        // A socket or a file has no use for the colour space.
+        sink.write(borrows ? frame.data : toChunk(frame), (error) => {
           frame.release();
           state.writing = false;
           if (error) {

@@ -26,7 +26,8 @@ const lumaShares: Record<ColorSpace['matrix'], readonly [red: number, blue: numb
 
 const knownMatrix = oneOf(Object.keys(lumaShares));
 
-function rangeOf({ fullRange }: ColorSpace): { black: number; luma: number; chroma: number } {
+/** The level of black, and how many levels luma and chroma span. */
+export function levelsOf({ fullRange }: Coding): { black: number; luma: number; chroma: number } {
   return fullRange ? { black: 0, luma: 255, chroma: 255 } : { black: 16, luma: 219, chroma: 224 };
 }
 
@@ -47,26 +48,26 @@ function weightsToRgb(source: ColorSpace): number[] {
   const green = 1 - red - blue;
   const [vInRed, uInBlue] = [2 * (1 - red), 2 * (1 - blue)];
   const weights = [vInRed, (-uInBlue * blue) / green, (-vInRed * red) / green, uInBlue];
-  return weights.map((weight) => Math.round((4096 * weight * 255) / rangeOf(source).chroma));
+  return weights.map((weight) => Math.round((4096 * weight * 255) / levelsOf(source).chroma));
 }
 
 function weightsToYuv(source: ColorSpace, result: ColorSpace): number[] {
   const [red, blue] = lumaShares[result.matrix];
   const green = 1 - red - blue;
-  const { luma, chroma } = rangeOf(result);
+  const { luma, chroma } = levelsOf(result);
   return [
     ...[red, green, blue].map((share) => share * luma),
     ...[-red, -green, 1 - blue].map((share) => (share * chroma) / (2 * (1 - blue))),
     ...[1 - red, -green, -blue].map((share) => (share * chroma) / (2 * (1 - red))),
-  ].map((weight) => Math.round((8192 * weight) / rangeOf(source).luma));
+  ].map((weight) => Math.round((8192 * weight) / levelsOf(source).luma));
 }
 
-/** None if the two code colours alike. */
-function weightsToRecode(source: ColorSpace, result: ColorSpace): number[] {
+/** The parts of U and V in Y, then in U, then in V, in 1/4096. Empty if no sample would change. */
+export function weightsToRecode(source: Coding, result: Coding): number[] {
   const [red, blue] = lumaShares[source.matrix];
   const [newRed, newBlue] = lumaShares[result.matrix];
   if (red === newRed && source.fullRange === result.fullRange) return [];
-  const { luma, chroma } = rangeOf(result);
+  const { luma, chroma } = levelsOf(result);
   // What a unit of U, and then of V, adds to red and blue.
   const units = [
     [0, 2 * (1 - blue)],
@@ -83,7 +84,7 @@ function weightsToRecode(source: ColorSpace, result: ColorSpace): number[] {
   });
   return ofU
     .flatMap((weight, channel) => [weight, ofV[channel] ?? 0])
-    .map((weight) => Math.round((4096 * weight) / rangeOf(source).chroma));
+    .map((weight) => Math.round((4096 * weight) / levelsOf(source).chroma));
 }
 
 /** The source's channels in the order in which the row loops are to take them. */
@@ -114,8 +115,8 @@ export function makeRecipe(
   } else if (sharesChroma(to.packing)) {
     weights = weightsToRecode(source, result);
   }
-  const gain = rangeOf(result).luma / rangeOf(source).luma;
-  const offset = rangeOf(result).black - gain * rangeOf(source).black;
+  const gain = levelsOf(result).luma / levelsOf(source).luma;
+  const offset = levelsOf(result).black - gain * levelsOf(source).black;
   return {
     colorSpace: Object.freeze(result),
     order,

@@ -5,6 +5,9 @@ import { rangeError } from '../util/validate';
 import { runJob } from './implementations';
 import { type Plan, planFor, type Wish } from './plan';
 
+/** An uncompressed picture is read only through its planes. */
+export type RawPicture = Omit<Picture, 'data'>;
+
 /** A tightly packed result, and the plan that made it. */
 export interface Rendered {
   readonly data: Buffer;
@@ -13,7 +16,7 @@ export interface Rendered {
 }
 
 /** The source's planes, each known to hold all its rows, from where the job is to start. */
-export function wholePlanes({ fourcc, width, height, planes }: Picture, plan: Plan): Plane[] {
+export function wholePlanes({ fourcc, width, height, planes }: RawPicture, plan: Plan): Plane[] {
   return plan.sourceLayout.map(({ rows, rowBytes }, index) => {
     const plane = planes[index] ?? { data: Buffer.alloc(0), stride: rowBytes };
     const { data, stride } = plane;
@@ -68,7 +71,7 @@ export function rendered(plan: Plan, data: Buffer): Rendered {
 
 /** `implementation` is one of `implementations()`, for comparing them. */
 export function render(
-  source: Picture,
+  source: RawPicture,
   wish: Wish,
   into?: PixelArray,
   implementation?: string,

@@ -1,4 +1,5 @@
 import type { Format } from '../format/format';
+import { chunkColors, toChunk } from '../frame/chunk-colors';
 import { Frame } from '../frame/frame';
 import { memoryFor, memoryTypeOf } from '../port/buffers';
 import type { Port } from '../port/port';
@@ -23,7 +24,9 @@ interface OutputSlot {
 /** The same frame, safe from whatever its caller does next. */
 export function ownedCopy(input: FrameInput): FrameInput {
   // An owned frame is no safer: it may lie in the caller's `into`, or be drawn on or transferred.
-  return input instanceof Frame ? input.clone() : Buffer.from(input);
+  if (input instanceof Frame) return input.clone();
+  const [data, colorSpace] = [Buffer.from(input), chunkColors.get(input)];
+  return colorSpace ? toChunk({ data, colorSpace }) : data;
 }
 
 /** Puts frames into the buffers of an output queue, by copy or as DMABUFs, and takes the buffers back. */

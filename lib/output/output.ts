@@ -38,7 +38,7 @@ export interface OutputOptions extends FormatOptions {
   buffers?: number | undefined;
   /** Milliseconds to wait for the device to take a frame. Default: 10,000. */
   timeout?: number | undefined;
-  /** What the frames will be in, for the device to pass on. */
+  /** What the device is to state. Frames in another matrix or range are converted to what it grants. */
   colorSpace?: ColorSpace | undefined;
 }
 

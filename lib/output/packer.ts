@@ -2,8 +2,10 @@ import { types } from 'node:util';
 import { describeFormat, type Format, rawPlanes } from '../format/format';
 import { isJpeg } from '../format/fourcc';
 import { layOutPlanes, type RawPlaneLayout, totalSize } from '../format/layout';
-import { splitPlanes } from '../format/picture';
+import { type Plane, splitPlanes } from '../format/picture';
+import { chunkColors } from '../frame/chunk-colors';
 import { Frame } from '../frame/frame';
+import { needsRecoding, recode } from '../image/recode';
 import { rangeError, typeError } from '../util/validate';
 import type { Memory } from '../vb2/memory';
 
@@ -22,7 +24,10 @@ const joined: Readonly<Record<string, string>> = {
 };
 const family = (fourcc: string): string => (isJpeg(fourcc) ? 'MJPG' : (joined[fourcc] ?? fourcc));
 
-/** Lays frames out as a device wants them. A codec's buffers may be larger than the `visible` picture. */
+/**
+ * Puts frames into the strides and the colour space that a device states. A codec's buffers may be
+ * larger than the `visible` picture.
+ */
 export class Packer {
   /** The bytes of a tightly packed frame; `undefined` where frames vary in size. */
   readonly frameSize: number | undefined;
@@ -84,6 +89,7 @@ export class Packer {
   /** The payload of each memory plane, if the frame already lies as the device wants it. */
   sizesInPlace(frame: Frame): number[] | undefined {
     if (!this.#target) return this.format.planes.length === 1 ? [frame.data.length] : undefined;
+    if (needsRecoding(frame.fourcc, frame.colorSpace, this.format.colorSpace)) return undefined;
     const same = this.#target.every((plane, index) =>
       (['stride', 'offset', 'size', 'memoryPlane'] as const).every(
         (key) => plane[key] === frame.layout[index]?.[key],
@@ -109,7 +115,7 @@ export class Packer {
       input instanceof Frame
         ? input.planes
         : splitPlanes(bytes(), input.length === this.frameSize ? tight : target);
-    sources.forEach(({ data, stride }, index) => {
+    this.#inDeviceColors(input, sources).forEach(({ data, stride }, index) => {
       const to = target[index] as RawPlaneLayout;
       const { rows, rowBytes } = tight[index] as RawPlaneLayout;
       const memory = memories[to.memoryPlane] as Memory;
@@ -126,6 +132,15 @@ export class Packer {
       }
     });
     return this.#payloads().map((size, plane) => Math.min(size, memories[plane]?.length ?? 0));
+  }
+
+  /** Bytes of unknown origin are taken to be in the device's colour space already. */
+  #inDeviceColors(input: FrameInput, planes: readonly Plane[]): readonly Plane[] {
+    const { fourcc, colorSpace: wanted } = this.format;
+    const colorSpace = input instanceof Frame ? input.colorSpace : chunkColors.get(input);
+    if (!colorSpace || !needsRecoding(fourcc, colorSpace, wanted)) return planes;
+    const { width, height } = this.visible;
+    return recode({ fourcc, width, height, colorSpace, planes }, wanted);
   }
 
   #payloads(): number[] {

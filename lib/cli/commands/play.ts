@@ -1,6 +1,8 @@
 import type { Command } from 'commander';
+import { resolveColorSpace } from '../../format/color-space';
 import { describeFormat } from '../../format/format';
 import type { Size } from '../../format/picture';
+import { toChunk } from '../../frame/chunk-colors';
 import { openOutput } from '../../output/output';
 import { findLoopback } from '../../testing/loopback';
 import { modeOfSource } from '../../testing/frame-source';
@@ -34,9 +36,11 @@ async function play(path: string, flags: PlayFlags, { signal }: Context): Promis
     const loop = file.still || flags.loop === true;
     const until = loop && duration === Infinity ? ', until Ctrl-C' : '';
     say(`Playing ${path} on ${output.info.path}: ${describeFormat(mode)}${until}`);
-    for await (const payload of payloadsOf(file, { ...mode, loop, signal })) {
+    // Files are decoded to the format's default colour space, and the device may state another.
+    const colorSpace = resolveColorSpace(mode.fourcc);
+    for await (const data of payloadsOf(file, { ...mode, loop, signal })) {
       if (signal.aborted) break;
-      await output.write(payload);
+      await output.write(toChunk({ data, colorSpace }));
       if (++count >= (duration * fps) / 1000) break;
     }
   } finally {

@@ -77,6 +77,25 @@ test('hantro: setting the coded format resets the raw one', async () => {
   expectPictures(dataOf(await decode(coded)), dataOf([...raw, ...raw]));
 });
 
+test("a frame in another colour space than the stream's first is converted to it", async () => {
+  // RGB 33,192,65 as Y, U and V, by the formulas of BT.709 and BT.601.
+  const [bt709, bt601] = [
+    [144, 88, 63],
+    [128, 96, 67],
+  ];
+  const pixels = SIZE.width * SIZE.height;
+  const flat = (levels) =>
+    Buffer.concat(levels.map((level, plane) => Buffer.alloc(plane ? pixels / 4 : pixels, level)));
+  const frames = [
+    Frame.from({ fourcc: 'YU12', ...SIZE, data: flat(bt709), colorSpace: BT709 }),
+    Frame.from({ fourcc: 'YU12', ...SIZE, data: flat(bt601) }),
+  ];
+  const [first, second] = await decode(await encode(frames));
+  expect(second.colorSpace).toEqual(BT709);
+  const errors = second.planes.map(({ data }, plane) => data[0] - first.planes[plane].data[0]);
+  expect(Math.max(...errors.map(Math.abs))).toBeLessThanOrEqual(2);
+});
+
 describe('bcm2835-codec: the last S_FMT sets the colour space of both sides', () => {
   const colours = ({ colorspace = 0, xfer_func = 0, ycbcr_enc = 0, quantization = 0 }) => ({
     ...{ colorspace, xfer_func, ycbcr_enc, quantization },

@@ -3,7 +3,7 @@ const { spawn } = require('node:child_process');
 const { once } = require('node:events');
 const { join } = require('node:path');
 const { createInterface } = require('node:readline');
-const { listDevices, openCamera, openDevice, openOutput } = require('videobuf');
+const { Frame, listDevices, openCamera, openDevice, openOutput } = require('videobuf');
 const { feedLoopback, findLoopback, VirtualCamera } = require('videobuf/testing');
 const { loopbackContract } = require('../../contract/loopback');
 const { closeAfterEach, failureOf, ROOT, scratchFolder, take } = require('../../support/cameras');
@@ -48,6 +48,21 @@ describe.each([0, 1])(`${version} with exclusive_caps=%i`, (exclusive) => {
         await camera.close();
       }
       expect([await kind(), seen]).toEqual(['camera', [true, true, true, true]]);
+    });
+
+    test('a BT.709 frame is read in the BT.601 that the device states', async () => {
+      // RGB 33,192,65 as Y, U, Y and V, by the formulas of each standard.
+      const [bt709, bt601] = [
+        [144, 88, 144, 63],
+        [128, 96, 128, 67],
+      ];
+      const data = Buffer.alloc(BYTES, Buffer.from(bt709));
+      const { width, height } = SMALL;
+      const colorSpace = { matrix: 'bt709' };
+      await (await open()).write(Frame.from({ fourcc: 'YUYV', width, height, data, colorSpace }));
+      expect(await v4l2ctl(node.path, '--get-fmt-video')).toMatch(/Encoding *:.*601/);
+      const errors = [...(await theirFrame(node))].map((level, at) => level - bt601[at % 4]);
+      expect(Math.max(...errors.map(Math.abs))).toBeLessThanOrEqual(1);
     });
 
     test('a camera that is open but idle keeps no reader out', async () => {
