@@ -6,6 +6,7 @@ export type { LinkSetting } from './device/link-input';
 export type { Pad, PadMode } from './device/pad';
 export type { SelectionTarget } from './device/selection';
 export type { EventOptions } from './device/events';
+export type { WithMode } from './device/mode-options';
 export type { FormatOptions } from './device/negotiate';
 export { V4l2Error, type V4l2ErrorContext } from './util/errors';
 export type { ColorSpace } from './format/color-space';

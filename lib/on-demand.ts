@@ -1,6 +1,7 @@
 // The public functions whose code is loaded at their first call: a program that only captures starts sooner.
 /* eslint-disable @typescript-eslint/no-require-imports -- that is its job */
 import type { Codec, CodecOptions } from './codec/codec';
+import type { WithMode } from './device/mode-options';
 import type { Output, OutputOptions } from './output/output';
 import type { Recording, RecordOptions } from './record/options';
 import type { RecordingHandle } from './record/record';
@@ -65,6 +66,6 @@ export function openCodec(options: CodecOptions): Promise<Codec> {
 }
 
 /** Opens an output device. Frames are not scaled: write them in the size that `format` gives. */
-export function openOutput(options?: OutputOptions): Promise<Output> {
+export function openOutput(options?: WithMode<OutputOptions>): Promise<Output> {
   return (require('./output/output') as typeof import('./output/output')).openOutput(options);
 }

@@ -2,6 +2,7 @@ import type { Readable, Writable } from 'node:stream';
 import type { Controls } from '../device/controls';
 import { Device } from '../device/device';
 import { type EventOptions, watchEvents } from '../device/events';
+import { fromMode, type WithMode } from '../device/mode-options';
 import { type FormatOptions, formatSchema, listModes } from '../device/negotiate';
 import type { Format } from '../format/format';
 import type { Mode } from '../format/modes';
@@ -10,7 +11,7 @@ import type { DeviceEvent } from '../port/events';
 import type { DeviceInfo } from '../port/info';
 import type { Port, Scan } from '../port/port';
 import { iterate } from '../util/iterator';
-import { checkOptions } from '../util/validate';
+import { checkOptions, isObject } from '../util/validate';
 import { ignore, immediate, within } from '../util/waiting';
 import { Capture } from './capture';
 import {
@@ -90,9 +91,16 @@ export class Camera {
     return listModes(this.#connection.port);
   }
 
-  /** Changes the mode, and gives what was granted. Loops that are running go on in the new one. */
-  async configure(options: FormatOptions): Promise<Format> {
-    await this.#capture.configure(checkOptions(options, formatSchema));
+  /**
+   * Changes the mode, and gives what was granted. Loops that are running go on in the new one.
+   * It also takes an earlier `format`, or an entry of `modes()`.
+   */
+  async configure(options: WithMode<FormatOptions>): Promise<Format> {
+    const request = checkOptions(fromMode(options), formatSchema);
+    // Passing the present format back must not undo a `stride` that it was opened with.
+    if (isObject(options) && 'planes' in options)
+      request.stride ??= this.#connection.strideFor(request);
+    await this.#capture.configure(request);
     return this.format;
   }
 

@@ -63,6 +63,13 @@ export class DeviceConnection {
     return this.#port;
   }
 
+  /** The stride that was requested earlier, if `request` is for the present format and size. */
+  strideFor({ format, width, height }: Wishes): number | undefined {
+    const present = this.format;
+    const sameSize = width === present.width && height === present.height;
+    return sameSize && format?.join() === present.fourcc ? this.#wishes.stride : undefined;
+  }
+
   async configure(given: Wishes): Promise<void> {
     const resized = given.width !== undefined || given.height !== undefined;
     // A stride is wrong or right for one mode only.

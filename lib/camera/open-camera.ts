@@ -1,4 +1,5 @@
 import { findCamera, findRoutedCamera } from '../device/find-camera';
+import { fromMode, type WithMode } from '../device/mode-options';
 import { type FormatOptions, formatSchema, type Wishes } from '../device/negotiate';
 import { checkDeviceChoice, type DeviceChoice, openVideoPort } from '../device/open-port';
 import { PipelinePort } from '../kernel/pipeline/pipeline-port';
@@ -74,7 +75,7 @@ async function openPort(
 
 /** @internal */
 export async function openCameraWith(
-  options: CameraOptions | undefined,
+  options: WithMode<CameraOptions> | undefined,
   policy: CameraPolicy,
 ): Promise<Camera> {
   const {
@@ -82,7 +83,7 @@ export async function openCameraWith(
     pipeline = false,
     fieldOrder,
     ...given
-  } = checkOptions(options, {
+  } = checkOptions(fromMode(options), {
     device: checkDeviceChoice,
     pipeline: checkPipeline,
     fieldOrder: oneOf(fieldOrders),
@@ -101,6 +102,6 @@ export async function openCameraWith(
 }
 
 /** Opens a camera, and brings it as near to the wishes as it goes. */
-export function openCamera(options?: CameraOptions): Promise<Camera> {
+export function openCamera(options?: WithMode<CameraOptions>): Promise<Camera> {
   return openCameraWith(options, { warn: (warning) => warnOnce(options?.device, warning) });
 }

@@ -20,6 +20,7 @@ import { Controls } from './controls';
 import { checkDevicePath } from './device-path';
 import { type EventOptions, watchEvents } from './events';
 import { checkLink, type LinkSetting } from './link-input';
+import { fromMode, type WithMode } from './mode-options';
 import { type FormatOptions, formatSchema, listModes, mustSetFormat, negotiate } from './negotiate';
 import { Pad } from './pad';
 import { checkSelection, type SelectionTarget, targetCode } from './selection';
@@ -86,9 +87,9 @@ export class Device {
   }
 
   /** Chooses a mode as `openCamera` does, and gives what was granted. */
-  async setFormat(options: FormatOptions, type?: BufferType): Promise<Format> {
+  async setFormat(options: WithMode<FormatOptions>, type?: BufferType): Promise<Format> {
     const port = this.#port(type);
-    const wishes = checkOptions(options, formatSchema);
+    const wishes = checkOptions(fromMode(options), formatSchema);
     // Sliced VBI has no fourcc or size to choose, but is silent until its services are switched on.
     if (port.type.startsWith('sliced')) await port.setFormat({ fourcc: '', width: 0, height: 0 });
     return negotiate(port, { ...wishes, force: mustSetFormat(port) });

@@ -1,6 +1,7 @@
 import type { Writable } from 'node:stream';
 import { Controls } from '../device/controls';
 import { type EventOptions, watchEvents } from '../device/events';
+import { fromMode, type WithMode } from '../device/mode-options';
 import { type FormatOptions, formatSchema, mustSetFormat, negotiate } from '../device/negotiate';
 import {
   checkDeviceChoice,
@@ -243,14 +244,14 @@ async function openPort(device: ReturnType<typeof checkDeviceChoice> | undefined
   return openVideoPort(device ?? (await findOutput()), 'output');
 }
 
-export async function openOutput(options?: OutputOptions): Promise<Output> {
+export async function openOutput(options?: WithMode<OutputOptions>): Promise<Output> {
   const {
     device,
     memory,
     buffers = DEFAULT_BUFFERS,
     timeout,
     ...wishes
-  } = checkOptions(options, schema);
+  } = checkOptions(fromMode(options, 'output'), schema);
   const port = await openPort(device);
   try {
     const format = await negotiate(port, { ...wishes, force: mustSetFormat(port) });

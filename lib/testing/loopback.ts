@@ -38,14 +38,9 @@ export async function feedLoopback(options?: {
   const given = checkOptions(options, { device: checkDevicePath, camera: isCamera });
   const path = given.device ?? (await findLoopback());
   const camera = await openCamera({ device: given.camera ?? new VirtualCamera() });
-  const { fourcc, width, height, fps, colorSpace } = camera.format;
   const output = await openOutput({
     device: path,
-    format: fourcc,
-    width,
-    height,
-    fps,
-    colorSpace,
+    ...camera.format,
     exact: true,
   }).catch(async (error: unknown) => {
     await camera.close();
