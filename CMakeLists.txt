@@ -12,7 +12,7 @@ add_library(videobuf MODULE
   native/UnifiedSource.cc
   native/jpeg/stray-bytes.cc
   native/pixels/avx2.cc
-  native/pixels/job.cc
+  native/pixels/convert-rows.cc
   native/pixels/neon.cc
   native/pixels/render.cc
   native/pixels/resampler.cc

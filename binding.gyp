@@ -13,7 +13,7 @@
             "native/UnifiedSource.cc",
             "native/jpeg/stray-bytes.cc",
             "native/pixels/avx2.cc",
-            "native/pixels/job.cc",
+            "native/pixels/convert-rows.cc",
             "native/pixels/neon.cc",
             "native/pixels/render.cc",
             "native/pixels/resampler.cc",

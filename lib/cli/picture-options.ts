@@ -2,7 +2,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { Rectangle, Size } from '../format/picture';
 import type { Frame } from '../frame/frame';
-import { type Geometry, MAX_SIDE, place } from '../image/geometry';
+import { type Geometry, MAX_SIDE, resolveGeometry } from '../image/geometry';
 import { type PictureOptions, pictureOptionsOf, type SampleRange } from '../image/options';
 import { sourceFormats, targetNames } from '../image/packings';
 import { parseSize } from './values';
@@ -84,6 +84,6 @@ export function rawFrame(frame: Frame, options: PictureOptions): Promise<Frame> 
 
 /** The size that a picture will have. Throws if the options do not suit it. */
 export function sizeAfter(picture: Size, options: PictureOptions = {}): Size {
-  const { width, height } = place(picture, options);
+  const { width, height } = resolveGeometry(picture, options);
   return { width, height };
 }

@@ -81,8 +81,8 @@ function i420Track(frame: Picture, { range, ...geometry }: PictureOptions = {}):
   const first = formatOf(frame);
   // A JPEG comes out in the matrix and range that RGB does.
   const like = isJpeg(first.fourcc) ? { ...first, fourcc: 'RGB3' } : first;
-  const { placement, colorSpace } = planFor(like, { to: targetSamples('YU12'), geometry });
-  const format = formatOf({ ...placement, fourcc: 'YU12', colorSpace });
+  const { transform, colorSpace } = planFor(like, { to: targetSamples('YU12'), geometry });
+  const format = formatOf({ ...transform, fourcc: 'YU12', colorSpace });
   const coding = { matrix: colorSpace.matrix, fullRange: colorSpace.fullRange };
   return {
     ...format,

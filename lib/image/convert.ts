@@ -4,7 +4,7 @@ import { bytes, checkOptions } from '../util/validate';
 import { renderJpeg } from './decode';
 import { pictureSchema, type PictureOptions, pictureOptionsOf } from './options';
 import { sourceFormats, targetNames, targetSamples } from './packings';
-import type { Wish } from './plan';
+import type { ConvertRequest } from './plan';
 import { type PixelArray, render, type Rendered } from './render';
 
 /** Options of a conversion. */
@@ -41,21 +41,21 @@ export function convertRaw(
 /** Renders any picture, a JPEG too. The source is read before this returns. */
 export async function renderPicture(
   source: Picture,
-  wish: Wish,
+  request: ConvertRequest,
   into?: PixelArray,
 ): Promise<Rendered> {
-  return isJpeg(source.fourcc) ? renderJpeg(source, wish, into) : render(source, wish, into);
+  return isJpeg(source.fourcc) ? renderJpeg(source, request, into) : render(source, request, into);
 }
 
 /** `convertPicture` for options that have been checked, with a choice of YUV's matrix and range. */
 export async function convertTo(
   source: Picture,
   fourcc: string,
-  wish: Omit<Wish, 'to'>,
+  request: Omit<ConvertRequest, 'to'>,
   into?: Uint8Array,
 ): Promise<Picture> {
   return toPicture(
-    await renderPicture(source, { ...wish, to: targetSamples(fourcc) }, into),
+    await renderPicture(source, { ...request, to: targetSamples(fourcc) }, into),
     fourcc,
   );
 }

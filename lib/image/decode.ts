@@ -3,17 +3,17 @@ import type { ColorSpace } from '../format/color-space';
 import type { Picture, Size } from '../format/picture';
 import { optionalAddon } from '../native/addon';
 import { codedError } from '../util/errors';
-import { isIdentity, MAX_PIXELS, type Placement } from './geometry';
+import { isIdentity, MAX_PIXELS, type Transform } from './geometry';
 import { fastest } from './implementations';
 import { decodableJpeg, repairJpeg } from './jpeg';
 import { isRgbPacking, type Samples, sourceSamples } from './packings';
 import {
   makePlan,
-  placementFor,
+  transformFor,
   refuseRange,
-  remembering,
+  memoized,
   type SourceFormat,
-  type Wish,
+  type ConvertRequest,
 } from './plan';
 import { borrowMemory, type PixelArray, render, rendered, type Rendered } from './render';
 import { decompress } from './sharp';
@@ -33,54 +33,54 @@ export async function withoutStrayBytes(jpeg: Buffer): Promise<Buffer> {
   return tidy?.length ? tidy : jpeg;
 }
 
-function shrinkage({ x, y }: Placement): number {
+function shrinkage({ x, y }: Transform): number {
   return Math.min(x.extent / x.count, y.extent / y.count);
 }
 
 /** The decoder leaves at least as many pixels as the result has. */
-function halvingsFor({ width, height }: Size, placement: Placement): number {
+function halvingsFor({ width, height }: Size, transform: Transform): number {
   if (Math.min(width, height) < LEAST_SIDE_TO_HALVE) return 0;
-  return Math.max(0, Math.min(3, Math.floor(Math.log2(shrinkage(placement)))));
+  return Math.max(0, Math.min(3, Math.floor(Math.log2(shrinkage(transform)))));
 }
 
-function formatToDecode(header: SourceFormat, to: Samples, placement: Placement): string {
+function formatToDecode(header: SourceFormat, to: Samples, transform: Transform): string {
   if (to.packing === 'grey') return 'GREY';
-  if (!isRgbPacking(to.packing) || shrinkage(placement) > 1) return header.fourcc;
+  if (!isRgbPacking(to.packing) || shrinkage(transform) > 1) return header.fourcc;
   // At full size the decoder's own RGB is the better, since it interpolates chroma.
   const same = DECODER_FORMATS.find((fourcc) => sourceSamples(fourcc) === to);
-  return same && isIdentity(placement, header) ? same : 'RGB3';
+  return same && isIdentity(transform, header) ? same : 'RGB3';
 }
 
 /** YUV from a JPEG is like a camera's own, unless something else is wished for. */
-const withCoding = (wish: Wish): Wish => ({
-  ...wish,
-  coding: wish.coding ?? { matrix: 'smpte170m', fullRange: false },
+const withCoding = (request: ConvertRequest): ConvertRequest => ({
+  ...request,
+  coding: request.coding ?? { matrix: 'smpte170m', fullRange: false },
 });
 
 /** What the decoder is to give for a JPEG with this header, and the job that is then left, if any. */
-const routeFor = remembering((header, wish) => {
-  const placement = placementFor(header, wish);
-  const fourcc = formatToDecode(header, wish.to, placement);
+const routeFor = memoized((header, request) => {
+  const transform = transformFor(header, request);
+  const fourcc = formatToDecode(header, request.to, transform);
   const from = sourceSamples(fourcc);
-  const halvings = halvingsFor(header, placement);
+  const halvings = halvingsFor(header, transform);
   const matrix = isRgbPacking(from.packing) ? 'rgb' : 'smpte170m';
   const colorSpace: ColorSpace = { ...header.colorSpace, matrix, fullRange: true };
-  const plan = makePlan({ ...header, fourcc, colorSpace }, withCoding(wish), halvings);
+  const plan = makePlan({ ...header, fourcc, colorSpace }, withCoding(request), halvings);
   const isFinal =
-    from === wish.to &&
+    from === request.to &&
     DECODER_FORMATS.includes(fourcc) &&
-    !wish.normalise &&
-    isIdentity(placement, header);
+    !request.normalise &&
+    isIdentity(transform, header);
   return { fourcc, halvings, plan, job: isFinal ? undefined : plan.job };
 });
 
 /** Decodes on the thread pool. The source is read before this returns. */
 export async function renderJpeg(
   source: Picture,
-  wish: Wish,
+  request: ConvertRequest,
   into?: PixelArray,
 ): Promise<Rendered> {
-  refuseRange(source.fourcc, wish.range);
+  refuseRange(source.fourcc, request.range);
   const { colorSpace } = source;
   const native = turboJpeg();
   const jpeg = decodableJpeg(source.data);
@@ -93,10 +93,10 @@ export async function renderJpeg(
   }
   if (!native || !header || header.fourcc === 'CMYK') {
     const tidy = await withoutStrayBytes(repairJpeg(jpeg));
-    return render(await decompress(tidy, colorSpace), withCoding(wish), into);
+    return render(await decompress(tidy, colorSpace), withCoding(request), into);
   }
 
-  const { fourcc, halvings, plan, job } = routeFor({ ...header, colorSpace }, wish);
+  const { fourcc, halvings, plan, job } = routeFor({ ...header, colorSpace }, request);
   const memory = into && borrowMemory(into, plan.targetSize);
   const data = await native.decodeJpeg(jpeg, fourcc, halvings, job, memory, fastest());
   if (typeof data === 'string') throw undecodable(data);

@@ -1,7 +1,7 @@
 // Grey and depth with all their bits, for a 16-bit PNG.
 import type { Picture, Plane } from '../format/picture';
-import { resample } from './fallback/resample';
-import { readSamples } from './fallback/unpack';
+import { resample } from './reference/resample';
+import { readSamples } from './reference/unpack';
 import { makeFilter } from './filter';
 import { type Geometry, isIdentity } from './geometry';
 import { sourceFormats, targetSamples } from './packings';
@@ -34,8 +34,8 @@ export function toDeepGrey(
   const plane = wholePlanes(source, plan)[0] as Plane;
   let samples = readSamples(plane, unpack.storage, source.width, source.height);
   widen(samples, unpack.high);
-  if (!isIdentity(plan.placement, source)) {
-    const { x, y } = plan.placement;
+  if (!isIdentity(plan.transform, source)) {
+    const { x, y } = plan.transform;
     const data = new Uint16Array(width * height).fill(257 * (background[0] ?? 0));
     resample(
       { data: samples, stride: source.width, offset: 0, step: 1 },

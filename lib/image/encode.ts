@@ -11,8 +11,8 @@ import { fastest } from './implementations';
 import { repairJpeg } from './jpeg';
 import { type PictureOptions, pictureSchema } from './options';
 import { sourceFormats, targetSamples } from './packings';
-import { planFor, refuseRange, type Wish } from './plan';
-import type { Coding } from './recipe';
+import { planFor, refuseRange, type ConvertRequest } from './plan';
+import type { Coding } from './coefficients';
 import { wholePlanes } from './render';
 import { compress, type ImageType } from './sharp';
 import { turboJpeg } from './turbojpeg';
@@ -41,11 +41,11 @@ const isGrey = ({ fourcc }: Picture): boolean => sourceFormats.get(fourcc)?.pack
 async function compressPlanes(
   native: NativeJpeg,
   source: Picture,
-  wish: Omit<Wish, 'to'>,
+  request: Omit<ConvertRequest, 'to'>,
   quality: number,
 ): Promise<Buffer> {
   const to = targetSamples(isGrey(source) ? 'GREY' : 'YU12');
-  const plan = planFor(source, { ...wish, to, coding: JPEG_CODING });
+  const plan = planFor(source, { ...request, to, coding: JPEG_CODING });
   const { width, height } = plan.job;
   const fits = Math.max(width, height) <= JPEG_MAX_SIDE && width * height <= JPEG_MAX_PIXELS;
   const file = fits
@@ -69,7 +69,7 @@ export async function encodePicture(
 ): Promise<Buffer> {
   const imageType = checkType(type);
   const { quality = DEFAULT_QUALITY, range, ...geometry } = checkOptions(options, encodeSchema);
-  const wish = { geometry, range };
+  const request = { geometry, range };
   const fromJpeg = isJpeg(source.fourcc);
   if (imageType === 'jpeg') {
     if (fromJpeg && !hasGeometry(geometry)) {
@@ -77,11 +77,11 @@ export async function encodePicture(
       return withoutStrayBytes(repairJpeg(source.data));
     }
     const native = turboJpeg();
-    if (native && !fromJpeg) return compressPlanes(native, source, wish, quality);
+    if (native && !fromJpeg) return compressPlanes(native, source, request, quality);
     if (native) {
       return compressPlanes(
         native,
-        await convertTo(source, 'YU12', { ...wish, coding: JPEG_CODING }),
+        await convertTo(source, 'YU12', { ...request, coding: JPEG_CODING }),
         {},
         quality,
       );
@@ -93,7 +93,7 @@ export async function encodePicture(
   // Alpha is left out: drivers fill it from a control that is often 0, which would hide the picture.
   // The conversion is also the copy that sharp can go on reading from another thread.
   return compress(
-    await convertTo(source, isGrey(source) ? 'GREY' : 'RGB3', wish),
+    await convertTo(source, isGrey(source) ? 'GREY' : 'RGB3', request),
     imageType,
     quality,
   );

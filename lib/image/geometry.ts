@@ -73,7 +73,7 @@ export interface Axis {
 }
 
 /** A geometry worked out for a source of known size. */
-export interface Placement {
+export interface Transform {
   /** Along the source's rows, and down its columns. */
   readonly x: Axis;
   readonly y: Axis;
@@ -115,11 +115,11 @@ function middle(axis: Axis, extent: number): Axis {
 }
 
 /** Works out a geometry. Bars end on multiples of `units`, across and down, so as not to share chroma. */
-export function place(
+export function resolveGeometry(
   source: Size,
   geometry: Geometry,
   units: readonly [number, number] = [1, 1],
-): Placement {
+): Transform {
   const whole = {
     width: sourceSide(source.width, 'width'),
     height: sourceSide(source.height, 'height'),
@@ -169,23 +169,23 @@ export function place(
 }
 
 /** Whether the pixels are only moved, all alike: by a crop, or to between bars. */
-export function onlyMoves({ x, y, transposed }: Placement): boolean {
+export function onlyMoves({ x, y, transposed }: Transform): boolean {
   return !transposed && [x, y].every((axis) => !axis.reversed && axis.extent === axis.count);
 }
 
 /** Whether the result is the source as it is. */
-export function isIdentity(placement: Placement, { width, height }: Size): boolean {
-  const sizes = [placement, placement.inner];
+export function isIdentity(transform: Transform, { width, height }: Size): boolean {
+  const sizes = [transform, transform.inner];
   return (
-    onlyMoves(placement) && sizes.every((size) => size.width === width && size.height === height)
+    onlyMoves(transform) && sizes.every((size) => size.width === width && size.height === height)
   );
 }
 
 /** The point of the source that a point of the result shows. */
-export function toSource(placement: Placement, x: number, y: number): { x: number; y: number } {
+export function toSource(transform: Transform, x: number, y: number): { x: number; y: number } {
   const along = ({ start, extent, count, reversed }: Axis, at: number): number =>
     start + ((reversed ? count - at : at) * extent) / count;
-  const [across, down] = [x - placement.inner.left, y - placement.inner.top];
-  const [first, second] = placement.transposed ? [down, across] : [across, down];
-  return { x: along(placement.x, first), y: along(placement.y, second) };
+  const [across, down] = [x - transform.inner.left, y - transform.inner.top];
+  const [first, second] = transform.transposed ? [down, across] : [across, down];
+  return { x: along(transform.x, first), y: along(transform.y, second) };
 }

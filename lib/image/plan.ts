@@ -1,19 +1,19 @@
 import type { ColorSpace } from '../format/color-space';
 import { layOutPlanes, type RawPlaneLayout, totalSize } from '../format/layout';
 import type { Picture } from '../format/picture';
-import type { RenderJob, Unpack } from '../native/pixels';
+import type { ConvertJob, Unpack } from '../native/pixels';
 import { rangeError } from '../util/validate';
-import { convertInJavaScript } from './fallback/convert';
-import { toFloat } from './fallback/render';
-import { type Geometry, onlyMoves, place, type Placement } from './geometry';
+import { convertInJavaScript } from './reference/convert';
+import { toFloat } from './reference/render';
+import { type Geometry, onlyMoves, resolveGeometry, type Transform } from './geometry';
 import type { SampleRange } from './options';
 import { isRgbPacking, type Samples, sourceSamples } from './packings';
-import { bandFor, makePasses, sharing } from './passes';
-import { plainJob, planeSizes, tightPlanes, tightSize } from './plain-job';
-import { type Coding, makeRecipe } from './recipe';
+import { bandFor, makePlaneFilters, sharing } from './plane-filters';
+import { rowLoopArgs, planeSizes, tightPlanes, tightSize } from './row-loop-args';
+import { type Coding, coefficientsFor } from './coefficients';
 
 /** What is to be made of a picture. */
-export interface Wish {
+export interface ConvertRequest {
   readonly to: Samples;
   readonly geometry?: Geometry;
   readonly range?: SampleRange;
@@ -27,10 +27,10 @@ export interface Wish {
 export type SourceFormat = Pick<Picture, 'fourcc' | 'width' | 'height' | 'colorSpace'>;
 
 /** All of a conversion that is the same for every frame of a stream. */
-export interface Plan {
-  readonly job: RenderJob;
+export interface ConvertPlan {
+  readonly job: ConvertJob;
   /** In terms of the source at its full size. */
-  readonly placement: Placement;
+  readonly transform: Transform;
   /** It is tight. The source's own strides come with each frame. */
   readonly sourceLayout: readonly RawPlaneLayout[];
   /** For each plane, the bytes and rows to pass over, if that is all that a crop takes. */
@@ -40,7 +40,7 @@ export interface Plan {
   readonly colorSpace: ColorSpace;
 }
 
-const REMEMBERED_PLANS = 16;
+const CACHED_PLANS = 16;
 const PATTERN_BYTES = 12;
 
 /** Whether samples are a sensor's own numbers, with no black and white but those of `range`. */
@@ -75,7 +75,7 @@ function unpackFor(
   return range ? { ...unpack, low: range[0], high: range[1] } : unpack;
 }
 
-function floatsFor({ normalise }: Wish): Float32Array {
+function floatsFor({ normalise }: ConvertRequest): Float32Array {
   const channels =
     normalise?.mean.map((mean, channel) => [mean, normalise.std[channel] ?? 1]) ?? [];
   return Float32Array.from(channels.flat(), (value) => 255 * value);
@@ -83,12 +83,12 @@ function floatsFor({ normalise }: Wish): Float32Array {
 
 /** Converts a patch of the bars' colour, and takes the start of each plane. */
 function backgroundFor(
-  { to, geometry }: Wish,
+  { to, geometry }: ConvertRequest,
   result: ColorSpace,
   floats: Float32Array,
 ): Uint8Array {
   const from = sourceSamples('RGB3');
-  const recipe = makeRecipe(
+  const coefficients = coefficientsFor(
     from,
     to,
     { ...result, matrix: 'rgb', fullRange: true },
@@ -98,7 +98,7 @@ function backgroundFor(
   const data = Buffer.alloc(3 * inner.width, Uint8Array.from(geometry?.background ?? [0]));
   const planes = tightPlanes({ to, inner }, new Uint8Array(tightSize(to, inner.width, 1)));
   convertInJavaScript(
-    plainJob({ ...recipe, from, to, inner }, [{ data, stride: data.length }], planes),
+    rowLoopArgs({ ...coefficients, from, to, inner }, [{ data, stride: data.length }], planes),
   );
   if (floats.length === 0)
     return Buffer.concat(planes.map((plane) => plane.data.subarray(0, PATTERN_BYTES)));
@@ -108,47 +108,64 @@ function backgroundFor(
   return new Uint8Array(Float32Array.from(patterns).buffer);
 }
 
-/** The same placement, for a source whose sides have been divided. */
-function divide(placement: Placement, divisor: number): Placement {
-  const [x, y] = [placement.x, placement.y].map((axis) => ({
+/** The same transform, for a source whose sides have been divided. */
+function divide(transform: Transform, divisor: number): Transform {
+  const [x, y] = [transform.x, transform.y].map((axis) => ({
     ...axis,
     start: axis.start / divisor,
     extent: axis.extent / divisor,
-  })) as [Placement['x'], Placement['y']];
-  return { ...placement, x, y };
+  })) as [Transform['x'], Transform['y']];
+  return { ...transform, x, y };
 }
 
 /** Where the wish puts a picture of this size. */
-export function placementFor(source: Pick<Picture, 'width' | 'height'>, wish: Wish): Placement {
-  return place(source, wish.geometry ?? {}, sharing(wish.to));
+export function transformFor(
+  source: Pick<Picture, 'width' | 'height'>,
+  request: ConvertRequest,
+): Transform {
+  return resolveGeometry(source, request.geometry ?? {}, sharing(request.to));
 }
 
-/** Whether the row loops can read the source itself, with no passes. */
-function isDirect(from: Samples, wish: Wish, placement: Placement, canCrop: boolean): boolean {
-  if (from.unpack ?? from.interleaved ?? wish.normalise) return false;
-  if (from.packing === 'planarFull' && !isRgbPacking(wish.to.packing)) return false;
+/** Whether the row loops can read the source itself, with no plane filters. */
+function isDirect(
+  from: Samples,
+  request: ConvertRequest,
+  transform: Transform,
+  canCrop: boolean,
+): boolean {
+  if (from.unpack ?? from.interleaved ?? request.normalise) return false;
+  if (from.packing === 'planarFull' && !isRgbPacking(request.to.packing)) return false;
   const [across, down] = sharing(from);
-  const { x, y } = placement;
+  const { x, y } = transform;
   const onSamples = canCrop
     ? x.start % across === 0 && y.start % down === 0
     : x.start + y.start === 0;
-  return onSamples && onlyMoves(placement);
+  return onSamples && onlyMoves(transform);
 }
 
 /** With `halvings`, the pixels will come from a decoder that halves each side so many times. */
-export function makePlan(source: SourceFormat, wish: Wish, halvings?: number): Plan {
-  const { to } = wish;
+export function makePlan(
+  source: SourceFormat,
+  request: ConvertRequest,
+  halvings?: number,
+): ConvertPlan {
+  const { to } = request;
   const from = sourceSamples(source.fourcc);
-  const placement = placementFor(source, wish);
-  const { width, height, inner, transposed } = placement;
+  const transform = transformFor(source, request);
+  const { width, height, inner, transposed } = transform;
   const divisor = 2 ** (halvings ?? 0);
-  const actual = divide(placement, divisor);
+  const actual = divide(transform, divisor);
   const [columns, rows] = [Math.ceil(source.width / divisor), Math.ceil(source.height / divisor)];
-  const direct = isDirect(from, wish, actual, halvings === undefined);
+  const direct = isDirect(from, request, actual, halvings === undefined);
   const band = direct ? from : bandFor(from, to);
   const coded = isMeasurement(from) ? { ...source.colorSpace, fullRange: true } : source.colorSpace;
-  const { colorSpace, planeOrder, ...recipe } = makeRecipe(band, to, coded, wish.coding);
-  const floats = floatsFor(wish);
+  const { colorSpace, planeOrder, ...coefficients } = coefficientsFor(
+    band,
+    to,
+    coded,
+    request.coding,
+  );
+  const floats = floatsFor(request);
   const sourceLayout = layOutPlanes(source.fourcc, columns, rows) ?? [];
   // Rows that need unpacking are counted in samples, and the others in bytes.
   const samples = from.unpack && planeSizes(from, columns, rows);
@@ -157,23 +174,23 @@ export function makePlan(source: SourceFormat, wish: Wish, halvings?: number): P
     : sourceLayout.map(
         (plane, index) => samples?.[index] ?? ([plane.rowBytes, plane.rows] as const),
       );
-  const job: RenderJob = {
-    ...{ ...recipe, width, height, inner, transposed, from: band, to, floats },
+  const job: ConvertJob = {
+    ...{ ...coefficients, width, height, inner, transposed, from: band, to, floats },
     sourceSizes: sizes.map((size) => ({ samples: size[0], rows: size[1] })),
-    unpack: unpackFor(source, from, wish.range),
-    passes: direct ? [] : makePasses(from, columns, band, planeOrder, actual),
+    unpack: unpackFor(source, from, request.range),
+    planeFilters: direct ? [] : makePlaneFilters(from, columns, band, planeOrder, actual),
     planeOrder: direct ? planeOrder : [],
-    background: backgroundFor(wish, colorSpace, floats),
+    background: backgroundFor(request, colorSpace, floats),
   };
   const { x, y } = actual;
   const corner = direct && x.start + y.start > 0 ? planeSizes(from, x.start, y.start) : undefined;
-  const sampleBytes = wish.normalise ? 4 : 1;
+  const sampleBytes = request.normalise ? 4 : 1;
   const targetLayout = planeSizes(to, width, height).map(([count, lines]) => ({
     stride: count * sampleBytes,
     size: count * sampleBytes * lines,
   }));
   const targetSize = totalSize(targetLayout);
-  return { job, placement, sourceLayout, corner, targetLayout, targetSize, colorSpace };
+  return { job, transform, sourceLayout, corner, targetLayout, targetSize, colorSpace };
 }
 
 function isSame(a: SourceFormat, b: SourceFormat): boolean {
@@ -184,12 +201,12 @@ function isSame(a: SourceFormat, b: SourceFormat): boolean {
 }
 
 /** Keeps a planner's latest results. Planning costs as much as a picture does. */
-export function remembering<T>(
-  make: (source: SourceFormat, wish: Wish) => T,
-): (source: SourceFormat, wish: Wish) => T {
+export function memoized<T>(
+  make: (source: SourceFormat, request: ConvertRequest) => T,
+): (source: SourceFormat, request: ConvertRequest) => T {
   const recent: { source: SourceFormat; to: Samples; rest: string; result: T }[] = [];
-  return (source, wish) => {
-    const { to, geometry, range, coding, normalise } = wish;
+  return (source, request) => {
+    const { to, geometry, range, coding, normalise } = request;
     const isSimple = (geometry ?? range ?? coding ?? normalise) === undefined;
     const rest = isSimple ? '' : JSON.stringify([geometry, range, coding, normalise]);
     const known = recent.find(
@@ -197,12 +214,12 @@ export function remembering<T>(
     );
     if (known) return known.result;
     const { fourcc, width, height, colorSpace } = source;
-    const result = make(source, wish);
+    const result = make(source, request);
     const copy = { fourcc, width, height, colorSpace: { ...colorSpace } };
-    if (recent.unshift({ source: copy, to, rest, result }) > REMEMBERED_PLANS) recent.pop();
+    if (recent.unshift({ source: copy, to, rest, result }) > CACHED_PLANS) recent.pop();
     return result;
   };
 }
 
 /** Plans a conversion of uncompressed pictures, or throws why there is none. */
-export const planFor = remembering(makePlan);
+export const planFor = memoized(makePlan);

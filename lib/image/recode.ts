@@ -1,8 +1,8 @@
 // Changes a picture's YUV matrix or its range, and leaves its pixel format as it is.
 import type { Plane } from '../format/picture';
 import { isRgbPacking, type Samples, sourceFormats, targetSamples } from './packings';
-import { locate, sharing } from './passes';
-import { type Coding, levelsOf, weightsToRecode } from './recipe';
+import { locate, sharing } from './plane-filters';
+import { type Coding, levelsOf, weightsToRecode } from './coefficients';
 import { type RawPicture, render } from './render';
 
 /** The formats that the converter can write, or that differ from one only in their memory planes. */

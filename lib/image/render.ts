@@ -3,7 +3,7 @@ import { type Picture, type Plane, splitPlanes } from '../format/picture';
 import { codedError } from '../util/errors';
 import { rangeError } from '../util/validate';
 import { runJob } from './implementations';
-import { type Plan, planFor, type Wish } from './plan';
+import { type ConvertPlan, planFor, type ConvertRequest } from './plan';
 
 /** An uncompressed picture is read only through its planes. */
 export type RawPicture = Omit<Picture, 'data'>;
@@ -12,11 +12,14 @@ export type RawPicture = Omit<Picture, 'data'>;
 export interface Rendered {
   readonly data: Buffer;
   readonly planes: readonly Plane[];
-  readonly plan: Plan;
+  readonly plan: ConvertPlan;
 }
 
 /** The source's planes, each known to hold all its rows, from where the job is to start. */
-export function wholePlanes({ fourcc, width, height, planes }: RawPicture, plan: Plan): Plane[] {
+export function wholePlanes(
+  { fourcc, width, height, planes }: RawPicture,
+  plan: ConvertPlan,
+): Plane[] {
   return plan.sourceLayout.map(({ rows, rowBytes }, index) => {
     const plane = planes[index] ?? { data: Buffer.alloc(0), stride: rowBytes };
     const { data, stride } = plane;
@@ -65,18 +68,18 @@ export function borrowMemory(
   return memory;
 }
 
-export function rendered(plan: Plan, data: Buffer): Rendered {
+export function rendered(plan: ConvertPlan, data: Buffer): Rendered {
   return { data, planes: splitPlanes(data, plan.targetLayout), plan };
 }
 
 /** `implementation` is one of `implementations()`, for comparing them. */
 export function render(
   source: RawPicture,
-  wish: Wish,
+  request: ConvertRequest,
   into?: PixelArray,
   implementation?: string,
 ): Rendered {
-  const plan = planFor(source, wish);
+  const plan = planFor(source, request);
   const planes = wholePlanes(source, plan);
   const { targetSize } = plan;
   const data = into ? borrowMemory(into, targetSize, planes) : Buffer.allocUnsafeSlow(targetSize);

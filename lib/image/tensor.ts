@@ -101,8 +101,8 @@ export async function pictureToTensor(
   const to = targets[layout][order];
   const normalise = isFloat ? { mean: mean ?? [0, 0, 0], std: std ?? [1, 1, 1] } : undefined;
   const { data, plan } = await renderPicture(source, { to, geometry, range, normalise }, into);
-  const { placement } = plan;
-  const { width, height } = placement;
+  const { transform } = plan;
+  const { width, height } = transform;
   const { buffer, byteOffset } = data;
   const length = 3 * width * height;
   return {
@@ -111,6 +111,6 @@ export async function pictureToTensor(
       ? new Float32Array(buffer, byteOffset, length)
       : new Uint8Array(buffer, byteOffset, length),
     dims: layout === 'nchw' ? [1, 3, height, width] : [1, height, width, 3],
-    toFrame: (x, y) => toSource(placement, x, y),
+    toFrame: (x, y) => toSource(transform, x, y),
   };
 }

@@ -1,4 +1,4 @@
-import type { PixelPlane, RenderJob } from './pixels';
+import type { PixelPlane, ConvertJob } from './pixels';
 
 /** What a JPEG says of itself. */
 export interface JpegHeader {
@@ -22,13 +22,13 @@ export interface NativeJpeg {
     jpeg: Uint8Array,
     fourcc: string,
     halvings: number,
-    job: RenderJob | undefined,
+    job: ConvertJob | undefined,
     into: Uint8Array | undefined,
     implementation: string,
   ): Promise<Buffer | string>;
   /** Encodes the result of a job, which is I420 or grey. */
   encodeJpeg(
-    job: RenderJob,
+    job: ConvertJob,
     source: readonly PixelPlane[],
     quality: number,
     implementation: string,

@@ -36,7 +36,7 @@ export interface PixelPlanes extends PixelShape {
  * One conversion. The target's bytes are always in the order R G B A, Y U Y V or U V; other orders
  * come from naming the source's channels differently. Coefficients are 16-bit fixed point.
  */
-export interface PixelJob {
+export interface RowLoopArgs {
   readonly width: number;
   readonly height: number;
   readonly source: PixelPlanes;
@@ -64,7 +64,7 @@ export interface Filter {
 }
 
 /** Resamples one plane of the source: down its rows first, and then each channel across. */
-export interface Pass {
+export interface PlaneFilter {
   readonly plane: number;
   readonly rows: Filter;
   readonly channels: readonly {
@@ -92,14 +92,14 @@ export interface Unpack {
 }
 
 /**
- * A conversion with all that may go with it. The passes fill a band of rows, which is converted into
+ * A conversion with all that may go with it. The plane filters fill a band of rows, which is converted into
  * the `inner` part of a tightly packed result; and so on, band by band.
  */
-export interface RenderJob extends Omit<PixelJob, 'source' | 'target'> {
+export interface ConvertJob extends Omit<RowLoopArgs, 'source' | 'target'> {
   readonly sourceSizes: readonly { readonly samples: number; readonly rows: number }[];
   readonly unpack: Unpack;
-  readonly passes: readonly Pass[];
-  /** With no passes, the source's own planes are converted, in this order. */
+  readonly planeFilters: readonly PlaneFilter[];
+  /** With no plane filters, the source's own planes are converted, in this order. */
   readonly planeOrder: readonly number[];
   /** Whether the source's rows become the result's columns. */
   readonly transposed: boolean;
@@ -117,9 +117,9 @@ export interface RenderJob extends Omit<PixelJob, 'source' | 'target'> {
 export interface NativePixels {
   /** The row loops that this processor can run, fastest first. All give the same bytes. */
   pixelImplementations(): string[];
-  convertPixels(job: PixelJob, implementation: string): void;
+  convertPixels(args: RowLoopArgs, implementation: string): void;
   renderPixels(
-    job: RenderJob,
+    job: ConvertJob,
     source: readonly PixelPlane[],
     target: Uint8Array,
     implementation: string,

@@ -17,7 +17,7 @@ namespace videobuf {
 namespace jpeg {
 namespace {
 
-using pixels::Rendering;
+using pixels::ConvertJob;
 using pixels::Require;
 
 // So that sizes fit the library's ints. lib/image states a lower limit.
@@ -58,7 +58,7 @@ uint8_t* SharedBytes(Napi::Value view, size_t least) {
 
 class Decoding : public Task {
  public:
-  Decoding(std::vector<uint8_t> jpeg, Planes planes, std::optional<Rendering> job)
+  Decoding(std::vector<uint8_t> jpeg, Planes planes, std::optional<ConvertJob> job)
       : jpeg_(std::move(jpeg)), planes_(std::move(planes)), job_(std::move(job)) {}
 
   // Chooses where the result goes: to `into`, or else to a new buffer.
@@ -116,7 +116,7 @@ class Decoding : public Task {
 
   std::vector<uint8_t> jpeg_;
   Planes planes_;
-  std::optional<Rendering> job_;
+  std::optional<ConvertJob> job_;
   Napi::ObjectReference result_;
   // Where the pool may write the result. If nowhere, the loop writes it afterwards.
   uint8_t* target_ = nullptr;
@@ -127,7 +127,7 @@ class Decoding : public Task {
 
 class Encoding : public Task {
  public:
-  Encoding(const Rendering& job, const std::vector<pixels::SourcePlane>& source, int quality)
+  Encoding(const ConvertJob& job, const std::vector<pixels::SourcePlane>& source, int quality)
       : planes_(job.to.packing == pixels::Packing::kGrey ? Layout::kGrey : Layout::k420, job.width,
                 job.height),
         memory_(planes_.bytes),
@@ -185,7 +185,7 @@ Napi::Value ReadJpegHeader(const Napi::CallbackInfo& info) {
   return result;
 }
 
-bool Holds(const Planes& planes, const Rendering& job) {
+bool Holds(const Planes& planes, const ConvertJob& job) {
   const auto within = [](const pixels::PlaneSize& wanted, const pixels::PlaneSize& size) {
     return wanted.samples <= size.samples && wanted.rows <= size.rows;
   };
@@ -201,8 +201,8 @@ Napi::Value DecodeJpeg(const Napi::CallbackInfo& info) {
   const auto layout = pixels::ReadChoice<Layout>(
       info[1], "fourcc", {"RGB3", "AB24", "AR24", "GREY", "YM24", "422P", "YU12"});
   const size_t divisor = size_t{1} << IntegerArg(info[2], "halvings", 0, 3);
-  std::optional<Rendering> job;
-  if (!info[3].IsUndefined()) job = pixels::ReadRendering(info[3], info[5]);
+  std::optional<ConvertJob> job;
+  if (!info[3].IsUndefined()) job = pixels::ReadJob(info[3], info[5]);
   Header header{};
   Require(env, ReadHeader(jpeg.data(), jpeg.size(), header).empty(), "the JPEG has no header");
   Require(env, uint64_t{header.width} * header.height <= kMostPixels, "the JPEG is too large");
@@ -219,7 +219,7 @@ Napi::Value DecodeJpeg(const Napi::CallbackInfo& info) {
 Napi::Value EncodeJpeg(const Napi::CallbackInfo& info) {
   const Napi::Env env = info.Env();
   RequireLibrary(env);
-  const Rendering job = pixels::ReadRendering(info[0], info[3]);
+  const ConvertJob job = pixels::ReadJob(info[0], info[3]);
   const auto quality = static_cast<int>(IntegerArg(info[2], "quality", 1, 100));
   Require(env,
           job.to.packing == pixels::Packing::kPlanar || job.to.packing == pixels::Packing::kGrey,

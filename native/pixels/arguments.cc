@@ -89,12 +89,12 @@ Unpack ReadUnpack(Napi::Object object) {
   return unpack;
 }
 
-Pass ReadPass(Napi::Object object, const Rendering& job) {
-  Pass pass{};
-  pass.plane = ReadSize(object, "plane", 0, job.source_sizes.size() - 1);
-  const PlaneSize& size = job.source_sizes[pass.plane];
+PlaneFilter ReadPlaneFilter(Napi::Object object, const ConvertJob& job) {
+  PlaneFilter plane_filter{};
+  plane_filter.plane = ReadSize(object, "plane", 0, job.source_sizes.size() - 1);
+  const PlaneSize& size = job.source_sizes[plane_filter.plane];
   const size_t row_bytes = UnpackedBytes(job.unpack.content, size.samples);
-  pass.rows = ReadFilter(object.Get("rows"), size.rows);
+  plane_filter.rows = ReadFilter(object.Get("rows"), size.rows);
   ForEachObject(object, "channels", [&](Napi::Object each) {
     Channel channel{};
     channel.offset = ReadSize(each, "offset", 0, row_bytes - 1);
@@ -102,21 +102,22 @@ Pass ReadPass(Napi::Object object, const Rendering& job) {
     channel.band_plane = ReadSize(each, "bandPlane", 0, PlaneCount(job.from.packing) - 1);
     channel.columns =
         ReadFilter(each.Get("columns"), (row_bytes - 1 - channel.offset) / channel.step + 1);
-    pass.channels.push_back(std::move(channel));
+    plane_filter.channels.push_back(std::move(channel));
   });
-  Require(object.Env(), !pass.channels.empty(), "a pass must have a channel");
-  return pass;
+  Require(object.Env(), !plane_filter.channels.empty(), "a plane filter must have a channel");
+  return plane_filter;
 }
 
-// The passes must fill each plane of the band exactly, or old memory would show in the result.
-void CheckPasses(Napi::Env env, const Rendering& job) {
+// The plane filters must fill each plane of the band exactly, or old memory would show in the
+// result.
+void CheckPlaneFilters(Napi::Env env, const ConvertJob& job) {
   const Packing packing = job.from.packing;
   Require(env, packing >= Packing::kPlanar, "a band must have a plane for each channel");
   std::array<bool, kMaxPlanes> filled{};
-  for (const Pass& pass : job.passes) {
-    for (const Channel& channel : pass.channels) {
+  for (const PlaneFilter& plane_filter : job.plane_filters) {
+    for (const Channel& channel : plane_filter.channels) {
       size_t width = channel.columns.starts.size();
-      size_t height = pass.rows.starts.size();
+      size_t height = plane_filter.rows.starts.size();
       if (job.transposed) std::swap(width, height);
       const size_t plane = channel.band_plane;
       filled[plane] = width == RowBytes(packing, plane, job.inner.width) &&
@@ -129,18 +130,18 @@ void CheckPasses(Napi::Env env, const Rendering& job) {
           "each plane of the band must have a channel");
 }
 
-// Without passes, the row loops read the source itself.
-void CheckPlainSource(Napi::Env env, const Rendering& job) {
+// Without plane filters, the row loops read the source itself.
+void CheckPlainSource(Napi::Env env, const ConvertJob& job) {
   bool fits = job.floats.empty() && job.plane_order.size() == PlaneCount(job.from.packing);
   for (size_t plane = 0; fits && plane < job.plane_order.size(); plane++) {
     const PlaneSize& size = job.source_sizes[job.plane_order[plane]];
     fits = size.samples >= RowBytes(job.from.packing, plane, job.inner.width) &&
            size.rows >= PlaneRows(job.from, plane, job.inner.height);
   }
-  Require(env, fits, "without passes, the source must hold the picture as it is");
+  Require(env, fits, "without plane filters, the source must hold the picture as it is");
 }
 
-void ReadResult(Napi::Object object, Rendering& job) {
+void ReadResult(Napi::Object object, ConvertJob& job) {
   const Napi::Env env = object.Env();
   job.width = ReadSize(object, "width", 1, kMaxSide);
   job.height = ReadSize(object, "height", 1, kMaxSide);
@@ -178,23 +179,24 @@ Picture ReadShape(Napi::Object object) {
   return picture;
 }
 
-Recipe ReadRecipe(Napi::Object object, Packing source) {
-  Recipe recipe{};
-  const Napi::Array order = ArrayArg(object.Get("order"), "order", recipe.order.size());
+Coefficients ReadCoefficients(Napi::Object object, Packing source) {
+  Coefficients coefficients{};
+  const Napi::Array order = ArrayArg(object.Get("order"), "order", coefficients.order.size());
   const uint32_t channels = order.Length();
   for (uint32_t index = 0; index < channels; index++) {
-    recipe.order.at(index) = IntegerArg(order.Get(index), "order", 0, LastByte(source));
+    coefficients.order.at(index) = IntegerArg(order.Get(index), "order", 0, LastByte(source));
   }
-  recipe.opaque = channels < recipe.order.size();
-  recipe.gain = static_cast<int16_t>(IntegerArg(object.Get("gain"), "gain", 0, INT16_MAX));
-  recipe.bias = ReadCoefficient(object.Get("bias"), "bias");
-  const Napi::Array weights = ArrayArg(object.Get("weights"), "weights", recipe.weights.size());
+  coefficients.opaque = channels < coefficients.order.size();
+  coefficients.gain = static_cast<int16_t>(IntegerArg(object.Get("gain"), "gain", 0, INT16_MAX));
+  coefficients.bias = ReadCoefficient(object.Get("bias"), "bias");
+  const Napi::Array weights =
+      ArrayArg(object.Get("weights"), "weights", coefficients.weights.size());
   const uint32_t count = weights.Length();
   for (uint32_t index = 0; index < count; index++) {
-    recipe.weights.at(index) = ReadCoefficient(weights.Get(index), "a weight");
+    coefficients.weights.at(index) = ReadCoefficient(weights.Get(index), "a weight");
   }
-  recipe.recodes = count > 0;
-  return recipe;
+  coefficients.recodes = count > 0;
+  return coefficients;
 }
 
 const Kernels& ReadKernels(Napi::Value implementation) {
@@ -215,15 +217,15 @@ RowLoop FindLoop(Napi::Env env, const Kernels& kernels, const Picture& from, con
   return loop;
 }
 
-Rendering ReadRendering(Napi::Value value, Napi::Value implementation) {
+ConvertJob ReadJob(Napi::Value value, Napi::Value implementation) {
   const Napi::Env env = value.Env();
   const Napi::Object object = ObjectArg(value, "job");
-  Rendering job{};
+  ConvertJob job{};
   job.kernels = &ReadKernels(implementation);
   job.from = ReadShape(ObjectArg(object.Get("from"), "from"));
   job.to = ReadShape(ObjectArg(object.Get("to"), "to"));
   FindLoop(env, *job.kernels, job.from, job.to);
-  job.recipe = ReadRecipe(object, job.from.packing);
+  job.coefficients = ReadCoefficients(object, job.from.packing);
   ReadResult(object, job);
   job.unpack = ReadUnpack(ObjectArg(object.Get("unpack"), "unpack"));
   ForEachObject(object, "sourceSizes", [&](Napi::Object size) {
@@ -236,30 +238,30 @@ Rendering ReadRendering(Napi::Value value, Napi::Value implementation) {
   for (uint32_t index = 0, count = order.Length(); index < count; index++)
     job.plane_order.push_back(IntegerArg(order.Get(index), "planeOrder", 0, last_plane));
   job.transposed = ReadFlag(object, "transposed");
-  ForEachObject(object, "passes",
-                [&](Napi::Object pass) { job.passes.push_back(ReadPass(pass, job)); });
-  if (job.passes.empty()) {
+  ForEachObject(object, "planeFilters", [&](Napi::Object plane_filter) {
+    job.plane_filters.push_back(ReadPlaneFilter(plane_filter, job));
+  });
+  if (job.plane_filters.empty()) {
     CheckPlainSource(env, job);
   } else {
-    CheckPasses(env, job);
+    CheckPlaneFilters(env, job);
   }
   return job;
 }
 
-std::vector<SourcePlane> TakeSource(const Rendering& rendering, Napi::Value planes) {
+std::vector<SourcePlane> TakeSource(const ConvertJob& job, Napi::Value planes) {
   const Napi::Array array = ArrayArg(planes, "planes", kMaxPlanes);
   std::vector<SourcePlane> source;
   std::array<Napi::Value, kMaxPlanes> data;
-  for (uint32_t index = 0; index < rendering.source_sizes.size(); index++) {
+  for (uint32_t index = 0; index < job.source_sizes.size(); index++) {
     const Napi::Object plane = ObjectArg(array.Get(index), "a plane");
-    source.push_back(
-        {nullptr, Uint32Arg(plane.Get("stride"), "stride"), rendering.source_sizes[index]});
+    source.push_back({nullptr, Uint32Arg(plane.Get("stride"), "stride"), job.source_sizes[index]});
     data[index] = plane.Get("data");
   }
   for (size_t index = 0; index < source.size(); index++) {
     SourcePlane& plane = source[index];
     const Bytes bytes = BytesArg(data[index], "a plane's data");
-    const uint64_t row_bytes = StoredBytes(rendering.unpack.storage, plane.size.samples);
+    const uint64_t row_bytes = StoredBytes(job.unpack.storage, plane.size.samples);
     Require(planes.Env(), uint64_t{plane.size.rows - 1} * plane.stride + row_bytes <= bytes.size,
             "a plane of the source is too small for its rows");
     plane.data = bytes.data;

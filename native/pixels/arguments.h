@@ -41,14 +41,14 @@ void Require(Napi::Env env, bool condition, const char* message);
 
 // The packing and half_height of a picture.
 Picture ReadShape(Napi::Object object);
-Recipe ReadRecipe(Napi::Object object, Packing source);
+Coefficients ReadCoefficients(Napi::Object object, Packing source);
 const Kernels& ReadKernels(Napi::Value implementation);
 // Throws unless one of the loops goes between these.
 RowLoop FindLoop(Napi::Env env, const Kernels& kernels, const Picture& from, const Picture& to);
 
-Rendering ReadRendering(Napi::Value value, Napi::Value implementation);
+ConvertJob ReadJob(Napi::Value value, Napi::Value implementation);
 
 // Takes the planes' memory, so no JavaScript may run between this and its use.
-std::vector<SourcePlane> TakeSource(const Rendering& rendering, Napi::Value planes);
+std::vector<SourcePlane> TakeSource(const ConvertJob& job, Napi::Value planes);
 
 }  // namespace videobuf::pixels

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "pixels/job.h"
+#include "pixels/convert-rows.h"
 
 #define PIXELS_INLINE PIXELS_TARGET __attribute__((always_inline)) inline
 

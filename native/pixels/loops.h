@@ -3,7 +3,7 @@
 // Sums are in 1/32 of a level, which leaves room in 16 bits for the most that any matrix gives.
 //
 // The includer defines PIXELS_TARGET, the attribute that enables its instructions, and gives
-// Loops a class with these members. lib/image/fallback/convert.ts repeats the arithmetic in
+// Loops a class with these members. lib/image/reference/convert.ts repeats the arithmetic in
 // TypeScript.
 //
 //   Bytes, Words                kPixels bytes; half as many signed 16-bit numbers
@@ -87,9 +87,9 @@ class Loops {
     }
   }
 
-  PIXELS_INLINE static Bytes Stretch(const Recipe& recipe, Bytes levels) {
-    const Words gain = Set::Splat(recipe.gain);
-    const Words bias = Set::Splat(recipe.bias);
+  PIXELS_INLINE static Bytes Stretch(const Coefficients& coefficients, Bytes levels) {
+    const Words gain = Set::Splat(coefficients.gain);
+    const Words bias = Set::Splat(coefficients.bias);
     return Set::Narrow(Set::Add(Set::ScaleEven(levels, gain), bias),
                        Set::Add(Set::ScaleOdd(levels, gain), bias));
   }
@@ -103,15 +103,15 @@ class Loops {
     Words r, g, b;
   };
 
-  PIXELS_INLINE static Tint TintOf(const Recipe& recipe, Words u, Words v) {
-    const auto& k = recipe.weights;
+  PIXELS_INLINE static Tint TintOf(const Coefficients& coefficients, Words u, Words v) {
+    const auto& k = coefficients.weights;
     return {Weigh(v, k[0]), Set::Add(Weigh(u, k[1]), Weigh(v, k[2])), Weigh(u, k[3])};
   }
 
-  PIXELS_INLINE static Rgb AddLuma(const Recipe& recipe, Bytes y, const Tint& left,
+  PIXELS_INLINE static Rgb AddLuma(const Coefficients& coefficients, Bytes y, const Tint& left,
                                    const Tint& right) {
-    const Words gain = Set::Splat(recipe.gain);
-    const Words bias = Set::Splat(recipe.bias);
+    const Words gain = Set::Splat(coefficients.gain);
+    const Words bias = Set::Splat(coefficients.bias);
     const Words even = Set::Add(Set::ScaleEven(y, gain), bias);
     const Words odd = Set::Add(Set::ScaleOdd(y, gain), bias);
     return {Set::Narrow(Set::Add(even, left.r), Set::Add(odd, right.r)),
@@ -119,18 +119,18 @@ class Loops {
             Set::Narrow(Set::Add(even, left.b), Set::Add(odd, right.b)), Set::Fill(255)};
   }
 
-  PIXELS_INLINE static Rgb ToRgb(const Recipe& recipe, const Yuv& pixels) {
-    const Tint tint = TintOf(recipe, Set::CentreEven(pixels.uv), Set::CentreOdd(pixels.uv));
-    return AddLuma(recipe, pixels.y, tint, tint);
+  PIXELS_INLINE static Rgb ToRgb(const Coefficients& coefficients, const Yuv& pixels) {
+    const Tint tint = TintOf(coefficients, Set::CentreEven(pixels.uv), Set::CentreOdd(pixels.uv));
+    return AddLuma(coefficients, pixels.y, tint, tint);
   }
 
   template <Packing kTo>
-  PIXELS_INLINE static Rgb FullToRgb(const Recipe& recipe, const Row& row, size_t x) {
+  PIXELS_INLINE static Rgb FullToRgb(const Coefficients& coefficients, const Row& row, size_t x) {
     const Bytes u = Set::template LoadPlane<kTo>(row[1] + x);
     const Bytes v = Set::template LoadPlane<kTo>(row[2] + x);
-    return AddLuma(recipe, Set::template LoadPlane<kTo>(row[0] + x),
-                   TintOf(recipe, Set::CentreEven(u), Set::CentreEven(v)),
-                   TintOf(recipe, Set::CentreOdd(u), Set::CentreOdd(v)));
+    return AddLuma(coefficients, Set::template LoadPlane<kTo>(row[0] + x),
+                   TintOf(coefficients, Set::CentreEven(u), Set::CentreEven(v)),
+                   TintOf(coefficients, Set::CentreOdd(u), Set::CentreOdd(v)));
   }
 
   PIXELS_INLINE static Words Mix(Bytes uv, int16_t of_u, int16_t of_v, int16_t bias) {
@@ -138,17 +138,18 @@ class Loops {
     return Set::Add(sum, Set::Splat(bias));
   }
 
-  PIXELS_INLINE static Bytes RecodeLuma(const Recipe& recipe, const Yuv& pixels) {
-    if (!recipe.recodes) return pixels.y;
-    const Words gain = Set::Splat(recipe.gain);
-    const Words rest = Mix(pixels.uv, recipe.weights[0], recipe.weights[1], recipe.bias);
+  PIXELS_INLINE static Bytes RecodeLuma(const Coefficients& coefficients, const Yuv& pixels) {
+    if (!coefficients.recodes) return pixels.y;
+    const Words gain = Set::Splat(coefficients.gain);
+    const Words rest =
+        Mix(pixels.uv, coefficients.weights[0], coefficients.weights[1], coefficients.bias);
     return Set::Narrow(Set::Add(Set::ScaleEven(pixels.y, gain), rest),
                        Set::Add(Set::ScaleOdd(pixels.y, gain), rest));
   }
 
-  PIXELS_INLINE static Bytes RecodeChroma(const Recipe& recipe, Bytes uv) {
-    if (!recipe.recodes) return uv;
-    const auto& k = recipe.weights;
+  PIXELS_INLINE static Bytes RecodeChroma(const Coefficients& coefficients, Bytes uv) {
+    if (!coefficients.recodes) return uv;
+    const auto& k = coefficients.weights;
     return Set::Narrow(Mix(uv, k[2], k[3], kNeutral), Mix(uv, k[4], k[5], kNeutral));
   }
 
@@ -156,21 +157,22 @@ class Loops {
     return Set::Add(Set::Add(a, b), Set::Add(c, Set::Splat(bias)));
   }
 
-  PIXELS_INLINE static Bytes ToLuma(const Recipe& recipe, const Rgb& pixels) {
-    const Words r = Set::Splat(recipe.weights[0]);
-    const Words g = Set::Splat(recipe.weights[1]);
-    const Words b = Set::Splat(recipe.weights[2]);
+  PIXELS_INLINE static Bytes ToLuma(const Coefficients& coefficients, const Rgb& pixels) {
+    const Words r = Set::Splat(coefficients.weights[0]);
+    const Words g = Set::Splat(coefficients.weights[1]);
+    const Words b = Set::Splat(coefficients.weights[2]);
     return Set::Narrow(Sum(Set::ScaleEven(pixels.r, r), Set::ScaleEven(pixels.g, g),
-                           Set::ScaleEven(pixels.b, b), recipe.bias),
+                           Set::ScaleEven(pixels.b, b), coefficients.bias),
                        Sum(Set::ScaleOdd(pixels.r, r), Set::ScaleOdd(pixels.g, g),
-                           Set::ScaleOdd(pixels.b, b), recipe.bias));
+                           Set::ScaleOdd(pixels.b, b), coefficients.bias));
   }
 
-  PIXELS_INLINE static Bytes ToChroma(const Recipe& recipe, const Rgb& upper, const Rgb& lower) {
+  PIXELS_INLINE static Bytes ToChroma(const Coefficients& coefficients, const Rgb& upper,
+                                      const Rgb& lower) {
     const Words r = Set::SumPairs(upper.r, lower.r);
     const Words g = Set::SumPairs(upper.g, lower.g);
     const Words b = Set::SumPairs(upper.b, lower.b);
-    const auto& k = recipe.weights;
+    const auto& k = coefficients.weights;
     return Set::Narrow(Sum(Weigh(r, k[3]), Weigh(g, k[4]), Weigh(b, k[5]), kNeutral),
                        Sum(Weigh(r, k[6]), Weigh(g, k[7]), Weigh(b, k[8]), kNeutral));
   }
@@ -183,25 +185,27 @@ class Loops {
   }
 
   template <Packing kFrom, Packing kTo>
-  PIXELS_INLINE static void FromRgb(const Recipe& recipe, const typename Set::Shuffle& shuffle,
-                                    const Rows& from, const Rows& to, size_t x) {
+  PIXELS_INLINE static void FromRgb(const Coefficients& coefficients,
+                                    const typename Set::Shuffle& shuffle, const Rows& from,
+                                    const Rows& to, size_t x) {
     Rgb upper = LoadRgb<kFrom, kTo>(from.upper, x, shuffle);
     if constexpr (IsRgb(kTo)) {
-      if (recipe.gain != kUnitGain || recipe.bias != kRoundingBias) {
-        upper.r = Stretch(recipe, upper.r);
-        upper.g = Stretch(recipe, upper.g);
-        upper.b = Stretch(recipe, upper.b);
+      if (coefficients.gain != kUnitGain || coefficients.bias != kRoundingBias) {
+        upper.r = Stretch(coefficients, upper.r);
+        upper.g = Stretch(coefficients, upper.g);
+        upper.b = Stretch(coefficients, upper.b);
       }
-      if (recipe.opaque) upper.a = Set::Fill(255);
+      if (coefficients.opaque) upper.a = Set::Fill(255);
       StoreRgb<kTo>(to.upper, x, upper);
     } else if constexpr (kTo == Packing::kGrey) {
-      Set::StoreLuma(to.upper, x, ToLuma(recipe, upper));
+      Set::StoreLuma(to.upper, x, ToLuma(coefficients, upper));
     } else if constexpr (kTo == Packing::kPacked) {
-      Set::StorePacked(to.upper, x, {ToLuma(recipe, upper), ToChroma(recipe, upper, upper)});
+      Set::StorePacked(to.upper, x,
+                       {ToLuma(coefficients, upper), ToChroma(coefficients, upper, upper)});
     } else {
       const Rgb lower = LoadRgb<kFrom, kTo>(from.lower, x, shuffle);
-      StorePlanes<kTo>(to, x, {ToLuma(recipe, upper), ToChroma(recipe, upper, lower)},
-                       ToLuma(recipe, lower));
+      StorePlanes<kTo>(to, x, {ToLuma(coefficients, upper), ToChroma(coefficients, upper, lower)},
+                       ToLuma(coefficients, lower));
     }
   }
 
@@ -217,55 +221,59 @@ class Loops {
   }
 
   template <Packing kFrom, Packing kTo>
-  PIXELS_INLINE static void YuvToYuv(const Recipe& recipe, const typename Set::Shuffle& shuffle,
-                                     const Rows& from, const Rows& to, size_t x) {
+  PIXELS_INLINE static void YuvToYuv(const Coefficients& coefficients,
+                                     const typename Set::Shuffle& shuffle, const Rows& from,
+                                     const Rows& to, size_t x) {
     const Yuv upper = Set::template LoadYuv<kFrom, kTo>(from.upper, x, shuffle);
     if constexpr (kTo == Packing::kGrey) {
-      Set::StoreLuma(to.upper, x, Stretch(recipe, upper.y));
+      Set::StoreLuma(to.upper, x, Stretch(coefficients, upper.y));
     } else if constexpr (kTo == Packing::kPacked) {
-      Set::StorePacked(to.upper, x, {RecodeLuma(recipe, upper), RecodeChroma(recipe, upper.uv)});
+      Set::StorePacked(to.upper, x,
+                       {RecodeLuma(coefficients, upper), RecodeChroma(coefficients, upper.uv)});
     } else {
       const Yuv lower = Set::template LoadYuv<kFrom, kTo>(from.lower, x, shuffle);
       FetchNextPair(from, RowBytes(kFrom, 0, x));
-      const Bytes uv = RecodeChroma(recipe, Set::Average(upper.uv, lower.uv));
-      StorePlanes<kTo>(to, x, {RecodeLuma(recipe, upper), uv}, RecodeLuma(recipe, lower));
+      const Bytes uv = RecodeChroma(coefficients, Set::Average(upper.uv, lower.uv));
+      StorePlanes<kTo>(to, x, {RecodeLuma(coefficients, upper), uv},
+                       RecodeLuma(coefficients, lower));
     }
   }
 
   // The way from load to store is long, so each block is loaded a turn early. Otherwise the
   // processor waits for it.
   template <Packing kFrom, Packing kTo>
-  PIXELS_INLINE static void YuvRowToRgb(const Recipe& recipe, const typename Set::Shuffle& shuffle,
-                                        const Rows& from, const Row& to, size_t width) {
+  PIXELS_INLINE static void YuvRowToRgb(const Coefficients& coefficients,
+                                        const typename Set::Shuffle& shuffle, const Rows& from,
+                                        const Row& to, size_t width) {
     const size_t last = width - Set::kPixels;
     Yuv pixels = Set::template LoadYuv<kFrom, kTo>(from.upper, 0, shuffle);
     for (size_t x = 0; x < last; x += Set::kPixels) {
       const Yuv next = Set::template LoadYuv<kFrom, kTo>(from.upper, x + Set::kPixels, shuffle);
-      StoreRgb<kTo>(to, x, ToRgb(recipe, pixels));
+      StoreRgb<kTo>(to, x, ToRgb(coefficients, pixels));
       pixels = next;
     }
-    StoreRgb<kTo>(to, last, ToRgb(recipe, pixels));
+    StoreRgb<kTo>(to, last, ToRgb(coefficients, pixels));
   }
 
   template <Packing kFrom, Packing kTo>
-  PIXELS_TARGET static void Run(const Recipe& shared_recipe, const Rows& shared_from,
+  PIXELS_TARGET static void Run(const Coefficients& shared_coefficients, const Rows& shared_from,
                                 const Rows& shared_to, size_t width) {
     // A store of bytes may alias anything that is not local, which would force reloads.
-    const Recipe recipe = shared_recipe;
+    const Coefficients coefficients = shared_coefficients;
     const Rows from = shared_from;
     const Rows to = shared_to;
-    [[maybe_unused]] const auto shuffle = Set::template MakeShuffle<kFrom>(recipe.order);
+    [[maybe_unused]] const auto shuffle = Set::template MakeShuffle<kFrom>(coefficients.order);
     if constexpr (IsRgb(kFrom)) {
       for (size_t x = 0; x < width; x += Set::kPixels)
-        FromRgb<kFrom, kTo>(recipe, shuffle, from, to, x);
+        FromRgb<kFrom, kTo>(coefficients, shuffle, from, to, x);
     } else if constexpr (kFrom == Packing::kPlanarFull) {
       for (size_t x = 0; x < width; x += Set::kPixels)
-        StoreRgb<kTo>(to.upper, x, FullToRgb<kTo>(recipe, from.upper, x));
+        StoreRgb<kTo>(to.upper, x, FullToRgb<kTo>(coefficients, from.upper, x));
     } else if constexpr (IsRgb(kTo)) {
-      YuvRowToRgb<kFrom, kTo>(recipe, shuffle, from, to.upper, width);
+      YuvRowToRgb<kFrom, kTo>(coefficients, shuffle, from, to.upper, width);
     } else {
       for (size_t x = 0; x < width; x += Set::kPixels)
-        YuvToYuv<kFrom, kTo>(recipe, shuffle, from, to, x);
+        YuvToYuv<kFrom, kTo>(coefficients, shuffle, from, to, x);
     }
   }
 };

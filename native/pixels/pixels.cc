@@ -30,12 +30,12 @@ PictureArg ReadPicture(Napi::Value value, const char* name) {
   return arg;
 }
 
-Picture TakeMemory(const PictureArg& arg, const Job& job, const char* name) {
+Picture TakeMemory(const PictureArg& arg, const RowLoopArgs& args, const char* name) {
   Picture picture = arg.picture;
   for (size_t plane = 0; plane < PlaneCount(picture.packing); plane++) {
     const Bytes bytes = BytesArg(arg.planes[plane], "a plane's data");
-    const uint64_t rows = PlaneRows(picture, plane, job.height);
-    const uint64_t row_bytes = RowBytes(picture.packing, plane, job.width);
+    const uint64_t rows = PlaneRows(picture, plane, args.height);
+    const uint64_t row_bytes = RowBytes(picture.packing, plane, args.width);
     const uint64_t stride = picture.strides[plane];
     if (stride < row_bytes || (rows - 1) * stride + row_bytes > bytes.size) {
       throw Napi::RangeError::New(
@@ -49,21 +49,21 @@ Picture TakeMemory(const PictureArg& arg, const Job& job, const char* name) {
 
 void ConvertPixels(const Napi::CallbackInfo& info) {
   const Napi::Object object = ObjectArg(info[0], "job");
-  Job job{};
-  job.width = IntegerArg(object.Get("width"), "width", 1, kMaxSide);
-  job.height = IntegerArg(object.Get("height"), "height", 1, kMaxSide);
+  RowLoopArgs args{};
+  args.width = IntegerArg(object.Get("width"), "width", 1, kMaxSide);
+  args.height = IntegerArg(object.Get("height"), "height", 1, kMaxSide);
   const PictureArg source = ReadPicture(object.Get("source"), "source");
   const PictureArg target = ReadPicture(object.Get("target"), "target");
-  job.recipe = ReadRecipe(object, source.picture.packing);
+  args.coefficients = ReadCoefficients(object, source.picture.packing);
   const RowLoop loop = FindLoop(info.Env(), ReadKernels(info[1]), source.picture, target.picture);
   // No JavaScript runs from here on.
-  job.source = TakeMemory(source, job, "source");
-  job.target = TakeMemory(target, job, "target");
-  Convert(job, loop);
+  args.source = TakeMemory(source, args, "source");
+  args.target = TakeMemory(target, args, "target");
+  Convert(args, loop);
 }
 
 void RenderPixels(const Napi::CallbackInfo& info) {
-  const Rendering job = ReadRendering(info[0], info[3]);
+  const ConvertJob job = ReadJob(info[0], info[3]);
   const std::vector<SourcePlane> source = TakeSource(job, info[1]);
   const Bytes target = BytesArg(info[2], "target");
   Require(info.Env(), target.size >= TargetSize(job), "the target is too small for the result");

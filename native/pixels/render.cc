@@ -18,7 +18,7 @@ Picture From(Picture picture, size_t left, size_t top, size_t sample_bytes) {
   return picture;
 }
 
-void PaintBars(const Rendering& job, const Picture& target) {
+void PaintBars(const ConvertJob& job, const Picture& target) {
   const Rectangle& inner = job.inner;
   if (inner.width == job.width && inner.height == job.height) return;
   for (size_t plane = 0; plane < PlaneCount(target.packing); plane++) {
@@ -59,7 +59,7 @@ class Band {
   std::array<Scratch, kMaxPlanes> memory_;
 };
 
-void ToFloats(const Rendering& job, const Job& band, const Picture& target) {
+void ToFloats(const ConvertJob& job, const RowLoopArgs& band, const Picture& target) {
   const Picture& levels = band.target;
   const size_t planes = PlaneCount(levels.packing);
   for (size_t plane = 0; plane < planes; plane++) {
@@ -77,19 +77,20 @@ void ToFloats(const Rendering& job, const Job& band, const Picture& target) {
   }
 }
 
-void RenderBands(const Rendering& job, const std::vector<SourcePlane>& source,
+void RenderBands(const ConvertJob& job, const std::vector<SourcePlane>& source,
                  const Picture& target) {
   const Kernels& kernels = *job.kernels;
   Unpack unpack = job.unpack;
   if (unpack.measure != Measure::kNothing) unpack.range = MeasureRange(kernels, unpack, source[0]);
   std::vector<Resampler> resamplers;
-  resamplers.reserve(job.passes.size());
-  for (const Pass& pass : job.passes)
-    resamplers.emplace_back(kernels, pass, unpack, source[pass.plane], job.transposed);
+  resamplers.reserve(job.plane_filters.size());
+  for (const PlaneFilter& plane_filter : job.plane_filters)
+    resamplers.emplace_back(kernels, plane_filter, unpack, source[plane_filter.plane],
+                            job.transposed);
 
   // The source is always read from row to row. Transposed, its bands stand side by side.
   const size_t extent = job.transposed ? job.inner.width : job.inner.height;
-  Job step{job.inner.width, job.inner.height, {}, {}, job.recipe};
+  RowLoopArgs step{job.inner.width, job.inner.height, {}, {}, job.coefficients};
   size_t& thickness = job.transposed ? step.width : step.height;
   thickness = kBand;
   const Band band(job.from, step.width, step.height);
@@ -98,9 +99,10 @@ void RenderBands(const Rendering& job, const std::vector<SourcePlane>& source,
   const RowLoop loop = kernels.find(job.from.packing, job.to.packing);
   for (size_t done = 0; done < extent; done += kBand) {
     thickness = std::min(kBand, extent - done);
-    for (size_t pass = 0; pass < resamplers.size(); pass++) {
-      const size_t shared = job.passes[pass].rows.starts.size() < extent ? 2 : 1;
-      resamplers[pass].Run(done / shared, (thickness + shared - 1) / shared, band.picture());
+    for (size_t plane_filter = 0; plane_filter < resamplers.size(); plane_filter++) {
+      const size_t shared = job.plane_filters[plane_filter].rows.starts.size() < extent ? 2 : 1;
+      resamplers[plane_filter].Run(done / shared, (thickness + shared - 1) / shared,
+                                   band.picture());
     }
     const Picture place =
         From(target, job.transposed ? done : 0, job.transposed ? 0 : done, job.sample_bytes());
@@ -112,37 +114,35 @@ void RenderBands(const Rendering& job, const std::vector<SourcePlane>& source,
 
 }  // namespace
 
-uint64_t TargetSize(const Rendering& rendering) {
-  const Picture& to = rendering.to;
+uint64_t TargetSize(const ConvertJob& job) {
+  const Picture& to = job.to;
   uint64_t size = 0;
   for (size_t plane = 0; plane < PlaneCount(to.packing); plane++) {
-    size += uint64_t{RowBytes(to.packing, plane, rendering.width)} *
-            PlaneRows(to, plane, rendering.height);
+    size += uint64_t{RowBytes(to.packing, plane, job.width)} * PlaneRows(to, plane, job.height);
   }
-  return size * rendering.sample_bytes();
+  return size * job.sample_bytes();
 }
 
-Picture TightTarget(const Rendering& rendering, uint8_t* memory) {
-  Picture target = rendering.to;
+Picture TightTarget(const ConvertJob& job, uint8_t* memory) {
+  Picture target = job.to;
   for (size_t plane = 0; plane < PlaneCount(target.packing); plane++) {
     target.planes[plane] = memory;
-    target.strides[plane] =
-        RowBytes(target.packing, plane, rendering.width) * rendering.sample_bytes();
-    memory += target.strides[plane] * PlaneRows(target, plane, rendering.height);
+    target.strides[plane] = RowBytes(target.packing, plane, job.width) * job.sample_bytes();
+    memory += target.strides[plane] * PlaneRows(target, plane, job.height);
   }
   return target;
 }
 
-void Render(const Rendering& job, const std::vector<SourcePlane>& source, const Picture& target) {
+void Render(const ConvertJob& job, const std::vector<SourcePlane>& source, const Picture& target) {
   PaintBars(job, target);
   const Picture inner = From(target, job.inner.left, job.inner.top, job.sample_bytes());
-  if (!job.passes.empty()) return RenderBands(job, source, inner);
+  if (!job.plane_filters.empty()) return RenderBands(job, source, inner);
   Picture from = job.from;
   for (size_t plane = 0; plane < job.plane_order.size(); plane++) {
     from.planes[plane] = const_cast<uint8_t*>(source[job.plane_order[plane]].data);
     from.strides[plane] = source[job.plane_order[plane]].stride;
   }
-  Convert({job.inner.width, job.inner.height, from, inner, job.recipe},
+  Convert({job.inner.width, job.inner.height, from, inner, job.coefficients},
           job.kernels->find(from.packing, target.packing));
 }
 

@@ -19,17 +19,17 @@ struct Rectangle {
   size_t height;
 };
 
-struct Rendering {
+struct ConvertJob {
   const Kernels* kernels;
   Unpack unpack;
   std::vector<PlaneSize> source_sizes;
   std::vector<size_t> plane_order;
-  std::vector<Pass> passes;
+  std::vector<PlaneFilter> plane_filters;
   bool transposed;
   // Of these two pictures, only the packing and half_height count.
   Picture from;
   Picture to;
-  Recipe recipe;
+  Coefficients coefficients;
   size_t width;
   size_t height;
   Rectangle inner;
@@ -39,12 +39,12 @@ struct Rendering {
   size_t sample_bytes() const { return floats.empty() ? 1 : sizeof(float); }
 };
 
-uint64_t TargetSize(const Rendering& rendering);
+uint64_t TargetSize(const ConvertJob& job);
 
 // The result, tightly packed in TargetSize bytes of memory.
-Picture TightTarget(const Rendering& rendering, uint8_t* memory);
+Picture TightTarget(const ConvertJob& job, uint8_t* memory);
 
 // The caller has checked that the planes hold source_sizes.
-void Render(const Rendering& job, const std::vector<SourcePlane>& source, const Picture& target);
+void Render(const ConvertJob& job, const std::vector<SourcePlane>& source, const Picture& target);
 
 }  // namespace videobuf::pixels

@@ -15,17 +15,18 @@ bool IsPlain(const Channel& channel) {
 
 }  // namespace
 
-Resampler::Resampler(const Kernels& kernels, const Pass& pass, const Unpack& unpack,
+Resampler::Resampler(const Kernels& kernels, const PlaneFilter& plane_filter, const Unpack& unpack,
                      const SourcePlane& plane, bool transposed)
     : kernels_(kernels),
-      pass_(pass),
-      source_(kernels, unpack, plane, pass.rows.taps),
+      plane_filter_(plane_filter),
+      source_(kernels, unpack, plane, plane_filter.rows.taps),
       transposed_(transposed),
-      plain_(std::all_of(pass.channels.begin(), pass.channels.end(), IsPlain) && !transposed),
-      taps_(pass.rows.even_taps()) {
+      plain_(std::all_of(plane_filter.channels.begin(), plane_filter.channels.end(), IsPlain) &&
+             !transposed),
+      taps_(plane_filter.rows.even_taps()) {
   if (plain_) return;
   size_t most = 0;
-  for (const auto& [offset, step, band_plane, columns] : pass.channels) {
+  for (const auto& [offset, step, band_plane, columns] : plane_filter.channels) {
     const auto [first, last] = std::minmax_element(columns.starts.begin(), columns.starts.end());
     begin_ = std::min(begin_, offset + *first * step);
     end_ = std::max(end_, offset + (*last + columns.taps - 1) * step + 1);
@@ -44,7 +45,7 @@ void Resampler::Run(size_t first, size_t count, const Picture& band) {
 }
 
 void Resampler::WeighRows(size_t index, size_t from_byte, size_t bytes, uint8_t* to) {
-  const Filter& filter = pass_.rows;
+  const Filter& filter = plane_filter_.rows;
   const size_t start = filter.starts[index];
   if (filter.taps == 1) {
     std::memcpy(to, source_.Get(start) + from_byte, bytes);
@@ -57,7 +58,7 @@ void Resampler::WeighRows(size_t index, size_t from_byte, size_t bytes, uint8_t*
 
 void Resampler::CopyAcross(size_t first, size_t count, const Picture& band) {
   for (size_t row = 0; row < count; row++) {
-    for (const auto& [offset, step, plane, columns] : pass_.channels) {
+    for (const auto& [offset, step, plane, columns] : plane_filter_.channels) {
       WeighRows(first + row, offset + columns.starts[0], columns.starts.size(),
                 band.planes[plane] + row * band.strides[plane]);
     }
@@ -70,7 +71,7 @@ void Resampler::WeighAcross(size_t first, size_t count, const Picture& band, siz
   for (size_t row = 0; row < count; row++)
     WeighRows(first + row, begin_, bytes, rows_.data() + row * stride);
   kernels_.transpose(rows_.data(), stride, lanes_.data() + begin_ * kLanes, kLanes, kLanes, bytes);
-  for (const auto& [offset, step, plane, columns] : pass_.channels) {
+  for (const auto& [offset, step, plane, columns] : plane_filter_.channels) {
     const uint8_t* from = lanes_.data() + offset * kLanes;
     const size_t band_stride = band.strides[plane];
     if (transposed_) {

@@ -18,7 +18,7 @@ struct Channel {
   Filter columns;
 };
 
-struct Pass {
+struct PlaneFilter {
   size_t plane;
   Filter rows;
   std::vector<Channel> channels;
@@ -43,11 +43,11 @@ class Scratch {
 
 class Resampler {
  public:
-  Resampler(const Kernels& kernels, const Pass& pass, const Unpack& unpack,
+  Resampler(const Kernels& kernels, const PlaneFilter& plane_filter, const Unpack& unpack,
             const SourcePlane& plane, bool transposed);
 
-  // Makes `count` of the pass's rows from `first` on: as the band's rows or, if it is transposed,
-  // its columns. The band has room for whole lanes both ways.
+  // Makes `count` of the plane filter's rows from `first` on: as the band's rows or, if it is
+  // transposed, its columns. The band has room for whole lanes both ways.
   void Run(size_t first, size_t count, const Picture& band);
 
  private:
@@ -56,7 +56,7 @@ class Resampler {
   void WeighAcross(size_t first, size_t count, const Picture& band, size_t lane);
 
   const Kernels& kernels_;
-  const Pass& pass_;
+  const PlaneFilter& plane_filter_;
   SourceRows source_;
   bool transposed_;
   // Every channel is a plain run of a row's bytes.

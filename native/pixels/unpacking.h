@@ -1,5 +1,5 @@
 // The loops that make bytes of deep, packed and Bayer samples, and floats of bytes. They are plain
-// code, which the compiler vectorises for each instruction set. lib/image/fallback/unpack.ts
+// code, which the compiler vectorises for each instruction set. lib/image/reference/unpack.ts
 // repeats them.
 #pragma once
 

@@ -1,7 +1,7 @@
 // RGB in any format that `convert` reads, as a camera would send it. `convert` writes only a few.
 import { layOutPlanes, totalSize } from '../../format/layout';
 import { isRgbPacking, type Samples, sourceSamples } from '../../image/packings';
-import { locate, sharing } from '../../image/passes';
+import { locate, sharing } from '../../image/plane-filters';
 import type { Unpack } from '../../native/pixels';
 import { type Colour, toYuv } from '../../virtual/pattern';
 

@@ -1,13 +1,13 @@
 // What native/pixels/render.cc does, for where the addon is absent. The band is the whole picture.
-import type { PixelPlane, RenderJob } from '../../native/pixels';
-import { isPlain, plainJob, planeSizes, tightPlanes, tightSize } from '../plain-job';
+import type { PixelPlane, ConvertJob } from '../../native/pixels';
+import { isPlain, rowLoopArgs, planeSizes, tightPlanes, tightSize } from '../row-loop-args';
 import { convertInJavaScript } from './convert';
 import { resample } from './resample';
 import { unpackPlane } from './unpack';
 
 const { fround } = Math;
 
-function fillBand(job: RenderJob, source: readonly PixelPlane[]): PixelPlane[] {
+function fillBand(job: ConvertJob, source: readonly PixelPlane[]): PixelPlane[] {
   const { unpack, inner, transposed } = job;
   const planes = job.sourceSizes.map(({ samples, rows }, index) =>
     unpackPlane(source[index] as PixelPlane, unpack, samples, rows),
@@ -16,7 +16,7 @@ function fillBand(job: RenderJob, source: readonly PixelPlane[]): PixelPlane[] {
     data: new Uint8Array(stride * rows),
     stride,
   }));
-  for (const { plane, rows, channels } of job.passes) {
+  for (const { plane, rows, channels } of job.planeFilters) {
     for (const { offset, step, bandPlane, columns } of channels) {
       const from = { ...(planes[plane] as PixelPlane), offset, step };
       resample(from, { rows, columns, transposed }, band[bandPlane] as PixelPlane);
@@ -30,7 +30,7 @@ export function toFloat(floats: Float32Array, channel: number, level: number): n
   return fround(level - (floats[2 * channel] ?? 0)) / (floats[2 * channel + 1] ?? 1);
 }
 
-function toFloats({ floats, to }: RenderJob, levels: Uint8Array, plane: number): Uint8Array {
+function toFloats({ floats, to }: ConvertJob, levels: Uint8Array, plane: number): Uint8Array {
   const channel = (at: number): number => (to.packing === 'planarRgb' ? plane : at % 3);
   return new Uint8Array(
     Float32Array.from(levels, (level, at) => toFloat(floats, channel(at), level)).buffer,
@@ -38,7 +38,7 @@ function toFloats({ floats, to }: RenderJob, levels: Uint8Array, plane: number):
 }
 
 /** Paints the whole target with the bars' colour, and lays the picture over that. */
-function layOver(job: RenderJob, picture: readonly PixelPlane[], target: Uint8Array): void {
+function layOver(job: ConvertJob, picture: readonly PixelPlane[], target: Uint8Array): void {
   const sampleBytes = job.floats.length > 0 ? 4 : 1;
   const margins = planeSizes(job.to, job.inner.left, job.inner.top);
   let end = 0;
@@ -62,15 +62,15 @@ function layOver(job: RenderJob, picture: readonly PixelPlane[], target: Uint8Ar
 
 /** Does what the addon's `renderPixels` does. The caller has checked the planes' sizes. */
 export function renderInJavaScript(
-  job: RenderJob,
+  job: ConvertJob,
   source: readonly PixelPlane[],
   target: Uint8Array,
 ): void {
-  if (isPlain(job)) return convertInJavaScript(plainJob(job, source, tightPlanes(job, target)));
-  const band = job.passes.length > 0 ? fillBand(job, source) : undefined;
+  if (isPlain(job)) return convertInJavaScript(rowLoopArgs(job, source, tightPlanes(job, target)));
+  const band = job.planeFilters.length > 0 ? fillBand(job, source) : undefined;
   const planeOrder = band?.map((_, plane) => plane) ?? job.planeOrder;
   const picture = new Uint8Array(tightSize(job.to, job.inner.width, job.inner.height));
-  const step = plainJob({ ...job, planeOrder }, band ?? source, tightPlanes(job, picture));
+  const step = rowLoopArgs({ ...job, planeOrder }, band ?? source, tightPlanes(job, picture));
   convertInJavaScript(step);
   layOver(job, step.target.planes, target);
 }

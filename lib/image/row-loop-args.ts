@@ -1,5 +1,5 @@
-// A job with no passes and no bars is one run of the row loops, which costs less to describe.
-import type { PixelJob, PixelPlane, PixelShape, RenderJob } from '../native/pixels';
+// A job with no plane filters and no bars is one run of the row loops, which costs less to describe.
+import type { RowLoopArgs, PixelPlane, PixelShape, ConvertJob } from '../native/pixels';
 
 /** The bytes in a row, and the rows, of each plane of a tightly packed picture. */
 export function planeSizes(
@@ -39,13 +39,13 @@ export function tightSize(shape: PixelShape, width: number, height: number): num
   return planeSizes(shape, width, height).reduce((sum, [bytes, rows]) => sum + bytes * rows, 0);
 }
 
-export function isPlain({ passes, inner, width, height }: RenderJob): boolean {
-  return passes.length === 0 && inner.width === width && inner.height === height;
+export function isPlain({ planeFilters, inner, width, height }: ConvertJob): boolean {
+  return planeFilters.length === 0 && inner.width === width && inner.height === height;
 }
 
 /** Cuts memory into the planes of the job's inner picture, tightly packed. */
 export function tightPlanes(
-  { to, inner }: Pick<RenderJob, 'to' | 'inner'>,
+  { to, inner }: Pick<ConvertJob, 'to' | 'inner'>,
   memory: Uint8Array,
 ): PixelPlane[] {
   let end = 0;
@@ -56,14 +56,14 @@ export function tightPlanes(
 }
 
 /** What the row loops need, to convert the source's planes to the job's inner picture. */
-export function plainJob(
+export function rowLoopArgs(
   job: Pick<
-    RenderJob,
+    ConvertJob,
     'from' | 'to' | 'inner' | 'planeOrder' | 'order' | 'gain' | 'bias' | 'weights'
   >,
   source: readonly PixelPlane[],
   target: readonly PixelPlane[],
-): PixelJob {
+): RowLoopArgs {
   const { from, to, inner, order, gain, bias, weights } = job;
   const planes = job.planeOrder.map((index) => source[index] as PixelPlane);
   return {

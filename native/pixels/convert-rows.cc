@@ -1,5 +1,5 @@
 // Walks a picture's rows, and keeps ragged edges away from the row loops.
-#include "pixels/job.h"
+#include "pixels/convert-rows.h"
 
 #include <algorithm>
 #include <cstring>
@@ -30,11 +30,11 @@ void CopyPixels(Packing packing, const Row& from, const Row& to, size_t pixels) 
 }
 
 // Completes the last pair of an odd row with a copy of its only pixel.
-void RepeatLastPixel(const Job& job, const Row& row, size_t pixels) {
-  const Packing packing = job.source.packing;
+void RepeatLastPixel(const RowLoopArgs& args, const Row& row, size_t pixels) {
+  const Packing packing = args.source.packing;
   if (packing == Packing::kPacked) {
     uint8_t* pair = row[0] + 2 * (pixels - 1);
-    pair[job.recipe.order[2]] = pair[job.recipe.order[0]];
+    pair[args.coefficients.order[2]] = pair[args.coefficients.order[0]];
     return;
   }
   const size_t size = RowBytes(packing, 0, 1);
@@ -52,12 +52,12 @@ class SpareRow {
   std::array<std::array<uint8_t, 4 * kBlock>, kMaxPlanes> planes_{};
 };
 
-void ConvertRows(const Job& job, RowLoop loop) {
-  const Packing source = job.source.packing;
-  const Packing target = job.target.packing;
+void ConvertRows(const RowLoopArgs& args, RowLoop loop) {
+  const Packing source = args.source.packing;
+  const Packing target = args.target.packing;
   const bool in_pairs = HasChromaPlanes(target);
-  const size_t rest = job.width % kBlock;
-  const size_t whole = job.width - rest;
+  const size_t rest = args.width % kBlock;
+  const size_t whole = args.width - rest;
   std::array<SpareRow, 4> spare;
   const Rows spare_from{spare[0].row(), spare[1].row()};
   Rows spare_to{spare[2].row(), spare[2].row()};
@@ -65,20 +65,20 @@ void ConvertRows(const Job& job, RowLoop loop) {
 
   const auto copy_in = [&](const Row& row, const Row& copy) {
     CopyPixels(source, Skip(source, row, whole), copy, rest);
-    if (rest % 2 != 0) RepeatLastPixel(job, copy, rest);
+    if (rest % 2 != 0) RepeatLastPixel(args, copy, rest);
   };
-  for (size_t y = 0; y < job.height; y += in_pairs ? 2 : 1) {
+  for (size_t y = 0; y < args.height; y += in_pairs ? 2 : 1) {
     // The last row of an odd picture is paired with itself.
-    const size_t below = in_pairs ? std::min(y + 1, job.height - 1) : y;
-    const Rows from{RowAt(job.source, y), RowAt(job.source, below)};
-    const Rows to{RowAt(job.target, y), RowAt(job.target, below)};
-    if (whole > 0) loop(job.recipe, from, to, whole);
+    const size_t below = in_pairs ? std::min(y + 1, args.height - 1) : y;
+    const Rows from{RowAt(args.source, y), RowAt(args.source, below)};
+    const Rows to{RowAt(args.target, y), RowAt(args.target, below)};
+    if (whole > 0) loop(args.coefficients, from, to, whole);
     if (rest == 0) continue;
 
     // What is left of a row goes through a whole block of spare memory.
     copy_in(from.upper, spare_from.upper);
     if (in_pairs) copy_in(from.lower, spare_from.lower);
-    loop(job.recipe, spare_from, spare_to, kBlock);
+    loop(args.coefficients, spare_from, spare_to, kBlock);
     CopyPixels(target, spare_to.upper, Skip(target, to.upper, whole), rest);
     if (in_pairs) CopyPixels(target, spare_to.lower, Skip(target, to.lower, whole), rest);
   }
@@ -91,13 +91,13 @@ bool IsOneRun(const Picture& picture, size_t width) {
 
 }  // namespace
 
-void Convert(Job job, RowLoop loop) {
+void Convert(RowLoopArgs args, RowLoop loop) {
   // Rows that follow each other without a gap are one long row, which spares the work per row.
-  if (IsOneRun(job.source, job.width) && IsOneRun(job.target, job.width)) {
-    job.width *= job.height;
-    job.height = 1;
+  if (IsOneRun(args.source, args.width) && IsOneRun(args.target, args.width)) {
+    args.width *= args.height;
+    args.height = 1;
   }
-  ConvertRows(job, loop);
+  ConvertRows(args, loop);
 }
 
 }  // namespace videobuf::pixels

@@ -1,10 +1,10 @@
 import type { ColorSpace } from '../format/color-space';
-import type { PixelJob } from '../native/pixels';
+import type { RowLoopArgs } from '../native/pixels';
 import { oneOf } from '../util/validate';
 import { isRgbPacking, type Samples, sharesChroma } from './packings';
 
 /** The part of a job that depends only on the two formats and the source's colour space. */
-export interface Recipe extends Pick<PixelJob, 'order' | 'gain' | 'bias' | 'weights'> {
+export interface Coefficients extends Pick<RowLoopArgs, 'order' | 'gain' | 'bias' | 'weights'> {
   /** Which of the source's planes to give to the row loops, in turn. */
   readonly planeOrder: readonly number[];
   /** The result's. */
@@ -95,12 +95,12 @@ function channelsToTake({ packing }: Samples, blueFirst: boolean): string[] {
 }
 
 /** Chooses the coefficients and the order of channels for a conversion. `coding` is a YUV result's. */
-export function makeRecipe(
+export function coefficientsFor(
   from: Samples,
   to: Samples,
   source: ColorSpace,
   coding?: Coding,
-): Recipe {
+): Coefficients {
   knownMatrix(source.matrix, 'colorSpace.matrix');
   const result = { ...resultColorSpace(from, to, source), ...(sharesChroma(to.packing) && coding) };
   // Blue is to U what red is to V, so exchanging the chromas and their weights gives BGR for RGB.

@@ -1,6 +1,6 @@
 // The row loops for where the addon is absent. The arithmetic is that of native/pixels/loops.h,
 // step for step, so that both give the same bytes.
-import type { PixelJob, PixelPlanes } from '../../native/pixels';
+import type { RowLoopArgs, PixelPlanes } from '../../native/pixels';
 import { isRgbPacking } from '../packings';
 
 // In a vm context, as under Jest, looking up a global costs more than converting a pixel.
@@ -77,11 +77,11 @@ const weigh = (sample: number, weight: number): number => (sample * weight + 163
 const mix = (u: number, v: number, ofU: number, ofV: number): number =>
   weigh((u - 128) * 256, ofU) + weigh((v - 128) * 256, ofV);
 
-function toRgb(job: PixelJob, [first, second, third, alpha]: Channels, to: Channels): void {
-  const { width, height, gain, bias } = job;
-  const [vInRed = 0, uInGreen = 0, vInGreen = 0, uInBlue = 0] = job.weights;
+function toRgb(args: RowLoopArgs, [first, second, third, alpha]: Channels, to: Channels): void {
+  const { width, height, gain, bias } = args;
+  const [vInRed = 0, uInGreen = 0, vInGreen = 0, uInBlue = 0] = args.weights;
   const [red, green, blue, opacity] = to;
-  const fromRgb = isRgbPacking(job.source.packing);
+  const fromRgb = isRgbPacking(args.source.packing);
   for (let y = 0; y < height; y++) {
     for (let x = 0; x < width; x++) {
       const level = scale(first.get(x, y), gain) + bias;
@@ -101,12 +101,14 @@ function toRgb(job: PixelJob, [first, second, third, alpha]: Channels, to: Chann
   }
 }
 
-function toLuma(job: PixelJob, [first, second, third]: Channels, [luma]: Channels): void {
-  const { width, height, target } = job;
-  const fromRgb = isRgbPacking(job.source.packing);
-  const isCopy = !fromRgb && target.packing !== 'grey' && job.weights.length === 0;
-  const [r = 0, g = 0, b = 0] = fromRgb ? job.weights : [isCopy ? 8192 : job.gain, ...job.weights];
-  const bias = isCopy ? 0 : job.bias;
+function toLuma(args: RowLoopArgs, [first, second, third]: Channels, [luma]: Channels): void {
+  const { width, height, target } = args;
+  const fromRgb = isRgbPacking(args.source.packing);
+  const isCopy = !fromRgb && target.packing !== 'grey' && args.weights.length === 0;
+  const [r = 0, g = 0, b = 0] = fromRgb
+    ? args.weights
+    : [isCopy ? 8192 : args.gain, ...args.weights];
+  const bias = isCopy ? 0 : args.bias;
   // A packed row of odd width ends with its last luma twice.
   const columns = target.packing === 'packed' ? width + (width & 1) : width;
   for (let y = 0; y < height; y++) {
@@ -120,12 +122,12 @@ function toLuma(job: PixelJob, [first, second, third]: Channels, [luma]: Channel
   }
 }
 
-function toChroma(job: PixelJob, [first, second, third]: Channels, [, u, v]: Channels): void {
-  const { width, height } = job;
-  const [, , , ur = 0, ug = 0, ub = 0, vr = 0, vg = 0, vb = 0] = job.weights;
-  const [, , uu = 4096, uv = 0, vu = 0, vv = 4096] = job.weights;
-  const fromRgb = isRgbPacking(job.source.packing);
-  const rows = job.target.halfHeight ? 2 : 1;
+function toChroma(args: RowLoopArgs, [first, second, third]: Channels, [, u, v]: Channels): void {
+  const { width, height } = args;
+  const [, , , ur = 0, ug = 0, ub = 0, vr = 0, vg = 0, vb = 0] = args.weights;
+  const [, , uu = 4096, uv = 0, vu = 0, vv = 4096] = args.weights;
+  const fromRgb = isRgbPacking(args.source.packing);
+  const rows = args.target.halfHeight ? 2 : 1;
   const neutral = 128 * 32 + 16;
   const sum = (channel: Channel, x: number, y: number): number => {
     const right = min(x + 1, width - 1);
@@ -152,13 +154,13 @@ function toChroma(job: PixelJob, [first, second, third]: Channels, [, u, v]: Cha
 }
 
 /** Does what the addon's `convertPixels` does. The caller has checked the planes' sizes. */
-export function convertInJavaScript(job: PixelJob): void {
-  const from = channelsOf(job.source, job.order);
-  const to = channelsOf(job.target, [0, 1, 2, 3]);
-  if (isRgbPacking(job.target.packing)) {
-    toRgb(job, from, to);
+export function convertInJavaScript(args: RowLoopArgs): void {
+  const from = channelsOf(args.source, args.order);
+  const to = channelsOf(args.target, [0, 1, 2, 3]);
+  if (isRgbPacking(args.target.packing)) {
+    toRgb(args, from, to);
   } else {
-    toLuma(job, from, to);
-    if (job.target.packing !== 'grey') toChroma(job, from, to);
+    toLuma(args, from, to);
+    if (args.target.packing !== 'grey') toChroma(args, from, to);
   }
 }

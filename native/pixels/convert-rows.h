@@ -53,7 +53,7 @@ constexpr size_t RowBytes(Packing packing, size_t plane, size_t width) {
 
 using Order = std::array<uint8_t, 4>;
 
-struct Recipe {
+struct Coefficients {
   Order order;
   bool opaque;
   // From YUV to YUV: whether the matrix or the range changes.
@@ -77,7 +77,8 @@ struct Rows {
 };
 
 // Converts `width` pixels, a multiple of kBlock above 0, and touches no byte beyond them.
-using RowLoop = void (*)(const Recipe& recipe, const Rows& from, const Rows& to, size_t width);
+using RowLoop = void (*)(const Coefficients& coefficients, const Rows& from, const Rows& to,
+                         size_t width);
 constexpr size_t kBlock = 32;
 
 struct Picture {
@@ -92,15 +93,15 @@ constexpr size_t PlaneRows(const Picture& picture, size_t plane, size_t height) 
   return plane > 0 && picture.half_height ? (height + 1) / 2 : height;
 }
 
-struct Job {
+struct RowLoopArgs {
   size_t width;
   size_t height;
   Picture source;
   Picture target;
-  Recipe recipe;
+  Coefficients coefficients;
 };
 
 // The caller has checked that every row lies within its plane.
-void Convert(Job job, RowLoop loop);
+void Convert(RowLoopArgs args, RowLoop loop);
 
 }  // namespace videobuf::pixels

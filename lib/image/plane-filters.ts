@@ -1,7 +1,7 @@
 // Says where each channel lies in the source, and how it gets from there into the band.
-import type { Filter, Pass } from '../native/pixels';
+import type { Filter, PlaneFilter } from '../native/pixels';
 import { makeFilter } from './filter';
-import type { Placement } from './geometry';
+import type { Transform } from './geometry';
 import { isRgbPacking, type Samples, sharesChroma } from './packings';
 
 type Place = [plane: number, offset: number, step: number];
@@ -44,32 +44,32 @@ export function bandFor(from: Samples, to: Samples): Samples {
 }
 
 /** `order` says which of the band's channels each of its planes is to hold. */
-export function makePasses(
+export function makePlaneFilters(
   from: Samples,
   width: number,
   band: Samples,
   order: readonly number[],
-  placement: Placement,
-): Pass[] {
+  transform: Transform,
+): PlaneFilter[] {
   const filters = new Map<string, Filter>();
   const filterFor = (axis: 'x' | 'y', before: number, after: number): Filter => {
     const key = `${axis}${before}${after}`;
-    const filter = filters.get(key) ?? makeFilter(placement[axis], before, after);
+    const filter = filters.get(key) ?? makeFilter(transform[axis], before, after);
     filters.set(key, filter);
     return filter;
   };
-  const passes: Pass[] = [];
+  const planeFilters: PlaneFilter[] = [];
   order.forEach((index, bandPlane) => {
     const channel = band.channels.charAt(index);
     const [plane, offset, step] = locate(from, channel, width);
     const before = sharing(from, channel);
     const after = sharing(band, channel);
-    if (placement.transposed) after.reverse();
+    if (transform.transposed) after.reverse();
     const rows = filterFor('y', before[1], after[1]);
     const entry = { offset, step, bandPlane, columns: filterFor('x', before[0], after[0]) };
-    const pass = passes.find((each) => each.plane === plane && each.rows === rows);
-    if (pass) (pass.channels as (typeof entry)[]).push(entry);
-    else passes.push({ plane, rows, channels: [entry] });
+    const planeFilter = planeFilters.find((each) => each.plane === plane && each.rows === rows);
+    if (planeFilter) (planeFilter.channels as (typeof entry)[]).push(entry);
+    else planeFilters.push({ plane, rows, channels: [entry] });
   });
-  return passes;
+  return planeFilters;
 }
