@@ -82,7 +82,7 @@ int Mapping::MoveIn(void* pages) {
   return error;
 }
 
-int Mapping::Evacuate() {
+int Mapping::DetachFromDevice() {
   void* pages = mmap(nullptr, size_, kReadWrite, kAnonymous, -1, 0);
   if (pages == MAP_FAILED) return -errno;
   std::memcpy(pages, base_, size_);

@@ -28,7 +28,7 @@ class Mapping {
   void Expose() { exposed_ = true; }
 
   // Lets go of the device but keeps the contents, at the same address. Gives 0 or a negated errno.
-  int Evacuate();
+  int DetachFromDevice();
 
  private:
   Mapping(size_t size, size_t span) : size_(size), span_(span) {}

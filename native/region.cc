@@ -140,8 +140,8 @@ Napi::Value Transfer(const Napi::CallbackInfo& info) {
   return OffLoop(info.Env(), std::move(work), ToNumber);
 }
 
-Napi::Value Evacuate(const Napi::CallbackInfo& info) {
-  return ToNumber(info.Env(), MappingArg(info[0])->Evacuate());
+Napi::Value DetachFromDevice(const Napi::CallbackInfo& info) {
+  return ToNumber(info.Env(), MappingArg(info[0])->DetachFromDevice());
 }
 
 void Retire(const Napi::CallbackInfo& info) { Handle<Region>::Unwrap(info[0], "region").LetGo(); }
@@ -166,7 +166,7 @@ void InitRegions(Napi::Env env, Napi::Object exports) {
   exports.Set("copyIn", Napi::Function::New<Copy<true>>(env));
   exports.Set("read", Napi::Function::New<Transfer<false>>(env));
   exports.Set("write", Napi::Function::New<Transfer<true>>(env));
-  exports.Set("evacuate", Napi::Function::New(env, Evacuate));
+  exports.Set("detachFromDevice", Napi::Function::New(env, DetachFromDevice));
   exports.Set("retire", Napi::Function::New(env, Retire));
 }
 

@@ -23,7 +23,7 @@ import {
 import type { DeviceConnection } from './device-connection';
 import {
   createFrameStream,
-  FLUSH_PATIENCE_MS,
+  FLUSH_TIMEOUT_MS,
   pipeFrames,
   type PipeOptions,
   type StreamOptions,
@@ -176,7 +176,7 @@ export class Camera {
       await this.#connection.lastPort.close();
     }
     await Promise.allSettled(this.#sinks);
-    if (this.#flushing.size > 0) await within(FLUSH_PATIENCE_MS, Promise.all(this.#flushing));
+    if (this.#flushing.size > 0) await within(FLUSH_TIMEOUT_MS, Promise.all(this.#flushing));
     // Their callers learn how they ended before a program that exits now has gone.
     await immediate();
   }

@@ -1,4 +1,4 @@
-import type { Wishes } from '../device/negotiate';
+import type { FormatRequest } from '../device/negotiate';
 import { DEFAULT_BUFFERS } from '../port/buffers';
 import { clearTimeout, setTimeout } from '../util/clock';
 import { hasCode, toError, V4l2Error } from '../util/errors';
@@ -15,7 +15,7 @@ import { Timeline } from './timeline';
 import { explainTimeout, noSignalError } from './timeout-error';
 
 /** A consumer that gives up during a slow start is not kept waiting for all of it. */
-const START_PATIENCE_MS = 1000;
+const START_TIMEOUT_MS = 1000;
 
 /** Not every receiver has an event for a signal that arrives, or settles. */
 const SIGNAL_CHECK_MS = 1000;
@@ -70,15 +70,15 @@ export class Capture implements SharedCapture, SessionListener {
       const reason = `another consumer is streaming with memory '${other.options.memory ?? ''}'`;
       return reader.end(new V4l2Error('EBUSY', reason, { path }));
     }
-    const memorize =
+    const firstToReconnect =
       reader.options.reconnect && !this.#readers.some(({ options }) => options.reconnect);
     this.#setReaders([...this.#readers, reader]);
     this.serve();
-    this.review(memorize === true);
+    this.review(firstToReconnect === true);
   }
 
   review(reconnects: boolean): void {
-    void this.#reconcile(reconnects ? () => this.device.memorize() : undefined);
+    void this.#reconcile(reconnects ? () => this.device.rememberSettings() : undefined);
   }
 
   settled(): Promise<void> {
@@ -91,8 +91,8 @@ export class Capture implements SharedCapture, SessionListener {
     if (this.#readers.length > 0) return;
     const search = this.#search;
     search?.controller.abort();
-    const patience = this.#is('starting', 'restarting') ? START_PATIENCE_MS : Infinity;
-    await within(patience, Promise.all([this.#reconcile(), search?.done]));
+    const timeout = this.#is('starting', 'restarting') ? START_TIMEOUT_MS : Infinity;
+    await within(timeout, Promise.all([this.#reconcile(), search?.done]));
   }
 
   offer(captured: CaptureBuffer): void {
@@ -133,10 +133,10 @@ export class Capture implements SharedCapture, SessionListener {
   }
 
   /** Loops that are running go on in the new format, or in the old one if this fails. */
-  async configure(wishes: Wishes): Promise<void> {
+  async configure(request: FormatRequest): Promise<void> {
     const configuring = this.#serial.run(async () => {
       await this.#endStream(false);
-      await this.device.configure(wishes);
+      await this.device.configure(request);
     });
     const resuming = this.#reconcile();
     await configuring.finally(() => resuming);
@@ -161,7 +161,7 @@ export class Capture implements SharedCapture, SessionListener {
     clearTimeout(this.#signalCheck);
     if (this.#noSignal)
       this.#signalCheck = setTimeout(() => void this.#reconcile(), SIGNAL_CHECK_MS).unref();
-    if (this.#noSignal !== hadNoSignal) this.#rewait();
+    if (this.#noSignal !== hadNoSignal) this.#resetTimeout();
     if (state.name === 'idle') this.timeline.sequence = -1;
   }
 
@@ -247,17 +247,17 @@ export class Capture implements SharedCapture, SessionListener {
   }
 
   /** The camera has gone or come back, which changes how long those who reconnect will wait. */
-  #rewait(): void {
+  #resetTimeout(): void {
     for (const reader of this.#readers)
-      if (reader.waiting && reader.options.reconnect) reader.rewait();
+      if (reader.waiting && reader.options.reconnect) reader.resetTimeout();
   }
 
-  async #endStream(rescue = true): Promise<void> {
+  async #endStream(keepFrames = true): Promise<void> {
     const { session } = this;
     if (!session) return;
     this.#enter({ name: 'stopped' });
     const stopping = session.stop();
-    for (const reader of this.#readers) reader.vacate(rescue);
+    for (const reader of this.#readers) reader.flush(keepFrames);
     this.#orphans = [...this.#orphans, ...session.buffers].filter(({ borrower }) => borrower);
     await stopping;
   }
@@ -280,7 +280,7 @@ export class Capture implements SharedCapture, SessionListener {
     if (lost) await this.#source.stop();
     for (const reader of this.#readers)
       if (!lost || !reader.options.reconnect) reader.end(this.device.lost ?? error);
-    this.#rewait();
+    this.#resetTimeout();
     if (lost && this.#readers.length > 0 && !this.#search) {
       const controller = new AbortController();
       const search = { controller, done: this.#awaitReturn(controller.signal) };
@@ -298,7 +298,7 @@ export class Capture implements SharedCapture, SessionListener {
         await port.close();
       } else {
         await this.device.adopt(port);
-        this.#rewait();
+        this.#resetTimeout();
       }
     });
   }

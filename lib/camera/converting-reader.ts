@@ -35,7 +35,7 @@ interface Failed {
 }
 
 /** More frames in a row than this that cannot be read are a fault of the camera, not of a frame. */
-export const MOST_SKIPPED = 30;
+export const MAX_SKIPPED = 30;
 
 const isFaultOfFrame = (error: Error): boolean =>
   hasCode(error, 'ERR_INVALID_JPEG') || hasCode(error, 'ERR_FRAME_TOO_SHORT');
@@ -77,7 +77,7 @@ export class ConvertingReader implements ItemSource<Frame> {
         const value = Object.assign(outcome, { dropped: outcome.dropped + lost });
         return { done: false, value };
       }
-      if (isFaultOfFrame(outcome.error) && skipped < MOST_SKIPPED) {
+      if (isFaultOfFrame(outcome.error) && skipped < MAX_SKIPPED) {
         lost += 1 + outcome.dropped;
         this.#capture.meter.delivered--;
         this.#capture.meter.dropped++;

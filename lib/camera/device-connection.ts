@@ -1,7 +1,7 @@
 import { isAuto } from '../device/auto-format';
 import { Controls } from '../device/controls';
 import { adviseAuto } from '../device/format-advice';
-import { mustSetFormat, negotiate, type Wishes } from '../device/negotiate';
+import { mustSetFormat, negotiate, type FormatRequest } from '../device/negotiate';
 import { describeFormat, type Format, interpretFormat } from '../format/format';
 import type { KernelNode } from '../kernel/kernel-port';
 import type { FieldOrder, Port } from '../port/port';
@@ -22,32 +22,32 @@ export class DeviceConnection {
   lost: Error | undefined;
   closed = false;
   #port: CameraPort;
-  #wishes: Wishes;
+  #request: FormatRequest;
   /** Until it has been used. */
   #warn: ((warning: Error) => void) | undefined;
 
   private constructor(
     port: CameraPort,
     public format: Format,
-    wishes: Wishes,
+    request: FormatRequest,
     /** The user's, which overrules the driver. */
     readonly fieldOrder: FieldOrder | undefined,
   ) {
     this.#port = port;
-    this.#wishes = { ...wishes, exact: undefined };
+    this.#request = { ...request, exact: undefined };
   }
 
   static async create(
     port: CameraPort,
-    wishes: Wishes,
+    request: FormatRequest,
     fieldOrder: FieldOrder | undefined,
     warn: (warning: Error) => void,
   ): Promise<DeviceConnection> {
     await port.followSignal();
-    const format = await negotiate(port, wishes);
-    const connection = new DeviceConnection(port, format, wishes, fieldOrder);
+    const format = await negotiate(port, request);
+    const connection = new DeviceConnection(port, format, request, fieldOrder);
     connection.#warn = warn;
-    await connection.#advise(wishes);
+    await connection.#advise(request);
     return connection;
   }
 
@@ -64,17 +64,17 @@ export class DeviceConnection {
   }
 
   /** The stride that was requested earlier, if `request` is for the present format and size. */
-  strideFor({ format, width, height }: Wishes): number | undefined {
+  strideFor({ format, width, height }: FormatRequest): number | undefined {
     const present = this.format;
     const sameSize = width === present.width && height === present.height;
-    return sameSize && format?.join() === present.fourcc ? this.#wishes.stride : undefined;
+    return sameSize && format?.join() === present.fourcc ? this.#request.stride : undefined;
   }
 
-  async configure(given: Wishes): Promise<void> {
+  async configure(given: FormatRequest): Promise<void> {
     const resized = given.width !== undefined || given.height !== undefined;
     // A stride is wrong or right for one mode only.
-    const stride = given.stride ?? (resized || given.format ? undefined : this.#wishes.stride);
-    const { width, height, fps, keepSize } = this.#wishes;
+    const stride = given.stride ?? (resized || given.format ? undefined : this.#request.stride);
+    const { width, height, fps, keepSize } = this.#request;
     // 'auto' takes nothing from the device, so what this program wished for earlier still holds.
     const earlier = given.format?.some(isAuto) && {
       keepSize: keepSize ?? (width ?? height) !== undefined,
@@ -82,10 +82,10 @@ export class DeviceConnection {
     };
     this.format = await negotiate(this.port, { ...earlier, ...given, stride });
     const size = resized ? { width: given.width, height: given.height } : {};
-    this.#wishes = { ...this.#wishes, ...given, ...size, stride, exact: undefined };
+    this.#request = { ...this.#request, ...given, ...size, stride, exact: undefined };
     // The format stayed, and is to stay if another program changes it.
-    if (!given.format && this.#wishes.format?.some(isAuto))
-      this.#wishes.format = [this.format.fourcc];
+    if (!given.format && this.#request.format?.some(isAuto))
+      this.#request.format = [this.format.fourcc];
     await this.#advise(given);
   }
 
@@ -99,8 +99,8 @@ export class DeviceConnection {
     const force = mustSetFormat(this.port);
     this.format =
       same && !force
-        ? interpretFormat(stated, this.#wishes.stride)
-        : await negotiate(this.port, { ...this.#wishes, force });
+        ? interpretFormat(stated, this.#request.stride)
+        : await negotiate(this.port, { ...this.#request, force });
   }
 
   /**
@@ -134,30 +134,30 @@ export class DeviceConnection {
   async adopt(port: CameraPort): Promise<void> {
     this.#port = port;
     this.lost = undefined;
-    await port.node?.identity.watchTwins();
+    await port.node?.identity.watchIdentical();
     const { fourcc, width, height, fps } = this.format;
     const restore = async (): Promise<void> => {
       this.format = await negotiate(port, {
-        ...this.#wishes,
+        ...this.#request,
         format: [fourcc],
         width,
         height,
         fps,
       });
-      await this.controls.recall();
+      await this.controls.restoreSettings();
     };
     await persist(restore, (error) => !this.closed && !hasCode(error, 'ENODEV'));
   }
 
   /** Notes the controls as they are, whoever set them, and from now on the device's twins. */
-  async memorize(): Promise<void> {
-    if (!this.closed && !this.lost) await this.#port.node?.identity.watchTwins();
-    await this.controls.memorize().catch(ignore);
+  async rememberSettings(): Promise<void> {
+    if (!this.closed && !this.lost) await this.#port.node?.identity.watchIdentical();
+    await this.controls.rememberSettings().catch(ignore);
   }
 
-  async #advise(wishes: Wishes): Promise<void> {
-    if (wishes.format || !this.#warn) return;
-    const advice = await adviseAuto(this.#port, wishes, this.format).catch(ignore);
+  async #advise(request: FormatRequest): Promise<void> {
+    if (request.format || !this.#warn) return;
+    const advice = await adviseAuto(this.#port, request, this.format).catch(ignore);
     if (!advice) return;
     const miss = `${this.#port.info.path} gives ${describeFormat(this.format)}, the nearest in its present format`;
     this.#warn(

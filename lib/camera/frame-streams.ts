@@ -35,7 +35,7 @@ const checkSink = matching<Writable>(
 );
 
 /** Once the camera is closed, a sink that has stalled is not waited for longer than this. */
-export const FLUSH_PATIENCE_MS = 2000;
+export const FLUSH_TIMEOUT_MS = 2000;
 
 export function createFrameStream(capture: SharedCapture, options: unknown): Readable {
   const given = checkOptions(options, { ...readingSchema, objectMode: boolean });
@@ -164,7 +164,7 @@ export async function pipeFrames(
     }
     capture.closing.wait(waited.signal).then(() => changed.notify(), ignore);
     await changed.until(() => flushed() || capture.closed, reading.signal);
-    await changed.until(flushed, reading.signal, FLUSH_PATIENCE_MS);
+    await changed.until(flushed, reading.signal, FLUSH_TIMEOUT_MS);
   } catch (error) {
     if (end && !state.sinkEnded) trackFlush(sink, flushing);
     throw error;

@@ -1,6 +1,6 @@
 import { findCamera, findRoutedCamera } from '../device/find-camera';
 import { fromMode, type WithMode } from '../device/mode-options';
-import { type FormatOptions, formatSchema, type Wishes } from '../device/negotiate';
+import { type FormatOptions, formatSchema, type FormatRequest } from '../device/negotiate';
 import { checkDeviceChoice, type DeviceChoice, openVideoPort } from '../device/open-port';
 import { PipelinePort } from '../kernel/pipeline/pipeline-port';
 import type { FieldOrder } from '../port/port';
@@ -31,9 +31,9 @@ const checkPipeline = matching<boolean | string>(
 /** @internal What a program that opens cameras for its user decides for them. */
 export interface CameraPolicy {
   /** The formats to find a camera by, if the options name none. */
-  readonly seeks?: readonly string[];
+  readonly searchFormats?: readonly string[];
   /** Fills in what the options left out, once the device is open. */
-  complete?(wishes: Wishes, port: CameraPort): Promise<Wishes>;
+  complete?(request: FormatRequest, port: CameraPort): Promise<FormatRequest>;
   /** Told that another format would have met a wish. */
   warn(warning: Error): void;
 }
@@ -89,11 +89,11 @@ export async function openCameraWith(
     fieldOrder: oneOf(fieldOrders),
     ...formatSchema,
   });
-  const port = await openPort(device, given.format ?? policy.seeks, pipeline);
+  const port = await openPort(device, given.format ?? policy.searchFormats, pipeline);
   try {
-    const wishes = (await policy.complete?.(given, port)) ?? given;
+    const request = (await policy.complete?.(given, port)) ?? given;
     return new Camera(
-      await DeviceConnection.create(port, wishes, fieldOrder, (warning) => policy.warn(warning)),
+      await DeviceConnection.create(port, request, fieldOrder, (warning) => policy.warn(warning)),
     );
   } catch (error) {
     await port.close();

@@ -97,7 +97,7 @@ export class Reader implements AsyncIterableIterator<Frame> {
   #servedInTurn = false;
   readonly #lent = new Fifo<Frame>();
   /** Frames copied out of the buffers of a stream that has stopped. */
-  readonly #rescued: Frame[] = [];
+  readonly #keptFrames: Frame[] = [];
   #joined = false;
   #leaving: Promise<void> | undefined;
   /** Every call gets it until `return`, since the caller may have abandoned the one that met it. */
@@ -133,9 +133,9 @@ export class Reader implements AsyncIterableIterator<Frame> {
     while (this.#lent.length > 0) this.#lent.shift()?.releaseFor('loop');
     if (!this.#joined) this.#join();
     if (this.#leaving) return this.#conclude();
-    if (this.#waiters.length === 0) this.rewait();
+    if (this.#waiters.length === 0) this.resetTimeout();
     // Frames are given out only from the event loop, or a slow consumer would never let it turn.
-    const ready = this.#backlog.length > 0 || this.#rescued.length > 0;
+    const ready = this.#backlog.length > 0 || this.#keptFrames.length > 0;
     if (this.options.latest || ready || this.#servedInTurn)
       this.#turn ??= setImmediate(this.#halfTurn);
     this.#servedInTurn = false;
@@ -180,7 +180,7 @@ export class Reader implements AsyncIterableIterator<Frame> {
     const sameReconnect = !reconnect === !updated.reconnect;
     if (!sameReconnect || buffers !== updated.buffers)
       this.#capture.review(!reconnect && !sameReconnect);
-    if (this.waiting && (!sameReconnect || timeout !== updated.timeout)) this.rewait();
+    if (this.waiting && (!sameReconnect || timeout !== updated.timeout)) this.resetTimeout();
   }
 
   offer(captured: CaptureBuffer, session: Session): void {
@@ -206,7 +206,7 @@ export class Reader implements AsyncIterableIterator<Frame> {
       void this.#promises.shift();
       // In this order it has the shape of V8's own results, which are not searched for a `then`.
       this.#waiters.shift()?.({ value, done: false });
-      if (this.#waiters.length > 0) this.rewait();
+      if (this.#waiters.length > 0) this.resetTimeout();
       else this.#watchdog.pause();
     }
     if (this.#backlog.length > 0 && session && (this.options.flowing || this.#capture.shared)) {
@@ -215,16 +215,16 @@ export class Reader implements AsyncIterableIterator<Frame> {
     }
   }
 
-  /** The stream is stopping. With `rescue`, the frames that it has not given out yet are kept. */
-  vacate(rescue: boolean): void {
+  /** The stream is stopping. With `keepFrames`, the frames that it has not given out yet are kept. */
+  flush(keepFrames: boolean): void {
     // Once only, or a stalled reader would gather frames at every restart.
-    const keep = rescue && !this.options.latest && this.#rescued.length === 0;
-    while (keep && this.#backlog.length > 0) this.#rescued.push(this.#deliver(false));
+    const keep = keepFrames && !this.options.latest && this.#keptFrames.length === 0;
+    while (keep && this.#backlog.length > 0) this.#keptFrames.push(this.#deliver(false));
     this.#trim(0);
   }
 
   /** Gives whoever is waiting the whole time-out again. */
-  rewait(): void {
+  resetTimeout(): void {
     const { session, meter } = this.#capture;
     this.#waits++;
     this.#damagedAtWait = meter.damaged;
@@ -254,7 +254,7 @@ export class Reader implements AsyncIterableIterator<Frame> {
 
   /** Ends it at once, without the frames that it had rescued. */
   cancel(error?: Error): void {
-    this.#rescued.length = 0;
+    this.#keptFrames.length = 0;
     this.end(error);
   }
 
@@ -291,7 +291,7 @@ export class Reader implements AsyncIterableIterator<Frame> {
   }
 
   #take(): Frame | undefined {
-    if (this.#rescued.length > 0) return this.#count(this.#rescued.shift() as Frame);
+    if (this.#keptFrames.length > 0) return this.#count(this.#keptFrames.shift() as Frame);
     if (this.#backlog.length === 0) return undefined;
     // A loan ends at the next call, and for all but the last waiter that has been made already.
     return this.#count(this.#deliver(this.options.zeroCopy === true && this.#waiters.length === 1));
@@ -357,7 +357,7 @@ export class Reader implements AsyncIterableIterator<Frame> {
       const message = `all ${session.lent} buffers are retained, so the camera has none to fill; release() frames, clone() them or ask for more buffers`;
       return this.end(codedError('ERR_BUFFERS_RETAINED', message));
     }
-    if (this.#graced) return this.rewait();
+    if (this.#graced) return this.resetTimeout();
     void capture
       .explainTimeout(this.#timeout, capture.meter.damaged - this.#damagedAtWait)
       .then((error) => {

@@ -207,7 +207,7 @@ export class Session implements CaptureBufferOwner {
     const { timeline, meter } = listener;
     const captured = this.buffers[buffer.index] as CaptureBuffer;
 
-    if (this.#gate && !this.#gate.admits(buffer.timestamp - this.#clockLead))
+    if (this.#gate && !this.#gate.accepts(buffer.timestamp - this.#clockLead))
       return this.requeue(captured);
     this.#gate = undefined;
     captured.load();

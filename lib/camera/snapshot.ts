@@ -37,7 +37,7 @@ export async function takeSnapshot(
   };
   const only = (captured: CaptureBuffer, session: Session): boolean => {
     if (!isFresh(captured, session)) return false;
-    if (reader.waiting) reader.rewait();
+    if (reader.waiting) reader.resetTimeout();
     return ++fresh > skip;
   };
   const reader = new Reader(capture, { ...reading, only });

@@ -23,7 +23,7 @@ export class StartGate {
   ) {}
 
   /** Whether the frame of this time, and so each one after it, was exposed with the controls in force. */
-  admits(timestamp: number): boolean {
+  accepts(timestamp: number): boolean {
     const { fourcc, period, buffers } = this.stream;
     if (!this.#begun) {
       this.#begun = true;

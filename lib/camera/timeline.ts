@@ -56,13 +56,13 @@ export class Timeline {
       this.timestamp = timestamp;
       this.sequence++;
     } else {
-      this.#mend(buffer, timestamp, (this.#seen = this.clock()));
+      this.#repair(buffer, timestamp, (this.#seen = this.clock()));
     }
     this.#driverSequence = sequence;
     this.#driverTimestamp = timestamp;
   }
 
-  #mend({ sequence, field }: VideoBuffer, timestamp: number, arrival: number): void {
+  #repair({ sequence, field }: VideoBuffer, timestamp: number, arrival: number): void {
     const first = this.#first;
     const step = timestamp - this.#driverTimestamp;
     const previous = this.timestamp;

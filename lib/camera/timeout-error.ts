@@ -4,9 +4,9 @@ import { type Reason, withRemedy } from '../util/remedies';
 import { ignore, within } from '../util/waiting';
 
 /** A device that gives no frames may not answer questions either. */
-const ASKING_MS = 300;
+const QUERY_TIMEOUT_MS = 300;
 /** One that has said that it has no signal does answer, however slowly. */
-const EXPLAINING_MS = 10_000;
+const EXPLAIN_TIMEOUT_MS = 10_000;
 const NO_PRODUCER = 'no producer is writing to this v4l2loopback device';
 
 /** Why a stream cannot start on a device that has nothing coming in. */
@@ -30,7 +30,7 @@ export interface TimeoutContext {
 
 async function noSignalReason(port: Port): Promise<Reason> {
   const asking = Promise.resolve(port.explainNoSignal?.()).catch(ignore);
-  return (await within(EXPLAINING_MS, asking)) ?? 'the input has no signal';
+  return (await within(EXPLAIN_TIMEOUT_MS, asking)) ?? 'the input has no signal';
 }
 
 /** The time-out, with its likeliest cause. */
@@ -42,7 +42,10 @@ export async function explainTimeout(port: Port, context: TimeoutContext): Promi
     cause = `${damaged} came, but all were damaged; damaged: 'keep' delivers them, and the stride option may mend short ones`;
   } else if (port.traits.hasProducer && (started || noSignal)) {
     cause = NO_PRODUCER;
-  } else if (noSignal || (started && (await within(ASKING_MS, port.lacksSignal().catch(ignore))))) {
+  } else if (
+    noSignal ||
+    (started && (await within(QUERY_TIMEOUT_MS, port.lacksSignal().catch(ignore))))
+  ) {
     cause = await noSignalReason(port);
   } else if (!started) {
     cause = 'the device has not finished starting';

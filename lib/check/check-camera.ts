@@ -5,7 +5,7 @@ import type { CameraProfile } from '../profile/profile';
 import { profileOf } from '../profile/profile-of';
 import { standardName } from '../profile/standard-controls';
 import { hasCode, throwIfAborted } from '../util/errors';
-import { judgeReading, safeControls, tryControl, withShortExposure } from './controls';
+import { checkReading, safeControls, tryControl, withShortExposure } from './controls';
 import { type Find, finderOf, type Finding } from './findings';
 import { noteSettings, restoreSettings, type Settings } from './settings';
 import { spreadOf } from './spread';
@@ -50,7 +50,7 @@ export interface CheckReport {
 const STEPS_AFTER_MODES = 3;
 /** Milliseconds for which a slow mode is tried again. */
 const SECOND_TRIAL = 1500;
-const MOST_SILENT_CONTROLS = 2;
+const MAX_SILENT_CONTROLS = 2;
 const NOT_TRIED = 'not tried, since no mode gave frames';
 
 const isOfRate = ({ code }: Finding): boolean => code === 'slow-rate' || code === 'gaps';
@@ -88,8 +88,8 @@ class CameraCheck {
       });
     }
     // The rest is tried where the camera has the least to do.
-    const [easiest] = working.sort((a, b) => a.width * a.height - b.width * b.height);
-    const canStream = !!easiest && (await enterMode(this.#trial, easiest, () => undefined));
+    const [smallest] = working.sort((a, b) => a.width * a.height - b.width * b.height);
+    const canStream = !!smallest && (await enterMode(this.#trial, smallest, () => undefined));
     await this.#step('memory types', async () => (canStream ? this.#memory() : NOT_TRIED));
     await this.#step('restarting', async (find) => {
       if (!canStream) return NOT_TRIED;
@@ -155,7 +155,7 @@ class CameraCheck {
         'the camera has this control, but the driver cannot describe it',
       );
     }
-    for (const control of present) judgeReading(control, this.findAbout(control.name));
+    for (const control of present) checkReading(control, this.findAbout(control.name));
     const allowed = safeControls(this.before.controls);
     const safe = safeControls(present).filter(({ id }) => allowed.some((each) => each.id === id));
     const { controlsTried } = this.report;
@@ -164,7 +164,7 @@ class CameraCheck {
       controlsTried.push(control.name);
       const find = this.findAbout(control.name);
       const answered = await tryControl({ ...this.#trial, canStream }, control, safe, find);
-      if (!answered && ++silent === MOST_SILENT_CONTROLS) break;
+      if (!answered && ++silent === MAX_SILENT_CONTROLS) break;
     }
     return `${controlsTried.length} of ${present.length} tried`;
   }

@@ -5,7 +5,7 @@ import { totalSize } from '../format/layout';
 import type { Frame } from '../frame/frame';
 import { hasUnits, scanUnits } from '../bitstream/units';
 import { withoutStrayBytes } from '../image/decode';
-import { habitsOfJpeg, isWholeJpeg, repairJpeg } from '../image/jpeg';
+import { quirksOfJpeg, isWholeJpeg, repairJpeg } from '../image/jpeg';
 import { optionalAddon } from '../native/addon';
 import { hasCode, toError } from '../util/errors';
 import type { Find, FindingCode } from './findings';
@@ -17,7 +17,7 @@ const DAMAGE = {
   'jpeg-cut-off': 'were JPEGs that end too soon',
 } as const;
 
-const HABITS = {
+const QUIRKS = {
   lacksTables: ['jpeg-no-huffman-tables', 'its JPEGs have no Huffman tables'],
   hasPadding: ['jpeg-padding', 'its JPEGs are followed by padding'],
   hasSecondEnd: ['jpeg-second-end-marker', 'its JPEGs have a second end marker'],
@@ -33,7 +33,7 @@ export class Contents {
   #frames = 0;
   /** The numbers of the frames that had each kind. */
   readonly #damage = new Map<keyof typeof DAMAGE, number[]>();
-  readonly #habits = new Map<FindingCode, string>();
+  readonly #quirks = new Map<FindingCode, string>();
   readonly #jpegs: Frame[] = [];
   readonly #keyFrames: { hasHeaders: boolean }[] = [];
 
@@ -50,11 +50,11 @@ export class Contents {
       const kind = this.#damageOf(frame);
       this.#damage.set(kind, [...(this.#damage.get(kind) ?? []), number]);
     } else if (isJpeg(fourcc)) {
-      const habits = habitsOfJpeg(frame.data);
-      for (const [habit, [code, message]] of Object.entries(HABITS))
-        if (habits[habit as keyof typeof HABITS]) this.#habits.set(code, message);
+      const quirks = quirksOfJpeg(frame.data);
+      for (const [quirk, [code, message]] of Object.entries(QUIRKS))
+        if (quirks[quirk as keyof typeof QUIRKS]) this.#quirks.set(code, message);
       if (width !== this.format.width || height !== this.format.height)
-        this.#habits.set('jpeg-size', `its JPEGs are ${width}x${height}`);
+        this.#quirks.set('jpeg-size', `its JPEGs are ${width}x${height}`);
       // Neighbours, and ever further apart, since the length of the stream is not known.
       const { length } = this.#jpegs;
       if (number >= FIRST_FRAMES * 4 ** (length >> 1) && length < DECODED_JPEGS)
@@ -64,7 +64,7 @@ export class Contents {
     if (units?.role === 'key') this.#keyFrames.push({ hasHeaders: units.parameters.size > 0 });
   }
 
-  async judge(find: Find): Promise<void> {
+  async report(find: Find): Promise<void> {
     const frames = this.#frames;
     for (const [kind, numbers] of this.#damage) {
       const atStart = numbers.length < frames && numbers.every((number) => number < FIRST_FRAMES);
@@ -79,7 +79,7 @@ export class Contents {
         `${numbers.length} of ${frames} frames ${DAMAGE[kind]}${atStart ? ', at the start' : ''}`,
       );
     }
-    for (const [code, message] of this.#habits)
+    for (const [code, message] of this.#quirks)
       find(code === 'jpeg-size' ? 'warning' : 'note', code, message);
     await this.#decode(find);
     if (!hasUnits(this.format.fourcc) || frames === 0) return;
@@ -101,7 +101,7 @@ export class Contents {
 
   async #decode(find: Find): Promise<void> {
     let [hasStrayBytes, corrupt] = [false, 0];
-    const complaints: string[] = [];
+    const errors: string[] = [];
     for (const frame of this.#jpegs) {
       try {
         const repaired = repairJpeg(frame.data);
@@ -112,15 +112,15 @@ export class Contents {
       } catch (error) {
         // With no decoder here, nothing is known against the camera.
         if (hasCode(error, 'ERR_SHARP_UNAVAILABLE')) break;
-        complaints.push(toError(error).message);
+        errors.push(toError(error).message);
       }
     }
     const share = (count: number): string =>
       `${count} of the ${this.#jpegs.length} JPEGs that were decoded`;
-    const [complaint] = complaints;
-    if (complaint) {
-      const level = complaints.length > 1 ? 'failure' : 'warning';
-      find(level, 'jpeg-undecodable', `${share(complaints.length)} failed: ${complaint}`);
+    const [firstError] = errors;
+    if (firstError) {
+      const level = errors.length > 1 ? 'failure' : 'warning';
+      find(level, 'jpeg-undecodable', `${share(errors.length)} failed: ${firstError}`);
     }
     if (corrupt > 0) find('warning', 'jpeg-corrupt', `${share(corrupt)} lack a part of their data`);
     if (hasStrayBytes)

@@ -9,19 +9,19 @@ import type { Find } from './findings';
 import { rethrowFatal, seconds, since, type Trial, whileStreaming } from './streaming';
 
 /** Only these are ever written. They change nothing but the picture; a vendor's may do anything. */
-const OF_THE_PICTURE = [
+const PICTURE_CONTROLS = [
   ...['brightness', 'contrast', 'saturation', 'hue', 'hue_automatic', 'gamma', 'sharpness'],
   ...['gain', 'gain_automatic', 'backlight_compensation', 'power_line_frequency'],
   ...['white_balance_automatic', 'white_balance_temperature', 'red_balance', 'blue_balance'],
   ...['horizontal_flip', 'vertical_flip', 'exposure_dynamic_framerate'],
 ];
 /** A camera may answer these by moving its iris. */
-const OF_THE_EXPOSURE = ['auto_exposure', 'exposure_time_absolute', 'exposure'];
+const EXPOSURE_CONTROLS = ['auto_exposure', 'exposure_time_absolute', 'exposure'];
 
 /** The controls that may be written: they move no motor, and can be put back as they are. */
 export function safeControls(all: readonly Control[]): Control[] {
   const hasIris = all.some(({ name }) => name.startsWith('iris'));
-  const names = hasIris ? OF_THE_PICTURE : [...OF_THE_PICTURE, ...OF_THE_EXPOSURE];
+  const names = hasIris ? PICTURE_CONTROLS : [...PICTURE_CONTROLS, ...EXPOSURE_CONTROLS];
   const safe = all.filter((control) => {
     const { value, min, step } = control;
     const isOnStep = typeof value !== 'number' || (value - Number(min)) % (Number(step) || 1) === 0;
@@ -109,7 +109,7 @@ async function tryValues({ camera, signal }: Trial, control: Control): Promise<O
 }
 
 /** With its automatic mode off meanwhile, if it has one. */
-async function byHand(
+async function inManualMode(
   trial: Trial,
   control: Control,
   safe: readonly Control[],
@@ -161,10 +161,10 @@ export async function tryControl(
   safe: readonly Control[],
   find: Find,
 ): Promise<boolean> {
-  let outcome = await byHand(trial, control, safe);
+  let outcome = await inManualMode(trial, control, safe);
   const tookNone = outcome?.taken === 0 && outcome.refused.length > 0 && !outcome.isSilent;
   if (tookNone && trial.canStream) {
-    const streaming = await whileStreaming(trial, () => byHand(trial, control, safe));
+    const streaming = await whileStreaming(trial, () => inManualMode(trial, control, safe));
     if (streaming?.taken) {
       find('warning', 'control-needs-stream', 'it is refused unless the camera is streaming');
       outcome = streaming;
@@ -183,7 +183,7 @@ export async function tryControl(
 }
 
 /** What shows without writing. */
-export function judgeReading(control: Control, find: Find): void {
+export function checkReading(control: Control, find: Find): void {
   const { value, min, max } = control;
   if (value === undefined && control.type !== 'button' && !hasFlag(control, 'write-only'))
     find('warning', 'control-unanswered', 'the camera will not say its value');

@@ -2,7 +2,7 @@
 
 const LINK =
   'Plug it straight into the computer, with a short cable and no hub, and look at dmesg.';
-const MENDED =
+const REPAIRED =
   "videobuf mends this in what it saves and serves; give other decoders frame.encode('jpeg').";
 const IDLE = 'If this machine was busy, check again when it is idle.';
 const OWN_TIME =
@@ -33,10 +33,10 @@ const REMEDIES = {
   'jpeg-undecodable': 'Use an uncompressed format, or another size.',
   'jpeg-corrupt': `Such a picture is shifted or grey in part, and is not skipped. Use a smaller mode. ${LINK}`,
   'jpeg-size': 'Go by frame.width and frame.height, and not by camera.format.',
-  'jpeg-no-huffman-tables': MENDED,
-  'jpeg-padding': MENDED,
-  'jpeg-second-end-marker': MENDED,
-  'jpeg-stray-bytes': MENDED,
+  'jpeg-no-huffman-tables': REPAIRED,
+  'jpeg-padding': REPAIRED,
+  'jpeg-second-end-marker': REPAIRED,
+  'jpeg-stray-bytes': REPAIRED,
   'jpeg-thumbnail': 'Do not cut a stream of these at the first end marker; videobuf does not.',
   'no-key-frame':
     'Nothing can be decoded before one. Use MJPEG, or look for a control of the key frame interval.',

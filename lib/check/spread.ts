@@ -1,7 +1,7 @@
 // Which of a camera's modes to try. A webcam may have hundreds.
 import { type Choice, chooseMode, type Mode, type Range } from '../format/modes';
 
-const MOST_MODES = 8;
+const MAX_MODES = 8;
 const USUAL = { fourcc: '', width: 1280, height: 720, fps: 30 };
 /** A range may end at what the driver could address, which is nothing that a sensor gives. */
 const LARGEST_OF_A_RANGE = { width: 1920, height: 1080 };
@@ -10,22 +10,22 @@ const FASTEST_OF_A_RANGE = 30;
 const pixels = ({ width, height }: Choice): number => width * height;
 
 /** The mode at its largest and fastest. */
-function fullest(mode: Mode): Choice {
+function largestAndFastest(mode: Mode): Choice {
   const { fps } = mode;
   const rate =
     'min' in fps ? Math.min(fps.max, Math.max(fps.min, FASTEST_OF_A_RANGE)) : Math.max(...fps);
   const side = (range: number | Range, most: number): number =>
     typeof range === 'number' ? range : most;
-  const wish = {
+  const requested = {
     width: side(mode.width, LARGEST_OF_A_RANGE.width),
     height: side(mode.height, LARGEST_OF_A_RANGE.height),
   };
-  return { ...(chooseMode([mode], wish, USUAL) as Choice), fps: rate > 0 ? rate : undefined };
+  return { ...(chooseMode([mode], requested, USUAL) as Choice), fps: rate > 0 ? rate : undefined };
 }
 
 /** Of one format, by importance: the largest, a usual one, the fastest and the smallest. */
 function extremesOf(modes: readonly Mode[]): Choice[] {
-  const all = modes.map(fullest).sort((a, b) => pixels(b) - pixels(a));
+  const all = modes.map(largestAndFastest).sort((a, b) => pixels(b) - pixels(a));
   const fastest = all.toSorted((a, b) => (b.fps ?? 0) - (a.fps ?? 0))[0];
   const usual = chooseMode(modes, USUAL, USUAL);
   const statesRates = all.some(({ fps }) => fps !== undefined);
@@ -48,6 +48,6 @@ export function spreadOf(modes: readonly Mode[], present: Choice): Choice[] {
   for (const { fourcc, width, height, fps } of [present, ...byImportance])
     distinct.set([fourcc, width, height, fps?.toFixed(2)].join(), { fourcc, width, height, fps });
   return [...distinct.values()]
-    .slice(0, MOST_MODES)
+    .slice(0, MAX_MODES)
     .sort((a, b) => fourccs.indexOf(a.fourcc) - fourccs.indexOf(b.fourcc));
 }

@@ -8,7 +8,7 @@ import { now } from '../util/clock';
 import { hasCode, toError } from '../util/errors';
 import { Contents } from './contents';
 import type { Find } from './findings';
-import { type FrameTimes, judgeTiming } from './timing';
+import { type FrameTimes, checkTiming } from './timing';
 
 export interface Trial {
   readonly camera: Camera;
@@ -48,7 +48,7 @@ export const since = (start: number): number => Math.round((now() - start) / 100
 export const seconds = (milliseconds: number): string => `${(milliseconds / 1000).toFixed(1)} s`;
 
 /** A frame may be a few periods in coming. */
-const patience = ({ camera, timeout }: Trial): number =>
+const frameTimeout = ({ camera, timeout }: Trial): number =>
   Math.max(timeout, 4000 / (camera.format.fps ?? Infinity));
 
 /** Streams until `see` has had enough, and gives the error that came first, if one did. */
@@ -63,7 +63,7 @@ async function stream(
       zeroCopy: true,
       damaged: 'keep',
       signal,
-      timeout: patience(trial),
+      timeout: frameTimeout(trial),
       ...options,
     }))
       if (see(frame)) break;
@@ -74,8 +74,8 @@ async function stream(
   }
 }
 
-function judgeEnding(trial: Trial, error: Error, frames: number, find: Find): void {
-  const silence = seconds(patience(trial));
+function checkEnding(trial: Trial, error: Error, frames: number, find: Find): void {
+  const silence = seconds(frameTimeout(trial));
   if (hasCode(error, 'ENOSPC'))
     find('failure', 'no-bandwidth', 'there is not enough USB bandwidth to start');
   else if (hasCode(error, 'ENOLINK', 'ENODATA')) find('failure', 'no-signal', error.message);
@@ -123,14 +123,14 @@ export async function tryMode(trial: Trial, duration: number, find: Find): Promi
     const passed = since(times[0]?.arrival ?? start);
     return passed >= duration * (times.length < LEAST_FRAMES ? 2 : 1);
   });
-  if (error) judgeEnding(trial, error, times.length, find);
+  if (error) checkEnding(trial, error, times.length, find);
   const startMs = times[0] && Math.round((times[0].arrival - start) / 1000);
   if (startMs && startMs > SLOW_START_MS)
     find('warning', 'slow-start', `the first frame took ${seconds(startMs)}`);
   // Each field comes as a frame of its own, and the rate is that of whole frames.
   const promised = format.fps && format.fps * (format.field === 'alternate' ? 2 : 1);
-  const { fps: measuredFps, dropped } = judgeTiming(times, promised, find);
-  await contents.judge(find);
+  const { fps: measuredFps, dropped } = checkTiming(times, promised, find);
+  await contents.report(find);
   const { fourcc, width, height, fps: promisedFps } = format;
   return {
     fourcc,
@@ -189,7 +189,7 @@ export async function whileStreaming<T>(
   work: () => Promise<T>,
 ): Promise<T | undefined> {
   const { camera, signal } = trial;
-  const frames = camera.frames({ damaged: 'keep', signal, timeout: patience(trial) });
+  const frames = camera.frames({ damaged: 'keep', signal, timeout: frameTimeout(trial) });
   try {
     return (await frames.next().catch(rethrowFatal)) ? await work() : undefined;
   } finally {

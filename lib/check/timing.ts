@@ -30,7 +30,7 @@ const sum = (numbers: readonly number[]): number =>
   numbers.reduce((total, each) => total + each, 0);
 const shown = (fps: number): number => Number(fps.toFixed(fps < 10 ? 2 : 1));
 
-function judgeStamps(frames: readonly FrameTimes[], find: Find): void {
+function checkTimestamps(frames: readonly FrameTimes[], find: Find): void {
   const pairs = frames
     .slice(1)
     .map((frame, index) => [frames[index] as FrameTimes, frame] as const);
@@ -56,14 +56,14 @@ function judgeStamps(frames: readonly FrameTimes[], find: Find): void {
 }
 
 /** Gives the rate at which frames arrived, where there were enough to tell. */
-export function judgeTiming(
+export function checkTiming(
   all: readonly FrameTimes[],
   promised: number | undefined,
   find: Find,
 ): { fps: number | undefined; dropped: number } {
   const frames = all.slice(Math.max(0, Math.min(SETTLING_FRAMES, all.length - LEAST_FRAMES)));
   if (frames.length < LEAST_FRAMES) return { fps: undefined, dropped: 0 };
-  judgeStamps(frames, find);
+  checkTimestamps(frames, find);
   const steps = frames.slice(1).map(({ timestamp, dropped }, index) => ({
     time: timestamp - (frames[index] as FrameTimes).timestamp,
     periods: 1 + dropped,

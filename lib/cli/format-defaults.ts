@@ -4,13 +4,16 @@ import { automaticFormats } from '../device/auto-format';
 import { isJpeg } from '../format/fourcc';
 import type { Container } from '../record/target';
 
-export type FormatDefault = Pick<CameraPolicy, 'seeks' | 'complete'>;
+export type FormatDefault = Pick<CameraPolicy, 'searchFormats' | 'complete'>;
 
 const VIDEO_CODECS = ['H264', 'HEVC'];
 
 /** Chooses among these formats, in the size that the camera has unless another is wished for. */
 export function among(...format: string[]): FormatDefault {
-  return { seeks: format, complete: async (wishes) => ({ ...wishes, format, keepSize: true }) };
+  return {
+    searchFormats: format,
+    complete: async (request) => ({ ...request, format, keepSize: true }),
+  };
 }
 
 /**
@@ -24,7 +27,7 @@ export function forRecording(
   encode: () => void,
 ): FormatDefault {
   return {
-    async complete(wishes, port) {
+    async complete(request, port) {
       const [offered, { fourcc: present }] = [await port.fourccs(), await port.getFormat()];
       const convertible = automaticFormats(offered);
       const stays = VIDEO_CODECS.includes(present) ? [present] : [];
@@ -32,9 +35,9 @@ export function forRecording(
         (fourcc) => container.copies.includes(fourcc) && offered.includes(fourcc),
       );
       const usable = codec === 'copy' ? copied : [...stays, ...convertible];
-      if (usable.length === 0) return wishes;
+      if (usable.length === 0) return request;
       if (convertible.some((fourcc) => !isJpeg(fourcc))) encode();
-      return { ...wishes, format: codec === 'copy' ? copied : [...stays, 'auto'], keepSize: true };
+      return { ...request, format: codec === 'copy' ? copied : [...stays, 'auto'], keepSize: true };
     },
   };
 }

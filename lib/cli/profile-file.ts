@@ -1,12 +1,12 @@
 import { createReadStream } from 'node:fs';
 import { parseProfile } from '../profile/parse-profile';
-import { MOST_LISTING_BYTES } from '../profile/paste';
+import { MAX_LISTING_BYTES } from '../profile/paste';
 import type { CameraProfile } from '../profile/profile';
 import { codedError, toError } from '../util/errors';
 
 /** Reads no more of the file than shows that it is too large. */
 export async function readProfile(path: string): Promise<CameraProfile> {
-  const chunks = (await createReadStream(path, { end: MOST_LISTING_BYTES }).toArray()) as Buffer[];
+  const chunks = (await createReadStream(path, { end: MAX_LISTING_BYTES }).toArray()) as Buffer[];
   try {
     return parseProfile(Buffer.concat(chunks));
   } catch (error) {

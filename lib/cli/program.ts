@@ -19,7 +19,7 @@ import { say } from './terminal';
 import { commandTerms } from './terms';
 import { packageVersion } from './version';
 
-function complain(message: string): void {
+function printError(message: string): void {
   say(`videobuf: ${message.trim().replace(/\s*\n\s*/g, ' ')}`);
 }
 
@@ -28,7 +28,7 @@ function createProgram(context: Context): Command {
     .description('Look at, capture from and share Linux video devices.')
     .version(packageVersion())
     .enablePositionalOptions()
-    .configureOutput({ outputError: (message) => complain(message.replace(/^error: /, '')) })
+    .configureOutput({ outputError: (message) => printError(message.replace(/^error: /, '')) })
     .exitOverride();
   for (const add of [
     addList,
@@ -57,7 +57,7 @@ function watchOutput(): void {
   process.stderr.on('error', ignore);
   process.stdout.on('error', (error: Error) => {
     if (hasCode(error, 'EPIPE')) return;
-    complain(`standard output failed: ${error.message}`);
+    printError(`standard output failed: ${error.message}`);
     process.once('exit', () => (process.exitCode = Exit.FAILED));
   });
 }
@@ -74,7 +74,7 @@ export async function run(words: readonly string[]): Promise<number> {
       return thrown.exitCode && ('status' in thrown ? Number(thrown.status) : Exit.USAGE);
     if (hasCode(thrown, 'ABORT_ERR')) return Number(context.signal.reason);
     const error = toError(thrown);
-    complain(messageIn(commandTerms, error));
+    printError(messageIn(commandTerms, error));
     if (process.env.VIDEOBUF_DEBUG) console.error(error);
     return statusFor(error);
   }

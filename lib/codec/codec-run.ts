@@ -7,7 +7,7 @@ import { hasCode, throwIfAborted, V4l2Error } from '../util/errors';
 import type { Condition } from '../util/waiting';
 import type { IoMode } from '../vb2/types';
 import type { CodecInputs, Item } from './codec-inputs';
-import { patience, QUIET_MS, silenceThatEnds } from './codec-patience';
+import { quietTimeout, QUIET_MS, endOfStreamTimeout } from './codec-timeouts';
 import { CodecResults } from './codec-results';
 import type { CodecSetup, InputFormat } from './codec-setup';
 import { chooseLevel } from './h264-level';
@@ -71,7 +71,7 @@ export class CodecRun {
         } else if (result === 'last' || (!this.#results && this.#sourceChanged)) {
           // The end of the old size and the end of the stream look alike, but for the event.
           await this.setup.node.events.collect();
-          if (!this.#sourceChanged && !this.#goesOn(sink)) break;
+          if (!this.#sourceChanged && !this.#shouldResume(sink)) break;
           await this.#startResults();
         } else if (this.#overdue()) {
           await this.#startResults();
@@ -110,7 +110,7 @@ export class CodecRun {
    * A decoder stops by itself at an end marker in its stream, as between two joined clips, and holds
    * the input after it. One that stops again with nothing done has ended for good.
    */
-  #goesOn(sink: OutputQueue): boolean {
+  #shouldResume(sink: OutputQueue): boolean {
     if (this.setup.kind !== 'decoder' || this.#stopSent) return false;
     const before = this.#stoppedAt;
     this.#stoppedAt = this.#received + sink.returned;
@@ -120,7 +120,7 @@ export class CodecRun {
   /** Whether to go on without the first change of source, or without the LAST buffer after one. */
   #overdue(): boolean {
     const waited = (now() - (this.#awaitedSince ?? Infinity)) / 1000;
-    return waited >= patience(this.options.timeout) && !this.#results?.ready;
+    return waited >= quietTimeout(this.options.timeout) && !this.#results?.ready;
   }
 
   /** Whether a codec that sends no LAST buffer has given all that it will. */
@@ -134,7 +134,7 @@ export class CodecRun {
       counted: !taken.bytestream && this.#received >= this.#sent,
       holdsInput: sink.inFlight > 0,
     };
-    if (quiet < silenceThatEnds(ending, this.options.timeout)) return false;
+    if (quiet < endOfStreamTimeout(ending, this.options.timeout)) return false;
     await node.events.collect();
     return !this.#sourceChanged && !results.ready;
   }
@@ -232,7 +232,7 @@ export class CodecRun {
     const timed = this.#busy(sink) || this.#inputEnded() || this.#awaitedSince !== undefined;
     return this.changed.wait(
       this.options.signal,
-      timed ? patience(this.options.timeout) : Infinity,
+      timed ? quietTimeout(this.options.timeout) : Infinity,
     );
   }
 

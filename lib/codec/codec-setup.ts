@@ -7,7 +7,7 @@ import { findFourcc, fourccToCode } from '../format/fourcc';
 import type { Size } from '../format/picture';
 import { KernelNode, type KernelPort } from '../kernel/kernel-port';
 import type { FormatEntry } from '../kernel/node/formats';
-import type { FormatRequest } from '../port/port';
+import type { DriverFormatRequest } from '../port/port';
 import { V4l2Error } from '../util/errors';
 import { ignore } from '../util/waiting';
 import { bufferTypes } from '../vb2/types';
@@ -161,7 +161,7 @@ export class CodecSetup {
   }
 
   /** Setting either side may reset the other, so neither is set again without need. */
-  async #setBoth(taken: FormatRequest, given: FormatRequest): Promise<void> {
+  async #setBoth(taken: DriverFormatRequest, given: DriverFormatRequest): Promise<void> {
     const { sink, results, output } = this;
     await results.setFormat(given);
     await sink.setFormat(taken);
@@ -184,11 +184,11 @@ export class CodecSetup {
     const { fourcc, width = LIKELY_LARGEST.width, height = LIKELY_LARGEST.height } = input;
     const colorSpace = source?.colorSpace;
     await sink.setFormat({ fourcc, width, height, colorSpace });
-    const roomy = await this.#granted(sink, input);
-    if (this.taken.announcesSize || !source) return roomy;
+    const largest = await this.#granted(sink, input);
+    if (this.taken.announcesSize || !source) return largest;
     // It may decode at the size that it is told. Its buffers stay large, for a stream that grows.
     const size = { width: source.width, height: source.height };
-    await sink.setFormat({ fourcc, ...size, colorSpace, bufferSize: roomy.bufferSizes[0] });
+    await sink.setFormat({ fourcc, ...size, colorSpace, bufferSize: largest.bufferSizes[0] });
     return this.#granted(sink, input);
   }
 

@@ -5,7 +5,7 @@ import {
   distance,
   leastBy,
   type Mode,
-  type ModeWish,
+  type ModeRequest,
   nearestPoint,
   sameRate,
   sizeFor,
@@ -55,12 +55,12 @@ function sensorShape(modes: readonly Mode[]): { width: number; height: number } 
  */
 export function chooseAutomatically(
   modes: readonly Mode[],
-  wish: ModeWish,
+  requested: ModeRequest,
   kept?: { width: number; height: number },
 ): Choice | undefined {
-  const sized = wish.width !== undefined || wish.height !== undefined;
-  const size = sizeFor(wish, sized ? sensorShape(modes) : (kept ?? USUAL));
-  const { fps = USUAL.fps } = wish;
+  const sized = requested.width !== undefined || requested.height !== undefined;
+  const size = sizeFor(requested, sized ? sensorShape(modes) : (kept ?? USUAL));
+  const { fps = USUAL.fps } = requested;
   const choices = modes.map((mode) => nearestPoint(mode, { ...size, fps }));
   return leastBy(choices, (choice) => {
     const [across, down] = [
@@ -70,7 +70,7 @@ export function chooseAutomatically(
     const rate = choice.fps && !sameRate(choice.fps, fps) ? distance(choice.fps, fps) : 0;
     const picture = [kindRank(choice.fourcc), across + down];
     if (kept && !sized) return [...picture, rate];
-    const side = (wish.width ? across : 0) + (wish.height ? down : 0);
-    return [side, wish.fps ? rate : 0, ...picture, rate];
+    const side = (requested.width ? across : 0) + (requested.height ? down : 0);
+    return [side, requested.fps ? rate : 0, ...picture, rate];
   });
 }

@@ -62,7 +62,7 @@ export function manualSetting(switchId: number): number {
 const PAN_AND_TILT = ['pan_absolute', 'tilt_absolute'];
 
 /** Controls that tell a motor to move, each with the positions that this changes. */
-const orders: ReadonlyMap<string, readonly string[]> = new Map([
+const moveControls: ReadonlyMap<string, readonly string[]> = new Map([
   ...['speed', 'relative', 'reset'].flatMap((way) =>
     ['pan', 'tilt', 'pan_tilt'].map((axis) => [`${axis}_${way}`, PAN_AND_TILT] as const),
   ),
@@ -71,7 +71,7 @@ const orders: ReadonlyMap<string, readonly string[]> = new Map([
   ['focus_relative', ['focus_absolute']],
   ['iris_relative', ['iris_absolute']],
 ]);
-const positions: ReadonlySet<string> = new Set([...orders.values()].flat());
+const positions: ReadonlySet<string> = new Set([...moveControls.values()].flat());
 
 /** UVC keeps each of these pairs as one value. To write half, the driver first reads the whole. */
 const pairs = [
@@ -81,10 +81,10 @@ const pairs = [
   ['red_balance', 'blue_balance'],
 ];
 
-export const isOrder = ({ name }: ControlDescription): boolean => orders.has(name);
+export const isOrder = ({ name }: ControlDescription): boolean => moveControls.has(name);
 export const isPosition = ({ name }: ControlDescription): boolean => positions.has(name);
 export const positionsMovedBy = ({ name }: ControlDescription): readonly string[] =>
-  orders.get(name) ?? [];
+  moveControls.get(name) ?? [];
 
 /** An order that holds until the next. */
 export const isSpeed = (control: ControlDescription): boolean =>

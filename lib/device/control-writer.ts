@@ -25,7 +25,7 @@ export const isFatal = (error: unknown): boolean =>
   !(error instanceof V4l2Error) || hasCode(error, 'ENODEV', 'EBADF');
 
 /** Names the control in a driver's refusal. */
-export function blame(error: unknown, control: ControlDescription, why: string): unknown {
+export function withControlName(error: unknown, control: ControlDescription, why: string): unknown {
   if (isFatal(error)) return error;
   const { code, ioctl, path } = error as V4l2Error;
   return Object.assign(new V4l2Error(code, `control '${control.name}' ${why}`, { ioctl, path }), {
@@ -96,8 +96,9 @@ export class ControlWriter {
       if (isFatal(error)) throw error;
       const units = inUnits(group);
       const named = group.find(([{ id }]) => id === (error as ControlFailure).control?.id);
-      const [culprit] = named ?? (units.length === 1 ? group[0] : undefined) ?? [];
-      if (culprit) throw blame(error, culprit, await this.#obstacle(culprit, request));
+      const [rejected] = named ?? (units.length === 1 ? group[0] : undefined) ?? [];
+      if (rejected)
+        throw withControlName(error, rejected, await this.#explainRejection(rejected, request));
       // The driver did not say which it minds; one at a time will show.
       for (const unit of units)
         for (const [id, value] of await this.write(unit, request)) granted.set(id, value);
@@ -170,7 +171,10 @@ export class ControlWriter {
     return readings;
   }
 
-  async #obstacle(stale: ControlDescription, request: Request | undefined): Promise<string> {
+  async #explainRejection(
+    stale: ControlDescription,
+    request: Request | undefined,
+  ): Promise<string> {
     const control = await this.source.describe(stale);
     if (hasFlag(control, 'read-only')) return 'is read-only';
     if (hasFlag(control, 'grabbed')) return 'cannot change while the device is streaming';

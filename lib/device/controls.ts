@@ -15,7 +15,7 @@ import { checkValue, toSaved } from './control-input';
 import { matchControl } from './control-lookup';
 import { ControlMemory } from './control-memory';
 import { inRange, isOrder, isPosition, isSetting, switches, usableDefault } from './control-rules';
-import { blame, ControlWriter, peek, sameValue } from './control-writer';
+import { withControlName, ControlWriter, peek, sameValue } from './control-writer';
 
 /** A control with its value. That is missing if the control is write-only or would not be read. */
 export interface Control extends ControlDescription {
@@ -85,7 +85,7 @@ export class Controls {
         return await this.#source().read(control, request);
       } catch (error) {
         const why = hasFlag(control, 'write-only') ? 'is write-only' : 'could not be read';
-        throw blame(error, control, why);
+        throw withControlName(error, control, why);
       }
     });
   }
@@ -131,7 +131,7 @@ export class Controls {
     const entries = this.#entries(saved);
     return this.#change(async () => {
       const controls = await this.#list();
-      const unfit: string[] = [];
+      const invalid: string[] = [];
       const wanted = entries.flatMap(([key, given]): Assignment[] => {
         try {
           const control = matchControl(controls, key);
@@ -143,10 +143,10 @@ export class Controls {
         } catch {
           // A value from another device, or another mode, may not fit this one.
         }
-        unfit.push(key);
+        invalid.push(key);
         return [];
       });
-      return [...unfit, ...(await (await this.#writer()).converge(wanted, valuesOf(controls)))];
+      return [...invalid, ...(await (await this.#writer()).converge(wanted, valuesOf(controls)))];
     });
   }
 
@@ -190,13 +190,13 @@ export class Controls {
     });
   }
 
-  /** @internal Notes the settings as they are, whoever made them, for `recall`. */
-  memorize(): Promise<void> {
+  /** @internal Notes the settings as they are, whoever made them, for `restoreSettings`. */
+  rememberSettings(): Promise<void> {
     return this.#serial.run(async () => this.#memory.see(settingsOf(await this.#list())));
   }
 
   /** @internal Gives a device that has lost its settings all that is known of them. */
-  recall(): Promise<void> {
+  restoreSettings(): Promise<void> {
     return this.#serial.run(async () => {
       const present = valuesOf(await this.#list());
       this.#memory.rest();
@@ -232,9 +232,9 @@ export class Controls {
     throw rangeError('values', `at most ${MAX_VALUES} controls`, entries.length);
   }
 
-  async #describe(afresh: boolean): Promise<ControlDescription[]> {
+  async #describe(reload: boolean): Promise<ControlDescription[]> {
     const source = this.#source();
-    if (afresh || this.#known?.source !== source) {
+    if (reload || this.#known?.source !== source) {
       this.#known = { source, controls: await source.describeAll() };
     }
     return this.#known.controls;

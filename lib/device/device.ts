@@ -89,10 +89,10 @@ export class Device {
   /** Chooses a mode as `openCamera` does, and gives what was granted. */
   async setFormat(options: WithMode<FormatOptions>, type?: BufferType): Promise<Format> {
     const port = this.#port(type);
-    const wishes = checkOptions(fromMode(options), formatSchema);
+    const request = checkOptions(fromMode(options), formatSchema);
     // Sliced VBI has no fourcc or size to choose, but is silent until its services are switched on.
     if (port.type.startsWith('sliced')) await port.setFormat({ fourcc: '', width: 0, height: 0 });
-    return negotiate(port, { ...wishes, force: mustSetFormat(port) });
+    return negotiate(port, { ...request, force: mustSetFormat(port) });
   }
 
   /** The queue of this type: the same one each time. It is released when the device is closed. */

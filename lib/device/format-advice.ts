@@ -1,26 +1,29 @@
 import { describeFormat } from '../format/format';
-import { type Choice, type Mode, type ModeWish, sameRate } from '../format/modes';
+import { type Choice, type Mode, type ModeRequest, sameRate } from '../format/modes';
 import type { Port } from '../port/port';
 import type { Terms } from '../util/remedies';
 import { automaticFormats, chooseAutomatically } from './auto-format';
 
-function wishesMet(wish: ModeWish, { width, height, fps }: Choice): [size: boolean, rate: boolean] {
+function requestsMet(
+  requested: ModeRequest,
+  { width, height, fps }: Choice,
+): [size: boolean, rate: boolean] {
   return [
-    (wish.width ?? width) === width && (wish.height ?? height) === height,
-    wish.fps === undefined || (fps !== undefined && sameRate(fps, wish.fps)),
+    (requested.width ?? width) === width && (requested.height ?? height) === height,
+    requested.fps === undefined || (fps !== undefined && sameRate(fps, requested.fps)),
   ];
 }
 
-export const missesWish = (wish: ModeWish, granted: Choice): boolean =>
-  wishesMet(wish, granted).includes(false);
+export const missesRequest = (requested: ModeRequest, granted: Choice): boolean =>
+  requestsMet(requested, granted).includes(false);
 
 /** If a camera's present format has missed a wish that another meets, the words that say so. */
 export async function adviseAuto(
   port: Port,
-  wish: ModeWish,
+  requested: ModeRequest,
   granted: Choice,
 ): Promise<((terms: Terms) => string) | undefined> {
-  if (!missesWish(wish, granted)) return undefined;
+  if (!missesRequest(requested, granted)) return undefined;
   const modes: Mode[] = [];
   for (const fourcc of automaticFormats(await port.fourccs())) {
     const listed = await port.modes(fourcc, true);
@@ -30,9 +33,9 @@ export async function adviseAuto(
       ...listed.map((mode) => (silent(mode) ? { ...mode, fps: [granted.fps ?? 0] } : mode)),
     );
   }
-  const other = chooseAutomatically(modes, wish, granted);
+  const other = chooseAutomatically(modes, requested, granted);
   if (!other || other.fourcc === granted.fourcc) return undefined;
-  const [here, there] = [wishesMet(wish, granted), wishesMet(wish, other)];
+  const [here, there] = [requestsMet(requested, granted), requestsMet(requested, other)];
   if (!there.some((met, index) => met && !here[index])) return undefined;
   const offer = describeFormat({ ...other, fps: other.fps || undefined });
   return (terms) => `it also has ${offer}, and ${terms.autoFormat} chooses among its formats`;

@@ -25,7 +25,7 @@ import { boolean, integer, oneOf, rangeError } from '../util/validate';
 import { ignore } from '../util/waiting';
 import { type Field, fields, MAX_PLANE_SIZE } from '../vb2/types';
 import { chooseAutomatically, isAuto, resolveFormats, USUAL } from './auto-format';
-import { adviseAuto, missesWish } from './format-advice';
+import { adviseAuto, missesRequest } from './format-advice';
 
 /** What to ask of a device. Whatever is left out stays as the device has it. */
 export interface FormatOptions {
@@ -47,7 +47,7 @@ export interface FormatOptions {
 }
 
 /** `FormatOptions` once checked, and what only outputs and codecs ask for. */
-export interface Wishes extends Omit<FormatOptions, 'format'> {
+export interface FormatRequest extends Omit<FormatOptions, 'format'> {
   format?: readonly string[];
   /** With `'auto'`, the present size stands in for a wish that is left out. */
   keepSize?: boolean;
@@ -94,8 +94,12 @@ function refuse(port: Port, reason: Reason): V4l2Error {
 const names = (fourccs: readonly string[]): string => fourccs.map((name) => name.trim()).join(', ');
 
 /** The formats that the wishes allow, in order of preference. */
-async function candidatesFor(port: Port, wishes: Wishes, current: StatedFormat): Promise<string[]> {
-  const { format } = wishes;
+async function candidatesFor(
+  port: Port,
+  request: FormatRequest,
+  current: StatedFormat,
+): Promise<string[]> {
+  const { format } = request;
   if (!format) return [current.fourcc];
   const output = port.direction === 'output';
   const offered = await port.fourccs();
@@ -111,23 +115,23 @@ async function candidatesFor(port: Port, wishes: Wishes, current: StatedFormat):
 async function choose(
   port: Port,
   candidates: readonly string[],
-  wishes: Wishes,
+  request: FormatRequest,
   current: StatedFormat,
 ): Promise<Choice> {
-  const auto = wishes.format?.some(isAuto) ?? false;
-  const withRates = auto || (wishes.fps !== undefined && candidates.length > 1);
+  const auto = request.format?.some(isAuto) ?? false;
+  const withRates = auto || (request.fps !== undefined && candidates.length > 1);
   const modes: Mode[] = [];
   for (const fourcc of candidates) {
     const listed = await port.modes(fourcc, withRates);
     // Where sizes are not enumerated, ask for the wish and see what the driver makes of it.
     modes.push(
-      ...(listed.length > 0 ? listed : [{ fourcc, ...sizeFor(wishes, current), fps: [] }]),
+      ...(listed.length > 0 ? listed : [{ fourcc, ...sizeFor(request, current), fps: [] }]),
     );
   }
-  const kept = wishes.keepSize && current.width > 0 ? current : undefined;
+  const kept = request.keepSize && current.width > 0 ? current : undefined;
   const choice = auto
-    ? chooseAutomatically(modes, wishes, kept)
-    : chooseMode(modes, wishes, current);
+    ? chooseAutomatically(modes, request, kept)
+    : chooseMode(modes, request, current);
   return choice ?? current;
 }
 
@@ -156,14 +160,18 @@ async function setNearestRate(
   return port.getFormat();
 }
 
-async function apply(port: Port, wishes: Wishes, current: StatedFormat): Promise<StatedFormat> {
-  const { format, width, height, stride, field, bufferSize, colorSpace } = wishes;
-  const chosen = [format, width, height].some((wish) => wish !== undefined);
-  const candidates = await candidatesFor(port, wishes, current);
-  const choice = chosen ? await choose(port, candidates, wishes, current) : current;
+async function apply(
+  port: Port,
+  request: FormatRequest,
+  current: StatedFormat,
+): Promise<StatedFormat> {
+  const { format, width, height, stride, field, bufferSize, colorSpace } = request;
+  const chosen = [format, width, height].some((requested) => requested !== undefined);
+  const candidates = await candidatesFor(port, request, current);
+  const choice = chosen ? await choose(port, candidates, request, current) : current;
   // Setting a format can take seconds, and fails while another program streams: not without need.
   const differs =
-    wishes.force === true ||
+    request.force === true ||
     (['fourcc', 'width', 'height'] as const).some((key) => choice[key] !== current[key]) ||
     (stride !== undefined && stride !== current.memoryPlanes[0]?.stride) ||
     (field !== undefined && field !== current.field) ||
@@ -191,28 +199,28 @@ async function apply(port: Port, wishes: Wishes, current: StatedFormat): Promise
   const stays = differs ? current.fps : undefined;
   // Where frames come from another program, or go to one, their rate is not ours to choose.
   const free = format?.some(isAuto) && !port.traits.hasProducer && port.direction === 'capture';
-  const fps = wishes.fps ?? (free ? USUAL.fps : stays);
+  const fps = request.fps ?? (free ? USUAL.fps : stays);
   if (fps !== undefined) stated = await setNearestRate(port, stated, fps);
-  if (wishes.exact && missesWish(wishes, stated)) {
-    const wish = describeFormat({
+  if (request.exact && missesRequest(request, stated)) {
+    const requested = describeFormat({
       ...stated,
       ...{ width: width ?? stated.width, height: height ?? stated.height },
-      fps: wishes.fps,
+      fps: request.fps,
     });
     const offered = (await port.modes(stated.fourcc, true)).map(describeMode).join('; ');
     const others = offered && `; its modes in that format are ${offered}`;
-    const reason = `the device cannot do exactly ${wish}, only ${describeFormat(stated)}${others}`;
-    const advice = format ? undefined : await adviseAuto(port, wishes, stated);
+    const reason = `the device cannot do exactly ${requested}, only ${describeFormat(stated)}${others}`;
+    const advice = format ? undefined : await adviseAuto(port, request, stated);
     throw refuse(port, advice ? (terms) => `${reason}; ${advice(terms)}` : reason);
   }
   return stated;
 }
 
 /** Brings a device as near to the wishes as it goes. If it fails, the format is put back. */
-export async function negotiate(port: Port, wishes: Wishes): Promise<Format> {
+export async function negotiate(port: Port, request: FormatRequest): Promise<Format> {
   const before = await port.getFormat();
   try {
-    return withStride(await apply(port, wishes, before), wishes.stride);
+    return withStride(await apply(port, request, before), request.stride);
   } catch (error) {
     const { fourcc, width, height, fps, field, memoryPlanes } = before;
     const was = {

@@ -48,8 +48,10 @@ export class Pad {
   /** What is left out stays. A change at a sink pad resets the selections and source pads after it. */
   async setFormat(format: Partial<PadFormat>): Promise<PadFormat> {
     const { field, ...given } = checkOptions(format, schema, 'format');
-    const wish = { ...given, ...(field && { field: fields.indexOf(field) }) };
-    return toPadFormat(await this.#pad.setFormat({ ...(await this.#pad.getFormat()), ...wish }));
+    const requested = { ...given, ...(field && { field: fields.indexOf(field) }) };
+    return toPadFormat(
+      await this.#pad.setFormat({ ...(await this.#pad.getFormat()), ...requested }),
+    );
   }
 
   async getSelection(target: SelectionTarget): Promise<Rectangle> {

@@ -32,7 +32,7 @@ export interface Choice {
 }
 
 /** What to get near to. With one side left out, the shape of `current` decides the other. */
-export interface ModeWish {
+export interface ModeRequest {
   readonly width?: number;
   readonly height?: number;
   readonly fps?: number;
@@ -71,10 +71,14 @@ export function leastBy<T>(items: readonly T[], missesOf: (item: T) => number[])
 }
 
 /** The size that is wished for. One side alone takes the shape of `usual`, and none its size. */
-export function sizeFor(wish: ModeWish, usual: Size): Size {
+export function sizeFor(requested: ModeRequest, usual: Size): Size {
   const aspect = usual.width / usual.height || 4 / 3;
-  const width = wish.width ?? (wish.height ? Math.round(wish.height * aspect) : usual.width);
-  return { width, height: wish.height ?? (wish.width ? Math.round(width / aspect) : usual.height) };
+  const width =
+    requested.width ?? (requested.height ? Math.round(requested.height * aspect) : usual.width);
+  return {
+    width,
+    height: requested.height ?? (requested.width ? Math.round(width / aspect) : usual.height),
+  };
 }
 
 export function nearestPoint(mode: Mode, wanted: Omit<Choice, 'fourcc'>): Choice {
@@ -89,18 +93,18 @@ export function nearestPoint(mode: Mode, wanted: Omit<Choice, 'fourcc'>): Choice
 /** The nearest mode: by size, then by rate, then in the order given. */
 export function chooseMode(
   modes: readonly Mode[],
-  wish: ModeWish,
+  requested: ModeRequest,
   current: Choice,
 ): Choice | undefined {
-  const wanted = { ...sizeFor(wish, current), fps: wish.fps ?? current.fps };
+  const wanted = { ...sizeFor(requested, current), fps: requested.fps ?? current.fps };
   const choices = modes.map((mode) => nearestPoint(mode, wanted));
   return leastBy(choices, (choice) => {
     const across = distance(choice.width, wanted.width);
     const down = distance(choice.height, wanted.height);
     return [
-      (wish.width ? across : 0) + (wish.height ? down : 0),
+      (requested.width ? across : 0) + (requested.height ? down : 0),
       across + down,
-      wish.fps && choice.fps ? distance(choice.fps, wish.fps) : 0,
+      requested.fps && choice.fps ? distance(choice.fps, requested.fps) : 0,
     ];
   });
 }

@@ -22,15 +22,15 @@ import { turboJpeg } from './turbojpeg';
 /** What the decoder can write by itself. */
 const DECODER_FORMATS = ['RGB3', 'AB24', 'AR24', 'GREY'];
 /** The library chooses its scale by the size, which below this does not tell the scales apart. */
-const LEAST_SIDE_TO_HALVE = 64;
+const MIN_SIDE_TO_HALVE = 64;
 
 const undecodable = (reason: string): Error =>
   codedError('ERR_INVALID_JPEG', `the JPEG cannot be decoded: ${reason}`);
 
 /** A repaired JPEG without stray bytes, which strict decoders refuse. Finding them takes the addon. */
 export async function withoutStrayBytes(jpeg: Buffer): Promise<Buffer> {
-  const tidy = await optionalAddon()?.tidyJpeg(jpeg);
-  return tidy?.length ? tidy : jpeg;
+  const stripped = await optionalAddon()?.stripStrayBytes(jpeg);
+  return stripped?.length ? stripped : jpeg;
 }
 
 function shrinkage({ x, y }: Transform): number {
@@ -39,7 +39,7 @@ function shrinkage({ x, y }: Transform): number {
 
 /** The decoder leaves at least as many pixels as the result has. */
 function halvingsFor({ width, height }: Size, transform: Transform): number {
-  if (Math.min(width, height) < LEAST_SIDE_TO_HALVE) return 0;
+  if (Math.min(width, height) < MIN_SIDE_TO_HALVE) return 0;
   return Math.max(0, Math.min(3, Math.floor(Math.log2(shrinkage(transform)))));
 }
 
@@ -92,8 +92,8 @@ export async function renderJpeg(
     );
   }
   if (!native || !header || header.fourcc === 'CMYK') {
-    const tidy = await withoutStrayBytes(repairJpeg(jpeg));
-    return render(await decompress(tidy, colorSpace), withCoding(request), into);
+    const stripped = await withoutStrayBytes(repairJpeg(jpeg));
+    return render(await decompress(stripped, colorSpace), withCoding(request), into);
   }
 
   const { fourcc, halvings, plan, job } = routeFor({ ...header, colorSpace }, request);

@@ -100,14 +100,14 @@ export function isWholeJpeg(data: Buffer): boolean {
 }
 
 /** What a whole JPEG does that some decoders mind. */
-export interface JpegHabits {
+export interface JpegQuirks {
   readonly lacksTables: boolean;
   readonly hasThumbnail: boolean;
   readonly hasSecondEnd: boolean;
   readonly hasPadding: boolean;
 }
 
-export function habitsOfJpeg(data: Buffer): JpegHabits {
+export function quirksOfJpeg(data: Buffer): JpegQuirks {
   const { lacksTables, firstScan, endMarker = data.length } = outline(data);
   const after = data.subarray(endMarker + 2);
   const hasSecondEnd = after[0] === MARKER && after[1] === EOI;

@@ -1,7 +1,7 @@
 import type { ControlSource } from '../port/controls';
 import type { EventSource } from '../port/events';
 import type { DeviceInfo } from '../port/info';
-import type { FormatRequest, Port, PortTraits, Scan } from '../port/port';
+import type { DriverFormatRequest, Port, PortTraits, Scan } from '../port/port';
 import { hasCode, V4l2Error } from '../util/errors';
 import type { Reason } from '../util/remedies';
 import { ignore, persist, within } from '../util/waiting';
@@ -128,7 +128,7 @@ export class KernelPort extends KernelFormats implements Port<KernelNode> {
     this.traits = traitsByDriver.get(node.info.driver) ?? videobuf2Traits;
   }
 
-  override async setFormat(request: FormatRequest): Promise<void> {
+  override async setFormat(request: DriverFormatRequest): Promise<void> {
     if (this.traits === loopbackTraits)
       return setLoopbackFormat(this.handle, this.type, request, (each) => super.setFormat(each));
     await super.setFormat(request);

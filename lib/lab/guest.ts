@@ -32,7 +32,7 @@ export interface RunContext extends SetupContext {
 
 const KERNEL_FAULT = /^\[[ \d.]+\] (BUG: |kernel BUG at |Oops|Internal error: |Kernel panic )/m;
 const LOG_LIMIT = 1 << 20;
-const MOST_BOOTS = 3;
+const MAX_BOOTS = 3;
 
 /** Gathers the end of what a stream says. */
 function record(stream: Readable | null): { text: string } {
@@ -47,7 +47,7 @@ function record(stream: Readable | null): { text: string } {
 class Guest {
   readonly #qemu: ChildProcess;
   readonly #console: { text: string };
-  readonly #complaints: { text: string };
+  readonly #stderr: { text: string };
   readonly #ended = new AbortController();
   readonly #received = { stdout: 0, stderr: 0 };
   #report: { status: number; stdout: number; stderr: number } | undefined;
@@ -67,10 +67,10 @@ class Guest {
     // Channels are reset when QEMU is killed; how it ended is judged in one place, at its close.
     for (const name of CHANNELS) this.#channel(name).on('error', ignore);
     this.#console = record(this.#channel('console'));
-    this.#complaints = record(this.#qemu.stderr);
+    this.#stderr = record(this.#qemu.stderr);
     this.#qemu.stderr?.on('data', () => {
       // QEMU answers these by pausing the guest for ever.
-      if (/KVM internal error|KVM: entry failed/.test(this.#complaints.text)) this.#kill();
+      if (/KVM internal error|KVM: entry failed/.test(this.#stderr.text)) this.#kill();
     });
     this.#onLine('control', (line) => this.#hear(line));
     this.#onLine('build', (name) => {
@@ -194,7 +194,7 @@ class Guest {
     }
     if (this.#failure) throw this.#failure;
     if (this.#report) return this.#report.status;
-    const said = `${this.#complaints.text}${lastLines(log, 30)}`.trim();
+    const said = `${this.#stderr.text}${lastLines(log, 30)}`.trim();
     throw booted
       ? codedError('ERR_LAB_STOPPED', `the guest stopped before the command ended\n${said}`)
       : codedError('ERR_LAB_BOOT', `the guest did not boot with ${this.machine.accel}\n${said}`);
@@ -211,15 +211,15 @@ export async function runGuest(
   context: RunContext,
   bootTimeout: number,
 ): Promise<{ status: number; console: string }> {
-  const deaths = ['ERR_LAB_KERNEL_FAULT', 'ERR_LAB_STOPPED'];
-  if (bootTimeout === Infinity) deaths.push('ERR_LAB_BOOT');
+  const fatalCodes = ['ERR_LAB_KERNEL_FAULT', 'ERR_LAB_STOPPED'];
+  if (bootTimeout === Infinity) fatalCodes.push('ERR_LAB_BOOT');
   for (let boots = 1; ; boots++) {
     throwIfAborted(context.signal);
     const guest = new Guest(machine, context);
     try {
       return await guest.run(bootTimeout);
     } catch (error) {
-      if (guest.started || boots === MOST_BOOTS || !hasCode(error, ...deaths)) throw error;
+      if (guest.started || boots === MAX_BOOTS || !hasCode(error, ...fatalCodes)) throw error;
       context.onProgress('the guest died before its command started, so it is booted again');
     }
   }

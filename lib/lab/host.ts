@@ -72,8 +72,8 @@ export function runProgram(
       if (signal?.aborted) reject(abortError(signal));
       else if (!error) resolve(stdout);
       else {
-        const complaint = lastLines(stderr, 15) || error.message;
-        reject(codedError('ERR_LAB_SETUP', `${basename(name)} failed: ${complaint}`));
+        const details = lastLines(stderr, 15) || error.message;
+        reject(codedError('ERR_LAB_SETUP', `${basename(name)} failed: ${details}`));
       }
     });
   });

@@ -8,8 +8,8 @@ export type Sources = Map<string, { content: Buffer; mode: number }>;
 
 /** Hidden files, and what a build for another kernel has left. */
 const LEFT_OUT = /^\.|^(node_modules|Module\.symvers|modules\.order)$|\.(k?o|mod|mod\.c)$/;
-const MOST_ENTRIES = 10_000;
-const MOST_BYTES = 256 * 2 ** 20;
+const MAX_ENTRIES = 10_000;
+const MAX_BYTES = 256 * 2 ** 20;
 
 /** What a module is built from, with a Kbuild file if it is one C file and has none. */
 export async function readSources(folder: string): Promise<Sources> {
@@ -34,8 +34,8 @@ export async function readSources(folder: string): Promise<Sources> {
       files.push([path, status.mode & 0o777]);
       bytes += status.size;
     }
-    if (paths.length > MOST_ENTRIES || bytes > MOST_BYTES)
-      throw refuse(`it holds more than ${MOST_ENTRIES} files or ${MOST_BYTES / 2 ** 20} MiB`);
+    if (paths.length > MAX_ENTRIES || bytes > MAX_BYTES)
+      throw refuse(`it holds more than ${MAX_ENTRIES} files or ${MAX_BYTES / 2 ** 20} MiB`);
   }
 
   const sources: Sources = new Map();

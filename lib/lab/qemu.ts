@@ -43,14 +43,14 @@ export function mayHaveKvm(): boolean {
   }
 }
 
-function processor({ kernel, accel, countInstructions, lean }: Machine): string {
-  const [fullest, leanest] = kernel.arch === 'x64' ? ['max', 'Nehalem'] : [ARM_CPU, ARM_CPU];
+function cpuOptions({ kernel, accel, countInstructions, lean }: Machine): string {
+  const [fullCpu, leanCpu] = kernel.arch === 'x64' ? ['max', 'Nehalem'] : [ARM_CPU, ARM_CPU];
   // One guest nanosecond is one instruction, and idle time is skipped.
-  if (countInstructions) return `-accel tcg -cpu ${fullest} -smp 1 -icount shift=0,sleep=off`;
+  if (countInstructions) return `-accel tcg -cpu ${fullCpu} -smp 1 -icount shift=0,sleep=off`;
   if (accel === 'kvm') return '-accel kvm -cpu host -smp 2';
   return lean
-    ? `-accel tcg,thread=single -cpu ${leanest} -smp 1`
-    : `-accel tcg,thread=multi -cpu ${fullest} -smp 2`;
+    ? `-accel tcg,thread=single -cpu ${leanCpu} -smp 1`
+    : `-accel tcg,thread=multi -cpu ${fullCpu} -smp 2`;
 }
 
 function share(tag: string, folder: string, access: string): string[] {
@@ -66,7 +66,7 @@ export function qemuArguments(machine: Machine): string[] {
   const fixed = [
     '-nodefaults -no-user-config -no-reboot -display none -nic none -m 2048',
     ...(machine.kernel.arch === 'arm64' ? ['-machine virt'] : []),
-    processor(machine),
+    cpuOptions(machine),
     ...CHANNELS.map((name) => `-chardev socket,id=${name},fd=${descriptorOf(name)}`),
     '-serial chardev:console -device virtio-serial-pci,max_ports=8',
     ...ports.map((name) => `-device virtserialport,chardev=${name},name=${name}`),

@@ -73,7 +73,7 @@ export interface Native extends NativePixels, NativeJpeg {
   /** Makes it forget the stream's buffers and its failure. */
   resetStream(descriptor: NativeDescriptor): void;
   /** What the driver said to a buffer that it refused from that thread. */
-  refusal(descriptor: NativeDescriptor): { errno: Errno; ioctl: string } | undefined;
+  submitError(descriptor: NativeDescriptor): { errno: Errno; ioctl: string } | undefined;
 
   allocate(size: number): NativeRegion | Errno;
   mapDevice(
@@ -92,6 +92,6 @@ export interface Native extends NativePixels, NativeJpeg {
   read: FileTransfer;
   write: FileTransfer;
   /** Lets go of the device, keeping address and contents. */
-  evacuate(region: NativeRegion): Errno;
+  detachFromDevice(region: NativeRegion): Errno;
   retire(region: NativeRegion): void;
 }

@@ -34,7 +34,7 @@ export interface NativeJpeg {
     implementation: string,
   ): Promise<Buffer | string>;
   /** Gives the JPEG without its stray bytes, or no bytes if it has none. It needs no library. */
-  tidyJpeg(jpeg: Uint8Array): Promise<Buffer>;
+  stripStrayBytes(jpeg: Uint8Array): Promise<Buffer>;
   /** Whether the coded data of a baseline JPEG runs out or makes no sense. It needs no library. */
   hasBrokenScan(jpeg: Uint8Array): Promise<boolean>;
 }

@@ -8,11 +8,11 @@ import type { FrameInput, Packer } from './packer';
 
 /** What the stream needs of its output. */
 export interface FrameSink {
-  /** With `owed`, it was written before the output was closed, and is still taken. */
-  write(input: FrameInput, owed: boolean): Promise<void>;
+  /** With `beforeClose`, it was written before the output was closed, and is still taken. */
+  write(input: FrameInput, beforeClose: boolean): Promise<void>;
   drain(): Promise<void>;
   /** Bytes are being cut into frames, so nothing shows whether they have the right size. */
-  cutting(): void;
+  onUnalignedChunk(): void;
 }
 
 type Callback = (error?: Error) => void;
@@ -31,7 +31,7 @@ export class OutputStream extends Writable {
   #partial: Buffer | undefined;
   #filled = 0;
   /** Once the output is closing: how many of the chunks from before that are left, and who waits. */
-  #owed = 0;
+  #beforeClose = 0;
   #onSettled: (() => void) | undefined;
 
   constructor(packer: Packer, sink: FrameSink) {
@@ -50,7 +50,7 @@ export class OutputStream extends Writable {
 
   override _write(chunk: unknown, _encoding: string, callback: Callback): void {
     report(this.#take(chunk), (error) => {
-      if (this.#owed > 0 && --this.#owed === 0) this.#onSettled?.();
+      if (this.#beforeClose > 0 && --this.#beforeClose === 0) this.#onSettled?.();
       callback(error);
     });
   }
@@ -66,15 +66,15 @@ export class OutputStream extends Writable {
 
   /** Resolves once the chunks that it holds now have been passed on, or it has been destroyed. */
   async settle(): Promise<void> {
-    this.#owed = this.destroyed ? 0 : this.writableLength;
-    if (this.#owed === 0) return;
+    this.#beforeClose = this.destroyed ? 0 : this.writableLength;
+    if (this.#beforeClose === 0) return;
     const settled = new Promise<void>((resolve) => (this.#onSettled = resolve));
     while (this.writableCorked > 0) this.uncork();
     await settled;
   }
 
   #send(input: FrameInput): Promise<void> {
-    return this.#sink.write(input, this.#owed > 0 && !this.destroyed);
+    return this.#sink.write(input, this.#beforeClose > 0 && !this.destroyed);
   }
 
   /** A chunk that will wait its turn is copied now, while it still holds what it was given with. */
@@ -90,7 +90,7 @@ export class OutputStream extends Writable {
     if (frameSize === undefined || !types.isUint8Array(chunk)) return this.#send(chunk as Frame);
     if (this.#filled === 0 && (chunk.length === frameSize || chunk.length === paddedSize))
       return this.#send(chunk);
-    this.#sink.cutting();
+    this.#sink.onUnalignedChunk();
     const partial = (this.#partial ??= Buffer.allocUnsafe(frameSize));
     let rest = this.#filled + chunk.length > frameSize ? Buffer.from(chunk) : chunk;
     while (rest.length > 0) {

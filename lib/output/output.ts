@@ -145,9 +145,9 @@ export class Output {
    */
   stream(): Writable {
     const stream = new OutputStream(this.#queue.packer, {
-      write: (input, owed) => (owed ? this.#write(input) : this.write(input)),
+      write: (input, beforeClose) => (beforeClose ? this.#write(input) : this.write(input)),
       drain: () => this.#serial.run(() => this.#drain()),
-      cutting: () => this.#warnOfSize(),
+      onUnalignedChunk: () => this.#warnOfSize(),
     });
     this.#streams.add(stream);
     return stream.once('close', () => this.#streams.delete(stream));
@@ -250,14 +250,14 @@ export async function openOutput(options?: WithMode<OutputOptions>): Promise<Out
     memory,
     buffers = DEFAULT_BUFFERS,
     timeout,
-    ...wishes
+    ...request
   } = checkOptions(fromMode(options, 'output'), schema);
   const port = await openPort(device);
   try {
-    const format = await negotiate(port, { ...wishes, force: mustSetFormat(port) });
+    const format = await negotiate(port, { ...request, force: mustSetFormat(port) });
     const changed = new Condition();
     const queue = await OutputQueue.start(port, format, { buffers, memory }, changed);
-    return new Output(port, format, queue, changed, { ...wishes, timeout });
+    return new Output(port, format, queue, changed, { ...request, timeout });
   } catch (error) {
     await port.close();
     throw error;

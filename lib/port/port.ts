@@ -10,7 +10,7 @@ import type { EventSource } from './events';
 import type { DeviceInfo } from './info';
 
 /** A format to ask a driver for. It answers with the nearest that it has. */
-export interface FormatRequest {
+export interface DriverFormatRequest {
   fourcc: string;
   width: number;
   height: number;
@@ -76,7 +76,7 @@ export interface Port<Node = unknown> {
   /** Empty where the driver does not enumerate sizes. Rates are left out unless asked for. */
   modes(fourcc: string, withRates: boolean): Promise<Mode[]>;
   getFormat(): Promise<StatedFormat>;
-  setFormat(request: FormatRequest): Promise<void>;
+  setFormat(request: DriverFormatRequest): Promise<void>;
   /** Does nothing where the rate cannot be set. */
   setRate(fps: number): Promise<void>;
   /** Adopts the timings of an incoming video signal. Gives false if there is no signal. */

@@ -3,7 +3,7 @@
 import { codedError } from '../util/errors';
 
 /** The longest listings, of all the controls and modes of a test driver, take a tenth of this. */
-export const MOST_LISTING_BYTES = 2 ** 20;
+export const MAX_LISTING_BYTES = 2 ** 20;
 const SHOWN_CHARACTERS = 70;
 
 const ENTITIES: Readonly<Record<string, string>> = {
@@ -56,8 +56,8 @@ export class Paste {
   readonly text: string;
 
   constructor(input: string | Uint8Array) {
-    if (input.length > MOST_LISTING_BYTES || Buffer.byteLength(input) > MOST_LISTING_BYTES) {
-      const message = `the listing is larger than the limit of ${MOST_LISTING_BYTES} bytes`;
+    if (input.length > MAX_LISTING_BYTES || Buffer.byteLength(input) > MAX_LISTING_BYTES) {
+      const message = `the listing is larger than the limit of ${MAX_LISTING_BYTES} bytes`;
       throw codedError('ERR_INVALID_PROFILE', message);
     }
     const lines = (typeof input === 'string' ? input : decode(input))

@@ -53,8 +53,8 @@ export interface CameraProfile {
   controls: ProfileControl[];
 }
 
-const MOST_MODES = 4096;
-const MOST_CONTROLS = 1024;
+const MAX_MODES = 4096;
+const MAX_CONTROLS = 1024;
 
 const anyText = matching<string>('a string', (value) => typeof value === 'string');
 const fourcc: Check<string> = (value, name) => {
@@ -169,8 +169,8 @@ const profileFields = shaped({
   driver: text,
   usbId: checkUsbId,
   format: checkPresentFormat,
-  modes: arrayOf(checkMode, 0, MOST_MODES),
-  controls: arrayOf(checkControl, 0, MOST_CONTROLS),
+  modes: arrayOf(checkMode, 0, MAX_MODES),
+  controls: arrayOf(checkControl, 0, MAX_CONTROLS),
 });
 
 /** Cameras list a size twice now and then, and the driver only ever takes the first. */

@@ -4,7 +4,7 @@ import { type Choice, type Mode, nearestPoint } from '../format/modes';
 import type { ControlDescription, ControlValue } from '../port/controls';
 import type { CameraProfile, ProfileControl } from '../profile/profile';
 import { standardId, standardName } from '../profile/standard-controls';
-import type { Likeness } from '../virtual/likeness';
+import type { ProfileOverrides } from '../virtual/profile-overrides';
 import type { PatternControls } from '../virtual/pattern';
 import { type ModelledControl, PRIVATE_IDS } from '../virtual/virtual-controls';
 import type { VirtualControl, VirtualMode } from '../virtual/virtual-device';
@@ -84,10 +84,10 @@ export function firstChoice({
   );
 }
 
-export function likenessOf(
+export function overridesFor(
   profile: CameraProfile,
   parts: { modes: boolean; controls: boolean },
-): Likeness {
+): ProfileOverrides {
   const { driver, usbId, modes } = profile;
   return {
     identity: { ...(driver && { driver }), ...(usbId && { usbId }) },
@@ -103,7 +103,7 @@ export function plainMode({ fourcc, width, height, fps }: Mode): VirtualMode {
 }
 
 /** Those that `VirtualControl` can say. */
-export function plainControls({ controls = [] }: Likeness): VirtualControl[] {
+export function plainControls({ controls = [] }: ProfileOverrides): VirtualControl[] {
   return controls.flatMap(({ description: { label, type, min, max, default: initial } }) =>
     typeof initial === 'bigint' || !['integer', 'boolean', 'menu'].includes(type) || max < min
       ? []
@@ -112,7 +112,10 @@ export function plainControls({ controls = [] }: Likeness): VirtualControl[] {
 }
 
 /** The test picture takes its levels from 0 to 255, and is unchanged at 128. */
-export function forPattern({ controls }: Likeness, values: PatternControls): PatternControls {
+export function forPattern(
+  { controls }: ProfileOverrides,
+  values: PatternControls,
+): PatternControls {
   if (!controls) return values;
   const levels = controls.flatMap(({ description: { name, min, max, default: usual } }) => {
     const [span, value = NaN] = [Number(max) - Number(min), values[name]];

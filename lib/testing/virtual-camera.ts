@@ -16,7 +16,7 @@ import {
 import { Condition, immediate } from '../util/waiting';
 import type { VideoBuffer } from '../vb2/buffer';
 import { FrameClock } from '../virtual/frame-clock';
-import { likenesses } from '../virtual/likeness';
+import { profileOverrides } from '../virtual/profile-overrides';
 import { patternControls } from '../virtual/pattern';
 import { patternModes } from '../virtual/pattern-camera';
 import {
@@ -33,9 +33,9 @@ import {
   isFile,
   modeOfSource,
 } from './frame-source';
-import { forPattern, likenessOf, plainControls, plainMode } from './like-profile';
+import { forPattern, overridesFor, plainControls, plainMode } from './like-profile';
 import { canPlay } from './pictures/payloads';
-import { show, type Showing } from './showing';
+import { createSupplier, type FrameSupplier } from './frame-supplier';
 
 /** What a test's camera shows, and how. */
 export interface VirtualCameraOptions {
@@ -83,7 +83,7 @@ const START_LIMIT_MS = 10_000;
 interface VirtualRun {
   readonly stream: VirtualStream;
   readonly clock: FrameClock;
-  readonly showing: Showing;
+  readonly supplier: FrameSupplier;
   started: boolean;
 }
 
@@ -94,7 +94,7 @@ export class VirtualCamera implements VirtualDevice {
   readonly controls: readonly VirtualControl[];
   readonly colorSpace: ColorSpace | undefined;
   readonly clock: 'monotonic' | 'own';
-  readonly #show: (stream: VirtualStream) => Showing;
+  readonly #createSupplier: (stream: VirtualStream) => FrameSupplier;
   readonly #changed = new Condition();
   #run: VirtualRun | undefined;
   #time = 0;
@@ -114,9 +114,9 @@ export class VirtualCamera implements VirtualDevice {
     const own = modeOfSource(source);
     const { format = own.fourcc, width = own.width, height = own.height, fps = own.fps } = given;
     const hasMode = [given.format, given.width, given.height, given.fps, given.modes].some(Boolean);
-    const likeness =
+    const overrides =
       profile &&
-      likenessOf(profile, {
+      overridesFor(profile, {
         modes: !hasMode && profile.modes.length > 0,
         controls: !given.controls,
       });
@@ -125,20 +125,20 @@ export class VirtualCamera implements VirtualDevice {
     const usualControls = source === 'pattern' ? patternControls : [];
     const [sample] = Array.isArray(source) ? (source as unknown[]) : [];
     this.name = given.name ?? profile?.name ?? 'Test camera';
-    this.modes = given.modes ?? likeness?.modes?.map(plainMode) ?? usualModes;
-    this.controls = given.controls ?? (likeness ? plainControls(likeness) : usualControls);
+    this.modes = given.modes ?? overrides?.modes?.map(plainMode) ?? usualModes;
+    this.controls = given.controls ?? (overrides ? plainControls(overrides) : usualControls);
     this.colorSpace = given.colorSpace ?? (sample instanceof Frame ? sample.colorSpace : undefined);
     this.clock = clock === 'manual' ? 'own' : 'monotonic';
-    this.#show = (stream) =>
-      show(source, stream.format, {
+    this.#createSupplier = (stream) =>
+      createSupplier(source, stream.format, {
         loop,
-        levels: (values) => (likeness ? forPattern(likeness, values) : values),
+        levels: (values) => (overrides ? forPattern(overrides, values) : values),
         onChange: () => this.#endIfOver(),
       });
-    if (likeness) likenesses.set(this, likeness);
+    if (overrides) profileOverrides.set(this, overrides);
     const { modes } = inspectVirtualDevice(this);
     // A real camera's odd formats stay on its list, and only fail to start.
-    const odd = likeness?.modes ? undefined : modes.find(({ fourcc }) => !canPlay(fourcc));
+    const odd = overrides?.modes ? undefined : modes.find(({ fourcc }) => !canPlay(fourcc));
     if (odd && (source === 'pattern' || isFile(source)))
       throw rangeError(
         'format',
@@ -166,7 +166,7 @@ export class VirtualCamera implements VirtualDevice {
     }
     await immediate();
     for (let left = count; left > 0; left--) {
-      if (this.#run?.showing.ready) await this.#run.showing.ready();
+      if (this.#run?.supplier.ready) await this.#run.supplier.ready();
       this.#run?.clock.tick();
       await immediate();
     }
@@ -209,7 +209,7 @@ export class VirtualCamera implements VirtualDevice {
     this.#run ??= {
       stream,
       clock: new FrameClock(stream, expose, this.#time),
-      showing: this.#show(stream),
+      supplier: this.#createSupplier(stream),
       started: false,
     };
     this.#run.clock.add(buffer);
@@ -219,19 +219,19 @@ export class VirtualCamera implements VirtualDevice {
     const run = this.#run;
     const begin = (): void => {
       if (!run || run !== this.#run) return;
-      if (run.showing.ended && run.showing.failure) throw run.showing.failure;
+      if (run.supplier.ended && run.supplier.failure) throw run.supplier.failure;
       if (this.clock !== 'own') run.clock.start();
       run.started = true;
       this.#changed.notify();
     };
-    return run?.showing.ready ? run.showing.ready().then(begin) : begin();
+    return run?.supplier.ready ? run.supplier.ready().then(begin) : begin();
   }
 
   stopStreaming(): void | Promise<void> {
     const run = this.#run;
     this.#run = undefined;
     run?.clock.stop();
-    return run?.showing.close?.();
+    return run?.supplier.close?.();
   }
 
   poll(): void {
@@ -247,16 +247,16 @@ export class VirtualCamera implements VirtualDevice {
   }
 
   #endIfOver(): void {
-    if (!this.#run?.started || !this.#run.showing.ended) return;
-    const { stream, showing } = this.#run;
-    if (showing.failure) stream.fail(showing.failure);
+    if (!this.#run?.started || !this.#run.supplier.ended) return;
+    const { stream, supplier } = this.#run;
+    if (supplier.failure) stream.fail(supplier.failure);
     else stream.end();
   }
 
   #expose(buffer: VideoBuffer, sequence: number, timestamp: number): boolean {
     const run = this.#run;
     this.#time = timestamp;
-    const draw = !run || this.#stalled || run.showing.ended ? undefined : run.showing.next();
+    const draw = !run || this.#stalled || run.supplier.ended ? undefined : run.supplier.next();
     if (!run || !draw) return false;
     const { stream } = run;
     const lost = this.#toDrop > 0;

@@ -3,7 +3,7 @@ import { inspect, types } from 'node:util';
 /** Returns the value with its type known, or throws an error that names it. */
 export type Check<T> = (value: unknown, name: string) => T;
 
-function refusal(name: string, expected: string, value: unknown): string {
+function errorMessage(name: string, expected: string, value: unknown): string {
   const shown = inspect(value, {
     depth: 0,
     breakLength: Infinity,
@@ -14,13 +14,13 @@ function refusal(name: string, expected: string, value: unknown): string {
 }
 
 export function typeError(name: string, expected: string, value: unknown): TypeError {
-  return Object.assign(new TypeError(refusal(name, expected, value)), {
+  return Object.assign(new TypeError(errorMessage(name, expected, value)), {
     code: 'ERR_INVALID_ARG_TYPE',
   });
 }
 
 export function rangeError(name: string, expected: string, value: unknown): RangeError {
-  return Object.assign(new RangeError(refusal(name, expected, value)), {
+  return Object.assign(new RangeError(errorMessage(name, expected, value)), {
     code: 'ERR_OUT_OF_RANGE',
   });
 }

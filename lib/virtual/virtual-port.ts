@@ -4,7 +4,7 @@ import { layOutPlanes, totalSize } from '../format/layout';
 import { type Choice, chooseMode, type Mode, type Range } from '../format/modes';
 import type { DeviceInfo } from '../port/info';
 import {
-  type FormatRequest,
+  type DriverFormatRequest,
   PLAIN_SCAN,
   type Port,
   type PortTraits,
@@ -15,7 +15,7 @@ import { HeapMemory } from '../vb2/heap-memory';
 import type { Memory } from '../vb2/memory';
 import { Queue } from '../vb2/queue';
 import { memoryTypes } from '../vb2/types';
-import { likenesses } from './likeness';
+import { profileOverrides } from './profile-overrides';
 import { modelControls, VirtualControls } from './virtual-controls';
 import { inspectVirtualDevice, type VirtualDevice } from './virtual-device';
 import { VirtualDriver } from './virtual-driver';
@@ -33,7 +33,7 @@ export class VirtualPort implements Port<never> {
   readonly events: VirtualControls;
   readonly #modes: Mode[];
   #choice: Choice;
-  #request: Partial<FormatRequest> = {};
+  #request: Partial<DriverFormatRequest> = {};
   #closed = false;
 
   constructor(
@@ -41,8 +41,8 @@ export class VirtualPort implements Port<never> {
     readonly direction: 'capture' | 'output',
   ) {
     const own = inspectVirtualDevice(device);
-    const likeness = likenesses.get(device);
-    const { modes = own.modes, controls = modelControls(own.controls) } = likeness ?? {};
+    const overrides = profileOverrides.get(device);
+    const { modes = own.modes, controls = modelControls(own.controls) } = overrides ?? {};
     const [{ fourcc, width, height, fps }] = own.modes as [Mode & { fps: number[] }];
     this.traits = {
       lendsBuffers: true,
@@ -57,7 +57,7 @@ export class VirtualPort implements Port<never> {
       needsSetFormat: false,
     };
     this.#modes = modes;
-    this.#choice = likeness?.format ?? {
+    this.#choice = overrides?.format ?? {
       fourcc,
       width: usual(width, 640),
       height: usual(height, 480),
@@ -72,7 +72,7 @@ export class VirtualPort implements Port<never> {
       kind: direction === 'capture' ? 'camera' : 'output',
       capabilities: [`video-${direction}`, 'streaming'],
       index: 0,
-      ...likeness?.identity,
+      ...overrides?.identity,
     });
   }
 
@@ -103,7 +103,7 @@ export class VirtualPort implements Port<never> {
     };
   }
 
-  async setFormat(request: FormatRequest): Promise<void> {
+  async setFormat(request: DriverFormatRequest): Promise<void> {
     this.#request = request;
     this.#choose(request, this.#choice.fps);
   }

@@ -193,13 +193,14 @@ void ResetStream(const Napi::CallbackInfo& info) {
 }
 
 // (descriptor)
-Napi::Value Refusal(const Napi::CallbackInfo& info) {
+Napi::Value SubmitError(const Napi::CallbackInfo& info) {
   const auto& thread = OpenDescriptorArg(info[0]).thread;
-  const DeviceThread::Refusal refusal = thread ? thread->refusal() : DeviceThread::Refusal{};
-  if (refusal.error == 0) return info.Env().Undefined();
+  const DeviceThread::SubmitError submit_error =
+      thread ? thread->submit_error() : DeviceThread::SubmitError{};
+  if (submit_error.error == 0) return info.Env().Undefined();
   Napi::Object result = Napi::Object::New(info.Env());
-  result.Set("errno", refusal.error);
-  result.Set("ioctl", refusal.request == VIDIOC_QBUF ? "VIDIOC_QBUF" : "VIDIOC_PREPARE_BUF");
+  result.Set("errno", submit_error.error);
+  result.Set("ioctl", submit_error.request == VIDIOC_QBUF ? "VIDIOC_QBUF" : "VIDIOC_PREPARE_BUF");
   return result;
 }
 
@@ -209,7 +210,7 @@ void InitStreaming(Napi::Env env, Napi::Object exports) {
   exports.Set("bufferIoctl", Napi::Function::New<BufferIoctl>(env));
   exports.Set("startDequeuing", Napi::Function::New(env, StartDequeuing));
   exports.Set("resetStream", Napi::Function::New(env, ResetStream));
-  exports.Set("refusal", Napi::Function::New(env, Refusal));
+  exports.Set("submitError", Napi::Function::New(env, SubmitError));
 }
 
 }  // namespace videobuf

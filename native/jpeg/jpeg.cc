@@ -21,7 +21,7 @@ using pixels::ConvertJob;
 using pixels::Require;
 
 // So that sizes fit the library's ints. lib/image states a lower limit.
-constexpr uint64_t kMostPixels = uint64_t{1} << 28;
+constexpr uint64_t kMaxPixels = uint64_t{1} << 28;
 
 // A task's result is made without Napi's wrappers, whose errors abort a worker that is ending.
 Napi::Value Text(Napi::Env env, const std::string& text) {
@@ -78,12 +78,12 @@ class Decoding : public Task {
   void Run() override {
     if (job_ || target_ == nullptr) decoded_ = std::make_unique<Workspace>(planes_.bytes);
     if (is_new_) PreferHugePages(target_, ResultSize());
-    complaint_ = Decode(jpeg_, planes_, decoded_ ? decoded_->data() : target_);
-    if (complaint_.empty() && job_ && target_ != nullptr) Finish(target_);
+    error_ = Decode(jpeg_, planes_, decoded_ ? decoded_->data() : target_);
+    if (error_.empty() && job_ && target_ != nullptr) Finish(target_);
   }
 
   Napi::Value Result(Napi::Env env) override {
-    if (!complaint_.empty()) return Text(env, complaint_);
+    if (!error_.empty()) return Text(env, error_);
     napi_value result = nullptr;
     if (napi_get_reference_value(env, result_, &result) != napi_ok) return {};
     napi_typedarray_type type = napi_int8_array;
@@ -122,7 +122,7 @@ class Decoding : public Task {
   uint8_t* target_ = nullptr;
   bool is_new_ = false;
   std::unique_ptr<Workspace> decoded_;
-  std::string complaint_;
+  std::string error_;
 };
 
 class Encoding : public Task {
@@ -142,11 +142,11 @@ class Encoding : public Task {
 
   void Run() override {
     PadLuma();
-    complaint_ = Encode(planes_, memory_.data(), quality_, jpeg_);
+    error_ = Encode(planes_, memory_.data(), quality_, jpeg_);
   }
 
   Napi::Value Result(Napi::Env env) override {
-    return complaint_.empty() ? CopyOf(env, jpeg_) : Text(env, complaint_);
+    return error_.empty() ? CopyOf(env, jpeg_) : Text(env, error_);
   }
 
  private:
@@ -163,7 +163,7 @@ class Encoding : public Task {
   Workspace memory_;
   int quality_;
   std::vector<uint8_t> jpeg_;
-  std::string complaint_;
+  std::string error_;
 };
 
 Napi::Value LoadJpegLibrary(const Napi::CallbackInfo& info) {
@@ -175,8 +175,8 @@ Napi::Value ReadJpegHeader(const Napi::CallbackInfo& info) {
   RequireLibrary(env);
   const Bytes bytes = BytesArg(info[0], "jpeg");
   Header header{};
-  const std::string complaint = ReadHeader(bytes.data, bytes.size, header);
-  if (!complaint.empty()) return Napi::String::New(env, complaint);
+  const std::string error = ReadHeader(bytes.data, bytes.size, header);
+  if (!error.empty()) return Napi::String::New(env, error);
   constexpr std::array kNames{"RGB3", "AB24", "AR24", "GREY", "YM24", "422P", "YU12"};
   Napi::Object result = Napi::Object::New(env);
   result.Set("width", header.width);
@@ -205,7 +205,7 @@ Napi::Value DecodeJpeg(const Napi::CallbackInfo& info) {
   if (!info[3].IsUndefined()) job = pixels::ReadJob(info[3], info[5]);
   Header header{};
   Require(env, ReadHeader(jpeg.data(), jpeg.size(), header).empty(), "the JPEG has no header");
-  Require(env, uint64_t{header.width} * header.height <= kMostPixels, "the JPEG is too large");
+  Require(env, uint64_t{header.width} * header.height <= kMaxPixels, "the JPEG is too large");
   Require(env, layout <= Layout::kGrey || layout == header.layout, "the JPEG has other planes");
   Planes planes(layout, (header.width + divisor - 1) / divisor,
                 (header.height + divisor - 1) / divisor);
@@ -224,12 +224,12 @@ Napi::Value EncodeJpeg(const Napi::CallbackInfo& info) {
   Require(env,
           job.to.packing == pixels::Packing::kPlanar || job.to.packing == pixels::Packing::kGrey,
           "a JPEG is made of planes");
-  Require(env, uint64_t{job.width} * job.height <= kMostPixels, "the picture is too large");
+  Require(env, uint64_t{job.width} * job.height <= kMaxPixels, "the picture is too large");
   KeepFreedFramesMapped();
   return Start(env, std::make_unique<Encoding>(job, pixels::TakeSource(job, info[1]), quality));
 }
 
-Napi::Value TidyJpeg(const Napi::CallbackInfo& info) {
+Napi::Value StripStrayBytes(const Napi::CallbackInfo& info) {
   return OffLoop(
       info.Env(), [jpeg = CopyJpeg(info[0])] { return WithoutStrayBytes(jpeg); }, CopyOf);
 }
@@ -252,7 +252,7 @@ void InitJpeg(Napi::Env env, Napi::Object exports) {
   exports.Set("readJpegHeader", Napi::Function::New<jpeg::ReadJpegHeader>(env));
   exports.Set("decodeJpeg", Napi::Function::New<jpeg::DecodeJpeg>(env));
   exports.Set("encodeJpeg", Napi::Function::New<jpeg::EncodeJpeg>(env));
-  exports.Set("tidyJpeg", Napi::Function::New<jpeg::TidyJpeg>(env));
+  exports.Set("stripStrayBytes", Napi::Function::New<jpeg::StripStrayBytes>(env));
   exports.Set("hasBrokenScan", Napi::Function::New<jpeg::FindBrokenScan>(env));
 }
 

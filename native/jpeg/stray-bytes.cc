@@ -14,9 +14,9 @@ constexpr uint8_t kMarker = 0xff;
 enum Code : uint8_t { kSof0 = 0xc0, kSof1, kDht = 0xc4, kRst0 = 0xd0, kSos = 0xda, kDri = 0xdd };
 
 constexpr size_t kCoefficients = 64;
-constexpr size_t kMostBlocks = 10;
+constexpr size_t kMaxBlocks = 10;
 // A block's 64 codes have at most 31 bits each, and eight bytes are loaded at once.
-constexpr size_t kSlack = kMostBlocks * kCoefficients * 4 + 32;
+constexpr size_t kSlack = kMaxBlocks * kCoefficients * 4 + 32;
 
 // What one code and the value after it take: bits of the data, and coefficients of the block.
 struct Step {
@@ -108,8 +108,9 @@ class Walk {
       }
       at = end;
     }
-    if (kept_ > 0) tidy_.insert(tidy_.end(), jpeg_.data() + kept_, jpeg_.data() + jpeg_.size());
-    return std::move(tidy_);
+    if (kept_ > 0)
+      stripped_.insert(stripped_.end(), jpeg_.data() + kept_, jpeg_.data() + jpeg_.size());
+    return std::move(stripped_);
   }
 
   bool is_broken() const { return is_broken_; }
@@ -132,7 +133,7 @@ class Walk {
 
   void Drop(size_t begin, size_t end) {
     if (begin >= end) return;
-    tidy_.insert(tidy_.end(), jpeg_.data() + kept_, jpeg_.data() + begin);
+    stripped_.insert(stripped_.end(), jpeg_.data() + kept_, jpeg_.data() + begin);
     kept_ = end;
   }
 
@@ -177,7 +178,7 @@ class Walk {
       unit_height = std::max(unit_height, 8 * down);
     }
     units_ = (width_ + unit_width - 1) / unit_width * ((height_ + unit_height - 1) / unit_height);
-    return !blocks_.empty() && blocks_.size() <= kMostBlocks;
+    return !blocks_.empty() && blocks_.size() <= kMaxBlocks;
   }
 
   // Stops where the data is damaged: what follows is then left for a decoder to make the best of.
@@ -251,7 +252,7 @@ class Walk {
   }
 
   const std::vector<uint8_t>& jpeg_;
-  std::vector<uint8_t> tidy_;
+  std::vector<uint8_t> stripped_;
   // Where the part that has yet to go to tidy_ starts.
   size_t kept_ = 0;
   bool is_broken_ = false;

@@ -26,8 +26,8 @@ struct Library {
   void* (*init_compress)();
   void* (*init_decompress)();
   int (*destroy)(void* codec);
-  char* (*complaint)(void* codec);
-  unsigned long (*most_bytes)(int width, int height, int sampling);
+  char* (*error_text)(void* codec);
+  unsigned long (*max_bytes)(int width, int height, int sampling);
   int (*read_header)(void* codec, const uint8_t* jpeg, unsigned long size, int* width, int* height,
                      int* sampling, int* colours);
   int (*to_pixels)(void* codec, const uint8_t* jpeg, unsigned long size, uint8_t* to, int width,
@@ -55,7 +55,7 @@ class Codec {
   }
 
   void* get() const { return handle_.get(); }
-  std::string Complaint() const { return loaded.load()->complaint(get()); }
+  std::string LastError() const { return loaded.load()->error_text(get()); }
 
  private:
   std::unique_ptr<void, int (*)(void*)> handle_;
@@ -85,7 +85,7 @@ std::string Load(const std::string& file) {
   };
   if (handle != nullptr && find("tjInitCompress", library->init_compress) &&
       find("tjInitDecompress", library->init_decompress) && find("tjDestroy", library->destroy) &&
-      find("tjGetErrorStr2", library->complaint) && find("tjBufSize", library->most_bytes) &&
+      find("tjGetErrorStr2", library->error_text) && find("tjBufSize", library->max_bytes) &&
       find("tjDecompressHeader3", library->read_header) &&
       find("tjDecompress2", library->to_pixels) &&
       find("tjDecompressToYUVPlanes", library->to_planes) &&
@@ -133,7 +133,7 @@ std::string ReadHeader(const uint8_t* data, size_t size, Header& header) {
   int colours = -1;
   // It fails for a warning too, and for a sampling that it has no name for but can decode.
   library.read_header(codec.get(), data, size, &width, &height, &sampling, &colours);
-  if (width < 1 || height < 1) return codec.Complaint();
+  if (width < 1 || height < 1) return codec.LastError();
   header = {static_cast<size_t>(width), static_cast<size_t>(height), Layout::kRgb,
             colours >= kColoursCmyk};
   if (colours == kColoursGrey) header.layout = Layout::kGrey;
@@ -162,7 +162,7 @@ std::string Decode(const std::vector<uint8_t>& jpeg, const Planes& planes, uint8
                               to.strides.data(), height, kFlags)
           : library.to_pixels(codec.get(), jpeg.data(), jpeg.size(), memory, width, to.strides[0],
                               height, kPixelFormats[static_cast<size_t>(planes.layout)], kFlags);
-  return status == 0 || std::memcmp(mark, kMark.data(), marked) != 0 ? "" : codec.Complaint();
+  return status == 0 || std::memcmp(mark, kMark.data(), marked) != 0 ? "" : codec.LastError();
 }
 
 std::string Encode(const Planes& planes, uint8_t* memory, int quality, std::vector<uint8_t>& jpeg) {
@@ -173,12 +173,12 @@ std::string Encode(const Planes& planes, uint8_t* memory, int quality, std::vect
   const auto height = static_cast<int>(planes.height);
   const int sampling = planes.layout == Layout::kGrey ? kSamplingGrey : kSampling420;
   // Only the pages that the file reaches are ever touched.
-  unsigned long size = library.most_bytes(width, height, sampling);
+  unsigned long size = library.max_bytes(width, height, sampling);
   const pixels::Memory room = pixels::Allocate(size);
   uint8_t* start = room.get();
   if (library.from_planes(codec.get(), from.starts.data(), width, from.strides.data(), height,
                           sampling, &start, &size, quality, kOwnBuffer | kAccurateDct) != 0) {
-    return codec.Complaint();
+    return codec.LastError();
   }
   jpeg.assign(start, start + size);
   return {};

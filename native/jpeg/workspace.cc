@@ -14,7 +14,7 @@ namespace {
 
 constexpr size_t kHugePage = size_t{2} << 20;
 // A 4K picture in RGBA.
-constexpr size_t kMostKept = size_t{32} << 20;
+constexpr size_t kMaxKept = size_t{32} << 20;
 
 // A Workspace::Block. It is never destroyed, since the pool's threads may outlive the statics.
 std::atomic<void*> spare{nullptr};
@@ -49,7 +49,7 @@ Workspace::Workspace(size_t size) : block_(static_cast<Block*>(spare.exchange(nu
 }
 
 Workspace::~Workspace() {
-  delete (block_->size > kMostKept ? block_ : static_cast<Block*>(spare.exchange(block_)));
+  delete (block_->size > kMaxKept ? block_ : static_cast<Block*>(spare.exchange(block_)));
 }
 
 uint8_t* Workspace::data() const { return block_->data; }

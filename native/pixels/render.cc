@@ -46,7 +46,7 @@ class Band {
  public:
   Band(const Picture& shape, size_t width, size_t height) : picture_(shape) {
     for (size_t plane = 0; plane < PlaneCount(shape.packing); plane++) {
-      picture_.strides[plane] = RoomyStride(RowBytes(shape.packing, plane, width));
+      picture_.strides[plane] = PaddedStride(RowBytes(shape.packing, plane, width));
       memory_[plane] = Scratch(picture_.strides[plane] * WholeLanes(height));
       picture_.planes[plane] = memory_[plane].data();
     }

@@ -32,7 +32,7 @@ Resampler::Resampler(const Kernels& kernels, const PlaneFilter& plane_filter, co
     end_ = std::max(end_, offset + (*last + columns.taps - 1) * step + 1);
     most = std::max(most, columns.starts.size());
   }
-  rows_ = Scratch(kLanes * RoomyStride(end_ - begin_));
+  rows_ = Scratch(kLanes * PaddedStride(end_ - begin_));
   // It has a place for each byte of a row from the first, and those before begin_ go unused.
   lanes_ = Scratch(kLanes * (end_ + kLanes + kMaxStep));
   if (!transposed) weighed_ = Scratch(kLanes * WholeLanes(most));
@@ -67,7 +67,7 @@ void Resampler::CopyAcross(size_t first, size_t count, const Picture& band) {
 
 void Resampler::WeighAcross(size_t first, size_t count, const Picture& band, size_t lane) {
   const size_t bytes = end_ - begin_;
-  const size_t stride = RoomyStride(bytes);
+  const size_t stride = PaddedStride(bytes);
   for (size_t row = 0; row < count; row++)
     WeighRows(first + row, begin_, bytes, rows_.data() + row * stride);
   kernels_.transpose(rows_.data(), stride, lanes_.data() + begin_ * kLanes, kLanes, kLanes, bytes);

@@ -25,7 +25,7 @@ struct PlaneFilter {
 };
 
 // A stride that holds `bytes`, and whose rows do not crowd into the same sets of the cache.
-constexpr size_t RoomyStride(size_t bytes) { return (bytes + 63) / 64 * 64 | 64; }
+constexpr size_t PaddedStride(size_t bytes) { return (bytes + 63) / 64 * 64 | 64; }
 
 constexpr size_t WholeLanes(size_t count) { return (count + kLanes - 1) / kLanes * kLanes; }
 

@@ -108,7 +108,7 @@ int DeviceThread::TakeBuffer(BufferCall& call) {
   return 0;
 }
 
-DeviceThread::Refusal DeviceThread::refusal() {
+DeviceThread::SubmitError DeviceThread::submit_error() {
   const Lock lock(mutex_);
   return {stream_.refused, stream_.refused != 0 ? stream_.failure : 0};
 }
@@ -135,14 +135,14 @@ void DeviceThread::Run() {
     } else {
       const int buffers = stream_.expects_buffer() ? stream_.event : 0;
       const uint32_t bits = Poll(lock, EventsToPoll() | buffers, -1);
-      const bool trouble = (bits & (POLLERR | POLLHUP | POLLNVAL)) != 0;
+      const bool failed = (bits & (POLLERR | POLLHUP | POLLNVAL)) != 0;
       // An event comes first: a change of source decides what the buffers after it mean.
-      if (const int events = EventsToPoll(); trouble || (bits & ToPollBits(events)) != 0) {
+      if (const int events = EventsToPoll(); failed || (bits & ToPollBits(events)) != 0) {
         const int found = FromPollBits(bits, events);
         if (events != 0) polled_ = found < 0 ? found : polled_ | (found & events);
         UpdateSignal();
       }
-      if (buffers != 0 && (trouble || (bits & ToPollBits(buffers)) != 0) && !Dequeue(lock, false) &&
+      if (buffers != 0 && (failed || (bits & ToPollBits(buffers)) != 0) && !Dequeue(lock, false) &&
           stream_.expects_buffer() && !HasWork()) {
         Poll(lock, 0, kBackOffMs);
       }

@@ -44,11 +44,11 @@ class DeviceThread {
   // Stands in for DQBUF. After the buffers that came before it, it gives the stream's failure.
   int TakeBuffer(BufferCall& call);
   // The submission that the driver refused, if `error` is not 0.
-  struct Refusal {
+  struct SubmitError {
     unsigned long request;
     int error;
   };
-  Refusal refusal();
+  SubmitError submit_error();
 
   // Waits until the thread has acted on all earlier calls and has dequeued every finished buffer.
   // Gives how many `TakeBuffer` has.

@@ -8,14 +8,14 @@ import { withExamples } from '../camera-options';
 import { print, say } from '../terminal';
 
 /** The largest EDID in hexadecimal, with room for comments. */
-const MOST_BYTES = 256 * 1024;
+const MAX_BYTES = 256 * 1024;
 
 /** A file has the bytes themselves, or hexadecimal as this command and v4l2-ctl print it. */
 async function read(source: string): Promise<EdidName | Uint8Array | null> {
   if (source === 'none') return null;
   if (isEdidName(source)) return source;
-  const bytes = await buffer(createReadStream(source, { end: MOST_BYTES }));
-  if (bytes.length > MOST_BYTES)
+  const bytes = await buffer(createReadStream(source, { end: MAX_BYTES }));
+  if (bytes.length > MAX_BYTES)
     throw codedError('ERR_USAGE', `'${source}' is too long for an EDID`);
   if (bytes[0] === 0) return bytes;
   const digits = bytes.toString('latin1').replace(/#.*|0x|[\s,]/g, '');

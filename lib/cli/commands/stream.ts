@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { Camera } from '../../camera/camera';
-import { MOST_SKIPPED } from '../../camera/converting-reader';
+import { MAX_SKIPPED } from '../../camera/converting-reader';
 import { describeFormat } from '../../format/format';
 import { isJpeg } from '../../format/fourcc';
 import { withoutPadding } from '../../format/picture';
@@ -72,7 +72,7 @@ async function stream(camera: Camera, flags: StreamFlags, interrupt: AbortSignal
       start ??= frame.timestamp;
       if (frame.timestamp - start >= duration * 1000) break;
       const result = await bytesOf(frame, picture).catch((error: unknown) => {
-        if (!hasCode(error, 'ERR_INVALID_JPEG') || ++skippedInRow > MOST_SKIPPED) throw error;
+        if (!hasCode(error, 'ERR_INVALID_JPEG') || ++skippedInRow > MAX_SKIPPED) throw error;
         skipped++;
       });
       if (!result) continue;

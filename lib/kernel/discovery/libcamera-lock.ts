@@ -7,7 +7,7 @@ import { Handle } from '../file/handle';
 import { describeProcess } from '../file/system-error';
 
 /** After so many failures in a row that no lock explains, a node is given up. */
-const MOST_FAILURES = 8;
+const MAX_FAILURES = 8;
 const failures = new Map<string, number>();
 
 const busy = (path: string, reason: string): V4l2Error =>
@@ -26,7 +26,7 @@ async function checkLock(sysfsNode: string, path: string): Promise<void> {
 export async function openUnlessLocked(sysfsNode: string, path: string): Promise<Handle> {
   await checkLock(sysfsNode, path);
   const failed = failures.get(sysfsNode) ?? 0;
-  if (failed >= MOST_FAILURES)
+  if (failed >= MAX_FAILURES)
     throw busy(path, 'libcamera keeps failing to take this camera; start the program again');
   try {
     const handle = await Handle.open(path);

@@ -9,7 +9,13 @@ import { hasProducer, hidesOutput } from '../node/loopback';
 import { LOOPBACK_DRIVER } from '../queue/loopback';
 import { openUnlessLocked } from './libcamera-lock';
 import { removalOf } from './usb-removal';
-import { attribute, lookalikesOf, splitDeviceNumber, sysfsFolder, usbPlaceOf } from './usb-place';
+import {
+  attribute,
+  identicalNodesOf,
+  splitDeviceNumber,
+  sysfsFolder,
+  usbPlaceOf,
+} from './usb-place';
 
 const V4L2_MAJOR = 81;
 const HAS_DEVICE_CAPS = 0x80000000;
@@ -40,14 +46,14 @@ const capabilityBits: Readonly<Record<string, number>> = {
 };
 
 /** Image processors whose nodes claim plain capture, and give nothing until something feeds them. */
-const processors = /^(bcm2835-isp|pispbe|rkisp|ipu3-imgu)/;
+const ispDrivers = /^(bcm2835-isp|pispbe|rkisp|ipu3-imgu)/;
 
 function classify(driver: string, capabilities: readonly string[]): DeviceKind {
   const has = (prefix: string): boolean => capabilities.some((name) => name.startsWith(prefix));
   const both = has('video-capture') && has('video-output') && driver !== LOOPBACK_DRIVER;
   if (has('video-m2m') || both) return 'codec';
   if (has('touch')) return 'touch';
-  if (has('video-') && (has('media-controller') || processors.test(driver))) return 'pipeline';
+  if (has('video-') && (has('media-controller') || ispDrivers.test(driver))) return 'pipeline';
   if (has('video-capture') && (has('streaming') || has('read-write'))) return 'camera';
   if (has('video-output')) return 'output';
   if (has('meta-')) return 'metadata';
@@ -98,7 +104,7 @@ async function findStablePath(node: string): Promise<string | undefined> {
       const link = `${folder}/${name}`;
       if ((await realpath(link).catch(() => '')) !== node) continue;
       const place = folder.endsWith('by-id') ? await usbPlaceOf(node) : undefined;
-      if (!place || (await lookalikesOf(place)).length === 0) return link;
+      if (!place || (await identicalNodesOf(place)).length === 0) return link;
     }
   }
   return undefined;

@@ -3,10 +3,10 @@ import type { DeviceInfo } from '../../port/info';
 import { now } from '../../util/clock';
 import { ignore, Serial } from '../../util/waiting';
 import { eachDevice, watchDevices } from './devices';
-import { lookalikesOf, type UsbPlace, usbPlaceOf } from './usb-place';
+import { identicalNodesOf, type UsbPlace, usbPlaceOf } from './usb-place';
 
 /** Devices that drop out together do so within this many microseconds. */
-const TOGETHER = 2e6;
+const SAME_UNPLUG_WINDOW = 2e6;
 
 const alike = (a: DeviceInfo, b: DeviceInfo): boolean =>
   (['name', 'driver', 'usbId', 'serial', 'index'] as const).every((key) => a[key] === b[key]);
@@ -17,7 +17,7 @@ const alike = (a: DeviceInfo, b: DeviceInfo): boolean =>
  */
 export class Identity {
   /** The ports that twins have been seen in, each with the time since which it has been empty. */
-  readonly #twins = new Map<string, number>();
+  readonly #identicalPorts = new Map<string, number>();
   readonly #serial = new Serial();
   #watcher: FSWatcher | undefined;
 
@@ -28,21 +28,21 @@ export class Identity {
 
   static async of(info: DeviceInfo): Promise<Identity> {
     const identity = new Identity(info, info.usbId ? await usbPlaceOf(info.path) : undefined);
-    await identity.#noteTwins();
+    await identity.#recordIdentical();
     return identity;
   }
 
   /** Notes twins as they come: by the time that a hub has dropped out, they are gone as well. */
-  async watchTwins(): Promise<void> {
+  async watchIdentical(): Promise<void> {
     if (!this.place) return;
     try {
       this.#watcher ??= watch('/dev', { persistent: false }, (event, name) => {
-        if (event === 'rename' && name?.startsWith('video')) void this.#noteTwins();
+        if (event === 'rename' && name?.startsWith('video')) void this.#recordIdentical();
       }).on('error', ignore);
     } catch {
       // With no watches left to the user, frames can still be read; `awaitReturn` will say so.
     }
-    await this.#noteTwins();
+    await this.#recordIdentical();
   }
 
   stopWatching(): void {
@@ -63,14 +63,14 @@ export class Identity {
       await this.#serial.run(ignore);
       // One that is there already has not had the time to be this one, moved.
       for (const port of (await this.#present()).keys())
-        if (port !== this.#port) this.#twins.set(port, Infinity);
+        if (port !== this.#port) this.#identicalPorts.set(port, Infinity);
       for await (const { type, device } of arrivals) {
         const path = type === 'add' && alike(device, this.info) && (await this.#choose(lostAt));
         const opened = path && (await open(path));
         if (!opened) continue;
-        for (const [port, since] of this.#twins)
-          if (!opened.identity.#twins.has(port))
-            opened.identity.#twins.set(port, Math.min(since, lostAt));
+        for (const [port, since] of this.#identicalPorts)
+          if (!opened.identity.#identicalPorts.has(port))
+            opened.identity.#identicalPorts.set(port, Math.min(since, lostAt));
         return opened;
       }
       throw new Error('the watch for devices ended');
@@ -97,23 +97,25 @@ export class Identity {
 
   async #choose(lostAt: number): Promise<string | undefined> {
     const present = await this.#present();
-    const strangers = [...present].filter(([port]) => !this.#twins.has(port));
-    const accounted = [...this.#twins].every(
-      ([port, since]) => present.has(port) || since < lostAt - TOGETHER,
+    const otherPorts = [...present].filter(([port]) => !this.#identicalPorts.has(port));
+    const accounted = [...this.#identicalPorts].every(
+      ([port, since]) => present.has(port) || since < lostAt - SAME_UNPLUG_WINDOW,
     );
-    return present.get(this.#port) ?? (accounted ? strangers[0]?.[1] : undefined);
+    return present.get(this.#port) ?? (accounted ? otherPorts[0]?.[1] : undefined);
   }
 
-  #noteTwins(): Promise<void> {
+  #recordIdentical(): Promise<void> {
     return this.#serial.run(async () => {
       const { place } = this;
-      const others = place ? await lookalikesOf(place) : [];
-      if (!place || others.length + this.#twins.size === 0) return;
+      const others = place ? await identicalNodesOf(place) : [];
+      if (!place || others.length + this.#identicalPorts.size === 0) return;
       // Only what is seen beside this device is certainly another.
       const own = await usbPlaceOf(this.info.path);
       if (own?.port !== place.port || own.address !== place.address) return;
-      for (const [port, since] of this.#twins) this.#twins.set(port, Math.min(since, now()));
-      for (const { port } of others) if (port !== place.port) this.#twins.set(port, Infinity);
+      for (const [port, since] of this.#identicalPorts)
+        this.#identicalPorts.set(port, Math.min(since, now()));
+      for (const { port } of others)
+        if (port !== place.port) this.#identicalPorts.set(port, Infinity);
     });
   }
 }

@@ -52,7 +52,7 @@ export const sysfsFolder = ({ major, minor }: { major: number; minor: number }):
   `/sys/dev/char/${major}:${minor}`;
 
 /** The other nodes that look like this one: its twins', and its own device's other functions'. */
-export async function lookalikesOf(own: UsbPlace): Promise<UsbPlace[]> {
+export async function identicalNodesOf(own: UsbPlace): Promise<UsbPlace[]> {
   const names = await readdir(NODES).catch(() => []);
   const places = await Promise.all(names.map((name) => placeIn(`${NODES}/${name}`)));
   return places.filter(

@@ -8,7 +8,7 @@ import { delay, ignore } from '../../util/waiting';
 const USB_INTERFACE = /^\d+-[\d.]+:\d+\.\d+$/;
 /** sysfs has no event for this. Removal takes milliseconds, unless the driver hangs. */
 const CHECK_MS = 10;
-const MOST_CHECKS = 500;
+const MAX_CHECKS = 500;
 
 /** For a node of a USB device, what waits for the kernel to finish removing that device. */
 export async function removalOf(sysfsNode: string): Promise<(() => Promise<void>) | undefined> {
@@ -21,7 +21,6 @@ export async function removalOf(sysfsNode: string): Promise<(() => Promise<void>
     (await inode()) === original &&
     (await readdir(parent).catch(() => [])).some((name) => /^media\d+$/.test(name));
   return async () => {
-    for (let checks = 0; checks < MOST_CHECKS && (await underWay()); checks++)
-      await delay(CHECK_MS);
+    for (let checks = 0; checks < MAX_CHECKS && (await underWay()); checks++) await delay(CHECK_MS);
   };
 }

@@ -116,7 +116,7 @@ export class RegionMemory extends NativeMemory {
 
   /** Those who still hold it keep the picture, but a mapping would keep the device open. */
   protected override orphan(): void {
-    if (this.#ofDevice) addon().evacuate(this.#region);
+    if (this.#ofDevice) addon().detachFromDevice(this.#region);
   }
 }
 

@@ -3,7 +3,7 @@ import { types } from 'node:util';
 import { type Check, rangeError, typeError } from '../../util/validate';
 
 export const EDID_BLOCK = 128;
-const MOST_BLOCKS = 256;
+const MAX_BLOCKS = 256;
 const HEADER = [0, 255, 255, 255, 255, 255, 255, 0];
 
 /** The CTA-861 codes of each, the preferred first: 1080p, then 720p, 480p and 640x480. */
@@ -88,8 +88,8 @@ export const checkEdid: Check<Uint8Array> = (value, name) => {
   }
   if (!types.isUint8Array(value)) throw typeError(name, expected, value);
   const blocks = value.length / EDID_BLOCK;
-  if (!Number.isInteger(blocks) || blocks < 1 || blocks > MOST_BLOCKS)
-    throw rangeError(`${name}'s length`, `1 to ${MOST_BLOCKS} blocks of 128 bytes`, value.length);
+  if (!Number.isInteger(blocks) || blocks < 1 || blocks > MAX_BLOCKS)
+    throw rangeError(`${name}'s length`, `1 to ${MAX_BLOCKS} blocks of 128 bytes`, value.length);
   if (HEADER.some((byte, at) => value[at] !== byte))
     throw rangeError(name, 'bytes that begin 00 ff ff ff ff ff ff 00', value);
   for (let index = 0; index < blocks; index++) {

@@ -3,7 +3,7 @@ import type { StatedFormat } from '../../format/format';
 import { codeToFourcc, fourccToCode } from '../../format/fourcc';
 import type { Mode } from '../../format/modes';
 import type { Fraction } from '../../native/ioctls';
-import type { FormatRequest } from '../../port/port';
+import type { DriverFormatRequest } from '../../port/port';
 import { hasCode } from '../../util/errors';
 import { type BufferType, bufferTypes, fields } from '../../vb2/types';
 import type { Handle } from '../file/handle';
@@ -106,7 +106,7 @@ export class KernelFormats {
     };
   }
 
-  async setFormat(request: FormatRequest): Promise<void> {
+  async setFormat(request: DriverFormatRequest): Promise<void> {
     const {
       fourcc,
       width,

@@ -1,5 +1,5 @@
 // What a v4l2loopback node says of itself. Its versions are told apart by how they answer.
-import type { FormatRequest } from '../../port/port';
+import type { DriverFormatRequest } from '../../port/port';
 import { hasCode } from '../../util/errors';
 import { type BufferType, bufferTypes, isOutputType } from '../../vb2/types';
 import type { Handle } from '../file/handle';
@@ -43,8 +43,8 @@ export async function releaseSide(handle: Handle, type: number): Promise<void> {
 export async function setLoopbackFormat(
   handle: Handle,
   type: BufferType,
-  request: FormatRequest,
-  set: (request: FormatRequest) => Promise<void>,
+  request: DriverFormatRequest,
+  set: (request: DriverFormatRequest) => Promise<void>,
 ): Promise<void> {
   if (!claimsSides(handle, bufferTypes[type])) return set(request);
   // It keeps the last producer's colour space and field unless the fourcc or the size changes.

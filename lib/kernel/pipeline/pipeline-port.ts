@@ -1,6 +1,6 @@
 import type { StatedFormat } from '../../format/format';
 import type { Mode } from '../../format/modes';
-import type { FormatRequest } from '../../port/port';
+import type { DriverFormatRequest } from '../../port/port';
 import { V4l2Error } from '../../util/errors';
 import type { Reason } from '../../util/remedies';
 import { rangeError } from '../../util/validate';
@@ -91,7 +91,7 @@ export class PipelinePort extends KernelPort {
     return fps ? { ...stated, fps } : stated;
   }
 
-  override setFormat(request: FormatRequest): Promise<void> {
+  override setFormat(request: DriverFormatRequest): Promise<void> {
     return this.#pipeline.carry(request);
   }
 

@@ -1,6 +1,6 @@
 import { codeToFourcc, fourccToCode } from '../../format/fourcc';
 import type { RawPadFormat } from '../../native/ioctls';
-import type { FormatRequest } from '../../port/port';
+import type { DriverFormatRequest } from '../../port/port';
 import { hasCode, V4l2Error } from '../../util/errors';
 import { bufferTypes, fields } from '../../vb2/types';
 import { describeNode, openNode } from '../discovery/node-info';
@@ -13,10 +13,10 @@ import {
   branchesOf,
   entityOf,
   isSubdevice,
-  rivalsOf,
+  conflictingLinks,
   type Route,
   sameLink,
-  strandedBy,
+  unfedLinks,
 } from './route';
 import { samePicture } from './subdevice-pad';
 
@@ -53,19 +53,19 @@ export class Pipeline {
   }
 
   /** Asks the source for this picture, and passes what it grants from pad to pad. */
-  async carry({ fourcc, width, height, field, stride }: FormatRequest): Promise<void> {
+  async carry({ fourcc, width, height, field, stride }: DriverFormatRequest): Promise<void> {
     const { opened, route } = this;
     const codes = (await this.offers()).get(fourcc);
     if (!codes) {
       const source = opened.nameOf(route[0].source.entity);
       throw this.#refusal(`no format of '${source}' gets through to this node as ${fourcc.trim()}`);
     }
-    const wish = { width, height, ...(field && { field: fields.indexOf(field) }) };
+    const requested = { width, height, ...(field && { field: fields.indexOf(field) }) };
     let fed: RawPadFormat | undefined;
     for (const [position, link] of route.entries()) {
       const output = await opened.pad(link.source);
       const present = await output.getFormat();
-      const size = fed ? { width: fed.width, height: fed.height, field: fed.field } : wish;
+      const size = fed ? { width: fed.width, height: fed.height, field: fed.field } : requested;
       fed = await output.setFormat({ ...present, ...size, code: codes[position] ?? present.code });
       if (position === route.length - 1) {
         await setNodeFormat(this.node, fed, fourccToCode(fourcc), stride);
@@ -93,10 +93,10 @@ export class Pipeline {
     const missing = graph.links.filter(
       (link) => !link.enabled && route.some((own) => sameLink(own, link)),
     );
-    await this.#change(rivalsOf(graph, route), false);
+    await this.#change(conflictingLinks(graph, route), false);
     await this.#drop(branchesOf(opened.graph, route));
     await this.#change(missing, true);
-    await this.#drop(strandedBy(opened.graph, route));
+    await this.#drop(unfedLinks(opened.graph, route));
   }
 
   async #change(links: readonly MediaLink[], enabled: boolean): Promise<void> {

@@ -8,7 +8,7 @@ export type Route = readonly [MediaLink, ...MediaLink[]];
 const SOURCES = [0x20001, 0x20004, 0x6001];
 const MULTIPLEXER = 0x5001;
 /** A graph of crossbars has more routes than are worth a look. Enabled links are followed first. */
-const MOST_STEPS = 4096;
+const MAX_STEPS = 4096;
 
 export const isSubdevice = (entity: MediaEntity | undefined): boolean =>
   entity?.path?.startsWith('/dev/v4l-subdev') ?? false;
@@ -41,7 +41,7 @@ export function findRoutes(graph: MediaGraph, node: number): Route[] {
     for (const link of feeds) {
       const circles = [link, ...rest].some(({ sink }) => sink.entity === link.source.entity);
       const usable = link.enabled || !link.immutable;
-      if (usable && !circles && ++steps <= MOST_STEPS) extend(link.source.entity, [link, ...rest]);
+      if (usable && !circles && ++steps <= MAX_STEPS) extend(link.source.entity, [link, ...rest]);
     }
   };
   extend(node, []);
@@ -50,7 +50,7 @@ export function findRoutes(graph: MediaGraph, node: number): Route[] {
 }
 
 /** The enabled links that feed a route's pads from elsewhere, and so must go. */
-export function rivalsOf(graph: MediaGraph, route: Route): MediaLink[] {
+export function conflictingLinks(graph: MediaGraph, route: Route): MediaLink[] {
   const takesOne = (id: number): boolean => entityOf(graph, id)?.function === MULTIPLEXER;
   return graph.links.filter(
     (link) =>
@@ -75,7 +75,7 @@ export function branchesOf(graph: MediaGraph, route: Route): MediaLink[] {
 }
 
 /** The enabled links of the subdevices beyond a route that no pictures reach. */
-export function strandedBy(graph: MediaGraph, route: Route): MediaLink[] {
+export function unfedLinks(graph: MediaGraph, route: Route): MediaLink[] {
   const reach = (from: readonly number[], links: readonly MediaLink[]): Set<number> => {
     const reached = new Set(from);
     for (const id of reached)
@@ -87,8 +87,8 @@ export function strandedBy(graph: MediaGraph, route: Route): MediaLink[] {
   const own = route.map(({ source }) => source.entity);
   const beyond = reach(own, graph.links);
   const fed = reach([...own, ...subdevices.filter((id) => !beyond.has(id))], enabled);
-  const stranded = subdevices.filter((id) => !fed.has(id));
+  const unfed = subdevices.filter((id) => !fed.has(id));
   return enabled.filter(({ source, sink }) =>
-    [source, sink].some(({ entity }) => stranded.includes(entity)),
+    [source, sink].some(({ entity }) => unfed.includes(entity)),
   );
 }

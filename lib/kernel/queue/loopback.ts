@@ -36,10 +36,10 @@ export const loopbackTraits: PortTraits = {
 const WHOLE_RING = 32;
 const POLLIN = 1;
 /** A program that comes and goes calls REQBUFS several times, and any may fall inside a remapping. */
-const MOST_REMAPS = 16;
+const MAX_REMAPS = 16;
 
 /** Its producer has the device open too, so the usual words for EBUSY would blame that. */
-async function explainRefusal(error: unknown, { path, openCount }: Handle): Promise<unknown> {
+async function explainBusyLoopback(error: unknown, { path, openCount }: Handle): Promise<unknown> {
   if (!hasCode(error, 'EBUSY')) return error;
   const reason = `this v4l2loopback takes one reader at a time, and has one; ${await explainBusy(path, openCount)}`;
   return new V4l2Error('EBUSY', reason, { path });
@@ -63,12 +63,12 @@ export function loopbackFiles(handle: Handle, name: BufferType): StreamFiles {
       return file;
     } catch (error) {
       if (!output) await file.close();
-      throw await explainRefusal(error, handle);
+      throw await explainBusyLoopback(error, handle);
     }
   };
   return output
     ? { open, close }
-    : { open, close, explain: (error) => explainRefusal(error, handle) };
+    : { open, close, explain: (error) => explainBusyLoopback(error, handle) };
 }
 
 /** Produces into the ring. A frame is published, and its buffer free, as soon as it is queued. */
@@ -135,7 +135,7 @@ export class LoopbackReader implements DriverOps {
     } catch (error) {
       this.#empty.length = 0;
       await this.#leave();
-      throw await explainRefusal(error, this.handle);
+      throw await explainBusyLoopback(error, this.handle);
     }
     this.#running = queue;
     this.#watch();
@@ -215,7 +215,7 @@ export class LoopbackReader implements DriverOps {
   /** Another program's REQBUFS makes the driver forget our mappings, and refuse DQBUF. */
   #recover(queue: Queue, errno: number): void {
     this.#running = undefined;
-    if (errno !== -EINVAL || ++this.#remaps > MOST_REMAPS)
+    if (errno !== -EINVAL || ++this.#remaps > MAX_REMAPS)
       return queue.fail(this.handle.error(errno, 'VIDIOC_DQBUF'));
     const count = this.#ring.length;
     this.#unmap();

@@ -15,8 +15,8 @@ export class ThreadedDriver extends StreamingDriver {
   override async startStreaming(queue: Queue): Promise<void> {
     const { handle } = this;
     await handle.settle();
-    const refusal = this.#refusal();
-    if (refusal) return this.#cancelAndThrow(refusal);
+    const submitError = this.#submitError();
+    if (submitError) return this.#cancelAndThrow(submitError);
     await super.startStreaming(queue);
     const errno = handle.native.startDequeuing(handle.descriptor);
     if (errno < 0) await this.#cancelAndThrow(this.dequeueError(errno));
@@ -59,12 +59,12 @@ export class ThreadedDriver extends StreamingDriver {
   }
 
   protected override dequeueError(errno: number): Error {
-    return this.#refusal() ?? super.dequeueError(errno);
+    return this.#submitError() ?? super.dequeueError(errno);
   }
 
-  #refusal(): Error | undefined {
-    const refusal = this.handle.native.refusal(this.handle.descriptor);
-    return refusal && this.handle.error(refusal.errno, refusal.ioctl);
+  #submitError(): Error | undefined {
+    const submitError = this.handle.native.submitError(this.handle.descriptor);
+    return submitError && this.handle.error(submitError.errno, submitError.ioctl);
   }
 
   async #cancelAndThrow(error: Error): Promise<never> {

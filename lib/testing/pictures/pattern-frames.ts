@@ -9,7 +9,11 @@ import { patternH264 } from './pattern-h264';
 import { patternJpeg } from './pattern-jpeg';
 
 /** Makes one frame of a stream, tightly packed. `index` counts the frames that were made before it. */
-export type PatternMaker = (index: number, sequence: number, controls: PatternControls) => Buffer;
+export type PatternGenerator = (
+  index: number,
+  sequence: number,
+  controls: PatternControls,
+) => Buffer;
 
 /** Whether `patternIn` takes this format. */
 export const canDraw = (fourcc: string): boolean =>
@@ -40,7 +44,7 @@ function rawPattern(
   return data;
 }
 
-export function patternIn(mode: Choice): PatternMaker {
+export function patternIn(mode: Choice): PatternGenerator {
   if (mode.fourcc === 'H264') {
     const make = patternH264(mode);
     return (index) => make(index);

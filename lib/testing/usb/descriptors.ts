@@ -8,7 +8,7 @@ import { frameBytes, intervalOf, type UvcFormat, type UvcSize } from './modes';
 const [DEVICE, CONFIGURATION, STRING, INTERFACE, ENDPOINT] = [1, 2, 3, 4, 5];
 const [ASSOCIATION, CLASS_SPECIFIC] = [0x0b, 0x24];
 const VIDEO_CLASS = 0x0e;
-const [MAKER_STRING, NAME_STRING, SERIAL_STRING, FIRST_FUNCTION_STRING] = [1, 2, 3, 4];
+const [MANUFACTURER_STRING, NAME_STRING, SERIAL_STRING, FIRST_FUNCTION_STRING] = [1, 2, 3, 4];
 const FIRST_OUTPUT_TERMINAL = 4;
 const TO_HOST = 0x80;
 /** The subtype of a format's descriptor. That of its sizes is the next number. */
@@ -18,7 +18,7 @@ const [UNCOMPRESSED, MJPEG, FRAME_BASED] = [0x04, 0x06, 0x10];
 export const PACKET_BYTES = 3072;
 export const CLOCK_HZ = 1_000_000;
 /** A configuration states its length in 16 bits. */
-export const MOST_DESCRIBED_BYTES = 0xffff;
+export const MAX_DESCRIPTOR_BYTES = 0xffff;
 
 /** It is of UVC 1.1, unless it has the automatic power line frequency that came with 1.5. */
 export const isUvc15 = ({ controls }: FunctionModel): boolean =>
@@ -129,7 +129,7 @@ export function configuration({ functions, microphone }: WebcamModel): number[] 
 
 function device({ usbId, serial }: WebcamModel): number[] {
   const ids = [...usbId.split(':').map((id) => parseInt(id, 16)), 0x0100].flatMap(u16);
-  const strings = [MAKER_STRING, NAME_STRING, serial === undefined ? 0 : SERIAL_STRING];
+  const strings = [MANUFACTURER_STRING, NAME_STRING, serial === undefined ? 0 : SERIAL_STRING];
   return descriptor(DEVICE, u16(0x0200), 0xef, 2, 1, 64, ids, strings, 1);
 }
 

@@ -7,7 +7,7 @@ import { UsbMicrophone } from './microphone';
 import type { StreamModel, WebcamModel } from './model';
 import { intervalOf, type UvcMode, uvcMode } from './modes';
 import { SensorStream, type WebcamRun } from './stream';
-import type { SetupPacket, UsbTransfer, TransferTaker } from './usbip';
+import type { SetupPacket, UsbTransfer, TransferHandler } from './usbip';
 
 const [GET_STATUS, GET_DESCRIPTOR, SET_CONFIGURATION, SET_INTERFACE] = [0, 6, 9, 11];
 const [PROBE, COMMIT] = [1, 2];
@@ -96,7 +96,7 @@ function answer(transfer: UsbTransfer, bytes: Buffer | undefined): void {
   else transfer.fail('EPIPE');
 }
 
-export class UvcDevice implements TransferTaker {
+export class UvcDevice implements TransferHandler {
   /** In the order of their video nodes. */
   readonly sources: StreamingInterface[] = [];
   readonly #controlsByInterface = new Map<number, UvcControls>();

@@ -14,7 +14,7 @@ import {
 import { ENCODINGS, type UvcFormat, type UvcSize } from './modes';
 
 /** What fits a descriptor. */
-export const [MOST_FORMATS, MOST_SIZES, MOST_RATES] = [32, 255, 56];
+export const [MAX_FORMATS, MAX_SIZES, MAX_RATES] = [32, 255, 56];
 
 /** UVC has no ranges of sizes, so these stand for one, as far as they are in it. */
 const COMMON_SIZES = [
@@ -33,7 +33,7 @@ const has = (side: number | Range, wanted: number): boolean =>
   typeof side === 'number' ? side === wanted : wanted >= side.min && wanted <= side.max;
 
 function ratesOf({ fps }: Mode): number[] {
-  if (!('min' in fps)) return fps.length > 0 ? fps.slice(0, MOST_RATES) : [30];
+  if (!('min' in fps)) return fps.length > 0 ? fps.slice(0, MAX_RATES) : [30];
   return [fps.max, ...COMMON_RATES.filter((rate) => rate < fps.max && rate >= fps.min)];
 }
 
@@ -79,7 +79,7 @@ export function partsOf(profile: CameraProfile): UvcParts {
   for (const fourcc of new Set(profile.modes.map((mode) => mode.fourcc))) {
     const encoding = ENCODINGS.get(fourcc);
     const modes = profile.modes.filter((mode) => mode.fourcc === fourcc);
-    const sizes = modes.flatMap((mode) => sizesOf(mode, profile.format)).slice(0, MOST_SIZES);
+    const sizes = modes.flatMap((mode) => sizesOf(mode, profile.format)).slice(0, MAX_SIZES);
     if (encoding) parts.formats.push({ fourcc, ...encoding, sizes });
     else parts.leftOut.push(fourcc);
   }

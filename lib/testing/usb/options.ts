@@ -19,7 +19,7 @@ import {
 import type { VideoFile } from '../../ffmpeg/video-file';
 import { checkSource, type FileSource, type FrameSource } from '../frame-source';
 import { CONTROL_NAMES, type ControlTraits } from './control-table';
-import { MOST_FORMATS, MOST_RATES, MOST_SIZES } from './from-profile';
+import { MAX_FORMATS, MAX_RATES, MAX_SIZES } from './from-profile';
 import { ENCODINGS, type UvcFormat } from './modes';
 
 /** What a USB webcam is, and what it shows. */
@@ -66,7 +66,7 @@ const SIDES = { width: checkSide, height: checkSide };
 const size = shaped(
   {
     ...SIDES,
-    rates: arrayOf(checkRate, 1, MOST_RATES),
+    rates: arrayOf(checkRate, 1, MAX_RATES),
     picture: shaped(SIDES, 'width', 'height'),
     payloads: arrayOf((value, name) => toPayload(bytes(value, name)), 1, 10_000),
     loopFrom: integer(0, 9_999),
@@ -79,7 +79,7 @@ const size = shaped(
 const formatFields = shaped(
   {
     fourcc: (value: unknown, name: string) => text(value, name).padEnd(4),
-    sizes: arrayOf(size, 1, MOST_SIZES),
+    sizes: arrayOf(size, 1, MAX_SIZES),
     guid: matching<string>('32 hexadecimal digits', (value) =>
       /^[\da-f]{32}$/i.test(String(value)),
     ),
@@ -108,7 +108,7 @@ const control = shaped({
   ...each(boolean, ['readOnly', 'writeOnly', 'changesItself', 'slow', 'needsStream']),
 }) as Check<ControlTraits>;
 
-export const checkUvcFormats = arrayOf(format, 1, MOST_FORMATS);
+export const checkUvcFormats = arrayOf(format, 1, MAX_FORMATS);
 
 /** A video function has its own controls and media node, and a video node for each of its streams. */
 const FUNCTION = {

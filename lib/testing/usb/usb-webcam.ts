@@ -2,7 +2,7 @@ import { fork } from 'node:child_process';
 import { join } from 'node:path';
 import { codedError } from '../../util/errors';
 import { checkOptions, integer, rangeError } from '../../util/validate';
-import { configuration, MOST_DESCRIBED_BYTES } from './descriptors';
+import { configuration, MAX_DESCRIPTOR_BYTES } from './descriptors';
 import { checkModel, type WebcamModel } from './model';
 import type { UsbWebcamOptions } from './options';
 import { checkScript, type WebcamScript } from './script';
@@ -15,10 +15,10 @@ type Answer<Name extends keyof WebcamCommands> = Awaited<ReturnType<WebcamComman
 function modelOf(options: UsbWebcamOptions | undefined): WebcamModel {
   const model = checkModel(options);
   const { length } = configuration(model);
-  if (length <= MOST_DESCRIBED_BYTES) return model;
+  if (length <= MAX_DESCRIPTOR_BYTES) return model;
   throw rangeError(
     "the profile's modes",
-    `few enough for the ${MOST_DESCRIBED_BYTES} bytes in which USB lists them`,
+    `few enough for the ${MAX_DESCRIPTOR_BYTES} bytes in which USB lists them`,
     length,
   );
 }

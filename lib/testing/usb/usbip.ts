@@ -79,12 +79,12 @@ export class UsbTransfer {
   }
 }
 
-export interface TransferTaker {
+export interface TransferHandler {
   submit(transfer: UsbTransfer): void;
   cancel(transfer: UsbTransfer): void;
 }
 
-export function serveUsbip(socket: Duplex, device: TransferTaker): void {
+export function serveUsbip(socket: Duplex, device: TransferHandler): void {
   const unanswered = new Map<number, UsbTransfer>();
 
   function reply(command: number, sequence: number, ...[fields, parts]: Parameters<Send>): void {

@@ -33,7 +33,7 @@ const CONTROLLER = '/sys/devices/platform/vhci_hcd.0';
 const HIGH_SPEED = 3;
 const FREE = 4;
 /** An emulated machine that is busy may take minutes over what takes a second. */
-const PATIENCE_MS = 300_000;
+const TIMEOUT_MS = 300_000;
 const POLL_MS = 20;
 /** Without `nodrop`, uvcvideo keeps damaged frames to itself. */
 const DRIVERS = { vhci_hcd: [], uvcvideo: ['nodrop=1'] };
@@ -43,7 +43,7 @@ const list = (folder: string): string[] => (existsSync(folder) ? readdirSync(fol
 
 /** sysfs tells nobody of its changes. */
 async function poll<T>(what: string, look: () => T | false | undefined): Promise<T> {
-  for (const deadline = now() + 1000 * PATIENCE_MS; now() < deadline;) {
+  for (const deadline = now() + 1000 * TIMEOUT_MS; now() < deadline;) {
     const found = look();
     if (found) return found;
     await delay(POLL_MS);
@@ -169,6 +169,6 @@ export async function nodesAt(
 }
 
 /** Waits until the kernel has removed all trace of the device on a port. */
-export async function vacated(port: number): Promise<void> {
+export async function awaitPortFree(port: number): Promise<void> {
   await poll(`USB port ${port} to be free`, () => freePorts().includes(port));
 }

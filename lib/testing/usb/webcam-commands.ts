@@ -6,7 +6,7 @@ import type { WebcamModel } from './model';
 import type { WebcamScript } from './script';
 import type { SentFrame, WebcamRun } from './stream';
 import { serveUsbip } from './usbip';
-import { attach, nodesAt, type PluggedWebcam, vacated, type VhciConnection } from './vhci';
+import { attach, nodesAt, type PluggedWebcam, awaitPortFree, type VhciConnection } from './vhci';
 
 /** A webcam as it is on its own side of the cable. */
 export interface WebcamState {
@@ -53,7 +53,7 @@ export class WebcamCommands {
     this.#device?.dropWrites();
     connection.socket.destroy();
     this.#connection = undefined;
-    await vacated(connection.port);
+    await awaitPortFree(connection.port);
     const { failure } = run;
     run.failure = undefined;
     if (failure) throw failure;

@@ -1,7 +1,7 @@
 // What a check makes of frames' times and of a list of modes.
 const { finderOf } = require('../../../dist/check/findings');
 const { spreadOf } = require('../../../dist/check/spread');
-const { judgeTiming } = require('../../../dist/check/timing');
+const { checkTiming } = require('../../../dist/check/timing');
 const { withoutSerial } = require('../../../dist/check/without-serial');
 const { seededRandom } = require('../../support/random');
 
@@ -21,7 +21,7 @@ function judge(fps, change = () => ({})) {
     return changes ? { ...frame, ...changes } : [];
   }).flat();
   const findings = [];
-  const result = judgeTiming(frames, 30, finderOf(findings, 'a mode'));
+  const result = checkTiming(frames, 30, finderOf(findings, 'a mode'));
   return { ...result, found: findings.map(({ level, code }) => `${level} ${code}`) };
 }
 

@@ -5,7 +5,7 @@ import type { ModelledControl } from './virtual-controls';
 import type { VirtualDevice } from './virtual-device';
 
 /** Each part stands in for the device's own. */
-export interface Likeness {
+export interface ProfileOverrides {
   readonly identity: Partial<Pick<DeviceInfo, 'driver' | 'usbId'>>;
   readonly modes?: Mode[];
   /** The mode that it is in when it is opened. */
@@ -13,4 +13,4 @@ export interface Likeness {
   readonly controls?: readonly ModelledControl[];
 }
 
-export const likenesses = new WeakMap<VirtualDevice, Likeness>();
+export const profileOverrides = new WeakMap<VirtualDevice, ProfileOverrides>();

@@ -7,7 +7,7 @@ import { type Canvas, type FrameSource, isFile, paint, putPicture } from './fram
 import { canDraw, patternIn } from './pictures/pattern-frames';
 import { Player } from './pictures/player';
 
-export interface Showing {
+export interface FrameSupplier {
   /** There are no more frames, with the `failure` if that is why. */
   readonly ended: boolean;
   readonly failure?: Error;
@@ -18,7 +18,7 @@ export interface Showing {
   close?(): Promise<void>;
 }
 
-export interface ShowingOptions {
+export interface FrameSupplierOptions {
   readonly loop: boolean;
   /** The controls as the test picture takes them. */
   levels(controls: PatternControls): PatternControls;
@@ -26,7 +26,11 @@ export interface ShowingOptions {
   onChange(): void;
 }
 
-function played(source: VideoFile | 'pattern', format: Format, options: ShowingOptions): Showing {
+function played(
+  source: VideoFile | 'pattern',
+  format: Format,
+  options: FrameSupplierOptions,
+): FrameSupplier {
   const player = new Player(source, format, options.loop, () => options.onChange());
   return {
     get ended() {
@@ -46,7 +50,7 @@ function played(source: VideoFile | 'pattern', format: Format, options: ShowingO
 
 type Painter = (canvas: Canvas, position: number, buffer: VideoBuffer) => number | undefined;
 
-function patternPainter(format: Format, options: ShowingOptions): Painter {
+function patternPainter(format: Format, options: FrameSupplierOptions): Painter {
   if ((patternFourccs as readonly string[]).includes(format.fourcc)) {
     return ({ data, sequence, controls }) => {
       drawPattern(data, format, sequence, options.levels(controls));
@@ -58,11 +62,11 @@ function patternPainter(format: Format, options: ShowingOptions): Painter {
     putPicture(canvas, buffer, make(position, canvas.sequence, options.levels(canvas.controls)));
 }
 
-export function show(
+export function createSupplier(
   source: FrameSource | VideoFile,
   format: Format,
-  options: ShowingOptions,
-): Showing {
+  options: FrameSupplierOptions,
+): FrameSupplier {
   if (isFile(source) || (source === 'pattern' && !canDraw(format.fourcc)))
     return played(source, format, options);
   const painter: Painter =

@@ -16,14 +16,14 @@ export interface Ending {
 }
 
 /** Half the time-out at most, so that giving up comes first. */
-export function patience(timeout: number): number {
+export function quietTimeout(timeout: number): number {
   return Math.min(QUIET_MS, timeout / 2);
 }
 
 /** The milliseconds of silence after which it has finished. Where it owes results, that is a stall. */
-export function silenceThatEnds(ending: Ending, timeout: number): number {
+export function endOfStreamTimeout(ending: Ending, timeout: number): number {
   if (ending.counted && !ending.canStop) return 0;
   if (ending.holdsInput) return Infinity;
-  if (ending.counted) return patience(timeout);
+  if (ending.counted) return quietTimeout(timeout);
   return ending.decoder ? UNCOUNTED_MS : Infinity;
 }
