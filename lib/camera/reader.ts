@@ -1,15 +1,14 @@
 import type { Frame } from '../frame/frame';
-import type { ParameterSets } from '../bitstream/parameter-sets';
-import { checkBufferCount, DEFAULT_TIMEOUT } from '../port/buffers';
-import { clearImmediate, setImmediate } from '../util/clock';
-import { abortError, codedError, toError } from '../util/errors';
+import { checkBufferCount } from '../port/buffers';
+import { abortError, toError } from '../util/errors';
 import { Fifo } from '../util/fifo';
 import { abortSignal, boolean, milliseconds, oneOf } from '../util/validate';
 import { type Condition, ignore, loopTurn } from '../util/waiting';
-import { Watchdog } from '../util/watchdog';
 import { memoryTypes } from '../vb2/types';
+import { Backlog, type BacklogCapture, type BacklogOptions } from './backlog';
 import type { CaptureBuffer } from './capture-buffer';
-import type { Meter } from './meter';
+import { FrameTimeout, type TimedCapture, type TimedReader } from './frame-timeout';
+import { LoopYield } from './loop-yield';
 import type { Session } from './session';
 
 /** How a loop gets its frames. */
@@ -45,84 +44,51 @@ export const framesSchema = {
 /** The options that may change while a loop runs. */
 export type WaitOptions = Pick<FramesOptions, 'timeout' | 'reconnect' | 'buffers'>;
 
-export interface ReaderOptions extends FramesOptions {
-  /** Drops old frames while it is not read, rather than leaving the driver without buffers. */
-  flowing?: boolean;
-  /** Makes it a snapshot's reader, which takes only the frames that this lets through. */
-  only?: (captured: CaptureBuffer, session: Session) => boolean;
-}
+export type ReaderOptions = FramesOptions & BacklogOptions;
 
 /** What a reader needs of the capture that it shares with others. */
-export interface SharedCapture {
-  readonly meter: Meter;
-  readonly session: Session | undefined;
-  /** More than one is reading. */
-  readonly shared: boolean;
-  /** The camera is unplugged or has no signal. */
-  readonly away: boolean;
+export interface SharedCapture extends BacklogCapture, TimedCapture {
   readonly closed: boolean;
   readonly closing: Condition;
   join(reader: Reader): void;
   /** Resolves once the device is free, if nobody else is reading. */
   leave(reader: Reader): Promise<void>;
-  /** A reader's options have changed. With `reconnects`, it has begun to. */
+  /** Call when a reader's options have changed. `reconnects` says that it has turned `reconnect` on. */
   review(reconnects: boolean): void;
   /** Resolves once the starts and stops that are under way are done. */
   settled(): Promise<void>;
-  /** The error for a wait that has lasted too long. */
-  explainTimeout(timeout: number, damaged: number): Promise<Error>;
 }
 
 type Result = IteratorResult<Frame, undefined>;
 type Resolve = (result: Result | Promise<Result>) => void;
 
-/** How long a consumer that holds every buffer has to give one back. */
-const RETAINED_GRACE_MS = 1000;
-/** The buffers that a driver needs so as not to lose frames. */
-const FOR_DRIVER = 2;
-
-/** One consumer of a camera. Written by hand, because a generator costs more for each frame. */
-export class Reader implements AsyncIterableIterator<Frame> {
+/**
+ * One consumer of a camera, as an async iterator: it answers calls of `next` from its `Backlog`.
+ * It is not a generator, because that costs more for each frame.
+ */
+export class Reader implements AsyncIterableIterator<Frame>, TimedReader {
   /** Called once when it ends, whatever the reason. */
   onEnd: (() => void) | undefined;
   readonly #capture: SharedCapture;
-  readonly #watchdog = new Watchdog(() => this.#expire());
-  readonly #backlog = new Fifo<CaptureBuffer>();
-  readonly #waiters = new Fifo<Resolve>();
-  /** What each of those resolves. */
+  readonly #backlog: Backlog;
+  readonly #timeout: FrameTimeout;
+  readonly #yield = new LoopYield(() => this.#serveAfterTurn());
+  /** The promises of the pending calls of `next`, oldest first, and the functions that resolve them. */
   readonly #promises = new Fifo<Promise<Result>>();
-  /** While the event loop is given its turn, no frame goes out. */
-  #turn: NodeJS.Immediate | undefined;
-  /** The last frame went out from an immediate, and the device's may be the next in line. */
-  #servedInTurn = false;
-  readonly #lent = new Fifo<Frame>();
-  /** Frames copied out of the buffers of a stream that has stopped. */
-  readonly #keptFrames: Frame[] = [];
+  readonly #waiters = new Fifo<Resolve>();
   #joined = false;
+  /** Set when it ends. Resolves once the capture has let it go. */
   #leaving: Promise<void> | undefined;
-  /** Every call gets it until `return`, since the caller may have abandoned the one that met it. */
+  /** Every `next` rejects with it until `return`, since the caller may have abandoned the first that did. */
   #error: Error | undefined;
-  /** The sequence number that it expects next, and the camera's damaged frames before the last. */
-  #sequence = -1;
-  #damaged = 0;
-  /** Drops since then that the meter has already been told of. */
-  #reported = 0;
-  /** The parameter sets that it has been given. A key frame brings any that it has missed. */
-  #parameters: ParameterSets | undefined;
-  #waits = 0;
-  #damagedAtWait = 0;
-  /** The wait began with every buffer lent, and was cut short for that. */
-  #graced = false;
 
   constructor(
     capture: SharedCapture,
     public options: Readonly<ReaderOptions>,
   ) {
     this.#capture = capture;
-  }
-
-  get #timeout(): number {
-    return this.options.timeout ?? DEFAULT_TIMEOUT;
+    this.#backlog = new Backlog(capture, options);
+    this.#timeout = new FrameTimeout(capture, this);
   }
 
   [Symbol.asyncIterator](): this {
@@ -130,16 +96,12 @@ export class Reader implements AsyncIterableIterator<Frame> {
   }
 
   next(): Promise<Result> {
-    while (this.#lent.length > 0) this.#lent.shift()?.releaseFor('loop');
+    this.#backlog.releaseLent();
     if (!this.#joined) this.#join();
-    if (this.#leaving) return this.#conclude();
-    if (this.#waiters.length === 0) this.resetTimeout();
-    // Frames are given out only from the event loop, or a slow consumer would never let it turn.
-    const ready = this.#backlog.length > 0 || this.#keptFrames.length > 0;
-    if (this.options.latest || ready || this.#servedInTurn)
-      this.#turn ??= setImmediate(this.#halfTurn);
-    this.#servedInTurn = false;
-    const promise = new Promise(this.#enlist);
+    if (this.#leaving) return this.#resultAfterEnd();
+    if (this.#waiters.length === 0) this.#timeout.reset();
+    this.#yield.beforeRead(this.options.latest === true || this.#backlog.hasFrames);
+    const promise = new Promise(this.#addWaiter);
     this.#promises.push(promise);
     return promise;
   }
@@ -148,16 +110,16 @@ export class Reader implements AsyncIterableIterator<Frame> {
     this.#joined = true;
     this.cancel();
     this.#error = undefined;
-    for (const frame of this.#lent.drain()) frame.releaseFor('loop');
-    return this.#conclude();
+    this.#backlog.releaseLent();
+    return this.#resultAfterEnd();
   }
 
-  /** It, with nothing but the iterator's methods showing. */
+  /** The object that users get: only the iterator's methods. */
   iterator(): AsyncIterableIterator<Frame> & AsyncDisposable {
     return {
       next: this.next.bind(this),
       return: this.return.bind(this),
-      // Without it, `yield*` puts a TypeError in the place of its caller's error.
+      // Without `throw`, `yield*` would replace its caller's error with a TypeError.
       throw: (error: unknown) => this.return().then(() => Promise.reject(toError(error))),
       [Symbol.asyncDispose]: () => this.return().then(ignore),
       [Symbol.asyncIterator]() {
@@ -166,7 +128,7 @@ export class Reader implements AsyncIterableIterator<Frame> {
     };
   }
 
-  /** Joins the capture, and resolves once the stream runs or is being waited for. */
+  /** Joins the capture, and resolves once the stream runs or the camera is being waited for. */
   async start(): Promise<void> {
     if (!this.#joined) this.#join();
     await this.#capture.settled();
@@ -184,91 +146,66 @@ export class Reader implements AsyncIterableIterator<Frame> {
   }
 
   offer(captured: CaptureBuffer, session: Session): void {
-    const { damaged, only } = this.options;
-    if (this.#sequence < 0) {
-      this.#sequence = captured.sequence;
-      this.#damaged = captured.damagedBefore;
-    }
-    if ((captured.damaged && damaged !== 'keep') || (only && !only(captured, session))) return;
-    captured.hold();
-    this.#backlog.push(captured);
+    this.#backlog.offer(captured, session);
   }
 
-  /** Answers those who wait, then lets go of the frames that it may not keep. */
+  /** Answers the pending calls of `next`, then drops the frames that it may not hold. */
   serve(): void {
-    const session = this.#capture.session;
-    if (this.options.latest && session) {
-      this.#trim(this.#backlog.last?.outdated && !session.port.traits.dropsOldest ? 0 : 1);
-    }
-    while (this.#waiters.length > 0 && !this.#turn) {
-      const value = this.#take();
+    const backlog = this.#backlog;
+    const waiters = this.#waiters;
+    if (this.options.latest) backlog.dropAllButLatest();
+    while (waiters.length > 0 && !this.#yield.pending) {
+      // A loan ends at the following `next`. For all but the last waiter, that call has been made.
+      const value = backlog.take(waiters.length === 1);
       if (!value) break;
       void this.#promises.shift();
-      // In this order it has the shape of V8's own results, which are not searched for a `then`.
-      this.#waiters.shift()?.({ value, done: false });
-      if (this.#waiters.length > 0) this.resetTimeout();
-      else this.#watchdog.pause();
+      // With its keys in this order, V8 knows the result's shape and does not search it for a `then`.
+      waiters.shift()?.({ value, done: false });
+      if (waiters.length > 0) this.#timeout.reset();
+      else this.#timeout.pause();
     }
-    if (this.#backlog.length > 0 && session && (this.options.flowing || this.#capture.shared)) {
-      const free = session.buffers.length - session.lent;
-      this.#trim(Math.max(free - FOR_DRIVER, free > 1 ? 1 : 0));
-    }
+    backlog.dropExcess();
   }
 
-  /** The stream is stopping. With `keepFrames`, the frames that it has not given out yet are kept. */
+  serveNow(): void {
+    this.#yield.skip();
+  }
+
+  /** The stream is stopping. With `keepFrames`, the frames that are not delivered yet are copied. */
   flush(keepFrames: boolean): void {
-    // Once only, or a stalled reader would gather frames at every restart.
-    const keep = keepFrames && !this.options.latest && this.#keptFrames.length === 0;
-    while (keep && this.#backlog.length > 0) this.#keptFrames.push(this.#deliver(false));
-    this.#trim(0);
+    this.#backlog.flush(keepFrames);
   }
 
-  /** Gives whoever is waiting the whole time-out again. */
   resetTimeout(): void {
-    const { session, meter } = this.#capture;
-    this.#waits++;
-    this.#damagedAtWait = meter.damaged;
-    if (this.options.reconnect && this.#capture.away) return this.#watchdog.start(Infinity);
-    this.#graced = session !== undefined && session.lent >= session.buffers.length;
-    this.#watchdog.start(this.#graced ? Math.min(this.#timeout, RETAINED_GRACE_MS) : this.#timeout);
+    this.#timeout.reset();
   }
 
   get waiting(): boolean {
     return this.#waiters.length > 0;
   }
 
-  /** Ends it. Whoever waits learns of that, or of the error, once the device is free. */
+  /** Ends the iteration. Pending calls get the end, or the error, once the device is free. */
   end(error?: Error): void {
     if (this.#leaving) return;
     this.#error = error;
-    this.#watchdog.stop();
+    this.#timeout.stop();
     this.options.signal?.removeEventListener('abort', this.#abort);
-    clearImmediate(this.#turn);
+    this.#yield.cancel();
     this.#leaving = this.#capture.leave(this);
-    for (const captured of this.#backlog.drain()) captured.drop();
-    // A failure is kept for later calls, so one that nobody awaits is no unhandled rejection.
+    this.#backlog.releaseBuffers();
+    // Later calls get the error too, so a promise that nobody awaits is not an unhandled rejection.
     for (const promise of this.#promises.drain()) promise.catch(ignore);
-    for (const resolve of this.#waiters.drain()) resolve(this.#conclude());
+    for (const resolve of this.#waiters.drain()) resolve(this.#resultAfterEnd());
     this.onEnd?.();
   }
 
-  /** Ends it at once, without the frames that it had rescued. */
+  /** As `end`, but it also discards the frames that `flush` kept. */
   cancel(error?: Error): void {
-    this.#keptFrames.length = 0;
+    this.#backlog.discardCopies();
     this.end(error);
   }
 
-  readonly #enlist = (resolve: Resolve): void => this.#waiters.push(resolve);
-
-  /** One immediate may come before any timer or signal has had its turn. */
-  readonly #halfTurn = (): void => void (this.#turn = setImmediate(this.#fullTurn));
-
-  readonly #fullTurn = (): void => {
-    this.#turn = undefined;
-    if (this.options.latest) this.#capture.session?.collect();
-    this.serve();
-    this.#servedInTurn = !this.waiting;
-  };
+  readonly #addWaiter = (resolve: Resolve): void => this.#waiters.push(resolve);
 
   readonly #abort = (): void => this.cancel(this.options.signal && abortError(this.options.signal));
 
@@ -280,88 +217,20 @@ export class Reader implements AsyncIterableIterator<Frame> {
     this.#capture.join(this);
   }
 
-  /** What is left to give after the end: the frames that were rescued, then the failure. */
-  async #conclude(): Promise<Result> {
+  /** Returns whether every pending call was answered. */
+  #serveAfterTurn(): boolean {
+    if (this.options.latest) this.#capture.session?.collect();
+    this.serve();
+    return !this.waiting;
+  }
+
+  /** After the end, `next` gives the frames that `flush` kept, and then the error or `done`. */
+  async #resultAfterEnd(): Promise<Result> {
     const error = this.#error;
     await Promise.all([this.#leaving, loopTurn()]);
-    const value = this.#take();
+    const value = this.#backlog.take(false);
     if (value) return { done: false, value };
     if (error) throw error;
     return { done: true, value: undefined };
-  }
-
-  #take(): Frame | undefined {
-    if (this.#keptFrames.length > 0) return this.#count(this.#keptFrames.shift() as Frame);
-    if (this.#backlog.length === 0) return undefined;
-    // A loan ends at the next call, and for all but the last waiter that has been made already.
-    return this.#count(this.#deliver(this.options.zeroCopy === true && this.#waiters.length === 1));
-  }
-
-  #count(frame: Frame): Frame {
-    if (this.options.only) return frame;
-    const { meter } = this.#capture;
-    const known = Math.min(this.#reported, frame.dropped);
-    this.#reported -= known;
-    meter.dropped += frame.dropped - known;
-    meter.deliver(frame.timestamp);
-    return frame;
-  }
-
-  #deliver(borrow: boolean): Frame {
-    const captured = this.#backlog.shift() as CaptureBuffer;
-    const { session, shared } = this.#capture;
-    const skipped = this.options.damaged === 'keep' ? 0 : captured.damagedBefore - this.#damaged;
-    const dropped = this.options.only
-      ? 0
-      : Math.max(0, captured.sequence - this.#sequence - skipped);
-    this.#sequence = captured.sequence + 1;
-    this.#damaged = captured.damagedBefore;
-    const { header } = captured;
-    if (header && header.parameters !== this.#parameters && (header.hasThem || header.key)) {
-      this.#parameters = header.parameters;
-      if (!header.hasThem) return captured.copy(dropped, header.parameters);
-    }
-    // Beside other consumers, a loan must leave the driver its buffers and them one to wait in.
-    const lend =
-      borrow &&
-      session?.lends === true &&
-      !captured.borrower &&
-      (!shared || session.lent + FOR_DRIVER + 1 < session.buffers.length);
-    if (!lend) return captured.copy(dropped);
-    const frame = captured.lend(dropped);
-    this.#lent.push(frame);
-    return frame;
-  }
-
-  #trim(keep: number): void {
-    while (this.#backlog.length > keep) {
-      this.#backlog.shift()?.drop();
-      if (!this.options.flowing) continue;
-      // A stalled stream may never take another frame, so its drops are counted as they happen.
-      this.#reported++;
-      this.#capture.meter.dropped++;
-    }
-  }
-
-  #expire(): void {
-    const capture = this.#capture;
-    const { session } = capture;
-    // A blocked event loop runs its timers before it looks at the device.
-    const waits = this.#waits;
-    const overdue = (): boolean => this.waiting && this.#waits === waits;
-    clearImmediate(this.#turn);
-    this.#fullTurn();
-    session?.collect();
-    if (!overdue()) return;
-    if (session && session.lent >= session.buffers.length) {
-      const message = `all ${session.lent} buffers are retained, so the camera has none to fill; release() frames, clone() them or ask for more buffers`;
-      return this.end(codedError('ERR_BUFFERS_RETAINED', message));
-    }
-    if (this.#graced) return this.resetTimeout();
-    void capture
-      .explainTimeout(this.#timeout, capture.meter.damaged - this.#damagedAtWait)
-      .then((error) => {
-        if (overdue()) this.end(error);
-      });
   }
 }

@@ -1,0 +1,92 @@
+import { DEFAULT_TIMEOUT } from '../port/buffers';
+import { codedError } from '../util/errors';
+import { Watchdog } from '../util/watchdog';
+import type { Meter } from './meter';
+import type { Session } from './session';
+
+/** What a timeout needs of the capture. */
+export interface TimedCapture {
+  readonly meter: Meter;
+  readonly session: Session | undefined;
+  /** The camera is unplugged or has no signal. */
+  readonly away: boolean;
+  /** The error for a timeout, given how many damaged frames came during the wait. */
+  explainTimeout(timeout: number, damaged: number): Promise<Error>;
+}
+
+/** What a timeout needs of its reader. */
+export interface TimedReader {
+  readonly options: { timeout?: number | undefined; reconnect?: boolean | undefined };
+  /** A call of `next` is pending. */
+  readonly waiting: boolean;
+  /** Delivers whatever has been captured, without waiting for the event loop. */
+  serveNow(): void;
+  end(error: Error): void;
+}
+
+/** How long a consumer that holds every buffer has to give one back. */
+const RETAINED_GRACE_MS = 1000;
+
+const allLent = (session: Session | undefined): session is Session =>
+  session !== undefined && session.lent >= session.buffers.length;
+
+/** Ends a reader whose frame does not come in time, with an error that says why. */
+export class FrameTimeout {
+  readonly #watchdog = new Watchdog(() => this.#expire());
+  /** Counts the resets, so that an expiry can tell whether its wait is still the current one. */
+  #resets = 0;
+  /** The camera's total of damaged frames at the last reset. */
+  #damagedAtReset = 0;
+  /** Every buffer was lent at the last reset, so the timer runs for `RETAINED_GRACE_MS` at most. */
+  #shortened = false;
+
+  constructor(
+    private readonly capture: TimedCapture,
+    private readonly reader: TimedReader,
+  ) {}
+
+  get #timeout(): number {
+    return this.reader.options.timeout ?? DEFAULT_TIMEOUT;
+  }
+
+  /** Starts the full timeout again. A reader that reconnects has none while the camera is away. */
+  reset(): void {
+    const { capture } = this;
+    this.#resets++;
+    this.#damagedAtReset = capture.meter.damaged;
+    if (this.reader.options.reconnect && capture.away) return this.#watchdog.start(Infinity);
+    this.#shortened = allLent(capture.session);
+    const timeout = this.#timeout;
+    this.#watchdog.start(this.#shortened ? Math.min(timeout, RETAINED_GRACE_MS) : timeout);
+  }
+
+  /** Stops timing until the next `reset`. It keeps the timer, which is cheaper than a new one for each frame. */
+  pause(): void {
+    this.#watchdog.pause();
+  }
+
+  stop(): void {
+    this.#watchdog.stop();
+  }
+
+  #expire(): void {
+    const { capture, reader } = this;
+    const { session } = capture;
+    const resets = this.#resets;
+    const overdue = (): boolean => reader.waiting && this.#resets === resets;
+    // An event loop that was blocked runs its timers before it polls, so the frame may be there.
+    reader.serveNow();
+    session?.collect();
+    if (!overdue()) return;
+    if (allLent(session)) {
+      const message = `all ${session.lent} buffers are retained, so the camera has none to fill; release() frames, clone() them or ask for more buffers`;
+      return reader.end(codedError('ERR_BUFFERS_RETAINED', message));
+    }
+    if (this.#shortened) return this.reset();
+    void capture
+      .explainTimeout(this.#timeout, capture.meter.damaged - this.#damagedAtReset)
+      .then((error) => {
+        if (overdue()) reader.end(error);
+      });
+  }
+}
