@@ -7,9 +7,11 @@ const MAX_BYTES = 65_536;
 const LONG_START_CODE = Buffer.of(0);
 const SPS_TYPE = { H264: 7, HEVC: 33 };
 
-/** What an H.264 or HEVC decoder must have seen first. Some cameras send it once only. */
+/**
+ * The SPS, PPS and VPS that an H.264 or HEVC decoder needs first. Some cameras send them only once.
+ */
 export class ParameterSets {
-  /** The picture's size, if they state one that can be read. */
+  /** The picture size from the SPS, if it could be parsed. */
   readonly size: Size | undefined;
 
   constructor(
@@ -40,12 +42,12 @@ export class ParameterSets {
     return new ParameterSets(this.fourcc, new Map(all));
   }
 
-  /** Whether a frame has every one of them. */
+  /** Whether a frame contains all of these sets. */
   areIn({ parameters }: Preamble): boolean {
     return [...this.byType.keys()].every((type) => parameters.has(type));
   }
 
-  /** A copy of a frame with them in it, in memory of its own. */
+  /** A copy of a frame's bytes with these sets inserted. */
   addTo(data: Buffer): Buffer {
     const preamble = scanUnits(this.fourcc, data);
     const added = this.areIn(preamble) ? [] : this.byType.values();

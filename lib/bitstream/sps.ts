@@ -2,13 +2,16 @@
 import type { Size } from '../format/picture';
 import type { UnitFourcc } from './units';
 
-/** Reads a unit's bits. It throws past the end, so that no loop outlasts a damaged one. */
+/**
+ * Reads the bits of a NAL unit. It throws at the end, so that a damaged unit cannot cause an
+ * endless loop.
+ */
 class Bits {
   readonly #bytes: Buffer;
   #position = 0;
 
   constructor(unit: Buffer) {
-    // A 3 after two zeros is there only to keep start codes out.
+    // Removes the emulation prevention bytes: each 3 that follows two zeros.
     this.#bytes = Buffer.from(unit.toString('latin1').replaceAll('\0\0\x03', '\0\0'), 'latin1');
   }
 
@@ -21,7 +24,9 @@ class Bits {
     return value;
   }
 
-  /** An Exp-Golomb code. A signed one is as long, so this also steps over those. */
+  /**
+   * Reads an unsigned Exp-Golomb code. Signed codes have the same length, so this also skips those.
+   */
   unsigned(): number {
     let zeros = 0;
     while (this.fixed(1) === 0) zeros++;
@@ -40,7 +45,7 @@ class Bits {
 
 const PROFILES_WITH_CHROMA = [44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244];
 
-/** Takes off the margins, which are counted in chroma samples. */
+/** Subtracts the cropping margins, which are counted in chroma samples. */
 function cropped(bits: Bits, { width, height }: Size, chroma: number, rows = 1): Size {
   if (!bits.fixed(1)) return { width, height };
   const across = (bits.unsigned() + bits.unsigned()) * (chroma === 1 || chroma === 2 ? 2 : 1);
@@ -100,7 +105,7 @@ function hevcSize(bits: Bits): Size {
   return cropped(bits, { width: bits.unsigned(), height: bits.unsigned() }, chroma);
 }
 
-/** `unit` follows its start code. Gives nothing for one that is cut off or makes no sense. */
+/** `unit` is the SPS without its start code. Returns `undefined` if it is truncated or invalid. */
 export function sizeFromSps(fourcc: UnitFourcc, unit: Buffer): Size | undefined {
   try {
     const size = (fourcc === 'H264' ? h264Size : hevcSize)(new Bits(unit));

@@ -1,5 +1,5 @@
-// Tells key frames by their bytes, because uvcvideo, vicodec and v4l2loopback do not flag them.
-// H.264 and HEVC streams, as V4L2 has them, are units that each follow a start code.
+// Recognises key frames from their bytes, because uvcvideo, vicodec and v4l2loopback do not flag
+// them. V4L2's H.264 and HEVC are in Annex B format: NAL units, each after a start code.
 
 const START_CODE = Buffer.of(0, 0, 1);
 
@@ -32,12 +32,15 @@ const hevc: Syntax = {
   },
 };
 
-/** What comes before a frame's first slice, and what that slice makes of the frame. */
+/** The NAL units before a frame's first slice, and the frame type which that slice shows. */
 export interface Preamble {
   readonly role: 'key' | 'picture' | undefined;
   /** Views of the parameter sets, each from its start code on, by their type. */
   readonly parameters: ReadonlyMap<number, readonly Buffer[]>;
-  /** Where parameter sets belong: at the start, but after a delimiter. */
+  /**
+   * The offset at which to insert parameter sets: the start, or just after an access unit
+   * delimiter.
+   */
   readonly insertAt: number;
 }
 
@@ -73,7 +76,10 @@ export function scanUnits(fourcc: UnitFourcc, data: Buffer): Preamble {
 const FWHT_FLAG_BYTE = 22;
 const FWHT_I_FRAME = 0x04;
 
-/** After the marker and the profile, of which 3 has a bit more: "show an old frame", and the type. */
+/**
+ * The first byte has the frame marker, the profile (one bit longer for profile 3),
+ * show_existing_frame and frame_type.
+ */
 function isVp9KeyFrame(firstByte: number): boolean {
   const shift = (firstByte & 0x30) === 0x30 ? 1 : 2;
   return firstByte >> 6 === 2 && ((firstByte >> shift) & 3) === 0;

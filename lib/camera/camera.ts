@@ -47,11 +47,11 @@ export class Camera {
   readonly controls: Controls;
   readonly #connection: DeviceConnection;
   readonly #capture: Capture;
-  /** What `device` gave last, and for which port. */
+  /** The cached result of the `device` getter, and the port that it was made for. */
   #device: { port: Port; device: Device } | undefined;
   /** Pipes and recordings, which still have work to do when their frames end. */
   readonly #sinks = new Set<Promise<unknown>>();
-  /** Sinks that a failed pipe has ended, and that have not finished. */
+  /** Writables that a failed `pipeTo` has ended, and that are still flushing. */
   readonly #flushing = new Set<Promise<void>>();
   #closing: Promise<void> | undefined;
 
@@ -62,7 +62,7 @@ export class Camera {
     this.controls = connection.controls;
   }
 
-  /** Its path changes when it comes back under another number. */
+  /** The path in it changes if the camera is replugged and gets another node number. */
   get info(): DeviceInfo {
     return this.#connection.lastPort.info;
   }
@@ -80,7 +80,7 @@ export class Camera {
   get device(): Device | undefined {
     const port = this.#connection.lastPort;
     if (port.node && this.#device?.port !== port) {
-      // The one before was unplugged, and may still have its media node open.
+      // The previous `Device` was unplugged, and may still have its media node open.
       if (this.#device) void this.closeAfter(this.#device.device.close().catch(ignore));
       this.#device = { port, device: new Device(port.node, this.controls) };
     }
@@ -135,7 +135,10 @@ export class Camera {
     return this.closeAfter(pipeFrames(this.#capture, writable, options, this.#flushing));
   }
 
-  /** @internal Makes `close` wait for this work too, whose failure stays its caller's. */
+  /**
+   * @internal Makes `close` wait for this work too. If the work fails, its caller gets the error
+   * and `close` does not.
+   */
   async closeAfter<T>(work: Promise<T>): Promise<T> {
     this.#sinks.add(work);
     return work.finally(() => this.#sinks.delete(work));
@@ -177,7 +180,8 @@ export class Camera {
     }
     await Promise.allSettled(this.#sinks);
     if (this.#flushing.size > 0) await within(FLUSH_TIMEOUT_MS, Promise.all(this.#flushing));
-    // Their callers learn how they ended before a program that exits now has gone.
+    // Lets the callers of pipes and recordings see their results, in case the program exits right
+    // after `close`.
     await immediate();
   }
 }

@@ -26,7 +26,10 @@ export interface CaptureBufferOwner {
 
 interface Part {
   readonly memory: Memory;
-  /** The bytes of a raw picture in this memory plane, and the fewest that still hold it all. */
+  /**
+   * The full size of a raw picture in this memory plane, and the smallest payload that still holds
+   * every row.
+   */
   readonly most: number;
   readonly least: number;
   offset: number;
@@ -47,31 +50,33 @@ export class CaptureBuffer implements FrameMetadata, Loan {
   timecode: Timecode | undefined = undefined;
   driverSequence = 0;
   driverTimestamp = 0;
-  /** Whether `timestamp` tells when it was captured, and not only when it was fetched. */
+  /** Whether `timestamp` is the time of capture, and not merely the time of dequeuing. */
   timed = false;
-  /** It was there before the stream started. */
+  /** The frame was captured before the stream started. */
   replayed = false;
-  /** Newer frames were lost while it waited to be fetched. */
+  /** The driver lost newer frames while this one waited to be dequeued. */
   outdated = false;
-  /** How many damaged frames the camera had had before it. */
+  /** The camera's total of damaged frames before this one. */
   damagedBefore = 0;
   /** The frame that has borrowed it. */
   borrower: Frame | undefined = undefined;
 
-  /** Only H.264 and HEVC have this. */
+  /** The frame's parameter sets, for H.264 and HEVC only. */
   header: HeaderInfo | undefined = undefined;
 
   readonly planeCount: number;
 
   readonly #parts: Part[];
-  /** Its frames state their own size, which need not be the mode's. */
+  /**
+   * The format is compressed, and each frame states its own size, which may differ from the mode's.
+   */
   readonly #coded: boolean;
   #format: FrameFormat;
   #holders = 0;
   #shares = 0;
 
   #exported: Memory[] | undefined;
-  /** Its stream has ended, and it keeps its memory only for the borrower. */
+  /** The stream has ended, and the memory is kept only for the frame that has borrowed it. */
   #orphaned = false;
 
   constructor(
@@ -86,7 +91,7 @@ export class CaptureBuffer implements FrameMetadata, Loan {
     this.#parts = memories.map((memory, index) => {
       const planes = raw?.filter((plane) => plane.memoryPlane === index) ?? [];
       const last = planes.at(-1);
-      // A driver that allocates less than its own format needs has a layout that we do not know.
+      // If the driver allocates less than its format needs, the real layout is unknown.
       const known =
         last &&
         fits(
@@ -109,7 +114,10 @@ export class CaptureBuffer implements FrameMetadata, Loan {
     return this.#parts.map((part) => part.memory);
   }
 
-  /** Takes in the frame that the driver has just put in the buffer, and judges it. */
+  /**
+   * Reads the sizes and metadata of the frame that was just dequeued, and decides whether it is
+   * damaged.
+   */
   load(): void {
     const { buffer } = this;
     const parts = this.#parts;
@@ -120,7 +128,8 @@ export class CaptureBuffer implements FrameMetadata, Loan {
       const payload = bytesUsed - dataOffset;
       damaged ||= payload < part.least;
       part.offset = dataOffset;
-      // Planes that are joined keep their full size, so that the next starts in its place.
+      // Memory planes that will be concatenated keep their full size, so that each starts at its
+      // usual offset.
       const padded = parts.length > 1 && part.least > 1;
       part.length = Math.min(padded ? part.memory.length - dataOffset : payload, part.most);
     }
@@ -157,7 +166,10 @@ export class CaptureBuffer implements FrameMetadata, Loan {
     if (--this.#holders === 0) this.owner.requeue(this);
   }
 
-  /** Lets go of the caller's hold. The copy has `parameters` added. */
+  /**
+   * Copies the frame out and releases the caller's hold. Any `parameters` are inserted into the
+   * copy.
+   */
   copy(dropped: number, parameters?: ParameterSets): Frame {
     let size = 0;
     for (const { length } of this.#parts) size += length;
@@ -172,7 +184,7 @@ export class CaptureBuffer implements FrameMetadata, Loan {
     return frame;
   }
 
-  /** The frame takes over the caller's hold. */
+  /** Makes a zero-copy frame, which takes over the caller's hold on the buffer. */
   lend(dropped: number): Frame {
     if (this.#shares === 0) this.owner.lent++;
     return (this.borrower = new Frame(this.#format, this, dropped, undefined, this));
@@ -215,9 +227,9 @@ export class CaptureBuffer implements FrameMetadata, Loan {
     return { memories: exported, done };
   }
 
-  /** Its stream is ending. A frame that has borrowed it keeps its picture all the same. */
+  /** Call when the stream ends. A frame that has borrowed the buffer keeps its picture. */
   retire(): void {
-    // DMABUF memory stands for itself, and is its session's to close.
+    // With DMABUF memory the export is the memory itself, which the session closes.
     if (this.buffer.memoryType === 'mmap')
       for (const memory of this.#exported ?? []) memory.close();
     if (!this.borrower) return;

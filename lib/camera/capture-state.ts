@@ -12,7 +12,7 @@ export type CaptureState =
   | { readonly name: 'idle' }
   /** The first stream for these readers is being set up. */
   | { readonly name: 'starting' }
-  /** The input has had no signal since they came. */
+  /** The input has had no signal since the readers joined. */
   | { readonly name: 'no-signal' }
   | { readonly name: 'streaming'; readonly session: Session }
   /** Between two streams, or after the last. */
@@ -23,7 +23,7 @@ export type CaptureState =
 
 type StateName = CaptureState['name'];
 
-/** The states that may follow each. */
+/** For each state, the states that may follow it. */
 export const successors: Readonly<Record<StateName, readonly StateName[]>> = {
   idle: ['starting', 'stopped'],
   starting: ['streaming', 'no-signal', 'stopped'],

@@ -14,10 +14,12 @@ import { StreamHeaders } from './stream-headers';
 import { Timeline } from './timeline';
 import { explainTimeout, noSignalError } from './timeout-error';
 
-/** A consumer that gives up during a slow start is not kept waiting for all of it. */
+/** The longest that the last reader, when it leaves, waits for a slow start to finish. */
 const START_TIMEOUT_MS = 1000;
 
-/** Not every receiver has an event for a signal that arrives, or settles. */
+/**
+ * How often to poll for a signal. Not every receiver sends an event when one arrives or settles.
+ */
 const SIGNAL_CHECK_MS = 1000;
 
 /** Runs a camera's stream while anyone reads it, and starts it again after whatever stops it. */
@@ -30,9 +32,9 @@ export class Capture implements SharedCapture, SessionListener {
   wantsLatest = false;
 
   readonly #serial = new Serial();
-  /** Replaced, never changed, so that a reader may leave while they are gone through. */
+  /** The array is replaced and never mutated, so that a reader may leave during a loop over it. */
   #readers: readonly Reader[] = [];
-  /** Buffers of stopped streams that frames have still borrowed. */
+  /** Buffers of stopped streams that are still lent to frames. */
   #orphans: CaptureBuffer[] = [];
   #state: CaptureState = { name: 'idle' };
   #signalCheck: NodeJS.Timeout | undefined;
@@ -110,16 +112,17 @@ export class Capture implements SharedCapture, SessionListener {
     void this.#reconcile(async () => {
       if (this.session !== session) return;
       await this.#endStream();
-      // Some receivers fail the queue when their source changes, and that news comes first.
+      // Some receivers fail the queue when their source changes. Read their events to tell that
+      // from a real failure.
       await session.port.events.collect?.();
       if (this.#source.changed) return;
-      // The last buffer is how a stream ends of its own accord.
+      // EPIPE follows the driver's last buffer, and is the normal end of a stream.
       if (hasCode(error, 'EPIPE')) for (const reader of this.#readers) reader.end();
       else throw error;
     });
   }
 
-  /** Frames that a slow control has held back are handed out first, which may end the wait. */
+  /** First delivers any frames that a slow control write has held back, which may end the wait. */
   async explainTimeout(timeout: number, damaged: number): Promise<Error> {
     await this.session?.port.catchUp?.();
     this.session?.collect();
@@ -194,7 +197,7 @@ export class Capture implements SharedCapture, SessionListener {
     return { buffers, memory, fieldOrder: this.device.fieldOrder };
   }
 
-  /** After `step`, starts or stops the stream to suit the readers. Failures go to them. */
+  /** Runs `step`, then starts or stops the stream as the readers need. Errors go to the readers. */
   #reconcile(step?: () => Promise<void>): Promise<void> {
     return this.#serial.run(async () => {
       try {
@@ -219,7 +222,7 @@ export class Capture implements SharedCapture, SessionListener {
     }
     const first = this.#is('idle', 'no-signal');
     const starting = { name: first ? 'starting' : 'restarting' } as const;
-    // While the signal is only being looked for, it still counts as missing.
+    // Stay in the no-signal state until a signal has been found.
     if (!this.#noSignal) this.#enter(starting);
     if (!(await this.#source.follow(port))) {
       this.#awaitSignal(first ? await noSignalError(port) : undefined);
@@ -238,7 +241,10 @@ export class Capture implements SharedCapture, SessionListener {
     session.open(prepare);
   }
 
-  /** A signal that goes away may well come back. One that was never there is an error at once. */
+  /**
+   * Waits for a signal. `error` is set if there never was one, and fails the readers that do not
+   * reconnect.
+   */
   #awaitSignal(error: Error | undefined): void {
     this.#enter({ name: error ? 'no-signal' : 'signal-lost' });
     for (const reader of this.#readers) {
@@ -246,7 +252,10 @@ export class Capture implements SharedCapture, SessionListener {
     }
   }
 
-  /** The camera has gone or come back, which changes how long those who reconnect will wait. */
+  /**
+   * Call when the camera goes or comes back: readers with `reconnect` have no timeout while it is
+   * away.
+   */
   #resetTimeout(): void {
     for (const reader of this.#readers)
       if (reader.waiting && reader.options.reconnect) reader.resetTimeout();
@@ -262,13 +271,16 @@ export class Capture implements SharedCapture, SessionListener {
     await stopping;
   }
 
-  /** Gives up the stream, or the start of one. A search ends only by itself. */
+  /** Stops the stream, or abandons its start. A search for an unplugged camera is left running. */
   async #stop(): Promise<void> {
     if (this.session) await this.#endStream();
     else if (!this.#search) this.#enter({ name: 'stopped' });
   }
 
-  /** Nobody is reading. A failure here has nobody to go to, and must not go unseen. */
+  /**
+   * Goes idle once nobody is reading. There is no reader to report an error to, so it becomes a
+   * warning.
+   */
   async #rest(): Promise<void> {
     await this.#stop().catch((error: unknown) => process.emitWarning(toError(error)));
     if (!this.#search) this.#enter({ name: 'idle' });

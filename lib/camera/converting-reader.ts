@@ -34,13 +34,19 @@ interface Failed {
   readonly dropped: number;
 }
 
-/** More frames in a row than this that cannot be read are a fault of the camera, not of a frame. */
+/**
+ * The most unreadable frames in a row that are skipped. Beyond that the camera is at fault, and the
+ * loop fails.
+ */
 export const MAX_SKIPPED = 30;
 
 const isFaultOfFrame = (error: Error): boolean =>
   hasCode(error, 'ERR_INVALID_JPEG') || hasCode(error, 'ERR_FRAME_TOO_SHORT');
 
-/** One for each core and one to follow on, but a thread of the pool is left for everything else. */
+/**
+ * One decode for each core and one more in line, leaving one thread of libuv's pool free for other
+ * work.
+ */
 function decodesAtOnce(): number {
   const threads = Number(process.env.UV_THREADPOOL_SIZE) || 4;
   return Math.max(1, Math.min(availableParallelism() + 1, threads - 1, 8));
@@ -51,7 +57,9 @@ export class ConvertingReader implements ItemSource<Frame> {
   readonly #capture: SharedCapture;
   readonly reader: Reader;
   readonly #convert: (frame: Frame) => Promise<Frame>;
-  /** Oldest first. None of them rejects. */
+  /**
+   * The conversions that have started, oldest first. They resolve with `Failed` and never reject.
+   */
   readonly #started: Promise<Frame | Failed>[] = [];
   /** How many conversions may have started while nobody is waiting. */
   #ahead = 0;
@@ -107,7 +115,7 @@ export class ConvertingReader implements ItemSource<Frame> {
     if (this.#started.length < this.#ahead && !this.#ended) void this.#read();
   }
 
-  /** One read at a time, since each gives back the frame before it. */
+  /** Only one read runs at a time, because each `next` releases the borrowed frame before it. */
   #read(): Promise<void> {
     return (this.#reading ??= this.reader.next().then(
       ({ value }) => {

@@ -11,7 +11,10 @@ import { delay, ignore, persist } from '../util/waiting';
 
 export type CameraPort = Port<KernelNode>;
 
-/** An unplugged USB device fails its calls like this for a moment, before the kernel takes its node away. */
+/**
+ * An unplugged USB device fails calls with these codes for a moment, before the kernel removes its
+ * node.
+ */
 const unplugSymptoms = ['EINVAL', 'EIO', 'ENOENT', 'EPROTO', 'ESHUTDOWN'];
 const UNPLUG_STEP_MS = 100;
 
@@ -23,14 +26,14 @@ export class DeviceConnection {
   closed = false;
   #port: CameraPort;
   #request: FormatRequest;
-  /** Until it has been used. */
+  /** Reports that another format would meet the request. It is cleared after one use. */
   #warn: ((warning: Error) => void) | undefined;
 
   private constructor(
     port: CameraPort,
     public format: Format,
     request: FormatRequest,
-    /** The user's, which overrules the driver. */
+    /** The user's `fieldOrder` option, which overrides the driver's. */
     readonly fieldOrder: FieldOrder | undefined,
   ) {
     this.#port = port;
@@ -51,7 +54,7 @@ export class DeviceConnection {
     return connection;
   }
 
-  /** The port that it had last, even if that is closed or gone. */
+  /** The most recent port, even if it is closed or unplugged. */
   get lastPort(): CameraPort {
     return this.#port;
   }
@@ -72,10 +75,10 @@ export class DeviceConnection {
 
   async configure(given: FormatRequest): Promise<void> {
     const resized = given.width !== undefined || given.height !== undefined;
-    // A stride is wrong or right for one mode only.
+    // A requested stride applies to one mode only.
     const stride = given.stride ?? (resized || given.format ? undefined : this.#request.stride);
     const { width, height, fps, keepSize } = this.#request;
-    // 'auto' takes nothing from the device, so what this program wished for earlier still holds.
+    // 'auto' ignores the device's present mode, so the size and rate requested earlier still apply.
     const earlier = given.format?.some(isAuto) && {
       keepSize: keepSize ?? (width ?? height) !== undefined,
       fps: given.exact ? undefined : fps,
@@ -83,19 +86,20 @@ export class DeviceConnection {
     this.format = await negotiate(this.port, { ...earlier, ...given, stride });
     const size = resized ? { width: given.width, height: given.height } : {};
     this.#request = { ...this.#request, ...given, ...size, stride, exact: undefined };
-    // The format stayed, and is to stay if another program changes it.
+    // Pin the format that 'auto' chose, so that it is restored if another program changes it.
     if (!given.format && this.#request.format?.some(isAuto))
       this.#request.format = [this.format.fourcc];
     await this.#advise(given);
   }
 
-  /** Before each stream: the signal, or another program, may have changed the format. */
+  /** Call before each stream, since the signal or another program may have changed the format. */
   async refresh(): Promise<void> {
     const [was, stated] = [this.format, await this.port.getFormat()];
     const same = (['fourcc', 'width', 'height', 'fps'] as const).every(
       (key) => stated[key] === was[key],
     );
-    // Here and not at opening, which must work while another program streams.
+    // The format is forced here and not at open, because opening must work while another program
+    // streams.
     const force = mustSetFormat(this.port);
     this.format =
       same && !force
@@ -104,8 +108,9 @@ export class DeviceConnection {
   }
 
   /**
-   * Before each stream: puts what was set through this camera in force. For a device that may lose
-   * it at the start, this instead gives the function that does so once frames have begun.
+   * Call before each stream, to write again the controls that were set through this camera. If the
+   * device may reset controls as it starts, this returns a function to call at the first frame
+   * instead.
    */
   async applyControls(): Promise<(() => Promise<void>) | undefined> {
     const { controls } = this;
@@ -115,7 +120,7 @@ export class DeviceConnection {
     return undefined;
   }
 
-  /** Whether an error came of unplugging. If so the device is let go, and `lost` is set. */
+  /** Whether an error was caused by unplugging. If so, the port is closed and `lost` is set. */
   async checkLoss(error: Error): Promise<boolean> {
     if (this.lost) return true;
     const ask = (): Promise<unknown> => this.#port.getFormat().catch((failure: unknown) => failure);
@@ -130,7 +135,7 @@ export class DeviceConnection {
     return true;
   }
 
-  /** Takes the device that has come back, and makes it as the lost one was. */
+  /** Switches to the replugged device, and restores its format and controls. */
   async adopt(port: CameraPort): Promise<void> {
     this.#port = port;
     this.lost = undefined;
@@ -149,7 +154,10 @@ export class DeviceConnection {
     await persist(restore, (error) => !this.closed && !hasCode(error, 'ENODEV'));
   }
 
-  /** Notes the controls as they are, whoever set them, and from now on the device's twins. */
+  /**
+   * Prepares for a reconnection: records every control's value, and starts tracking identical
+   * cameras.
+   */
   async rememberSettings(): Promise<void> {
     if (!this.closed && !this.lost) await this.#port.node?.identity.watchIdentical();
     await this.controls.rememberSettings().catch(ignore);

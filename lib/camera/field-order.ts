@@ -10,8 +10,8 @@ const FIELDS = {
 export const fieldOrders = Object.keys(FIELDS) as FieldOrder[];
 
 /**
- * The `field` of a captured frame. The user's order holds for every whole frame, even one that is
- * called progressive. The driver's known order only replaces V4L2's rule for `'interlaced'`.
+ * The `field` of a captured frame. The user's order applies to every whole frame, even one that the
+ * driver calls progressive. An order known for the driver applies only to `'interlaced'` frames.
  */
 export function correctField(
   stated: Field,

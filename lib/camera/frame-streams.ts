@@ -57,7 +57,7 @@ export function createFrameStream(capture: SharedCapture, options: unknown): Rea
       void reader.return().then(() => callback(error));
     },
   });
-  // Node's own iterator is a generator, which keeps none of the promises that ours make.
+  // Node's own iterator is a generator, which lacks the guarantees that `iterate` documents.
   const nodeIterator = stream.iterator.bind(stream);
   stream[Symbol.asyncIterator] = stream.iterator = (iteration?: { destroyOnReturn?: boolean }) => {
     const chunks = nodeIterator(iteration);
@@ -71,7 +71,10 @@ export function createFrameStream(capture: SharedCapture, options: unknown): Rea
   return stream;
 }
 
-/** These are done with a chunk when they call back. Any other sink, a subclass too, may keep it. */
+/**
+ * Whether the sink is known to be finished with a chunk when it calls back. Others, subclasses too,
+ * may keep it.
+ */
 function takesBorrowed(sink: Writable): boolean {
   return sink.constructor === Socket || sink.constructor === WriteStream || isStandard(sink);
 }
@@ -79,7 +82,9 @@ function takesBorrowed(sink: Writable): boolean {
 const isStandard = (sink: Writable): boolean =>
   'fd' in sink && (sink === process.stdout || sink === process.stderr);
 
-/** A failed write is followed by an event, which must not go unheard even if we have left. */
+/**
+ * A failed write also emits 'error', which would crash the process if our other listeners had gone.
+ */
 function expectError(sink: Writable): void {
   if (sink.closed) return;
   const forget = (): void => void sink.off('error', forget).off('close', forget);
@@ -170,7 +175,8 @@ export async function pipeFrames(
     throw error;
   } finally {
     waited.abort();
-    // A sink that we have ended may still fail as it flushes. Its listeners go when it is done.
+    // A sink that we have ended may still fail as it flushes, so its listeners stay until it
+    // finishes.
     if (!end || state.sinkEnded) detach();
   }
   if (state.failure) throw state.failure;

@@ -18,12 +18,14 @@ export class Meter {
   readonly #times = new Float64Array(WINDOW);
   #timed = 0;
 
-  /** The rate of an earlier stream says nothing of this one. */
+  /** Starts measuring the frame rate again, for a new stream. */
   restart(): void {
     this.#timed = 0;
   }
 
-  /** A frame that several consumers get is timed once. */
+  /**
+   * Counts a delivered frame. One that goes to several readers counts only once towards the rate.
+   */
   deliver(timestamp: number): void {
     this.delivered++;
     if (this.#timed === 0 || timestamp > this.#time(1))

@@ -28,20 +28,29 @@ const checkPipeline = matching<boolean | string>(
   (value) => typeof value === 'boolean' || (typeof value === 'string' && value !== ''),
 );
 
-/** @internal What a program that opens cameras for its user decides for them. */
+/**
+ * @internal Defaults for a program, such as the command line, that opens cameras on its user's
+ * behalf.
+ */
 export interface CameraPolicy {
   /** The formats to find a camera by, if the options name none. */
   readonly searchFormats?: readonly string[];
   /** Fills in what the options left out, once the device is open. */
   complete?(request: FormatRequest, port: CameraPort): Promise<FormatRequest>;
-  /** Told that another format would have met a wish. */
+  /** Called if another format would have met the requested size or rate. */
   warn(warning: Error): void;
 }
 
-/** The warnings given so far: of each virtual device, and under this object of the real ones. */
+/**
+ * The warnings emitted so far, by virtual device. Those of real devices use this map itself as
+ * their key.
+ */
 const warned = new WeakMap<object, Set<string>>();
 
-/** A program that opens its camera for each picture is told only the first time. */
+/**
+ * Emits each warning once, so that a program that opens its camera for every picture is not
+ * flooded.
+ */
 function warnOnce(device: unknown, { message }: Error): void {
   const owner =
     typeof device === 'object' && device !== null && 'modes' in device ? device : warned;
@@ -101,7 +110,7 @@ export async function openCameraWith(
   }
 }
 
-/** Opens a camera, and brings it as near to the wishes as it goes. */
+/** Opens a camera, in the mode nearest to the one requested. */
 export function openCamera(options?: WithMode<CameraOptions>): Promise<Camera> {
   return openCameraWith(options, { warn: (warning) => warnOnce(options?.device, warning) });
 }

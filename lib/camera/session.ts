@@ -22,28 +22,31 @@ export interface SessionOptions {
   readonly fieldOrder: FieldOrder | undefined;
 }
 
-/** Whom a session hands its frames to. */
+/** Receives a session's frames. */
 export interface SessionListener {
   readonly meter: Meter;
   readonly timeline: Timeline;
   readonly headers: StreamHeaders;
-  /** Somebody wants only the newest frame. */
+  /** At least one reader has the `latest` option. */
   readonly wantsLatest: boolean;
   offer(captured: CaptureBuffer): void;
-  /** All the frames that there are have been offered. */
+  /** Called after every available frame has been offered. */
   serve(): void;
   failed(session: Session, error: Error): void;
 }
 
-/** A driver that fails every buffer at once would otherwise be fed in a tight loop. */
+/**
+ * The delay before requeuing, so that a driver that fails every buffer at once cannot cause a busy
+ * loop.
+ */
 const BACK_OFF_MS = 20;
 
 /** One run of a capture queue, from allocating its buffers to freeing them. */
 export class Session implements CaptureBufferOwner {
   lent = 0;
-  /** Whether views of its memory can be emptied again. */
+  /** Whether its buffers can be lent, which needs views that can be emptied afterwards. */
   lends = false;
-  /** When it began to start. */
+  /** When the start was requested. */
   readonly startedAt = now();
   /** Microseconds from one frame to the next, as far as the format says. */
   readonly period: number;
@@ -94,7 +97,9 @@ export class Session implements CaptureBufferOwner {
     return correctField(field, this.options.fieldOrder, this.port.traits.fieldOrder);
   }
 
-  /** Begins to hand out frames: with `prepare`, only those that are exposed after it has run. */
+  /**
+   * Starts delivering frames. With `prepare`, frames exposed before that has finished are skipped.
+   */
   open(prepare?: () => Promise<void>): void {
     const { format, period, buffers } = this;
     const stream = {
@@ -176,7 +181,8 @@ export class Session implements CaptureBufferOwner {
     const { queue } = this;
     try {
       if (collect) queue.poll();
-      // Only once in a row: with one buffer, or late timestamps, it is always so.
+      // The driver ran out of buffers. That counts only once in a row, since with one buffer or
+      // late timestamps it is always true.
       const starved = queue.activeCount === 0 && !this.#wasOutdated;
 
       // Bounded, because a virtual driver may fill a buffer again the moment it gets it back.

@@ -31,7 +31,7 @@ export async function takeSnapshot(
   ): boolean => {
     if (captured.replayed) return false;
     if (startedAt >= called || port.traits.ownClock) return true;
-    // Without a time to go by, a frame is new once every buffer has been round.
+    // With no usable timestamp, a frame is known to be new once every buffer has been refilled.
     if (!captured.timed) return ++seen > buffers.length + 1;
     return captured.timestamp >= called + (port.traits.stampsLate ? period : 0);
   };

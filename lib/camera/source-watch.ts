@@ -1,9 +1,9 @@
 import type { Unsubscribe } from '../port/events';
 import type { Port } from '../port/port';
 
-/** Hears when a receiver's source changes, and brings the receiver into line with it. */
+/** Listens for a receiver's source-change events, and applies the new signal's timings. */
 export class SourceWatch {
-  /** It has changed since it was last followed. */
+  /** The source has changed since the last `follow`. */
   changed = false;
   #unsubscribe: Unsubscribe | undefined;
 

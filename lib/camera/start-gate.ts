@@ -3,12 +3,12 @@ import { toError } from '../util/errors';
 import { now } from '../util/clock';
 
 /**
- * Holds a stream's first frames back while its controls are set again. A camera that loses a
- * control at the start has done so by its first frame, so that is when they are written.
+ * Skips a stream's first frames while its controls are written again. A camera that resets a
+ * control as it starts has done so by its first frame, so the controls are written then.
  */
 export class StartGate {
   #begun = false;
-  /** When the controls were in force. */
+  /** When the controls had been written. */
   #since: number | undefined;
   #late = 0;
 
@@ -22,7 +22,10 @@ export class StartGate {
     },
   ) {}
 
-  /** Whether the frame of this time, and so each one after it, was exposed with the controls in force. */
+  /**
+   * Whether the frame with this timestamp, and so every later one, was exposed after the controls
+   * were written.
+   */
   accepts(timestamp: number): boolean {
     const { fourcc, period, buffers } = this.stream;
     if (!this.#begun) {
@@ -32,12 +35,12 @@ export class StartGate {
         (error: unknown) => this.stream.fail(toError(error)),
       );
     }
-    // The frames of H.264 and its kin cannot be decoded without the first.
+    // H.264 and other inter-frame formats cannot be decoded without their first frame.
     if (isCompressed(fourcc) && !isJpeg(fourcc)) return true;
     if (this.#since === undefined) return false;
     // A frame is stamped when it begins to arrive, which is a period after its exposure began.
     const fresh = timestamp >= this.#since + period && timestamp <= now();
-    // Without a time to go by, a frame is new once every buffer has been round.
+    // With no usable timestamp, a frame is known to be new once every buffer has been refilled.
     return fresh || ++this.#late > buffers + 1;
   }
 }

@@ -1,12 +1,18 @@
 import { now } from '../util/clock';
 import type { VideoBuffer } from '../vb2/buffer';
 
-/** How far a believable timestamp may lie before the start, and another clock may drift. */
+/**
+ * The tolerance, in microseconds, for a timestamp from before the stream's start and for drift of
+ * the driver's clock.
+ */
 const SLACK = 1_100_000;
-/** The gaps remembered, to tell a slow camera from a lossy one. */
+/** How many recent frame intervals are kept, to tell a slow camera from one that loses frames. */
 const GAPS = 8;
 
-/** Makes increasing timestamps and true counts of whatever a driver reports. Times are microseconds. */
+/**
+ * Turns a driver's timestamps and sequence numbers into ones that always increase. Times are
+ * microseconds.
+ */
 export class Timeline {
   sequence = -1;
   timestamp = 0;
@@ -14,7 +20,10 @@ export class Timeline {
   trusted = false;
 
   #period = 0;
-  /** How far ahead a timestamp may be: some drivers stamp a frame with the time that it will end. */
+  /**
+   * How far in the future a timestamp may be. Some drivers stamp a frame with the time that it will
+   * end.
+   */
   #lead = 0;
   #ownClock = false;
   /** How far the driver's monotonic clock is ahead of ours. */
@@ -29,7 +38,9 @@ export class Timeline {
 
   constructor(private readonly clock = now) {}
 
-  /** A stream begins. With `ownClock` its timestamps mean what the driver wants them to. */
+  /**
+   * Call when a stream starts. With `ownClock`, the driver's timestamps are passed on unchecked.
+   */
   start(fps: number | undefined, ownClock: boolean, clockLead = 0): void {
     this.#startedAt = this.#seen = this.clock();
     this.#period = fps ? 1e6 / fps : 0;
@@ -39,7 +50,7 @@ export class Timeline {
     this.forget();
   }
 
-  /** The next frame does not follow on from the last. */
+  /** Marks a discontinuity: the next frame is not compared with the last. */
   forget(): void {
     this.#first = true;
     this.#gaps = [];
@@ -49,7 +60,8 @@ export class Timeline {
     const { sequence } = buffer;
     const timestamp = buffer.timestamp - this.#clockLead;
     const counted = sequence - this.#driverSequence;
-    // A sound driver's next frame needs no look at the clock, except about once a second.
+    // Fast path: while the driver's values are plausible, the clock is read only about once a
+    // second.
     const usual = this.trusted && !this.#first && counted === 1;
     const step = timestamp - this.timestamp;
     if (usual && step > 0 && step < this.#lead && timestamp < this.#seen + SLACK) {
@@ -69,7 +81,8 @@ export class Timeline {
     const moved = first || step > 0;
     const otherClock = !first && !this.trusted;
     this.trusted = moved && timestamp > this.#startedAt - SLACK && timestamp < arrival + this.#lead;
-    // Another clock still gives the spacing of frames better than the time they were fetched.
+    // Timestamps on an unknown clock still give the spacing of frames better than their times of
+    // arrival.
     const carried = previous + step;
     const spaced = otherClock && moved && carried < arrival + SLACK && carried > arrival - SLACK;
     const time = this.trusted || this.#ownClock ? timestamp : spaced ? carried : arrival;
@@ -80,7 +93,8 @@ export class Timeline {
     } else {
       const gap = this.timestamp - previous;
       const counted = (sequence - this.#driverSequence) >>> 0;
-      // No camera makes a frame in 10 microseconds, so a larger jump is a counter gone wrong.
+      // No camera makes a frame in 10 microseconds, so a sequence number that jumps faster than
+      // that is wrong.
       const sound =
         counted > 0 && (counted <= 16 + gap / 10 || (this.#ownClock && counted < 2 ** 31));
       const secondField = counted === 0 && (field === 'top' || field === 'bottom');
@@ -93,7 +107,10 @@ export class Timeline {
     this.#first = false;
   }
 
-  /** How many frames a gap stands for. Times of arrival jitter, so only a long one counts then. */
+  /**
+   * How many frame periods a gap in time spans. Times of arrival jitter, so without `precise` only
+   * a long gap counts.
+   */
   #estimate(gap: number, precise: boolean): number {
     this.#gaps = [...this.#gaps.slice(1 - GAPS), gap];
     const usual = precise

@@ -3,9 +3,15 @@ import { V4l2Error } from '../util/errors';
 import { type Reason, withRemedy } from '../util/remedies';
 import { ignore, within } from '../util/waiting';
 
-/** A device that gives no frames may not answer questions either. */
+/**
+ * The limit for queries after a timeout, since a device that sends no frames may not answer ioctls
+ * either.
+ */
 const QUERY_TIMEOUT_MS = 300;
-/** One that has said that it has no signal does answer, however slowly. */
+/**
+ * The limit for asking why there is no signal. A device that has reported that does answer, if
+ * slowly.
+ */
 const EXPLAIN_TIMEOUT_MS = 10_000;
 const NO_PRODUCER = 'no producer is writing to this v4l2loopback device';
 
@@ -18,10 +24,10 @@ export async function noSignalError(port: Port): Promise<V4l2Error> {
   return withRemedy(await noSignalReason(port), (text) => new V4l2Error('ENOLINK', text, where));
 }
 
-/** What is known of a wait that has lasted too long. */
+/** What is known about a wait that timed out. */
 export interface TimeoutContext {
   timeout: number;
-  /** Damaged frames that came during it. */
+  /** How many damaged frames came during the wait. */
   damaged: number;
   retained: number;
   started: boolean;

@@ -28,7 +28,7 @@ export interface CheckOptions {
   readonly timeout: number;
   /** Ends the check early. The settings are put back all the same. */
   readonly signal: AbortSignal;
-  /** Told when a step begins, and what came of it. */
+  /** Called when a step begins, and with its result. */
   onStep(step: { number: number; of: number; title: string }): void;
   onOutcome(outcome: string): void;
 }
@@ -41,7 +41,7 @@ export interface CheckReport {
   modes: ModeResult[];
   memory: Partial<Record<(typeof MEMORY_TYPES)[number], MemoryResult>>;
   restarts: { tried: number; started: number };
-  /** The names of those that were written to. */
+  /** The names of the controls that were written. */
   controlsTried: string[];
   profile: CameraProfile;
 }
@@ -87,7 +87,7 @@ class CameraCheck {
         return describeResult(result);
       });
     }
-    // The rest is tried where the camera has the least to do.
+    // The remaining steps use the smallest mode that worked.
     const [smallest] = working.sort((a, b) => a.width * a.height - b.width * b.height);
     const canStream = !!smallest && (await enterMode(this.#trial, smallest, () => undefined));
     await this.#step('memory types', async () => (canStream ? this.#memory() : NOT_TRIED));
@@ -109,7 +109,10 @@ class CameraCheck {
     this.options.onOutcome(await work(this.findAbout(title)));
   }
 
-  /** A sound camera is slow in dim light, and a short exposure tells that from a fault. */
+  /**
+   * Tests the present mode. A healthy camera slows down in dim light, so a slow mode is retried
+   * with a short exposure.
+   */
   async #mode(subject: string): Promise<ModeResult> {
     const { findings, modes } = this.report;
     const duration = this.options.duration / this.#spread.length;
@@ -122,7 +125,7 @@ class CameraCheck {
       tryMode(this.#trial, Math.min(duration, SECOND_TRIAL), finderOf(again, subject)),
     );
     if (!quick?.measuredFps || again.some(isOfRate)) return result;
-    // A gap or two need not come again, whatever the exposure.
+    // One or two gaps may not recur in any case, so they are not put down to the exposure.
     const explained = slow.filter(({ code, level }) => code !== 'gaps' || level === 'failure');
     if (explained.length === 0) return result;
     this.report.findings = findings.filter((each) => !explained.includes(each));
@@ -142,12 +145,12 @@ class CameraCheck {
 
   async #controls(canStream: boolean): Promise<string> {
     const { camera } = this.#trial;
-    // Ranges may go by the mode, which is another now.
+    // List the controls again, since their ranges may depend on the mode, which has changed.
     const present = await camera.controls.list();
     for (const id of camera.controls.unanswered) {
       const subject =
         standardName({ name: '', id }) ?? `control 0x${id.toString(16).padStart(8, '0')}`;
-      // Other drivers disable controls of their own accord.
+      // Drivers other than uvcvideo may disable controls on purpose.
       const level = camera.info.driver === 'uvcvideo' ? 'warning' : 'note';
       this.findAbout(subject)(
         level,

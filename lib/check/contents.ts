@@ -1,4 +1,4 @@
-// Judges what is in a stream's frames.
+// Checks the contents of a stream's frames.
 import { type Format, rawPlanes } from '../format/format';
 import { isJpeg } from '../format/fourcc';
 import { totalSize } from '../format/layout';
@@ -24,14 +24,14 @@ const QUIRKS = {
   hasThumbnail: ['jpeg-thumbnail', 'its JPEGs hold a thumbnail, with an end marker of its own'],
 } as const;
 
-/** Many sound cameras spoil their first frame or two. */
+/** Many healthy cameras damage their first frame or two. */
 const FIRST_FRAMES = 2;
 /** Decoding waits until the stream has stopped, so that it costs no frame. */
 const DECODED_JPEGS = 8;
 
 export class Contents {
   #frames = 0;
-  /** The numbers of the frames that had each kind. */
+  /** For each kind of damage, the numbers of the frames that had it. */
   readonly #damage = new Map<keyof typeof DAMAGE, number[]>();
   readonly #quirks = new Map<FindingCode, string>();
   readonly #jpegs: Frame[] = [];
@@ -55,7 +55,8 @@ export class Contents {
         if (quirks[quirk as keyof typeof QUIRKS]) this.#quirks.set(code, message);
       if (width !== this.format.width || height !== this.format.height)
         this.#quirks.set('jpeg-size', `its JPEGs are ${width}x${height}`);
-      // Neighbours, and ever further apart, since the length of the stream is not known.
+      // Samples neighbouring frames at growing intervals, since the length of the stream is not
+      // known.
       const { length } = this.#jpegs;
       if (number >= FIRST_FRAMES * 4 ** (length >> 1) && length < DECODED_JPEGS)
         this.#jpegs.push(frame.clone());
@@ -93,7 +94,7 @@ export class Contents {
       );
   }
 
-  /** One that is damaged and yet whole was flagged by the driver. */
+  /** A frame that is damaged but complete must have been flagged by the driver. */
   #damageOf({ fourcc, data }: Frame): keyof typeof DAMAGE {
     if (data.length < (totalSize(rawPlanes(this.format) ?? []) || 1)) return 'short-frames';
     return isJpeg(fourcc) && !isWholeJpeg(data) ? 'jpeg-cut-off' : 'error-flag';
@@ -107,10 +108,10 @@ export class Contents {
         const repaired = repairJpeg(frame.data);
         hasStrayBytes ||= (await withoutStrayBytes(repaired)) !== repaired;
         await frame.convert('grey');
-        // The decoder makes the best of these, and says nothing.
+        // The decoder hides broken scan data without an error, so it is looked for separately.
         corrupt += Number((await optionalAddon()?.hasBrokenScan(repaired)) ?? false);
       } catch (error) {
-        // With no decoder here, nothing is known against the camera.
+        // A missing decoder is not the camera's fault.
         if (hasCode(error, 'ERR_SHARP_UNAVAILABLE')) break;
         errors.push(toError(error).message);
       }

@@ -8,14 +8,17 @@ import { hasCode, throwIfAborted, toError } from '../util/errors';
 import type { Find } from './findings';
 import { rethrowFatal, seconds, since, type Trial, whileStreaming } from './streaming';
 
-/** Only these are ever written. They change nothing but the picture; a vendor's may do anything. */
+/**
+ * The only controls that the check writes. They affect nothing but the picture, whereas a vendor's
+ * may do anything.
+ */
 const PICTURE_CONTROLS = [
   ...['brightness', 'contrast', 'saturation', 'hue', 'hue_automatic', 'gamma', 'sharpness'],
   ...['gain', 'gain_automatic', 'backlight_compensation', 'power_line_frequency'],
   ...['white_balance_automatic', 'white_balance_temperature', 'red_balance', 'blue_balance'],
   ...['horizontal_flip', 'vertical_flip', 'exposure_dynamic_framerate'],
 ];
-/** A camera may answer these by moving its iris. */
+/** Changing these may make a camera move its iris. */
 const EXPOSURE_CONTROLS = ['auto_exposure', 'exposure_time_absolute', 'exposure'];
 
 /** The controls that may be written: they move no motor, and can be put back as they are. */
@@ -43,7 +46,7 @@ const EXPOSURE_UNITS = 10_000;
 
 const nameOf = (control: Control): string => standardName(control) ?? control.name;
 
-/** The greatest of its values that is not above `most`, or else its least. */
+/** The control's greatest value that is not above `most`, or else its minimum. */
 function valueUpTo({ min, max, step }: Control, most: number): number {
   const span = Math.max(0, Math.min(Number(max), Math.floor(most)) - Number(min));
   return Number(min) + span - (span % (Number(step) || 1));
@@ -64,7 +67,7 @@ interface Outcome {
   readonly taken: number;
   /** Each further write would wait out the driver's time limit too. */
   readonly isSilent: boolean;
-  /** Milliseconds for the quickest write that was taken. */
+  /** Milliseconds that the fastest successful write took. */
   readonly quickest: number;
 }
 
@@ -102,13 +105,13 @@ async function tryValues({ camera, signal }: Trial, control: Control): Promise<O
       }
     }
   } finally {
-    // If this fails too, the last look at all settings says so.
+    // If putting the value back fails too, the final comparison of all settings reports it.
     if (outcome.taken > 0) await write(controls, control, control.value ?? 0).catch(rethrowFatal);
   }
   return outcome;
 }
 
-/** With its automatic mode off meanwhile, if it has one. */
+/** Runs the task with the control's automatic mode, if it has one, turned off. */
 async function inManualMode(
   trial: Trial,
   control: Control,
@@ -120,7 +123,7 @@ async function inManualMode(
     return tryValues(trial, control);
   const manual = automatic.type === 'boolean' ? false : manualSetting(automatic.id);
   try {
-    // A switch that refuses is found when its own turn comes.
+    // If the automatic switch refuses, that is reported when the switch itself is tested.
     const isManual = await write(controls, automatic, manual).then(() => true, rethrowFatal);
     return isManual ? await tryValues(trial, control) : undefined;
   } finally {
@@ -128,7 +131,10 @@ async function inManualMode(
   }
 }
 
-/** Does something while the exposure leaves time for the mode's rate. Gives nothing if it cannot be made to. */
+/**
+ * Runs a task with the exposure short enough for the mode's rate. Returns `undefined` if it cannot
+ * be set so.
+ */
 export async function withShortExposure<T>(
   { camera }: Trial,
   safe: readonly Control[],
@@ -171,7 +177,7 @@ export async function tryControl(
     }
   }
   if (outcome?.refused.length) {
-    // The driver lists every item that the standard has, whatever the camera does.
+    // The driver lists every menu item in the UVC standard, whether or not the camera supports it.
     const level = control.menu && !outcome.isSilent ? 'warning' : 'failure';
     const message = `it refused ${outcome.refused.join(', ')}, within its own range`;
     find(level, 'control-refused', message);
@@ -182,7 +188,7 @@ export async function tryControl(
   return !outcome?.isSilent;
 }
 
-/** What shows without writing. */
+/** Reports the faults that show without writing to the control. */
 export function checkReading(control: Control, find: Find): void {
   const { value, min, max } = control;
   if (value === undefined && control.type !== 'button' && !hasFlag(control, 'write-only'))

@@ -60,7 +60,7 @@ const REMEDIES = {
 
 export type FindingCode = keyof typeof REMEDIES;
 
-/** Only a failure fails the check. A note is of something that videobuf deals with. */
+/** Only a failure fails the check. A note is a fault that videobuf works around. */
 export type Level = 'failure' | 'warning' | 'note';
 
 export interface Finding {
@@ -72,7 +72,7 @@ export interface Finding {
   readonly remedy: string;
 }
 
-/** Is told of a finding about one subject. */
+/** Reports a finding about one mode, control or memory type. */
 export type Find = (level: Level, code: FindingCode, message: string) => void;
 
 export const finderOf =

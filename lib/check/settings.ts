@@ -1,4 +1,4 @@
-// Notes how a camera is set, and sets it so again.
+// Saves a camera's settings before the check, and restores them afterwards.
 import { isDeepStrictEqual } from 'node:util';
 import type { Camera } from '../camera/camera';
 import { isPosition, isSetting } from '../device/control-rules';
@@ -30,7 +30,10 @@ export async function noteSettings(camera: Camera): Promise<Settings> {
   };
 }
 
-/** What cannot be put back shows in the look that follows. */
+/**
+ * Ignores an error unless the device is gone. The comparison that follows reports what was not
+ * restored.
+ */
 function unlessGone(error: unknown): void {
   if (hasCode(error, 'ENODEV')) throw error;
 }
@@ -49,7 +52,10 @@ async function restoreMode(camera: Camera, { format, selections }: Settings): Pr
   }
 }
 
-/** Those whose value is the user's, and differs. A change of mode may clamp one, such as the exposure. */
+/**
+ * The user-set controls whose value differs from before. A change of mode may clamp one, such as
+ * the exposure.
+ */
 async function changedControls(camera: Camera, before: Settings): Promise<Control[]> {
   const present = new Map((await camera.controls.list()).map(({ id, value }) => [id, value]));
   return before.controls.filter(
@@ -61,7 +67,7 @@ async function changedControls(camera: Camera, before: Settings): Promise<Contro
   );
 }
 
-/** One that is refused keeps others of the same call from being set. */
+/** Restores one control per call, because one refused value fails the whole call. */
 const putBack = ({ controls }: Camera, id: number, value: ControlValue): Promise<boolean> =>
   controls.set({ [id]: value }).then(
     async () => isDeepStrictEqual(await controls.get(id), value),

@@ -3,7 +3,10 @@ import { type Choice, chooseMode, type Mode, type Range } from '../format/modes'
 
 const MAX_MODES = 8;
 const USUAL = { fourcc: '', width: 1280, height: 720, fps: 30 };
-/** A range may end at what the driver could address, which is nothing that a sensor gives. */
+/**
+ * The size tried for a range. A range's maximum is often the driver's limit, far above what any
+ * sensor gives.
+ */
 const LARGEST_OF_A_RANGE = { width: 1920, height: 1080 };
 const FASTEST_OF_A_RANGE = 30;
 

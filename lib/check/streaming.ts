@@ -37,7 +37,7 @@ const SLOW_NEGOTIATION_MS = 1000;
 const SLOW_START_MS = 3000;
 const RESTARTS = 5;
 
-/** These are not findings of one trial: they end the check. */
+/** Rethrows the errors that end the whole check, and not just one trial. */
 export function rethrowFatal(error: unknown): undefined {
   const isTaken = hasCode(error, 'EBUSY') && !('control' in toError(error));
   if (isTaken || hasCode(error, 'ABORT_ERR', 'ENODEV')) throw error;
@@ -47,11 +47,11 @@ export function rethrowFatal(error: unknown): undefined {
 export const since = (start: number): number => Math.round((now() - start) / 1000);
 export const seconds = (milliseconds: number): string => `${(milliseconds / 1000).toFixed(1)} s`;
 
-/** A frame may be a few periods in coming. */
+/** The timeout for a frame, which allows for a few periods of a slow mode. */
 const frameTimeout = ({ camera, timeout }: Trial): number =>
   Math.max(timeout, 4000 / (camera.format.fps ?? Infinity));
 
-/** Streams until `see` has had enough, and gives the error that came first, if one did. */
+/** Streams until `see` asks to stop. Returns the first error, if there was one. */
 async function stream(
   trial: Trial,
   options: FramesOptions,
@@ -183,7 +183,7 @@ export async function tryRestarts(
   return { tried: RESTARTS, started: RESTARTS };
 }
 
-/** Does something while frames come, and gives nothing if none do. */
+/** Runs a task while the camera streams. Returns `undefined` if no frames come. */
 export async function whileStreaming<T>(
   trial: Trial,
   work: () => Promise<T>,

@@ -1,4 +1,4 @@
-// Judges when a stream's frames came, and what the driver said of that.
+// Checks when a stream's frames arrived, and the driver's timestamps and sequence numbers.
 import type { Frame } from '../frame/frame';
 import type { Find } from './findings';
 
@@ -13,11 +13,11 @@ export interface FrameTimes extends Pick<
 /** Cameras are irregular while they start. */
 const SETTLING_FRAMES = 3;
 const LEAST_FRAMES = 3;
-/** Shares of the promised rate. */
+/** Fractions of the rate that the mode promises. */
 const [FAR_TOO_SLOW, TOO_SLOW, TOO_FAST] = [0.8, 0.95, 1.1];
-/** An interval of this many periods has had a frame left out of it. */
+/** An interval of this many periods means that a frame is missing. */
 const GAP_PERIODS = 1.6;
-/** So many long intervals in a row are a slower pace. */
+/** This many long intervals in a row count as a lower rate, and not as lost frames. */
 const SLOWER_RUN = 5;
 /** Microseconds between a timestamp and its frame's arrival, beyond which it is on another clock. */
 const OTHER_CLOCK = 5e6;
@@ -74,7 +74,8 @@ export function checkTiming(
   if (dropped > 0)
     find(levelOfLoss(dropped, counted), 'dropped', `${dropped} of ${counted} frames were dropped`);
 
-  // The shorter intervals are the camera's own pace. A late frame makes a long one and a short one.
+  // The shorter intervals show the camera's real rate. A late frame makes one long interval and one
+  // short one.
   const paces = steps.map(({ time, periods }) => time / periods).sort((a, b) => a - b);
   const period = Math.max(paces[paces.length >> 2] ?? 0, promised ? 1e6 / promised : 0);
   const isLong = steps.map(({ time, periods }) => time / period - periods >= GAP_PERIODS - 1);

@@ -3,7 +3,7 @@ import type { DeviceInfo } from '../port/info';
 import type { CameraProfile, ProfileControl } from '../profile/profile';
 import type { Finding } from './findings';
 
-/** A shorter one tells nobody apart, and would be found in every other word. */
+/** A shorter serial number identifies nobody, and would match parts of ordinary words. */
 const SHORTEST_SERIAL = 4;
 
 /** Sensors keep their serial numbers and fuses in controls. */
@@ -20,7 +20,7 @@ export function withoutSerial(
   { profile, findings }: { profile: CameraProfile; findings: readonly Finding[] },
   { serial = '', path }: DeviceInfo,
 ): { profile: CameraProfile; findings: Finding[] } {
-  // A link that udev made has it in its name, and messages name the path that was opened.
+  // The serial number is also in udev's by-id link, and so in messages that name the path.
   const scrub = (text: string): string => {
     const plain = /^\/dev\/\w+$|^virtual$/.test(path) ? text : text.replaceAll(path, 'the device');
     return serial.length < SHORTEST_SERIAL ? plain : plain.replaceAll(serial, '(serial)');

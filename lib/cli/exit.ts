@@ -9,7 +9,7 @@ export const Exit = {
   NO_DEVICE: 3,
   UNAVAILABLE: 4,
   NO_FRAMES: 5,
-  // As timeout(1) has them, clear of the statuses that the lab's commands commonly use.
+  // The statuses of timeout(1), which commands in the lab are unlikely to use themselves.
   LAB_TIMED_OUT: 124,
   LAB_FAILED: 125,
 } as const;
@@ -22,7 +22,8 @@ export function statusFor(error: Error): number {
     return Exit.USAGE;
   if (error.name !== 'V4l2Error') return Exit.FAILED;
   if (hasCode(error, 'ENOENT', 'ENODEV', 'ENXIO')) return Exit.NO_DEVICE;
-  // A control that refuses a value gives these codes too, and its device is there to be used.
+  // A control that refuses a value gives these codes too, but that does not make the device
+  // unavailable.
   if (hasCode(error, 'EBUSY', 'EACCES', 'EPERM') && !('control' in error)) return Exit.UNAVAILABLE;
   return hasCode(error, 'ETIMEDOUT', 'ENOLINK', 'ENODATA') ? Exit.NO_FRAMES : Exit.FAILED;
 }

@@ -8,7 +8,7 @@ export type FormatDefault = Pick<CameraPolicy, 'searchFormats' | 'complete'>;
 
 const VIDEO_CODECS = ['H264', 'HEVC'];
 
-/** Chooses among these formats, in the size that the camera has unless another is wished for. */
+/** Chooses among these formats, keeping the camera's present size unless another is requested. */
 export function among(...format: string[]): FormatDefault {
   return {
     searchFormats: format,
@@ -17,9 +17,10 @@ export function among(...format: string[]): FormatDefault {
 }
 
 /**
- * As `'auto'`, but a camera that is in H.264 or HEVC stays so where that meets the wishes as well,
- * and one with nothing to convert stays as it is. `encode` is called if the camera could have
- * given raw frames: what is recorded must not turn into MJPEG because that was the faster mode.
+ * As `'auto'`, with two exceptions: a camera in H.264 or HEVC stays in it if that meets the request
+ * equally well, and one with no convertible format is left as it is. `encode` is called if the
+ * camera could have given raw frames, so that the recording is not MJPEG merely because that mode
+ * was faster.
  */
 export function forRecording(
   container: Container,

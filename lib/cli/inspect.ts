@@ -13,7 +13,7 @@ export interface Inspected {
   readonly node: Device | undefined;
 }
 
-/** The end of a route that stands for its camera. */
+/** Which end of a media route to open for its camera. */
 type End = 'node' | 'sensor';
 
 /** Looking at a camera behind a media pipeline needs no set-up, and so no option. */

@@ -4,7 +4,7 @@ import { MAX_LISTING_BYTES } from '../profile/paste';
 import type { CameraProfile } from '../profile/profile';
 import { codedError, toError } from '../util/errors';
 
-/** Reads no more of the file than shows that it is too large. */
+/** Reads a profile, stopping as soon as the file proves too large. */
 export async function readProfile(path: string): Promise<CameraProfile> {
   const chunks = (await createReadStream(path, { end: MAX_LISTING_BYTES }).toArray()) as Buffer[];
   try {

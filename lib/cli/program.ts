@@ -52,7 +52,7 @@ function createProgram(context: Context): Command {
   );
 }
 
-/** A reader that has had enough, as `head` soon has, is no failure. */
+/** Reports errors on standard output, except EPIPE: a reader such as `head` may stop early. */
 function watchOutput(): void {
   process.stderr.on('error', ignore);
   process.stdout.on('error', (error: Error) => {

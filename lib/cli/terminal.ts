@@ -8,7 +8,10 @@ const UNPRINTABLE = /[\p{Cc}\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/gu;
 const escape = (character: string): string =>
   `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
 
-/** One line that a terminal shows and does not obey. A device chooses its own name and labels. */
+/**
+ * Escapes control characters, so that a device's name or labels cannot send commands to the
+ * terminal.
+ */
 export function printable(text: string): string {
   return text.replace(UNPRINTABLE, escape);
 }
@@ -17,7 +20,7 @@ export function print(lines: readonly string[]): void {
   process.stdout.write(lines.map((line) => `${printable(line)}\n`).join(''));
 }
 
-/** For the person at the terminal, never for the program that reads the output. */
+/** Prints a message for the user, apart from the output that another program may read. */
 export function say(line: string): void {
   process.stderr.write(`${printable(line)}\n`);
 }
@@ -38,7 +41,7 @@ export function wrap(paragraph: string, indent: string): string[] {
   return (paragraph.match(/\S.{0,75}(?= |$)|\S+/g) ?? []).map((line) => indent + line);
 }
 
-/** JSON reads the escapes that `print` adds as the characters that they stand for. */
+/** The escapes that `print` adds are valid JSON, so the output still parses to the same value. */
 export function printJson(value: unknown): void {
   print(toJson(value, 2).split('\n'));
 }

@@ -16,7 +16,7 @@ export interface Item {
 
 /** A codec's source, read one item ahead so that waiting for it never holds up the results. */
 export class CodecInputs {
-  /** It stays valid until `advance`, even if it is borrowed. */
+  /** The current input. It stays valid until `advance`, even if it is a borrowed frame. */
   item: Item | undefined;
   exhausted = false;
   readonly #iterator: Iterator<unknown> | AsyncIterator<unknown>;
@@ -37,12 +37,12 @@ export class CodecInputs {
     this.#iterator = (open as () => Iterator<unknown>).call(source);
   }
 
-  /** Throws if the source has. */
+  /** Rethrows the source's error, if it has failed. */
   check(): void {
     if (this.#failure) throw this.#failure;
   }
 
-  /** Whether there is an item, or there will be none. Throws if the source has. */
+  /** Whether an item is ready or the source has ended. Throws if the source has failed. */
   get settled(): boolean {
     this.check();
     return this.item !== undefined || this.exhausted;

@@ -8,7 +8,10 @@ import type { Queue } from '../vb2/queue';
 import { BufferFlag } from '../vb2/types';
 import type { Visible } from './codec-setup';
 
-/** For each plane, the bytes from its start to the visible part. Shared colour is rounded down. */
+/**
+ * For each plane, the byte offset of the visible rectangle. Offsets in subsampled chroma are
+ * rounded down.
+ */
 function cornerOffsets(format: Format, { left = 0, top = 0 }: Visible): number[] {
   const first = layOutPlanes(format.fourcc, 1, 1) ?? [];
   return (layOutPlanes(format.fourcc, left + 1, top + 1) ?? []).map(
@@ -17,7 +20,9 @@ function cornerOffsets(format: Format, { left = 0, top = 0 }: Visible): number[]
   );
 }
 
-/** The side of a codec that gives results, from allocating its buffers to freeing them. */
+/**
+ * A codec's capture queue, which holds its results, from allocating its buffers to freeing them.
+ */
 export class CodecResults {
   readonly #corners: number[];
 

@@ -20,7 +20,7 @@ export interface RunOptions {
   readonly controls: Controls;
 }
 
-/** The same number for encoders and decoders. */
+/** `V4L2_ENC_CMD_STOP` and `V4L2_DEC_CMD_STOP`, which are the same number. */
 const STOP = 1;
 const MIN_BUFFERS_FOR_CAPTURE = 0x00980927;
 
@@ -32,7 +32,10 @@ export class CodecRun {
   #unsubscribe: Unsubscribe | undefined;
   #sourceChanged = false;
   #announced = false;
-  /** Since when an event or a LAST buffer has been awaited that the driver may never send. */
+  /**
+   * When the wait began for a source-change event or a LAST buffer, which the driver may never
+   * send.
+   */
   #awaitedSince: number | undefined;
   #canStop = false;
   #stopSent = false;
@@ -40,7 +43,7 @@ export class CodecRun {
   #offset = 0;
   #sent = 0;
   #received = 0;
-  /** How far the stream had come when a decoder last stopped of its own accord. */
+  /** The count of results and returned inputs when a decoder last stopped by itself. */
   #stoppedAt = -1;
 
   constructor(
@@ -69,7 +72,7 @@ export class CodecRun {
           yield result;
           if (this.#sourceChanged) this.#awaitedSince = now();
         } else if (result === 'last' || (!this.#results && this.#sourceChanged)) {
-          // The end of the old size and the end of the stream look alike, but for the event.
+          // A LAST buffer ends both a size and the stream. Only a source-change event tells which.
           await this.setup.node.events.collect();
           if (!this.#sourceChanged && !this.#shouldResume(sink)) break;
           await this.#startResults();
@@ -101,14 +104,16 @@ export class CodecRun {
     return this.#error('EINVAL', `the decoder found no ${fourcc} picture in its input`);
   }
 
-  /** A decoder that was started without having reported a format may have had nothing to decode. */
+  /**
+   * Throws if a decoder never reported a format and gave no result, so its input had no picture.
+   */
   #checkFound(): void {
     if (this.#unsubscribe && !this.#announced && this.#received === 0) throw this.#noPicture();
   }
 
   /**
-   * A decoder stops by itself at an end marker in its stream, as between two joined clips, and holds
-   * the input after it. One that stops again with nothing done has ended for good.
+   * Whether to restart a decoder that stopped by itself. It does that at an end marker in its
+   * stream, as between two joined clips. If it stops again without progress, the stream has ended.
    */
   #shouldResume(sink: OutputQueue): boolean {
     if (this.setup.kind !== 'decoder' || this.#stopSent) return false;
@@ -117,7 +122,10 @@ export class CodecRun {
     return this.#stoppedAt > before;
   }
 
-  /** Whether to go on without the first change of source, or without the LAST buffer after one. */
+  /**
+   * Whether to stop waiting for the first source-change event, or for the LAST buffer that should
+   * follow one.
+   */
   #overdue(): boolean {
     const waited = (now() - (this.#awaitedSince ?? Infinity)) / 1000;
     return waited >= quietTimeout(this.options.timeout) && !this.#results?.ready;
@@ -217,7 +225,7 @@ export class CodecRun {
     return item ? this.#endsRun(item) : exhausted;
   }
 
-  /** Whether the codec, and not the source, is what there is to wait for. */
+  /** Whether an input is waiting because the codec has no free buffer. */
   #busy(sink: OutputQueue): boolean {
     return this.inputs.item !== undefined && !sink.checkReady();
   }
@@ -259,7 +267,10 @@ export class CodecRun {
     return true;
   }
 
-  /** Asks for the rest. A decoder is asked late, since a change of source would cancel the request. */
+  /**
+   * Sends the stop command. A decoder gets it as late as possible, since a source change would
+   * cancel it.
+   */
   async #drain(sink: OutputQueue, quiet: number): Promise<boolean> {
     const { kind, node } = this.setup;
     if (!this.#results) {

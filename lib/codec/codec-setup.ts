@@ -26,7 +26,7 @@ export interface Visible extends Size {
   readonly top?: number;
 }
 
-/** What the frames that go in are like. */
+/** The size, stride and colour space of the input frames. */
 export interface InputFormat extends Size {
   readonly stride?: number;
   readonly colorSpace?: ColorSpace;
@@ -106,7 +106,7 @@ export class CodecSetup {
     return new CodecSetup(node, sink, results, ...sides, role, taken);
   }
 
-  /** Sets the formats for frames like these, and gives that of the side which takes them. */
+  /** Sets both formats for input frames like `source`, and returns the granted input format. */
   async configureInput(source: InputFormat | undefined): Promise<Format> {
     const { sink, input, output } = this;
     if (this.kind === 'decoder') return this.#configureDecoder(source);
@@ -186,7 +186,8 @@ export class CodecSetup {
     await sink.setFormat({ fourcc, width, height, colorSpace });
     const largest = await this.#granted(sink, input);
     if (this.taken.announcesSize || !source) return largest;
-    // It may decode at the size that it is told. Its buffers stay large, for a stream that grows.
+    // This decoder may use the size that it is told, so tell it the real one. Its buffers stay
+    // large, in case the stream grows.
     const size = { width: source.width, height: source.height };
     await sink.setFormat({ fourcc, ...size, colorSpace, bufferSize: largest.bufferSizes[0] });
     return this.#granted(sink, input);

@@ -1,26 +1,30 @@
-// When to stop waiting for what the kernel's codec interface promises, and some drivers never send.
+// Timeouts for the events and LAST buffers that the kernel's codec interface requires, but that
+// some drivers never send.
 
-/** How long a codec that has gone quiet is given to make something of what it has. */
+/** How long a silent codec is given to produce a result from the input that it has. */
 export const QUIET_MS = 500;
-/** The same, where there is no telling how many pictures are still to come. */
+/** The same, when the number of pictures still to come is unknown. */
 const UNCOUNTED_MS = 2000;
 
 /** A codec that has been given all its input, and has sent no LAST buffer. */
 export interface Ending {
   readonly decoder: boolean;
-  /** It has the stop command, and so ought to send one. */
+  /** The driver supports the stop command, and so should send a LAST buffer. */
   readonly canStop: boolean;
   /** There has been a result for each input, and each input was one picture. */
   readonly counted: boolean;
   readonly holdsInput: boolean;
 }
 
-/** Half the time-out at most, so that giving up comes first. */
+/** `QUIET_MS`, or half the user's timeout if that is less, so that it always expires first. */
 export function quietTimeout(timeout: number): number {
   return Math.min(QUIET_MS, timeout / 2);
 }
 
-/** The milliseconds of silence after which it has finished. Where it owes results, that is a stall. */
+/**
+ * After how many milliseconds of silence the stream counts as ended. It is `Infinity` while results
+ * are still due, since silence is then a stall.
+ */
 export function endOfStreamTimeout(ending: Ending, timeout: number): number {
   if (ending.counted && !ending.canStop) return 0;
   if (ending.holdsInput) return Infinity;

@@ -94,7 +94,7 @@ export class Codec {
       stop: async () => {
         stop.abort();
         await results.return(undefined);
-        // A generator that never began has not done this.
+        // If the generator never started, its `finally` has not closed the inputs.
         await inputs.close();
       },
     });

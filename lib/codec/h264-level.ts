@@ -70,13 +70,15 @@ export async function chooseLevel(
   };
   const level = all.find(({ id }) => id === CONTROL.level);
   if (!level?.menu?.length) return;
-  // A driver's own peak is often the most that its hardware can do.
+  // The driver's default peak bit rate is often its hardware's maximum, so the peak counts only if
+  // the user set it.
   const peak = chosen.includes(CONTROL.peakBitrate) ? await read(CONTROL.peakBitrate) : 0;
   const bitrate = Math.max(await read(CONTROL.bitrate), peak);
   const needed = Math.max(lowestLevel({ ...video, bitrate }), Number(level.default));
   const offered = level.menu.map(({ value }) => value);
   const value = offered.find((each) => each >= needed) ?? Math.max(...offered);
-  // Not through `controls`, where it would count as the user's choice at the next start.
+  // Written directly, because through `controls` it would count as the user's choice at the next
+  // start.
   await source.write([[level, value]]).catch((error: unknown) => {
     // The encoder may well work at the level that it has.
     if (isFatal(error)) throw error;

@@ -13,12 +13,15 @@ import {
 import { kindRank } from '../format/picture-kind';
 import { sourceFormats, targetNames } from '../image/packings';
 
-/** What stands in for the wishes that are left out, as it does in browsers. */
+/** The defaults for a size or rate that is not requested, as in browsers. */
 export const USUAL = { width: 640, height: 480, fps: 30 } as const;
 
 export const isAuto = (name: string): boolean => name.toLowerCase() === 'auto';
 
-/** Those that `convert` reads, or for an output writes: colour first, then uncompressed first. */
+/**
+ * The offered formats that `convert` reads, or for an output writes. Colour comes first, then
+ * uncompressed.
+ */
 export function automaticFormats(offered: readonly string[], output = false): string[] {
   const raw = [...sourceFormats.keys()].filter((fourcc) => !output || targetNames.has(fourcc));
   const usable = [...raw.filter((fourcc) => offered.includes(fourcc)), ...offered.filter(isJpeg)];
@@ -49,9 +52,9 @@ function sensorShape(modes: readonly Mode[]): { width: number; height: number } 
 }
 
 /**
- * The mode nearest in size and then in rate, and then the first. What is wished for comes before
- * the kind of picture, and that before what only stands in for a wish: so a camera is not asked
- * for grey because only grey has the usual size. A `kept` size gives way to colour, and to no rate.
+ * Chooses a mode for `'auto'`. The requested size matters most, then the requested rate, then the
+ * kind of picture, and only then the default size and rate. So grey is never chosen just because it
+ * has the default size. `kept` replaces the default size.
  */
 export function chooseAutomatically(
   modes: readonly Mode[],

@@ -38,7 +38,7 @@ function checkMenu({ name, type, menu = [] }: ControlDescription, value: unknown
 }
 
 function checkBigInt(name: string, value: unknown): bigint {
-  // Digits are how a saved value comes back from JSON.
+  // A string of digits is accepted, because that is how a saved 64-bit value comes back from JSON.
   const whole =
     Number.isSafeInteger(value) || (typeof value === 'string' && /^-?\d{1,19}$/.test(value));
   const number = whole ? BigInt(value as number | string) : value;
@@ -55,7 +55,7 @@ function checkString({ name, min, max }: ControlDescription, value: unknown): st
   return value;
 }
 
-/** A number beyond the control's own range passes: the driver moves it to the nearest that it has. */
+/** A number outside the control's range is accepted, since the driver clamps it. */
 function checkElement(
   control: ControlDescription,
   value: unknown,

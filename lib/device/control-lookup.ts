@@ -19,7 +19,8 @@ export function matchControl<T extends ControlDescription>(
     }) ??
     controls.find(({ name }) => name === words) ??
     controls.find((control) => control.id === id) ??
-    // Saved settings may have a virtual control under what v4l2-ctl makes of its label: nothing.
+    // v4l2-ctl's naming turns some labels into the empty string, and saved settings may have that
+    // as a key.
     (text === '' ? controls.find(({ label }) => nameOf(label) === '') : undefined)
   );
 }

@@ -2,7 +2,7 @@ import type { Assignment, ControlDescription, ControlValue } from '../port/contr
 import { now } from '../util/clock';
 import { inRange, isOrder, isSetting, isSpeed, positionsMovedBy } from './control-rules';
 
-/** No pan or tilt takes longer, in microseconds. */
+/** The longest that a pan or tilt can take, in microseconds. */
 const LONGEST_MOVE = 15e6;
 
 interface Move {
@@ -11,15 +11,18 @@ interface Move {
   readonly at: number;
 }
 
-/** A caller may go on using the array that it gave or was given. */
+/** Copies an array value, since the caller may change the one that it passed or received. */
 const own = (value: ControlValue): ControlValue =>
   typeof value === 'object' ? structuredClone(value) : value;
 
-/** What a device has been told, for when it forgets or will not say. */
+/**
+ * Remembers the values of a device's controls, for when the device resets them or cannot report
+ * them.
+ */
 export class ControlMemory {
   /** The settings that were made through this object, by id. */
   readonly #chosen = new Map<number, Assignment>();
-  /** The others, as they were last seen. */
+  /** The values of all other settings, as they were last read. */
   readonly #seen = new Map<number, Assignment>();
   readonly #speeds = new Map<number, ControlValue>();
   readonly #moves = new Map<number, Move>();
@@ -36,12 +39,12 @@ export class ControlMemory {
     return this.#chosen.has(id) || this.#seen.has(id);
   }
 
-  /** The device has taken this value. */
+  /** Records a value that the user set and the device accepted. */
   choose(control: ControlDescription, value: ControlValue): void {
     if (isSetting(control)) this.#chosen.set(control.id, [control, own(value)]);
     if (isSpeed(control)) this.#speeds.set(control.id, value);
     if (!isOrder(control) || (value === 0 && control.type !== 'button')) return;
-    // A motor that has been sent off is not to be called back to where it was.
+    // After a relative move, forget the absolute position, or restoring it would undo the move.
     const moved = positionsMovedBy(control);
     for (const [{ id, name }] of this.all) {
       if (!moved.includes(name)) continue;
@@ -54,20 +57,20 @@ export class ControlMemory {
     for (const setting of settings) this.#seen.set(setting[0].id, setting);
   }
 
-  /** The device has been without power, so nothing is moving. */
+  /** Call after the device has lost power: no motor is moving any more. */
   rest(): void {
     this.#speeds.clear();
     this.#moves.clear();
   }
 
-  /** A motor that read `from` has been sent to `to`. */
+  /** Records that a motor at `from` has been told to go to `to`. */
   move({ id }: ControlDescription, from: ControlValue | undefined, to: ControlValue): void {
     this.#moves.set(id, { from: Number(from), to: Number(to), at: now() });
   }
 
   /**
-   * What to write to a control that must be written and is not to change. Its reading will not
-   * always do: a motor on its way says where it is, and some cameras answer with nonsense.
+   * The value to write to a control that must be written but should not change. Its reading is not
+   * always that value: a moving motor reports where it is now, and some cameras report nonsense.
    */
   unchanged(control: ControlDescription, reading: ControlValue | undefined): ControlValue {
     if (isOrder(control)) return this.#speeds.get(control.id) ?? 0;

@@ -1,4 +1,5 @@
-// What is known of V4L2's standard controls. Switches go by id, since their names vary with the kernel.
+// What is known of V4L2's standard controls. A "switch" is a control that turns an automatic mode
+// on or off. Switches are matched by id, since their names vary with the kernel.
 import { type ControlDescription, type ControlValue, hasFlag } from '../port/controls';
 
 const USER = 0x00980900;
@@ -14,7 +15,10 @@ const DYNAMIC_FRAME_RATE = CAMERA + 3;
 const AUTO_FOCUS = CAMERA + 12;
 const AUTO_ISO = CAMERA + 24;
 
-/** Names before and after uvcvideo took to the kernel's standard ones. Either works on both. */
+/**
+ * Each control's names from before and after uvcvideo adopted the kernel's standard ones. Either
+ * works on any kernel.
+ */
 export const idsByName: ReadonlyMap<string, number> = new Map([
   ['exposure_auto', AUTO_EXPOSURE],
   ['auto_exposure', AUTO_EXPOSURE],
@@ -31,7 +35,7 @@ export const idsByName: ReadonlyMap<string, number> = new Map([
   ['hue_automatic', AUTO_HUE],
 ]);
 
-/** For each manual control, the switch that can take it over. */
+/** For each manual control, the switch of the automatic mode that overrides it. */
 export const switchFor: ReadonlyMap<number, number> = new Map([
   [USER + 0, AUTO_BRIGHTNESS],
   [USER + 3, AUTO_HUE],
@@ -52,16 +56,16 @@ export const switches: ReadonlySet<number> = new Set(switchFor.values());
 
 const EXPOSURE_MANUAL = 1;
 
-/** The setting of a switch that leaves its controls to the user. */
+/** The value of a switch that turns its automatic mode off. */
 export function manualSetting(switchId: number): number {
   return switchId === AUTO_EXPOSURE ? EXPOSURE_MANUAL : 0;
 }
 
-// The rest goes by name, so that it holds for virtual devices and vendors' mappings too.
+// The rules below match by name, so that they also cover virtual devices and vendors' mappings.
 
 const PAN_AND_TILT = ['pan_absolute', 'tilt_absolute'];
 
-/** Controls that tell a motor to move, each with the positions that this changes. */
+/** The relative, speed and reset controls, each with the absolute positions that it changes. */
 const moveControls: ReadonlyMap<string, readonly string[]> = new Map([
   ...['speed', 'relative', 'reset'].flatMap((way) =>
     ['pan', 'tilt', 'pan_tilt'].map((axis) => [`${axis}_${way}`, PAN_AND_TILT] as const),
@@ -86,18 +90,21 @@ export const isPosition = ({ name }: ControlDescription): boolean => positions.h
 export const positionsMovedBy = ({ name }: ControlDescription): readonly string[] =>
   moveControls.get(name) ?? [];
 
-/** An order that holds until the next. */
+/** Whether it is a speed control, which keeps a motor moving until it is written again. */
 export const isSpeed = (control: ControlDescription): boolean =>
   isOrder(control) && /_(speed|continuous)$/.test(control.name);
 
-/** Whether it has a state to save and to set again. */
+/** Whether it has a value that can be saved and restored. */
 export const isSetting = (control: ControlDescription): boolean =>
   control.type !== 'button' && !hasFlag(control, 'read-only', 'write-only') && !isOrder(control);
 
 export const arePartners = (a: ControlDescription, b: ControlDescription): boolean =>
   a.name !== b.name && pairs.some((pair) => pair.includes(a.name) && pair.includes(b.name));
 
-/** Whether the control can have this value. Cameras state defaults and readings that it cannot. */
+/**
+ * Whether the value is within the control's range. Some cameras report defaults and readings that
+ * are not.
+ */
 export function inRange(control: ControlDescription, value: ControlValue): boolean {
   const { type, min, max, menu } = control;
   if (typeof value !== 'number' && typeof value !== 'bigint') return true;
@@ -105,7 +112,10 @@ export function inRange(control: ControlDescription, value: ControlValue): boole
   return type === 'bitmask' || !(value < min || value > max);
 }
 
-/** What puts a control as it should be at first: for a motor, rest. Nothing if there is no sense in its default. */
+/**
+ * The value that resets a control, which for a speed is "stop". It is `undefined` if the stated
+ * default is unusable.
+ */
 export function usableDefault(control: ControlDescription): ControlValue | undefined {
   if (isOrder(control)) return 0;
   return inRange(control, control.default) ? control.default : undefined;

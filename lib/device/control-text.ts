@@ -12,17 +12,20 @@ const switchWords = new Map<string, boolean>([
 ]);
 const SHOWN_ELEMENTS = 8;
 
-/** What does not fit the type stays text, for `controls.set` to say what it should have been. */
+/**
+ * Text that does not parse is returned unchanged, so that `controls.set` reports what was expected.
+ */
 function parseElement({ type, menu }: ControlDescription, typed: string): ControlValue {
   if (type === 'string') return typed;
   const word = typed.trim().toLowerCase();
   if (type === 'boolean') return switchWords.get(word) ?? typed;
   if (!/^([-+]?\d+|0x[\da-f]+)$/.test(word)) return typed;
   if (type === 'integer64') return BigInt(word);
-  // An integer menu is printed by its labels, so that is what a number means first.
+  // An integer menu is printed by its labels, so a number is tried as a label before it is tried as
+  // an index.
   const digits = word.replace(/^\+/, '');
   if (type === 'integer-menu' && menu?.some(({ label }) => label === digits)) return digits;
-  // No index is written with a sign, but the label of an exposure bias is.
+  // A signed number, such as an exposure bias, can only be a label and never an index.
   const labelled = /^[-+]/.test(word) && menu?.some(({ label }) => /^[-+]\d/.test(label));
   const indexed = menu?.some(({ value }) => value === Number(word)) ?? true;
   return labelled || !indexed ? word : Number(word);

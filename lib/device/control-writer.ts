@@ -24,7 +24,7 @@ import {
 export const isFatal = (error: unknown): boolean =>
   !(error instanceof V4l2Error) || hasCode(error, 'ENODEV', 'EBADF');
 
-/** Names the control in a driver's refusal. */
+/** Adds the control's name and the reason to a driver's error. */
 export function withControlName(error: unknown, control: ControlDescription, why: string): unknown {
   if (isFatal(error)) return error;
   const { code, ioctl, path } = error as V4l2Error;
@@ -51,7 +51,10 @@ export async function peek(
 export const sameValue = (a: ControlValue | undefined, b: ControlValue): boolean =>
   a !== undefined && isDeepStrictEqual(toSaved(a), toSaved(b));
 
-/** The assignments one by one, but those that the camera keeps as one value together. */
+/**
+ * Splits assignments into groups of one, except that pairs which UVC stores as one value stay
+ * together.
+ */
 function inUnits(assignments: readonly Assignment[]): Assignment[][] {
   const units: Assignment[][] = [];
   for (const assignment of assignments) {
@@ -62,13 +65,13 @@ function inUnits(assignments: readonly Assignment[]): Assignment[][] {
   return units;
 }
 
-/** A manual value is taken only while its switch is off. */
+/** The order of writing. A manual value is accepted only while its automatic mode is off. */
 function rank([{ id }, value]: Assignment): number {
   if (!switches.has(id)) return 1;
   return Number(value) === manualSetting(id) ? 0 : 2;
 }
 
-/** One turn of writing to a device that has these controls. */
+/** Writes to a device's controls, for the length of one call of `Controls`. */
 export class ControlWriter {
   constructor(
     private readonly source: ControlSource,
@@ -99,7 +102,7 @@ export class ControlWriter {
       const [rejected] = named ?? (units.length === 1 ? group[0] : undefined) ?? [];
       if (rejected)
         throw withControlName(error, rejected, await this.#explainRejection(rejected, request));
-      // The driver did not say which it minds; one at a time will show.
+      // The driver did not say which control it rejected, so write them one at a time to find out.
       for (const unit of units)
         for (const [id, value] of await this.write(unit, request)) granted.set(id, value);
       return granted;
@@ -114,9 +117,9 @@ export class ControlWriter {
   }
 
   /**
-   * Writes as many as the device takes, and gives the names of the others. Switches that go to
-   * manual come first, and those that go to automatic last. A value that is `present` already is
-   * not written, unless it is a motor's: that may be elsewhere than it says.
+   * Writes as many values as the device accepts, and returns the names of the others. Automatic
+   * modes are turned off first and turned on last. A value that is `present` already is skipped,
+   * except a motor's position, whose reading may be wrong.
    */
   async converge(
     wanted: readonly Assignment[],
@@ -153,7 +156,7 @@ export class ControlWriter {
     return raised;
   }
 
-  /** Both halves of each pair that the group touches, with what they read as. */
+  /** For each pair that the group writes to, both controls with their present values. */
   async #readPairs(
     group: readonly Assignment[],
   ): Promise<Map<ControlDescription, ControlValue | undefined>> {

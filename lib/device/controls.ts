@@ -36,7 +36,10 @@ const MAX_VALUES = 1024;
 const valuesOf = (controls: readonly Control[]): Map<number, ControlValue | undefined> =>
   new Map(controls.map(({ id, value }) => [id, value]));
 
-/** The settings in force: none that an automatic mode overrides, or that reads as nonsense. */
+/**
+ * The settings in force, except those that an automatic mode overrides or whose reading is out of
+ * range.
+ */
 function settingsOf(controls: readonly Control[]): Assignment[] {
   return controls.flatMap((control): Assignment[] => {
     const { value } = control;
@@ -45,7 +48,7 @@ function settingsOf(controls: readonly Control[]): Assignment[] {
   });
 }
 
-/** A call waits its turn, and the caller may reuse an array or a rectangle meanwhile. */
+/** Copies an array or a rectangle, since the caller may change it while the call waits its turn. */
 function ownCopy(value: unknown): unknown {
   if (Array.isArray(value)) return value.slice();
   // A Buffer's slice is no copy.
@@ -53,7 +56,10 @@ function ownCopy(value: unknown): unknown {
   return isObject(value) && 'width' in value ? { ...value } : value;
 }
 
-/** A value that cannot be set needs no setting if the control has it already. */
+/**
+ * Whether a control that cannot be written already has this value, so that restoring it has not
+ * failed.
+ */
 const isStuckAt = (control: Control, value: unknown): boolean =>
   control.value !== undefined && control.value === value && !inRange(control, control.value);
 
@@ -120,7 +126,10 @@ export class Controls {
     });
   }
 
-  /** The settings in force, for `restore`. Orders to move, such as `pan_speed`, are not settings. */
+  /**
+   * The settings in force, for `restore`. Relative and speed controls, such as `pan_speed`, are not
+   * saved.
+   */
   async save(): Promise<SavedControls> {
     const settings = settingsOf(await this.list());
     return Object.fromEntries(settings.map(([{ name }, value]) => [name, toSaved(value)]));
@@ -163,7 +172,8 @@ export class Controls {
         const value = hasFlag(control, 'has-payload')
           ? await peek(this.#source(), control, 'default')
           : usableDefault(control);
-        // One that nobody has touched is not made this program's, to be written at every start.
+        // A control that is untouched and at its default is skipped, or it would be written again
+        // at every start.
         const untouched = !isPosition(control) && !this.#memory.knows(control);
         const atDefault = sameValue(control.value, value ?? control.default);
         if (value === undefined && !atDefault) left.push(control.name);
@@ -183,19 +193,22 @@ export class Controls {
     return this.#serial.run(async () => this.#memory.chosen.map(([{ id }]) => id));
   }
 
-  /** @internal Writes again what was set through this object, whatever the device says that it has. */
+  /**
+   * @internal Writes again every value that was set through this object, even if the device reports
+   * that it has it.
+   */
   reapply(): Promise<void> {
     return this.#serial.run(async () => {
       await (await this.#writer(false)).converge(this.#memory.chosen);
     });
   }
 
-  /** @internal Notes the settings as they are, whoever made them, for `restoreSettings`. */
+  /** @internal Records the present settings, whoever made them, for `restoreSettings`. */
   rememberSettings(): Promise<void> {
     return this.#serial.run(async () => this.#memory.see(settingsOf(await this.#list())));
   }
 
-  /** @internal Gives a device that has lost its settings all that is known of them. */
+  /** @internal Writes every remembered setting to a device that has been reset. */
   restoreSettings(): Promise<void> {
     return this.#serial.run(async () => {
       const present = valuesOf(await this.#list());

@@ -56,7 +56,7 @@ export class Device {
   readonly controls: Controls;
   readonly inputs: Inputs;
   readonly #node: KernelNode;
-  /** Under a camera, the node is the camera's to close. */
+  /** False for a camera's `device`, whose node the camera closes. */
   readonly #ownsNode: boolean;
   readonly #queues = new Map<BufferType, Promise<Queue>>();
   readonly #requests = new Set<Request>();
@@ -144,7 +144,8 @@ export class Device {
       data: bytes,
     });
     const control = { unit: byte(given.unit, 'unit'), selector: byte(given.selector, 'selector') };
-    // It is sent after the length has been asked for, and the caller may reuse it meanwhile.
+    // Copied, because it is sent only after the length query, and the caller may change it
+    // meanwhile.
     const data = given.data && Buffer.from(given.data);
     const { query = data ? 'set' : 'get' } = given;
     const { handle } = this.#node;

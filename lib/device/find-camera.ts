@@ -15,7 +15,7 @@ import { findNode } from './open-port';
 const lack: Reason = (terms) =>
   `no camera was found; plug one in, or ${terms.useVirtualDevice} for a test picture`;
 
-/** Only opens and asks, which disturbs no stream. A node that has gone meanwhile offers nothing. */
+/** The formats that a node offers, or none if it has gone. Asking does not disturb a stream. */
 async function offeredBy(path: string, pipeline: boolean | string = false): Promise<string[]> {
   try {
     const node = await KernelNode.open(path);
@@ -33,7 +33,7 @@ async function offeredBy(path: string, pipeline: boolean | string = false): Prom
   }
 }
 
-/** How far a camera is from the one that is wanted. Zeros cannot be bettered. */
+/** Scores how badly a camera matches, for `leastBy`. All zeros is a perfect match. */
 function misses(offered: readonly string[], names: readonly string[] | undefined): number[] {
   const usable = names ? resolveFormats(names, offered) : offered;
   // Of the kinds of picture that a list names, the earlier is preferred.
@@ -64,7 +64,8 @@ export async function findCamera(names: readonly string[] | undefined): Promise<
   try {
     return await findNode(isPerfect, lack);
   } catch (error) {
-    // If none has the format, opening the likeliest says what that one offers.
+    // If no camera has the format, return the likeliest, so that opening it reports what it does
+    // offer.
     const best = leastBy(seen, (camera) => camera.misses);
     if (best && error instanceof V4l2Error) return best.path;
     const [routed] = hasCode(error, 'ENOENT') ? await listRoutedNodes() : [];
@@ -77,7 +78,7 @@ export async function findCamera(names: readonly string[] | undefined): Promise<
   }
 }
 
-/** The same among the nodes that a sensor has a route to, if there are any. */
+/** As `findCamera`, but among the nodes that a sensor has a media route to, if there are any. */
 export async function findRoutedCamera(
   names: readonly string[] | undefined,
   pipeline: true | string,

@@ -17,7 +17,10 @@ function requestsMet(
 export const missesRequest = (requested: ModeRequest, granted: Choice): boolean =>
   requestsMet(requested, granted).includes(false);
 
-/** If a camera's present format has missed a wish that another meets, the words that say so. */
+/**
+ * Advice to use `'auto'`, if the present format misses a requested size or rate that another format
+ * has.
+ */
 export async function adviseAuto(
   port: Port,
   requested: ModeRequest,
@@ -27,7 +30,7 @@ export async function adviseAuto(
   const modes: Mode[] = [];
   for (const fourcc of automaticFormats(await port.fourccs())) {
     const listed = await port.modes(fourcc, true);
-    // A mode that states no rates promises none.
+    // A mode that lists no rates is not assumed to have the requested one.
     const silent = (mode: Mode): boolean => 'length' in mode.fps && mode.fps.length === 0;
     modes.push(
       ...listed.map((mode) => (silent(mode) ? { ...mode, fps: [granted.fps ?? 0] } : mode)),

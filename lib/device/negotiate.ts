@@ -30,26 +30,30 @@ import { adviseAuto, missesRequest } from './format-advice';
 /** What to ask of a device. Whatever is left out stays as the device has it. */
 export interface FormatOptions {
   /**
-   * A name, or several in order of preference. It is binding. `'auto'` is any that `convert` reads,
-   * and takes nothing from the mode that the device was left in.
+   * A name, or several in order of preference; it is an error if the device has none of them.
+   * `'auto'` is any that `convert` reads, and ignores the mode that the device was left in.
    */
   format?: string | readonly string[] | undefined;
-  /** A wish, met by the nearest mode. So are `height` and `fps`. */
+  /** The requested width. The nearest mode is used, as it is for `height` and `fps`. */
   width?: number | undefined;
   height?: number | undefined;
   fps?: number | undefined;
-  /** Makes it an error to miss a wish. */
+  /** Makes it an error if the device cannot give exactly the requested size and rate. */
   exact?: boolean | undefined;
-  /** Bytes from row to row: asked of the driver, and believed over what the driver says. */
+  /**
+   * Bytes from row to row. It is requested from the driver, and overrides what the driver reports.
+   */
   stride?: number | undefined;
   /** How an interlaced source is to deliver its fields. */
   field?: Field | undefined;
 }
 
-/** `FormatOptions` once checked, and what only outputs and codecs ask for. */
+/**
+ * Checked `FormatOptions`, with the internal options that outputs, codecs and the command line add.
+ */
 export interface FormatRequest extends Omit<FormatOptions, 'format'> {
   format?: readonly string[];
-  /** With `'auto'`, the present size stands in for a wish that is left out. */
+  /** With `'auto'`, keeps the present size if none is requested. */
   keepSize?: boolean;
   bufferSize?: number;
   colorSpace?: ColorSpace;
@@ -93,7 +97,7 @@ function refuse(port: Port, reason: Reason): V4l2Error {
 
 const names = (fourccs: readonly string[]): string => fourccs.map((name) => name.trim()).join(', ');
 
-/** The formats that the wishes allow, in order of preference. */
+/** The formats that the request allows, in order of preference. */
 async function candidatesFor(
   port: Port,
   request: FormatRequest,
@@ -103,7 +107,7 @@ async function candidatesFor(
   if (!format) return [current.fourcc];
   const output = port.direction === 'output';
   const offered = await port.fourccs();
-  // A driver with no list of formats is asked for each name, and known to have the present one.
+  // If the driver lists no formats, try each requested name, and the present format.
   const possible =
     offered.length > 0 ? offered : [...format.filter((name) => !isAuto(name)), current.fourcc];
   const candidates = resolveFormats(format, possible, output);
@@ -123,7 +127,7 @@ async function choose(
   const modes: Mode[] = [];
   for (const fourcc of candidates) {
     const listed = await port.modes(fourcc, withRates);
-    // Where sizes are not enumerated, ask for the wish and see what the driver makes of it.
+    // If the driver lists no sizes, ask for the requested size and see what it grants.
     modes.push(
       ...(listed.length > 0 ? listed : [{ fourcc, ...sizeFor(request, current), fps: [] }]),
     );
@@ -169,7 +173,8 @@ async function apply(
   const chosen = [format, width, height].some((requested) => requested !== undefined);
   const candidates = await candidatesFor(port, request, current);
   const choice = chosen ? await choose(port, candidates, request, current) : current;
-  // Setting a format can take seconds, and fails while another program streams: not without need.
+  // S_FMT can take seconds, and fails while another program streams, so it is skipped if nothing
+  // changes.
   const differs =
     request.force === true ||
     (['fourcc', 'width', 'height'] as const).some((key) => choice[key] !== current[key]) ||
@@ -195,9 +200,9 @@ async function apply(
       `the driver gave ${stated.fourcc.trim()} for ${choice.fourcc.trim()}; it offers ${offered}`,
     );
   }
-  // A new format resets a webcam's rate, which is to stay unless another is wished for.
+  // A new format resets a webcam's rate, so the old rate is set again unless another is requested.
   const stays = differs ? current.fps : undefined;
-  // Where frames come from another program, or go to one, their rate is not ours to choose.
+  // 'auto' has a default rate, but not where frames come from another program or go to one.
   const free = format?.some(isAuto) && !port.traits.hasProducer && port.direction === 'capture';
   const fps = request.fps ?? (free ? USUAL.fps : stays);
   if (fps !== undefined) stated = await setNearestRate(port, stated, fps);
@@ -216,7 +221,7 @@ async function apply(
   return stated;
 }
 
-/** Brings a device as near to the wishes as it goes. If it fails, the format is put back. */
+/** Sets the mode nearest to the request. If that fails, the previous format is restored. */
 export async function negotiate(port: Port, request: FormatRequest): Promise<Format> {
   const before = await port.getFormat();
   try {

@@ -38,7 +38,7 @@ export async function findNode(
       else if (await test(device)) return device.path;
     }
     if (!closed) break;
-    // Opening it again gives the real reason, with its remedy. If it opens, that reason has passed.
+    // Open it again to throw the real error, with its remedy. If it opens, the problem has gone.
     await (await KernelNode.open(closed.path)).close();
   }
   throw withRemedy(lack, (reason) => new V4l2Error('ENOENT', reason));
@@ -106,7 +106,8 @@ export async function openVideoPort(
   const { info } = node;
   const capture = direction === 'capture';
   const able = info.capabilities.some((name) => name.startsWith(`video-${direction}`));
-  // A pipeline's node is never chosen unasked, but whoever names one has set it up.
+  // A pipeline's node is never chosen by default, but a user who names one is assumed to have set
+  // it up.
   const suits = capture
     ? ['camera', 'pipeline', 'touch'].includes(info.kind)
     : info.kind !== 'codec';

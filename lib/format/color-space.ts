@@ -77,7 +77,7 @@ export function resolveColorSpace(
   fields: Partial<Colorimetry> = {},
 ): Readonly<ColorSpace> {
   const { xfer_func = 0, ycbcr_enc = 0, quantization = 0 } = fields;
-  // A source that names no colour space is not known to be television, for which V4L2 says sRGB.
+  // With no colour space stated, assume sRGB, which is V4L2's default for all but television.
   const colorspace = fields.colorspace ?? COLORSPACE_SRGB;
   const [primaries, defaultTransfer, defaultMatrix] = colorspaces.get(colorspace) ?? SRGB;
   const stated = transfers[xfer_func];
@@ -121,7 +121,10 @@ const schema = {
   fullRange: boolean,
 };
 
-/** What is left out is as in `usual`, by default sRGB with limited-range BT.601. */
+/**
+ * Checks a colour space. Missing fields come from `usual`, by default sRGB with limited-range
+ * BT.601.
+ */
 export function checkColorSpace(
   value: unknown,
   name: string,

@@ -40,7 +40,10 @@ export function fits(planes: readonly RawPlaneLayout[], sizes: readonly number[]
   );
 }
 
-/** Makes sense of what a driver states. A stride that cannot be true gives way to the tight one. */
+/**
+ * Turns what a driver reports into a `Format`. An impossible stride is replaced by the tightly
+ * packed one.
+ */
 export function interpretFormat(stated: StatedFormat, strideOverride?: number): Format {
   const { fourcc, width, height, fps, field, memoryPlanes } = stated;
   const bufferSizes = memoryPlanes.map((plane) => plane.size);

@@ -23,7 +23,7 @@ export interface Mode {
   readonly fps: readonly number[] | Range;
 }
 
-/** One point of a mode. */
+/** One size and one rate out of a mode's ranges and lists. */
 export interface Choice {
   readonly fourcc: string;
   readonly width: number;
@@ -31,7 +31,10 @@ export interface Choice {
   readonly fps: number | undefined;
 }
 
-/** What to get near to. With one side left out, the shape of `current` decides the other. */
+/**
+ * The requested size and rate. If only one side is given, the other follows the present aspect
+ * ratio.
+ */
 export interface ModeRequest {
   readonly width?: number;
   readonly height?: number;
@@ -46,7 +49,7 @@ function nearestIn(range: number | Range, wanted: number): number {
   return min + Math.min(Math.round((inside - min) / step), Math.floor((max - min) / step)) * step;
 }
 
-/** Twice as much and half as much are equally far off. */
+/** The distance between two values by their ratio, so that double and half are equally far. */
 export const distance = (a: number, b: number): number => Math.abs(Math.log(a / b)) || 0;
 
 function nearestRate(offered: Mode['fps'], wanted: number | undefined): number | undefined {
@@ -56,10 +59,13 @@ function nearestRate(offered: Mode['fps'], wanted: number | undefined): number |
   return ranked[0] ?? wanted;
 }
 
-/** Rates that differ by less than their rounding, though not 29.97 and 30. */
+/** Whether two rates differ only by rounding. 29.97 and 30 count as different. */
 export const sameRate = (a: number, b: number): boolean => distance(a, b) < 0.0005;
 
-/** The first of the items whose misses are least. Each miss counts before all that follow it. */
+/**
+ * The item with the lowest scores, compared in order: later scores only break ties. The first item
+ * wins a full tie.
+ */
 export function leastBy<T>(items: readonly T[], missesOf: (item: T) => number[]): T | undefined {
   let best: { item: T; misses: number[] } | undefined;
   for (const item of items) {
@@ -70,7 +76,10 @@ export function leastBy<T>(items: readonly T[], missesOf: (item: T) => number[])
   return best?.item;
 }
 
-/** The size that is wished for. One side alone takes the shape of `usual`, and none its size. */
+/**
+ * The requested size. With one side, the other follows the aspect ratio of `usual`; with neither,
+ * it is `usual`.
+ */
 export function sizeFor(requested: ModeRequest, usual: Size): Size {
   const aspect = usual.width / usual.height || 4 / 3;
   const width =

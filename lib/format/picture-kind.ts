@@ -1,4 +1,4 @@
-/** What a format's pictures show, in the order in which people want them when they have not said. */
+/** The kinds of picture, in order of preference when the user has not chosen a format. */
 export const pictureKinds = ['colour', 'bayer', 'grey', 'depth'] as const;
 
 const patterns = {

@@ -20,11 +20,17 @@ export interface Loan {
   view(plane: number): Buffer;
   /** Empties the views and gives the buffer back. */
   settle(): void;
-  /** The buffer as DMABUFs, kept from the camera until `done`; `undefined` if it cannot be had so. */
+  /**
+   * Exports the buffer as DMABUFs, and keeps it from the camera until `done`. Returns `undefined`
+   * if it cannot be exported.
+   */
   share(): { memories: Memory[]; done: () => void } | undefined;
 }
 
-/** @internal What is to release a borrowed frame: the loop, the user, or a write that is still under way. */
+/**
+ * @internal Who must release a borrowed frame: the loop, the user, or a write that is still under
+ * way.
+ */
 type Keeper = 'loop' | 'user' | 'sink';
 
 /* eslint-disable @typescript-eslint/no-require-imports -- a program that only captures never loads these */
@@ -101,7 +107,8 @@ export class Frame implements Picture {
     this.#loan = loan;
     this.#data = data;
     this.strides = stridesOf(format.planes);
-    // As its own property it goes wherever the frame is cloned, sent or compared.
+    // An own, enumerable property is included when the frame is cloned, posted to a worker or
+    // compared.
     if (data) Object.defineProperty(this, 'data', { value: data, enumerable: true });
   }
 
@@ -162,7 +169,7 @@ export class Frame implements Picture {
     this.release();
   }
 
-  /** Its description, without the megabytes that a log has no use for. */
+  /** The frame's metadata without its bytes, for logs. */
   toJSON(): Record<string, unknown> {
     const entries: [string, unknown][] = Object.entries(this);
     return Object.fromEntries(entries.filter(([key]) => key !== 'data' && key !== 'strides'));
@@ -201,7 +208,10 @@ export class Frame implements Picture {
     return (await tensors().pictureToTensor(this, options)) as Tensor<Type>;
   }
 
-  /** @internal Releases it, unless somebody has taken that over from these keepers. */
+  /**
+   * @internal Releases the frame if the loop or `keeper` is responsible for it, and otherwise does
+   * nothing.
+   */
   releaseFor(keeper: Keeper): void {
     if (this.#keeper === 'loop' || this.#keeper === keeper) this.release();
   }

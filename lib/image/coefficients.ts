@@ -3,18 +3,24 @@ import type { RowLoopArgs } from '../native/pixels';
 import { oneOf } from '../util/validate';
 import { isRgbPacking, type Samples, sharesChroma } from './packings';
 
-/** The part of a job that depends only on the two formats and the source's colour space. */
+/**
+ * The weights and channel order of a conversion. They depend only on the two formats and their
+ * colour spaces.
+ */
 export interface Coefficients extends Pick<RowLoopArgs, 'order' | 'gain' | 'bias' | 'weights'> {
   /** Which of the source's planes to give to the row loops, in turn. */
   readonly planeOrder: readonly number[];
-  /** The result's. */
+  /** The colour space of the result. */
   readonly colorSpace: ColorSpace;
 }
 
 /** The matrix and range of YUV. */
 export type Coding = Pick<ColorSpace, 'matrix' | 'fullRange'>;
 
-/** The shares of red and blue in luma. Constant luminance is approximated by its linear cousin. */
+/**
+ * Kr and Kb: the weights of red and blue in luma. BT.2020 constant luminance is treated as
+ * non-constant.
+ */
 const lumaShares: Record<ColorSpace['matrix'], readonly [red: number, blue: number]> = {
   rgb: [0.299, 0.114],
   smpte170m: [0.299, 0.114],

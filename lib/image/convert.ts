@@ -9,7 +9,7 @@ import { type PixelArray, render, type Rendered } from './render';
 
 /** Options of a conversion. */
 export interface ConvertOptions extends PictureOptions {
-  /** Memory for the result, which takes as much of its start as it needs. */
+  /** Memory to write the result into, from its start. It may be larger than the result. */
   into?: Uint8Array | undefined;
 }
 

@@ -1,4 +1,4 @@
-// Makes pixels of a JPEG, by the shortest way to what is wished for.
+// Decodes a JPEG to the requested format and size, in as few steps as possible.
 import type { ColorSpace } from '../format/color-space';
 import type { Picture, Size } from '../format/picture';
 import { optionalAddon } from '../native/addon';
@@ -21,13 +21,19 @@ import { turboJpeg } from './turbojpeg';
 
 /** What the decoder can write by itself. */
 const DECODER_FORMATS = ['RGB3', 'AB24', 'AR24', 'GREY'];
-/** The library chooses its scale by the size, which below this does not tell the scales apart. */
+/**
+ * TurboJPEG picks its scale factor from the output size, and below this two factors can give the
+ * same size.
+ */
 const MIN_SIDE_TO_HALVE = 64;
 
 const undecodable = (reason: string): Error =>
   codedError('ERR_INVALID_JPEG', `the JPEG cannot be decoded: ${reason}`);
 
-/** A repaired JPEG without stray bytes, which strict decoders refuse. Finding them takes the addon. */
+/**
+ * Removes stray bytes, which strict decoders reject, from a repaired JPEG. Without the addon it
+ * does nothing.
+ */
 export async function withoutStrayBytes(jpeg: Buffer): Promise<Buffer> {
   const stripped = await optionalAddon()?.stripStrayBytes(jpeg);
   return stripped?.length ? stripped : jpeg;
@@ -37,7 +43,10 @@ function shrinkage({ x, y }: Transform): number {
   return Math.min(x.extent / x.count, y.extent / y.count);
 }
 
-/** The decoder leaves at least as many pixels as the result has. */
+/**
+ * How many times the decoder may halve each side, and still leave at least as many pixels as the
+ * result has.
+ */
 function halvingsFor({ width, height }: Size, transform: Transform): number {
   if (Math.min(width, height) < MIN_SIDE_TO_HALVE) return 0;
   return Math.max(0, Math.min(3, Math.floor(Math.log2(shrinkage(transform)))));
@@ -51,13 +60,16 @@ function formatToDecode(header: SourceFormat, to: Samples, transform: Transform)
   return same && isIdentity(transform, header) ? same : 'RGB3';
 }
 
-/** YUV from a JPEG is like a camera's own, unless something else is wished for. */
+/**
+ * YUV from a JPEG is limited-range BT.601, as a camera's own is, unless another coding is
+ * requested.
+ */
 const withCoding = (request: ConvertRequest): ConvertRequest => ({
   ...request,
   coding: request.coding ?? { matrix: 'smpte170m', fullRange: false },
 });
 
-/** What the decoder is to give for a JPEG with this header, and the job that is then left, if any. */
+/** Which format and scale to decode a JPEG to, and the job that must follow, if any. */
 const routeFor = memoized((header, request) => {
   const transform = transformFor(header, request);
   const fourcc = formatToDecode(header, request.to, transform);

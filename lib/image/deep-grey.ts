@@ -14,7 +14,10 @@ export function isDeepGrey(fourcc: string): boolean {
   return samples?.packing === 'grey' && samples.unpack !== undefined;
 }
 
-/** Shorter samples move to the top and repeat below, so that white stays white and nothing is lost. */
+/**
+ * Scales samples to 16 bits by shifting them up and repeating their top bits below. White stays
+ * white, and no bit is lost.
+ */
 function widen(samples: Uint16Array, white: number): void {
   const bits = Math.log2(white + 1);
   if (bits === 16) return;

@@ -13,7 +13,7 @@ interface Run {
   weights: number[];
 }
 
-/** The shares of the source's samples in some pixels of the result, together. */
+/** The weight of each source sample in the mean of these result pixels. */
 function sharesOf(axis: Axis, pixels: readonly number[], shared: number): Run {
   const scale = axis.extent / axis.count;
   const reach = max(scale, 1);
@@ -46,8 +46,9 @@ function toFixedPoint({ start, weights }: Run): Run {
 }
 
 /**
- * The filter for a channel in which `sourceShared` pixels of the source have one sample, and
- * `resultShared` of the result. It acts as if samples were repeated before, and averaged after.
+ * The filter for one axis of a channel. One sample covers `sourceShared` pixels in the source and
+ * `resultShared` in the result. It is equivalent to repeating samples before resizing and averaging
+ * them after.
  */
 export function makeFilter(axis: Axis, sourceShared = 1, resultShared = 1): Filter {
   const runs = Array.from({ length: ceil(axis.count / resultShared) }, (_, sample) => {

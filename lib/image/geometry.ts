@@ -64,7 +64,7 @@ export function hasGeometry({ crop, rotate, flip, width, height }: Geometry): bo
   return Boolean(rotate) || (crop ?? flip ?? width ?? height) !== undefined;
 }
 
-/** A stretch of the source's width or height, and how many pixels of the result it becomes. */
+/** A span of the source's width or height, and how many pixels of the result it becomes. */
 export interface Axis {
   readonly start: number;
   readonly extent: number;
@@ -72,7 +72,7 @@ export interface Axis {
   readonly reversed: boolean;
 }
 
-/** A geometry worked out for a source of known size. */
+/** A `Geometry` resolved for a source of known size: which source pixels go where in the result. */
 export interface Transform {
   /** Along the source's rows, and down its columns. */
   readonly x: Axis;
@@ -81,7 +81,7 @@ export interface Transform {
   readonly transposed: boolean;
   readonly width: number;
   readonly height: number;
-  /** The part of the result that is not bars. */
+  /** The part of the result that shows the picture, inside any letterbox bars. */
   readonly inner: Readonly<Rectangle>;
 }
 
@@ -102,19 +102,25 @@ function resultSize(from: Size, { width, height }: Geometry): Size {
   return { width, height };
 }
 
-/** Where a picture of `count` pixels lies between bars, and how many it then has. */
+/**
+ * Centres `count` pixels within `whole`, with both the start and the count rounded to multiples of
+ * `unit`.
+ */
 function centre(count: number, whole: number, unit: number): [start: number, count: number] {
   const fitted = Math.min(whole, unit * scaled(count, 1 / unit));
   return [unit * Math.floor((whole - fitted) / 2 / unit), fitted];
 }
 
-/** The middle of a stretch. An odd pixel comes off the result's right or bottom. */
+/** The middle `extent` pixels of an axis. An odd pixel is cut from the result's right or bottom. */
 function middle(axis: Axis, extent: number): Axis {
   const round = axis.reversed ? Math.ceil : Math.floor;
   return { ...axis, start: axis.start + round((axis.extent - extent) / 2), extent };
 }
 
-/** Works out a geometry. Bars end on multiples of `units`, across and down, so as not to share chroma. */
+/**
+ * Resolves a geometry. Bars end on multiples of `units`, across and down, so that they share no
+ * chroma sample with the picture.
+ */
 export function resolveGeometry(
   source: Size,
   geometry: Geometry,
@@ -168,7 +174,7 @@ export function resolveGeometry(
   };
 }
 
-/** Whether the pixels are only moved, all alike: by a crop, or to between bars. */
+/** Whether the transform only crops or adds bars, with no scaling, rotation or flip. */
 export function onlyMoves({ x, y, transposed }: Transform): boolean {
   return !transposed && [x, y].every((axis) => !axis.reversed && axis.extent === axis.count);
 }

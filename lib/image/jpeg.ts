@@ -99,7 +99,7 @@ export function isWholeJpeg(data: Buffer): boolean {
   return codedEnd > 0 && endMarker !== undefined;
 }
 
-/** What a whole JPEG does that some decoders mind. */
+/** The oddities of a complete JPEG that some decoders reject. */
 export interface JpegQuirks {
   readonly lacksTables: boolean;
   readonly hasThumbnail: boolean;
@@ -128,8 +128,8 @@ export function repairJpeg(data: Buffer): Buffer {
 }
 
 /**
- * What libjpeg-turbo needs, for less work: it passes over what follows a picture by itself. These
- * may be the same bytes, and not a copy.
+ * A cheaper `repairJpeg` for libjpeg-turbo, which ignores whatever follows the picture. It may
+ * return `data` itself.
  */
 export function decodableJpeg(data: Buffer): Buffer {
   const last = data.length - 2;

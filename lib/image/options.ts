@@ -22,7 +22,10 @@ const checkRange: Check<SampleRange> = (value, name) => {
 
 export const pictureSchema = { ...geometrySchema, range: checkRange };
 
-/** Those of some checked options that are for the picture, unless they leave it as it is. */
+/**
+ * Picks the picture options out of checked options. Returns `undefined` if they would change
+ * nothing.
+ */
 export function pictureOptionsOf(options: PictureOptions): PictureOptions | undefined {
   if (!hasGeometry(options) && !options.range) return undefined;
   const { crop, rotate, flip, width, height, fit, background, range } = options;

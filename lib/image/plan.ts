@@ -12,28 +12,30 @@ import { bandFor, makePlaneFilters, sharing } from './plane-filters';
 import { rowLoopArgs, planeSizes, tightPlanes, tightSize } from './row-loop-args';
 import { type Coding, coefficientsFor } from './coefficients';
 
-/** What is to be made of a picture. */
+/** The format, geometry and colours that a picture is to be converted to. */
 export interface ConvertRequest {
   readonly to: Samples;
   readonly geometry?: Geometry;
   readonly range?: SampleRange;
-  /** The matrix and range of a YUV result, where the usual ones will not do. */
+  /** The matrix and range of a YUV result, in place of the defaults. */
   readonly coding?: Coding;
   /** Makes floats of an RGB result. */
   readonly normalise?: { readonly mean: readonly number[]; readonly std: readonly number[] };
 }
 
-/** What a plan depends on in a picture. */
+/** The properties of a source picture that a plan depends on. */
 export type SourceFormat = Pick<Picture, 'fourcc' | 'width' | 'height' | 'colorSpace'>;
 
-/** All of a conversion that is the same for every frame of a stream. */
+/**
+ * The part of a conversion that is the same for every frame of a stream, and so is computed once.
+ */
 export interface ConvertPlan {
   readonly job: ConvertJob;
   /** In terms of the source at its full size. */
   readonly transform: Transform;
-  /** It is tight. The source's own strides come with each frame. */
+  /** The source's planes if tightly packed. The real strides come with each frame. */
   readonly sourceLayout: readonly RawPlaneLayout[];
-  /** For each plane, the bytes and rows to pass over, if that is all that a crop takes. */
+  /** For a crop that needs no resampling: the bytes and rows to skip in each plane. */
   readonly corner: readonly (readonly [number, number])[] | undefined;
   readonly targetLayout: readonly { readonly stride: number; readonly size: number }[];
   readonly targetSize: number;
@@ -43,7 +45,10 @@ export interface ConvertPlan {
 const CACHED_PLANS = 16;
 const PATTERN_BYTES = 12;
 
-/** Whether samples are a sensor's own numbers, with no black and white but those of `range`. */
+/**
+ * Whether the samples are raw sensor values, such as Bayer or depth, whose black and white levels
+ * come from `range`.
+ */
 const isMeasurement = ({ packing, unpack }: Samples): boolean =>
   unpack !== undefined && (packing === 'grey' || unpack.content === 'bayer');
 
@@ -65,7 +70,8 @@ function unpackFor(
   };
   if (!isMeasurement(from)) {
     refuseRange(fourcc, range);
-    // In limited range, deeper samples only add bits below those of a byte.
+    // In limited range, a deeper sample is the 8-bit value with more bits below it, so it is only
+    // shifted.
     return unpack.content === 'levels' && !colorSpace.fullRange
       ? { ...unpack, high: 255 << 8 }
       : unpack;
@@ -81,7 +87,10 @@ function floatsFor({ normalise }: ConvertRequest): Float32Array {
   return Float32Array.from(channels.flat(), (value) => 255 * value);
 }
 
-/** Converts a patch of the bars' colour, and takes the start of each plane. */
+/**
+ * The byte pattern of the letterbox bars in each plane, found by converting a small patch of their
+ * colour.
+ */
 function backgroundFor(
   { to, geometry }: ConvertRequest,
   result: ColorSpace,
@@ -108,7 +117,7 @@ function backgroundFor(
   return new Uint8Array(Float32Array.from(patterns).buffer);
 }
 
-/** The same transform, for a source whose sides have been divided. */
+/** The same transform, for a source that the JPEG decoder has scaled down by `divisor`. */
 function divide(transform: Transform, divisor: number): Transform {
   const [x, y] = [transform.x, transform.y].map((axis) => ({
     ...axis,
@@ -118,7 +127,7 @@ function divide(transform: Transform, divisor: number): Transform {
   return { ...transform, x, y };
 }
 
-/** Where the wish puts a picture of this size. */
+/** Resolves the request's geometry for a source of this size. */
 export function transformFor(
   source: Pick<Picture, 'width' | 'height'>,
   request: ConvertRequest,
@@ -200,7 +209,7 @@ function isSame(a: SourceFormat, b: SourceFormat): boolean {
   return sameCoding && one.primaries === other.primaries && one.transfer === other.transfer;
 }
 
-/** Keeps a planner's latest results. Planning costs as much as a picture does. */
+/** Caches a planner's most recent results, since planning costs as much as converting a picture. */
 export function memoized<T>(
   make: (source: SourceFormat, request: ConvertRequest) => T,
 ): (source: SourceFormat, request: ConvertRequest) => T {

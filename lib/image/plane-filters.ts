@@ -1,4 +1,5 @@
-// Says where each channel lies in the source, and how it gets from there into the band.
+// Builds the filters that resample each channel of the source into the band. The band is a few rows
+// of the result, with one plane for each channel, which the row loops then convert.
 import type { Filter, PlaneFilter } from '../native/pixels';
 import { makeFilter } from './filter';
 import type { Transform } from './geometry';

@@ -15,7 +15,7 @@ export interface Rendered {
   readonly plan: ConvertPlan;
 }
 
-/** The source's planes, each known to hold all its rows, from where the job is to start. */
+/** The source's planes, starting at the corner of any crop. Throws if one is too short. */
 export function wholePlanes(
   { fourcc, width, height, planes }: RawPicture,
   plan: ConvertPlan,
@@ -49,7 +49,10 @@ function overlap(a: Uint8Array, b: Uint8Array): boolean {
 /** The caller's memory for a result. */
 export type PixelArray = Uint8Array | Float32Array;
 
-/** The start of the caller's memory, for a result of `size` bytes that is made from `planes`. */
+/**
+ * The first `size` bytes of the caller's `into`. Throws if it is too small, or overlaps the
+ * source's `planes`.
+ */
 export function borrowMemory(
   into: PixelArray,
   size: number,

@@ -1,4 +1,5 @@
-// A job with no plane filters and no bars is one run of the row loops, which costs less to describe.
+// The arguments of the row loops. A job with no plane filters and no bars is one call of them,
+// which is cheaper to pass to the addon than the whole job.
 import type { RowLoopArgs, PixelPlane, PixelShape, ConvertJob } from '../native/pixels';
 
 /** The bytes in a row, and the rows, of each plane of a tightly packed picture. */

@@ -27,7 +27,7 @@ export async function decompress(
   jpeg: Buffer,
   { primaries, transfer }: ColorSpace,
 ): Promise<Picture> {
-  // Whoever asks for a damaged frame's pixels wants as many of them as there are.
+  // Decode as much as possible of a damaged frame, and do not fail on it.
   const decoder = loadSharp('decoding a JPEG')(jpeg, {
     failOn: 'none',
     ignoreIcc: true,

@@ -32,7 +32,7 @@ export interface TensorOptions<Type extends keyof TensorArrays = 'float32'> exte
   /** A float is `(value / 255 - mean) / std`. Each has three numbers, in the tensor's own order. */
   mean?: readonly number[] | undefined;
   std?: readonly number[] | undefined;
-  /** Memory for the result, which takes as much of its start as it needs. */
+  /** Memory to write the result into, from its start. It may be larger than the result. */
   into?: TensorArrays[Type] | undefined;
 }
 

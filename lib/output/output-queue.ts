@@ -17,13 +17,13 @@ interface OutputSlot {
   readonly buffer: VideoBuffer;
   /** Memory to copy into. DMABUF memory is allocated only if a frame turns out to need it. */
   own: Memory[] | undefined;
-  /** Gives back the camera's buffer that it carries. */
+  /** Returns to the camera the buffer that this slot is sharing as a DMABUF. */
   unshare: (() => void) | undefined;
 }
 
-/** The same frame, safe from whatever its caller does next. */
+/** A copy of the input, so that the caller may reuse its memory. */
 export function ownedCopy(input: FrameInput): FrameInput {
-  // An owned frame is no safer: it may lie in the caller's `into`, or be drawn on or transferred.
+  // Even an owned frame is copied: it may be in the caller's `into`, or be drawn on or transferred.
   if (input instanceof Frame) return input.clone();
   const [data, colorSpace] = [Buffer.from(input), chunkColors.get(input)];
   return colorSpace ? toChunk({ data, colorSpace }) : data;
@@ -93,7 +93,7 @@ export class OutputQueue {
     return this.#free.length > 0;
   }
 
-  /** Throws a failure that nobody has been told of. */
+  /** Throws the queue's error, unless it has been thrown already. */
   reportFailure(): void {
     const told = this.#reported;
     this.#reported = this.failed;
@@ -128,7 +128,8 @@ export class OutputQueue {
       this.#free.unshift(slot);
       const refused = error instanceof V4l2Error && error.ioctl === 'VIDIOC_QBUF';
       if (this.#accepted || !refused || buffer.memoryType !== 'dmabuf') throw error;
-      // Hardware that needs contiguous memory refuses a webcam's buffers, but has its own.
+      // Hardware that needs contiguous memory rejects a webcam's DMABUFs, so fall back to copying
+      // into MMAP buffers.
       const kept = ownedCopy(input);
       const { length } = this.#slots;
       await this.queue.streamOff();
@@ -159,7 +160,7 @@ export class OutputQueue {
     await queue.streamOn();
   }
 
-  /** The frame's own memory, if the device can take it as it lies. */
+  /** Shares the frame's own memory as DMABUFs, if the device can use it without repacking. */
   #share(slot: OutputSlot, frame: Frame): PlaneInput[] | undefined {
     const { memoryType, planes } = slot.buffer;
     const sizes = memoryType === 'dmabuf' ? this.packer.sizesInPlace(frame) : undefined;

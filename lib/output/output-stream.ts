@@ -8,10 +8,15 @@ import type { FrameInput, Packer } from './packer';
 
 /** What the stream needs of its output. */
 export interface FrameSink {
-  /** With `beforeClose`, it was written before the output was closed, and is still taken. */
+  /**
+   * `beforeClose` marks a chunk that was written before the output began to close, and must still
+   * be sent.
+   */
   write(input: FrameInput, beforeClose: boolean): Promise<void>;
   drain(): Promise<void>;
-  /** Bytes are being cut into frames, so nothing shows whether they have the right size. */
+  /**
+   * Called for a chunk that is not exactly one frame. The size of such frames cannot be checked.
+   */
   onUnalignedChunk(): void;
 }
 
@@ -30,7 +35,10 @@ export class OutputStream extends Writable {
   readonly #sink: FrameSink;
   #partial: Buffer | undefined;
   #filled = 0;
-  /** Once the output is closing: how many of the chunks from before that are left, and who waits. */
+  /**
+   * Once the output is closing: how many earlier chunks are still to be sent, and the callback for
+   * when none is.
+   */
   #beforeClose = 0;
   #onSettled: (() => void) | undefined;
 
@@ -77,7 +85,10 @@ export class OutputStream extends Writable {
     return this.#sink.write(input, this.#beforeClose > 0 && !this.destroyed);
   }
 
-  /** A chunk that will wait its turn is copied now, while it still holds what it was given with. */
+  /**
+   * Copies a chunk that will be buffered, since the caller may reuse its memory once `write`
+   * returns.
+   */
   #keep(chunk: unknown): unknown {
     const waits = this.writableLength > 0 || this.writableCorked > 0;
     return waits && (chunk instanceof Frame || types.isUint8Array(chunk))

@@ -69,7 +69,7 @@ export class Output {
   readonly #period: number;
   readonly #serial = new Serial();
   readonly #streams = new Set<OutputStream>();
-  /** The size that was asked for, if it is not the one granted and nobody has been told. */
+  /** The requested size, if the device granted another and the warning has not been emitted yet. */
   #asked: Size | undefined;
   #nextDue = 0;
   #waiting = 0;
@@ -98,8 +98,8 @@ export class Output {
 
   /**
    * Sends one frame, and resolves when it is time for the next. Bytes are tightly packed or have
-   * the device's stride. A frame of the wrong size is refused, and the stream goes on.
-   * `timestamp` counts as a frame's does, and is the present unless given.
+   * the device's stride. A frame of the wrong size is refused, and the stream goes on. `timestamp`
+   * is in microseconds on the monotonic clock, and defaults to now.
    */
   async write(frame: Frame | Uint8Array, options?: { timestamp?: number }): Promise<void> {
     const { timestamp } = checkOptions(options, { timestamp: integer(0, Number.MAX_SAFE_INTEGER) });
@@ -126,7 +126,8 @@ export class Output {
     this.#waiting++;
     try {
       await this.#serial.run(async () => {
-        // Those behind a write that has timed out do not each wait as long again.
+        // If an earlier write timed out while this one was queued, fail at once and do not wait as
+        // long again.
         if (this.#stalls > stalls) throw this.#stalled();
         await (sending ?? this.#awaitBuffer().then(() => send(kept)));
         await this.#pace();
@@ -178,7 +179,7 @@ export class Output {
     });
   }
 
-  /** Whether a frame that has passed the check cannot be one of the size that was asked for. */
+  /** Whether the input evidently has the granted size, and not the `asked` one. */
   #showsSize(input: FrameInput, asked: Size): boolean {
     const { fourcc, width, height } = this.format;
     if (input instanceof Frame) return input.width === width && input.height === height;
@@ -186,7 +187,10 @@ export class Output {
     return layout !== undefined && totalSize(layout) !== input.length;
   }
 
-  /** Not an error: a program that has looked at `format` may well be sending the right size. */
+  /**
+   * This is a warning and not an error, because the program may have read `format` and be sending
+   * the right size.
+   */
   #warnOfSize(): void {
     if (!this.#asked) return;
     const { width, height } = this.format;
@@ -212,7 +216,10 @@ export class Output {
       throw this.#stalled();
   }
 
-  /** A producer that has fallen behind is not made to rush. */
+  /**
+   * Waits until the next frame is due. A producer that has fallen behind does not get a burst to
+   * catch up.
+   */
   async #pace(): Promise<void> {
     if (this.#period === 0) return;
     const time = now();
@@ -224,7 +231,8 @@ export class Output {
     const queue = this.#queue;
     while (queue.inFlight > 0 && !queue.failed) {
       const { returned } = queue;
-      // A display keeps its last buffer until another comes, so that one is only given its time.
+      // A display keeps its last buffer until another comes, so wait only long enough for it to be
+      // shown.
       const last = queue.inFlight === 1 && this.#port.traits.keepsLastBuffer;
       const limit = last ? Math.max(100, 3000 / (this.format.fps ?? 30)) : this.#timeout;
       if (

@@ -64,7 +64,8 @@ export class Packer {
       if (frameSize !== undefined) {
         if (input.width !== width || input.height !== height)
           throw rangeError('frame', wanted, came);
-        // A whole frame is not looked into, which would map memory that may only be passed on.
+        // Only a damaged frame's length is checked, since reading `data` would map a DMABUF that
+        // may only be passed on.
         if (input.damaged && input.data.length < frameSize)
           throw rangeError('frame', `all of ${wanted}`, `${input.data.length} bytes`);
         return;
@@ -86,7 +87,10 @@ export class Packer {
     throw rangeError('frame', `${sizes} bytes for ${wanted}`, `${length} bytes`);
   }
 
-  /** The payload of each memory plane, if the frame already lies as the device wants it. */
+  /**
+   * The payload size of each memory plane, if the frame already has the device's layout and colour
+   * space.
+   */
   sizesInPlace(frame: Frame): number[] | undefined {
     if (!this.#target) return this.format.planes.length === 1 ? [frame.data.length] : undefined;
     if (needsRecoding(frame.fourcc, frame.colorSpace, this.format.colorSpace)) return undefined;

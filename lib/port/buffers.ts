@@ -9,11 +9,14 @@ export const DEFAULT_BUFFERS = 4;
 export const DEFAULT_TIMEOUT = 10_000;
 export const checkBufferCount = integer(1, 1024);
 
-/** `read` and `write` work on buffers of the queue's own. */
+/** The memory type for an I/O mode. `read` and `write` use the queue's own MMAP buffers. */
 export const memoryTypeOf = (io: IoMode | undefined): MemoryType =>
   io === 'userptr' || io === 'dmabuf' ? io : 'mmap';
 
-/** A buffer's own memory, or new memory that fits it. What is new is added to `owned`, to be closed. */
+/**
+ * A buffer's own memory, or else newly allocated memory, which is added to `owned` for the caller
+ * to close.
+ */
 export async function memoryFor(
   port: Port,
   buffer: VideoBuffer,

@@ -9,7 +9,7 @@ import type { ControlSource } from './controls';
 import type { EventSource } from './events';
 import type { DeviceInfo } from './info';
 
-/** A format to ask a driver for. It answers with the nearest that it has. */
+/** The exact arguments of S_FMT. The driver answers with the nearest format that it has. */
 export interface DriverFormatRequest {
   fourcc: string;
   width: number;
@@ -51,11 +51,11 @@ export interface PortTraits {
   readonly ownClock: boolean;
   /** It may stamp a frame at its end, a whole period after the exposure began. */
   readonly stampsLate: boolean;
-  /** It may put a control back when it starts, and its driver neither knows nor mends that. */
+  /** It may reset a control when it starts streaming, without its driver noticing. */
   readonly losesControls: boolean;
   /** As an output it keeps its last buffer until another comes, as a display does. */
   readonly keepsLastBuffer: boolean;
-  /** In this direction it works only after its format has been set, even to the one that it states. */
+  /** In this direction it streams only after S_FMT, even if the format is unchanged. */
   readonly needsSetFormat: 'capture' | 'output' | false;
   /** The order in its `'interlaced'` frames, if that does not follow the television standard. */
   readonly fieldOrder?: FieldOrder;
@@ -64,7 +64,7 @@ export interface PortTraits {
 /** One direction of a device, real or virtual: all that cameras and outputs know of it. */
 export interface Port<Node = unknown> {
   readonly info: DeviceInfo;
-  /** Of this port. Its node may have both, so `info` does not say. */
+  /** This port's direction. `info` describes the node, which may have both. */
   readonly direction: 'capture' | 'output';
   readonly controls: ControlSource;
   readonly events: EventSource;
@@ -84,12 +84,12 @@ export interface Port<Node = unknown> {
   describeScan(): Promise<Scan>;
   /** Whether the present input says that it has no signal. It changes nothing. */
   lacksSignal(): Promise<boolean>;
-  /** That there is no signal, and why, if the cause is on this side. */
+  /** Why there is no signal, if the cause is on the receiving side, such as a missing EDID. */
   explainNoSignal?(): Promise<Reason | undefined>;
 
   /** A queue for this way of doing I/O; by default streaming, or failing that read or write. */
   createQueue(io?: IoMode): Promise<Queue>;
-  /** Waits until the queue can have every finished buffer, where a busy driver holds them back. */
+  /** Waits until the buffers that a busy driver has finished, but held back, can be dequeued. */
   catchUp?(): Promise<void>;
   /** Memory that the queue takes as USERPTR or DMABUF. */
   allocate(type: 'userptr' | 'dmabuf', size: number): Promise<Memory>;

@@ -4,8 +4,8 @@ import { V4l2Error } from '../util/errors';
 import type { Port } from './port';
 
 /**
- * Pixels that share their colour come in pairs. At an odd size some drivers leave no room for the
- * half pair, and programs disagree on where the rest then lies, so that is refused.
+ * Refuses an odd size if the driver's buffers have no room for the last pixel's chroma, which is
+ * shared by pairs of pixels. Programs disagree on the layout of such a picture.
  */
 export async function checkWholePictures(port: Port, format: Format): Promise<void> {
   const { fourcc, width, height } = format;

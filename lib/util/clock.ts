@@ -2,7 +2,10 @@
 // replace the globals, and some the members of node:timers too, so those are taken here, once.
 import * as timers from 'node:timers';
 
-/** The fakes of Jest and Vitest may be there before us, but they keep what they have replaced. */
+/**
+ * Unwraps the fake timers of Jest and Vitest, which may be installed before this loads. They keep
+ * the real function.
+ */
 function real<T extends object>(found: T, name: string): T {
   const { clock } = found as { clock?: Record<string, T | undefined> };
   return clock?.[`_${name}`] ?? found;

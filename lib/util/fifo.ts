@@ -1,6 +1,6 @@
 /**
- * A queue for the way of a frame. An array that is emptied at each frame gives its storage back and
- * allocates it again every time, and `shift` calls into V8's runtime to do so.
+ * A FIFO for the per-frame path. A plain array would free and reallocate its storage each time that
+ * it is emptied, and its `shift` calls into V8's runtime.
  */
 export class Fifo<T> {
   length = 0;

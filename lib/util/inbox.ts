@@ -5,7 +5,7 @@ import { Condition } from './waiting';
 /** A reader that falls this far behind loses the oldest items. */
 const BACKLOG = 1024;
 
-/** Items for an iterator, which something else brings, such as a device its events. */
+/** Buffers items that are pushed, such as a device's events, for an iterator to read. */
 export class Inbox<T> implements ItemSource<T> {
   readonly #items: T[] = [];
   readonly #changed = new Condition();

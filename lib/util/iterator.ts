@@ -1,7 +1,7 @@
 import { toError } from './errors';
 import { ignore, loopTurn, within } from './waiting';
 
-/** What `iterate` draws on. */
+/** The source of items for `iterate`. */
 export interface ItemSource<T> {
   /** Never called again before it has settled, nor after an end or a failure. */
   next(): Promise<IteratorResult<T, unknown>>;
@@ -12,9 +12,9 @@ export interface ItemSource<T> {
 const DONE = Object.freeze({ done: true, value: undefined });
 
 /**
- * An iterator with the promises that all of ours make, which a generator does not: the event loop
- * turns between items, a failure goes to every call until `return`, since the caller may have
- * abandoned the one that met it, and `return` does not wait behind a `next`.
+ * An async iterator with three guarantees that a generator lacks. The event loop turns between
+ * items. An error rejects every call until `return`, since the caller may have abandoned the first
+ * that it rejected. And `return` does not wait for a pending `next`.
  */
 export function iterate<T>(source: ItemSource<T>): AsyncIterableIterator<T> & AsyncDisposable {
   let state: 'open' | 'ended' | 'returned' | Error = 'open';
@@ -49,7 +49,8 @@ export function iterate<T>(source: ItemSource<T>): AsyncIterableIterator<T> & As
   return {
     next() {
       const result = pending ? pending.then(advance) : advance();
-      // The failure is kept for a later call, so one that nobody awaits is no unhandled rejection.
+      // Later calls get the error too, so a promise that nobody awaits is not an unhandled
+      // rejection.
       const settled: Promise<void> = result.catch(ignore).then(() => {
         if (pending === settled) pending = undefined;
       });
@@ -65,7 +66,10 @@ export function iterate<T>(source: ItemSource<T>): AsyncIterableIterator<T> & As
   };
 }
 
-/** How long a user's iterator has to end: one that is waiting cannot until it wakes, and may never. */
+/**
+ * How long to wait for the `return` of a user's iterator. A generator that is awaiting something
+ * cannot end until that settles, which may be never.
+ */
 const RETURN_TIMEOUT_MS = { waiting: 1000, idle: 3000 };
 
 /** Calls `return` on a user's iterator, which may throw or hang. `waiting`: a `next` is pending. */

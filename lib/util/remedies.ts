@@ -1,4 +1,7 @@
-/** What a remedy calls the things that it points to. A program and a shell have different words. */
+/**
+ * How error advice names functions and options. The library and the command line each have their
+ * own terms.
+ */
 export interface Terms {
   readonly useVirtualDevice: string;
   readonly listCameras: string;
@@ -36,7 +39,9 @@ export type Reason = string | ((terms: Terms) => string);
 
 const rewordings = new WeakMap<Error, (terms: Terms) => Error>();
 
-/** An error in the library's terms, which `messageIn` can put in others. */
+/**
+ * Makes an error whose message uses the library's terms. `messageIn` can reword it in other terms.
+ */
 export function withRemedy<E extends Error>(reason: Reason, create: (reason: string) => E): E {
   if (typeof reason === 'string') return create(reason);
   const error = create(reason(libraryTerms));

@@ -124,7 +124,7 @@ export function shaped<
   return (value, name) => {
     if (!isObject(value)) throw typeError(name, 'an object', value);
     const checked = checkOptions(value, schema, name);
-    // A check refuses `undefined` in its own words.
+    // Run the check on `undefined`, so that a missing key gets that check's own error message.
     for (const key of required)
       if (checked[key] === undefined) schema[key]?.(undefined, `${name}.${key}`);
     return checked as Checked<S> & Required<Pick<Checked<S>, R>>;

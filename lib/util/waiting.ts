@@ -8,7 +8,10 @@ export function immediate(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve));
 }
 
-/** Resolves once timers, signals and I/O have all had a turn. One immediate may come before any. */
+/**
+ * Resolves once timers, signals and I/O have all had a turn. That takes two immediates, since the
+ * first may run before them.
+ */
 export async function loopTurn(): Promise<void> {
   await immediate();
   await immediate();
@@ -82,7 +85,7 @@ export async function within<T>(limit: number, promise: Promise<T>): Promise<T |
   return (await inTime) ? promise : undefined;
 }
 
-/** Tries a few times, a moment apart, for a device that has only just appeared. */
+/** Retries a few times with a short delay, for a device that has only just appeared. */
 export async function persist<T>(
   attempt: () => Promise<T>,
   worthRetrying: (error: unknown) => boolean,

@@ -24,7 +24,10 @@ export class BufferTable {
   size = 0;
   memory: MemoryType | undefined;
   nonCoherent = false;
-  /** From the first allocation until all are freed at once; removing them does not end it. */
+  /**
+   * True from the first allocation until `clear`. Removing buffers, even all of them, does not
+   * reset it.
+   */
   busy = false;
 
   constructor(
@@ -49,7 +52,10 @@ export class BufferTable {
     return this.#slots.filter((buffer) => buffer !== undefined);
   }
 
-  /** Adds buffers. Fewer than were agreed will do if the driver, asked again, says so. */
+  /**
+   * Adds buffers. If only some can be allocated, the driver is asked again whether that many will
+   * do.
+   */
   async allocate(allocation: Allocation): Promise<BufferRange> {
     const { ops } = this.config;
     const agreed = await ops.queueSetup({ ...allocation, confirming: false }, this.queue);
@@ -91,7 +97,7 @@ export class BufferTable {
       if (buffer.state === 'dequeued') return buffer;
       throw this.refuse('EBUSY', `buffer ${buffer.index} is ${buffer.state}, not dequeued`);
     });
-    // They are out of reach meanwhile, so that none can be queued.
+    // Empty their slots first, so that none can be queued while it is being freed.
     this.#slots.fill(undefined, index, index + count);
     try {
       await this.config.ops.forwardRemove?.(index, count);
@@ -115,7 +121,7 @@ export class BufferTable {
     if (wasBusy) await this.config.ops.forwardFree?.();
   }
 
-  /** Gives what stopped it, if anything did. */
+  /** Allocates the buffers. Returns the error that stopped it early, if any. */
   async #make(
     made: VideoBuffer[],
     range: BufferRange,
@@ -136,7 +142,9 @@ export class BufferTable {
     }
   }
 
-  /** The first hole that takes them all; failing that, the first of the largest. */
+  /**
+   * The first gap in the indices that holds `count` buffers, or else the first of the largest gaps.
+   */
   #findRoom(count: number): BufferRange {
     let best = { index: 0, count: 0 };
     for (let index = 0, start = 0; index < this.config.maxBuffers && best.count < count; index++) {

@@ -139,7 +139,7 @@ export function resolveConfig(options: unknown): QueueConfig {
   if (config.requests !== 'unsupported') {
     const validation = isOutputType(config.type) ? (['bufferOutValidate'] as const) : [];
     requireOps(config.ops, 'ops', ['bufferRequestComplete', ...validation], ', for requests');
-    // Queueing a request cannot fail half way, as a start that it set off could.
+    // Queueing a request must not fail half way, and it could if it triggered a deferred start.
     if (minQueuedBuffers > 0) {
       throw rangeError('minQueuedBuffers', '0 with requests', minQueuedBuffers);
     }

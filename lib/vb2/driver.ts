@@ -51,7 +51,8 @@ export interface DriverOperations<Q> {
   /** A buffer of a queued request was cancelled before the driver had it. */
   bufferRequestComplete?(buffer: VideoBuffer, queue: Q): void;
 
-  // A driver that stands in front of another queue, as the kernel driver does, passes these on.
+  // The operations below are for a driver that forwards to another queue, as the kernel driver
+  // does.
 
   /** The user asked for `prepareBuffer`, and `bufferPrepare` has succeeded. */
   forwardPrepare?(buffer: VideoBuffer): void;
@@ -69,7 +70,7 @@ export interface DriverOperations<Q> {
   readonly clockLead?: number;
 }
 
-/** What the parts of a queue need of the whole, which they otherwise only pass to its driver. */
+/** The view of the `Queue` that its parts need. Otherwise they only pass it on to the driver. */
 export interface QueueRef {
   readonly isOutput: boolean;
 }

@@ -66,7 +66,7 @@ export class FileIo {
       try {
         total += await move(data.subarray(total));
       } catch {
-        // The bytes so far must be reported. A lasting failure meets the next call too.
+        // Report the bytes moved so far. If the error persists, the next call gets it.
         break;
       }
     }

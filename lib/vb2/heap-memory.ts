@@ -3,12 +3,15 @@ import { Memory } from './memory';
 import { MAX_PLANE_SIZE } from './types';
 
 /**
- * Stores that have been lent, by size. Emptying a view does not stop zlib or sharp from reading it
- * on the thread pool, so such a store is reused and never left to the garbage collector.
+ * Freed ArrayBuffers that were once lent, by size. zlib or sharp may still be reading one on the
+ * thread pool, even after its view was emptied, so they are reused and never garbage collected.
  */
 const retired = new Map<number, ArrayBuffer[]>();
 
-/** One of four sizes for each doubling, so that the retired stores stay few. */
+/**
+ * Rounds up to one of four sizes for each doubling, which keeps the number of retired ArrayBuffers
+ * small.
+ */
 function storeSize(length: number): number {
   const step = 2 ** Math.max(12, Math.floor(Math.log2(length)) - 2);
   return Math.ceil(length / step) * step;

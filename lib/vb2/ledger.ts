@@ -2,8 +2,8 @@ import { codedError, toError } from '../util/errors';
 import type { MaybePromise } from './types';
 
 /**
- * Counts the operations that come in pairs, each under the name of its first half, and keeps
- * what went wrong in the second halves, which must not stop a teardown part way.
+ * Counts paired operations, such as prepare and finish, under the name of the first. It also
+ * records errors from the second of a pair, which must not interrupt a teardown.
  */
 export class Ledger {
   readonly open = {
@@ -44,7 +44,7 @@ export class Ledger {
     }
   }
 
-  /** Throws unless every pair is complete, and starts afresh either way. */
+  /** Throws unless every pair is balanced. Either way the counts are reset. */
   settle(): void {
     const pairs = Object.keys(this.open) as (keyof Ledger['open'])[];
     const unpaired = pairs.filter((pair) => this.open[pair] !== 0);

@@ -134,7 +134,8 @@ export class Lifecycle {
       return { plane, memory };
     });
     if (wanted.every(({ plane, memory }) => plane.memory === memory)) return;
-    // The buffer may be the last user of a plane's memory that it is about to take again.
+    // Hold the new memory first: this buffer may be its only user, and releasing the old would free
+    // it.
     for (const { memory } of wanted) memory.hold();
     try {
       this.discard(buffer);

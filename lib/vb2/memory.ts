@@ -31,7 +31,7 @@ export abstract class Memory {
     if (this.#users > 0 && --this.#users === 0) this.free();
   }
 
-  /** Lets go for whoever made it. Others who hold it keep it. Safe to call twice. */
+  /** Drops the creator's reference. Others who hold the memory keep it. Safe to call twice. */
   close(): void {
     if (this.#closed) return;
     this.#closed = true;
@@ -71,13 +71,13 @@ export abstract class Memory {
 
   protected abstract whole(): Buffer;
   protected abstract free(): void;
-  /** Its maker has let go while others still hold it. */
+  /** Called when the creator has closed it while others still hold it. */
   protected orphan?(): void;
 }
 
 export const checkMemory = matching<Memory>('a Memory', (value) => value instanceof Memory);
 
-/** Another user's name for some memory, to be closed on its own. */
+/** A second reference to some memory, which is closed separately. */
 export class MemoryAlias extends Memory {
   readonly #target: Memory;
 
@@ -87,7 +87,7 @@ export class MemoryAlias extends Memory {
     this.#target = target;
   }
 
-  // The target may have a way to these that needs no view.
+  // Forwarded, since the target may be able to copy without making a view.
   override read(offset: number, length: number, target: Uint8Array, start?: number): void {
     this.assertLive();
     this.#target.read(offset, length, target, start);

@@ -12,8 +12,8 @@ const owners = new WeakMap<Queue, QueueFile>();
 const transferSchema = { nonBlocking: boolean, whole: boolean, signal: abortSignal };
 
 /**
- * One user's way to a queue that several share, as an open file is in the kernel. The first to
- * allocate buffers owns the queue, and the others get `EBUSY`. It also offers `read` and `write`.
+ * One user's handle on a shared queue, like an open file in the kernel. The first to allocate
+ * buffers owns the queue, and the others get `EBUSY`. It also offers `read` and `write`.
  */
 export class QueueFile {
   readonly queue: Queue;
@@ -21,7 +21,7 @@ export class QueueFile {
   #closed = false;
   /** Allocations under way. */
   #claims = 0;
-  /** Whether it owns the queue once they have ended. */
+  /** Whether it will own the queue once those allocations have ended. */
   #owns = false;
   #io: FileIo | undefined;
 

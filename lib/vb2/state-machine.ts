@@ -31,7 +31,7 @@ export class QueueStateMachine {
   readonly done = new Fifo<VideoBuffer>();
   readonly changed = new Condition();
   listener: (() => void) | undefined;
-  /** The call under way during which no buffer may move. */
+  /** The name of the running call, if any, during which no buffer may change state. */
   transition: string | undefined;
 
   /** Queued, in order, and not yet given to the driver. */
@@ -342,7 +342,10 @@ export class QueueStateMachine {
     }
   }
 
-  /** The start that queueing a buffer sets off. A late failure has no caller, so it is fatal. */
+  /**
+   * A start that was deferred until enough buffers were queued. If it fails later there is no
+   * caller to tell, so the queue fails.
+   */
   #startDeferred(trigger: VideoBuffer): void {
     this.#depth++;
     try {

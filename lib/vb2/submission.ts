@@ -106,7 +106,7 @@ function payloadsOf(
   });
 }
 
-/** Holds even for a prepared buffer, whose planes are otherwise settled. */
+/** These checks apply even to a prepared buffer, whose planes are otherwise fixed. */
 export function checkPlanes(buffer: VideoBuffer, input: BufferInput, refuse: Refuse): void {
   if (!input.planes) return;
   const { length } = buffer.planes;

@@ -18,7 +18,7 @@ export class FrameClock {
   constructor(
     private readonly stream: VirtualStream,
     private readonly expose: Exposure,
-    /** Where the time of a clock that only ticks begins. */
+    /** The time of the first frame, for a clock that is driven only by `tick`. */
     private origin = 0,
   ) {
     this.#period = 1e6 / (stream.format.fps ?? 30);

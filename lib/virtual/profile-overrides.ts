@@ -1,10 +1,10 @@
-// What a virtual device has of a real camera, beyond what `VirtualDevice` can say.
+// The details of a real camera's profile that the public `VirtualDevice` interface cannot express.
 import type { Choice, Mode } from '../format/modes';
 import type { DeviceInfo } from '../port/info';
 import type { ModelledControl } from './virtual-controls';
 import type { VirtualDevice } from './virtual-device';
 
-/** Each part stands in for the device's own. */
+/** Each field replaces what the virtual device itself declares. */
 export interface ProfileOverrides {
   readonly identity: Partial<Pick<DeviceInfo, 'driver' | 'usbId'>>;
   readonly modes?: Mode[];

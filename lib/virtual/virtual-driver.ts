@@ -22,7 +22,7 @@ const resultSchema = {
   keyframe: boolean,
 };
 
-/** Makes a queue's driver of a virtual device's few operations, doing the bookkeeping for it. */
+/** Adapts a `VirtualDevice` to the queue's driver interface, and does its bookkeeping. */
 export class VirtualDriver implements DriverOps {
   #stream: VirtualStream | undefined;
   #nextSequence = 0;

@@ -25,7 +25,7 @@ const DEFAULT_DURATION = 40_000;
 const DEFAULT_TIMEOUT = 10_000;
 const LEVELS: readonly Level[] = ['failure', 'warning', 'note'];
 
-/** Those of one level and code, the gravest first. */
+/** Groups findings by level and code, the most severe first. */
 function kindsOf(findings: readonly Finding[]): [Finding, ...Finding[]][] {
   const kinds = new Map<string, [Finding, ...Finding[]]>();
   for (const finding of LEVELS.flatMap((level) =>
@@ -60,7 +60,7 @@ async function check(
 ): Promise<void> {
   const { duration = DEFAULT_DURATION, timeout = DEFAULT_TIMEOUT } = flags;
   const { signal } = context;
-  // A step's line is begun when the step is, so that a wait has a name.
+  // A step's line is printed as the step begins, so that the user sees what is being waited for.
   const line = { isOpen: false };
   const endLine = (text: string): void => {
     if (line.isOpen) say(text);

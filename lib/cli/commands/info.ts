@@ -23,7 +23,7 @@ interface QueueReport {
 
 type Report = DeviceInfo & { inputs: Input[]; route: RouteLink[]; queues: QueueReport[] };
 
-/** A node that will not answer one question, as an idle v4l2loopback will not, answers the rest. */
+/** Ignores a failed query, so that the rest is still shown. An idle v4l2loopback fails some. */
 function unanswered(error: unknown): undefined {
   if (error instanceof V4l2Error && error.code !== 'ENODEV') return undefined;
   throw error;

@@ -26,12 +26,15 @@ interface LabFlags extends LabOptions {
   source?: string;
 }
 
-/** A kernel's oops, or a compiler's complaint, is of use only with its lines. */
+/** Prints a message with its line breaks, which a kernel oops or a compiler error needs. */
 function tell(message: string): void {
   for (const line of `lab: ${message}`.split(/\r?\n/)) say(line.replaceAll('\t', '  '));
 }
 
-/** The command, inside one that plugs a webcam in. Its files are tried here, before a guest is booted. */
+/**
+ * Wraps the command in one that plugs a webcam in. The profile and source are checked here, before
+ * a guest boots.
+ */
 async function withWebcam(command: string[], profile = '', source = ''): Promise<string[]> {
   if (profile) await readProfile(profile);
   if (source) inspectVideoFile(source);
@@ -95,7 +98,8 @@ export function addLab(program: Command, context: Context): void {
     .addOption(new Option('--accel <kind>', 'default: kvm where it works').choices(ACCELERATORS))
     .option('--count-instructions', 'make one guest nanosecond one instruction')
     .passThroughOptions()
-    // Any lower status could be taken for the command's own.
+    // Usage errors get the lab's own status, since a lower one could be mistaken for the guest
+    // command's.
     .exitOverride((error) => {
       throw Object.assign(error, { status: Exit.LAB_FAILED });
     })

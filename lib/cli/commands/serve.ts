@@ -40,7 +40,10 @@ function parseHost(typed: string): string {
   throw new InvalidArgumentError('It must be a name or an address, without a port.');
 }
 
-/** Fails now, in the terminal, rather than later for each viewer: with no JPEG codec, say. */
+/**
+ * Encodes a test picture, so that a missing JPEG codec fails now, in the terminal, and not later
+ * for each viewer.
+ */
 async function tryEncoding({ format }: Camera, picture?: PictureOptions): Promise<void> {
   const { fourcc, colorSpace } = format;
   sizeAfter(format, picture);

@@ -43,7 +43,10 @@ function typeOf(file: string): Type {
   throw codedError('ERR_USAGE', `'${file}' must end in .jpg, .png, .webp or .raw, or use --type`);
 }
 
-/** Whoever reads the file meanwhile, as a web server may, gets the old picture or the new. */
+/**
+ * Replaces the file atomically, so that a reader such as a web server gets either the old picture
+ * or the new.
+ */
 async function save(path: string, bytes: Buffer, overwrite?: boolean): Promise<void> {
   const file = await OutputFile.create(path, overwrite);
   try {

@@ -67,7 +67,8 @@ async function stream(camera: Camera, flags: StreamFlags, interrupt: AbortSignal
   let [written, skipped, skippedInRow] = [0, 0, 0];
   try {
     for await (const frame of camera.frames({ signal, timeout, reconnect })) {
-      // Timestamps decide the end. The timer is for a camera that is away by then.
+      // Frame timestamps decide when to stop. The timer covers a camera that is unplugged at that
+      // time.
       if (start === undefined) deadline.start(duration + 1000);
       start ??= frame.timestamp;
       if (frame.timestamp - start >= duration * 1000) break;

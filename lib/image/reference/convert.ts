@@ -1,5 +1,5 @@
-// The row loops for where the addon is absent. The arithmetic is that of native/pixels/loops.h,
-// step for step, so that both give the same bytes.
+// The reference implementation of the row loops, which is also used where the addon is absent. It
+// follows the arithmetic of native/pixels/loops.h step for step, so that both give the same bytes.
 import type { RowLoopArgs, PixelPlanes } from '../../native/pixels';
 import { isRgbPacking } from '../packings';
 

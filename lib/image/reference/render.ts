@@ -1,4 +1,5 @@
-// What native/pixels/render.cc does, for where the addon is absent. The band is the whole picture.
+// The reference implementation of native/pixels/render.cc. It works on the whole picture as one
+// band.
 import type { PixelPlane, ConvertJob } from '../../native/pixels';
 import { isPlain, rowLoopArgs, planeSizes, tightPlanes, tightSize } from '../row-loop-args';
 import { convertInJavaScript } from './convert';
@@ -25,7 +26,7 @@ function fillBand(job: ConvertJob, source: readonly PixelPlane[]): PixelPlane[] 
   return band;
 }
 
-/** What a level of one channel becomes, once it has been stored in 32 bits. */
+/** The float for one channel's 8-bit level, rounded as the addon's 32-bit arithmetic rounds it. */
 export function toFloat(floats: Float32Array, channel: number, level: number): number {
   return fround(level - (floats[2 * channel] ?? 0)) / (floats[2 * channel + 1] ?? 1);
 }

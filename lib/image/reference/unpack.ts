@@ -51,7 +51,10 @@ function stretch(samples: Uint16Array, unpack: Unpack, white: number): Uint16Arr
   return samples.map((sample) => ((min(max(sample, low), high) - low) * gain + 2 ** 20) >>> 21);
 }
 
-/** The place within the edges that mirrors this one, and so has its colour. */
+/**
+ * Mirrors a position outside the picture to one inside, which has the same colour in a Bayer
+ * mosaic.
+ */
 function reflect(at: number, count: number): number {
   if (count === 1) return 0;
   const place = abs(at) % (2 * (count - 1));
