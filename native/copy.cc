@@ -16,7 +16,8 @@ namespace {
 
 constexpr size_t kLargeCopy = size_t{1} << 20;
 
-// The target is not in the cache, and these stores do not fetch it first. Gives the bytes copied.
+// Copies with non-temporal stores, which do not first fetch the target into the cache. Returns the
+// bytes copied.
 size_t Stream([[maybe_unused]] uint8_t* target, [[maybe_unused]] const uint8_t* source,
               [[maybe_unused]] size_t size) {
 #ifdef __SSE2__
@@ -38,10 +39,10 @@ size_t Stream([[maybe_unused]] uint8_t* target, [[maybe_unused]] const uint8_t* 
 
 }  // namespace
 
-// V8 frees dead frames some tens of megabytes at a time. glibc would give those back to the kernel,
-// and every new frame would then fault its pages in again, which costs more than the copy. glibc
-// keeps up to twice the largest block that it has seen freed, of 32 MiB at most; so it is shown
-// one.
+// V8 frees dead frames some tens of megabytes at a time. glibc would return that memory to the
+// kernel, and every new frame would then fault its pages in again, which costs more than the copy.
+// glibc keeps up to twice the largest block that it has seen freed, of at most 32 MiB, so this
+// allocates and frees one such block.
 void KeepFreedFramesMapped() {
 #ifdef __GLIBC__
   static std::atomic<bool> done{false};

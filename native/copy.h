@@ -14,7 +14,8 @@ void PreferHugePages(uint8_t* memory, size_t size);
 // Has the allocator keep freed memory of a picture's size for the next picture.
 void KeepFreedFramesMapped();
 
-// The same for a new picture of this size, of which that would keep too few.
+// The same for pictures of this size, if they are so large that the function above would keep too
+// few.
 void KeepFreedPicturesMapped(size_t size);
 
 }  // namespace videobuf

@@ -66,7 +66,7 @@ void UseThread(const Napi::CallbackInfo& info) {
   descriptor.threaded = true;
 }
 
-// Gives undefined, with no trip to the pool, if the descriptor's thread has never had a buffer.
+// Returns undefined, with no trip to the pool, if the descriptor's thread has never had a buffer.
 Napi::Value Settle(const Napi::CallbackInfo& info) {
   const Descriptor& descriptor = OpenDescriptorArg(info[0]);
   if (!descriptor.has_submitted) return info.Env().Undefined();

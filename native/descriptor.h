@@ -17,16 +17,17 @@ struct Descriptor {
   Descriptor(const Descriptor&) = delete;
   Descriptor& operator=(const Descriptor&) = delete;
 
-  // Stops watching, and gives what keeps the file open. Releasing that may wait for the driver.
+  // Stops watching, and returns the last reference to the file. Releasing that may block in the
+  // driver.
   std::shared_ptr<void> Take();
   void LetGo() { Take(); }
-  // It has been collected without being closed.
+  // Called when it is garbage collected without having been closed.
   void Abandon();
-  // Starts the thread at its first use. Gives null and sets `error` if it cannot.
+  // Starts the thread at its first use. Returns null and sets `error` if it cannot.
   DeviceThread* Thread(int& error);
 
   std::shared_ptr<File> file;
-  // The loop must make no call on it that takes a lock of the driver's.
+  // Calls that take a driver lock must go through the device's thread, never the event loop.
   bool threaded = false;
   std::shared_ptr<DeviceThread> thread;
   // That thread has been given a buffer, so other calls must keep in order with it.

@@ -28,7 +28,7 @@ class File {
 
   int fd() const { return fd_; }
 
-  // Gives the ioctl's result, or the negated errno.
+  // Returns the ioctl's result, or the negated errno.
   int Ioctl(unsigned long request, void* argument) const {
     return static_cast<int>(Retry([&] { return ioctl(fd_, request, argument); }));
   }

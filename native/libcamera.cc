@@ -16,8 +16,8 @@
 namespace videobuf {
 namespace {
 
-// The layer's files. It has no lock on its own table of them, and two first opens at once would
-// start libcamera twice, which aborts.
+// The files open through libcamera's V4L2 layer, with a lock. The layer has none, and two first
+// opens at once would start libcamera twice, which aborts.
 struct EmulatedFiles {
   std::mutex mutex;
   std::unordered_set<const File*> open;
@@ -33,11 +33,13 @@ EmulatedFiles& Emulated() {
   return *files;
 }
 
-// The layer would free the buffers of a running camera. It refuses this if another file streams.
+// Stops the stream, or the layer would free the buffers of a running camera. It fails harmlessly if
+// another file is streaming.
 void StopStream(const File& file) {
   int type = V4L2_BUF_TYPE_VIDEO_CAPTURE;
   file.Ioctl(VIDIOC_STREAMOFF, &type);
-  // This makes it take in the last frames' reports, which name buffers that are about to go.
+  // QUERYBUF makes the layer process its last completions, which refer to buffers that are about to
+  // be freed.
   v4l2_buffer first{};
   first.type = V4L2_BUF_TYPE_VIDEO_CAPTURE;
   if (file.Ioctl(VIDIOC_QUERYBUF, &first) < 0) return;
@@ -67,8 +69,8 @@ void CloseEmulated(const File* file) {
   CloseIdleMedia();
 }
 
-// Where the layer fails to take a camera, it still gives a file, whose format is stale or was never
-// set and whose use crashes. It leaves that file out of those whose priorities it compares.
+// Whether the layer acquired the camera. If not it still returns a file, which crashes when used.
+// It leaves such a file out when it compares priorities, so G_PRIORITY tells.
 bool HasCamera(int fd) {
   v4l2_priority highest = V4L2_PRIORITY_UNSET;
   return ioctl(fd, VIDIOC_G_PRIORITY, &highest) < 0 || highest != V4L2_PRIORITY_UNSET;
@@ -114,8 +116,8 @@ Opened OpenThroughLibcamera(const std::string& path, int flags) {
   // An eventfd has no file type.
   struct stat status {};
   if (fd < 0 || fstat(fd, &status) != 0 || (status.st_mode & S_IFMT) != 0) return Opened::From(fd);
-  // It stays open. The layer would count its close, though not its open, and never take the camera
-  // again.
+  // The descriptor is leaked on purpose. The layer would count its close but not its open, and
+  // never acquire the camera again.
   if (!HasCamera(fd)) return Opened::From(-ENOLCK);
   // Handlers run in reverse order, so this one comes before the layer's own.
   if (!files.stops_at_exit) files.stops_at_exit = std::atexit(StopStreams) == 0;

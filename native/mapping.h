@@ -15,7 +15,7 @@ namespace videobuf {
 // instead, which frees the device at once, and is kept for the next mapping of about that size.
 class Mapping {
  public:
-  // With an fd of -1 the pages are anonymous. Gives null and sets `error` on failure.
+  // With an fd of -1 the pages are anonymous. Returns null and sets `error` on failure.
   static std::shared_ptr<Mapping> Create(int fd, off_t offset, size_t size, int& error);
   ~Mapping();
   Mapping(const Mapping&) = delete;
@@ -27,7 +27,8 @@ class Mapping {
   // Call before an address in it is given to JavaScript.
   void Expose() { exposed_ = true; }
 
-  // Lets go of the device but keeps the contents, at the same address. Gives 0 or a negated errno.
+  // Replaces the device's pages with a private copy, at the same address. Returns 0 or a negated
+  // errno.
   int DetachFromDevice();
 
  private:

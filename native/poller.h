@@ -13,7 +13,7 @@ namespace videobuf {
 // waits for the device does that.
 class Poller {
  public:
-  // Gives null and sets `error` if the descriptor cannot be polled.
+  // Returns null and sets `error` if the descriptor cannot be polled.
   static std::shared_ptr<Poller> Create(napi_env env, int fd, int& error);
   // Reports what a device's thread finds, and never touches the device.
   static std::shared_ptr<Poller> Create(napi_env env, std::shared_ptr<DeviceThread> thread,
@@ -24,7 +24,7 @@ class Poller {
 
   // `events` are libuv's. The listener gets them too, or a negative number once, after which the
   // watch has stopped. It is held weakly, so that a device which has been dropped can be collected.
-  // Gives 0 or a negated errno.
+  // Returns 0 or a negated errno.
   int Watch(int events, napi_value listener);
   void Stop();
   // Must be called before the descriptor is closed.

@@ -87,7 +87,7 @@ Napi::Value MapDmaBuf(const Napi::CallbackInfo& info) {
   return size < 0 ? ToNumber(info.Env(), size) : ToRegion(info.Env(), Map(file.fd(), 0, size));
 }
 
-// Gives undefined where the runtime refuses external buffers.
+// Returns undefined where the runtime refuses external buffers.
 Napi::Value View(const Napi::CallbackInfo& info) {
   Mapping& mapping = *MappingArg(info[0]);
   const Bytes part = PartArg(mapping, info[1], info[2]);

@@ -92,7 +92,7 @@ export class Camera {
   }
 
   /**
-   * Changes the mode, and gives what was granted. Loops that are running go on in the new one.
+   * Changes the mode, and returns what was granted. Loops that are running go on in the new one.
    * It also takes an earlier `format`, or an entry of `modes()`.
    */
   async configure(options: WithMode<FormatOptions>): Promise<Format> {

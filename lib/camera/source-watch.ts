@@ -12,7 +12,7 @@ export class SourceWatch {
     private readonly onFailure: (error: Error) => void,
   ) {}
 
-  /** Adopts the present signal, and watches from now on. Gives false if there is none. */
+  /** Adopts the present signal, and watches from now on. Returns false if there is none. */
   async follow(port: Port): Promise<boolean> {
     this.#unsubscribe ??= await port.events.subscribe('source-change', {
       event: () => {

@@ -39,7 +39,7 @@ async function noSignalReason(port: Port): Promise<Reason> {
   return (await within(EXPLAIN_TIMEOUT_MS, asking)) ?? 'the input has no signal';
 }
 
-/** The time-out, with its likeliest cause. */
+/** The timeout, with its likeliest cause. */
 export async function explainTimeout(port: Port, context: TimeoutContext): Promise<V4l2Error> {
   const { timeout, damaged, retained, started, noSignal } = context;
   let cause: Reason =

@@ -160,7 +160,7 @@ export async function withShortExposure<T>(
   }
 }
 
-/** Gives whether the camera answered in time. */
+/** Returns whether the camera answered in time. */
 export async function tryControl(
   trial: Trial & { canStream: boolean },
   control: Control,

@@ -90,7 +90,7 @@ function checkEnding(trial: Trial, error: Error, frames: number, find: Find): vo
   else find('failure', 'no-frames', `it started, but sent no frame in ${silence}`);
 }
 
-/** Gives whether the camera is now in the format and size of this mode. */
+/** Returns whether the camera is now in the format and size of this mode. */
 export async function enterMode({ camera }: Trial, mode: Choice, find: Find): Promise<boolean> {
   const { fourcc, width, height, fps } = mode;
   const start = now();
@@ -165,7 +165,7 @@ export async function tryMemory(
   return 'fails';
 }
 
-/** Gives how many times it started. */
+/** Returns how many times it started. */
 export async function tryRestarts(
   trial: Trial,
   find: Find,

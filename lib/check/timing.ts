@@ -55,7 +55,7 @@ function checkTimestamps(frames: readonly FrameTimes[], find: Find): void {
     find('warning', 'sequence-stuck', `the driver's frame counter stood still ${stuck} times`);
 }
 
-/** Gives the rate at which frames arrived, where there were enough to tell. */
+/** Returns the rate at which frames arrived, where there were enough to tell. */
 export function checkTiming(
   all: readonly FrameTimes[],
   promised: number | undefined,

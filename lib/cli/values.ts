@@ -71,13 +71,13 @@ function millisecondsOf(text: string): number {
   return rest === '' ? total : NaN;
 }
 
-/** Gives milliseconds. A bare number is seconds. */
+/** Returns milliseconds. A bare number is seconds. */
 export function parseDuration(typed: string): number {
   const duration = millisecondsOf(tidy(typed));
   return duration > 0 ? duration : refuse('a time above 0, such as 10s, 1m30s, 500ms or 1:30');
 }
 
-/** Gives bits per second. */
+/** Returns bits per second. */
 export function parseBitrate(typed: string): number {
   const match = new RegExp(`^${NUMBER}\\s*([km]?)(?:bps|b/s|bit/s|bit)?$`).exec(tidy(typed));
   const rate = Math.round(Number(match?.[1]) * 1000 ** ['', 'k', 'm'].indexOf(match?.[2] ?? ''));

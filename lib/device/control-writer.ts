@@ -81,7 +81,7 @@ export class ControlWriter {
     private readonly chosen = true,
   ) {}
 
-  /** Writes them in one call, and gives what was granted by id. A refusal names its control. */
+  /** Writes them in one call, and returns what was granted by id. A refusal names its control. */
   async write(group: readonly Assignment[], request?: Request): Promise<Map<number, ControlValue>> {
     const granted = new Map<number, ControlValue>();
     if (group.length === 0) return granted;

@@ -135,7 +135,7 @@ export class Controls {
     return Object.fromEntries(settings.map(([{ name }, value]) => [name, toSaved(value)]));
   }
 
-  /** Sets as many saved values as the device takes, and gives the names of the others. */
+  /** Sets as many saved values as the device takes, and returns the names of the others. */
   async restore(saved: ControlValues): Promise<string[]> {
     const entries = this.#entries(saved);
     return this.#change(async () => {
@@ -160,7 +160,7 @@ export class Controls {
   }
 
   /**
-   * Sets every setting to its default, and gives the names of those that the device refused, or
+   * Sets every setting to its default, and returns the names of those that the device refused, or
    * whose default is outside their own range.
    */
   reset(): Promise<string[]> {

@@ -86,7 +86,7 @@ export class Device {
     return interpretFormat(await this.#port(type).getFormat());
   }
 
-  /** Chooses a mode as `openCamera` does, and gives what was granted. */
+  /** Chooses a mode as `openCamera` does, and returns what was granted. */
   async setFormat(options: WithMode<FormatOptions>, type?: BufferType): Promise<Format> {
     const port = this.#port(type);
     const request = checkOptions(fromMode(options), formatSchema);
@@ -121,7 +121,7 @@ export class Device {
     return (await this.#node.handle.ioctl('VIDIOC_G_SELECTION', selection)).r;
   }
 
-  /** Gives the rectangle that was granted. The format may change with it. */
+  /** Returns the rectangle that was granted. The format may change with it. */
   async setSelection(
     target: 'crop' | 'compose',
     rectangle: Rectangle,

@@ -72,7 +72,7 @@ export function isRgb(fourcc: string): boolean {
 /**
  * Places the colour planes of an uncompressed picture, given the stride of each memory plane.
  * A stride that is missing, zero or too short for a row is replaced by the tight one.
- * Gives `undefined` for a format whose structure is not known.
+ * Returns `undefined` for a format whose structure is not known.
  */
 export function layOutPlanes(
   fourcc: string,

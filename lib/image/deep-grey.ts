@@ -27,7 +27,7 @@ function widen(samples: Uint16Array, white: number): void {
   }
 }
 
-/** A copy of the picture as tightly packed 16-bit grey, in this processor's byte order. */
+/** A copy of the picture as tightly packed 16-bit grey, in this CPU's byte order. */
 export function toDeepGrey(
   source: Picture,
   geometry: Geometry,

@@ -59,7 +59,9 @@ export class KernelNode {
   readonly controls: KernelControls;
   readonly events: KernelEvents;
   readonly inputs: Inputs;
-  /** Those of the sensor or bridge that feeds it, once a pipeline has been set up. */
+  /**
+   * The events and controls of the sensor or bridge that feeds it, once a pipeline has been set up.
+   */
   upstream: { readonly events: EventSource; readonly inputs: Inputs } | undefined;
 
   private constructor(

@@ -20,7 +20,10 @@ export function remove(path: string): Promise<void> {
   return rm(path, { recursive: true, force: true, maxRetries: 5 });
 }
 
-/** Removes what killed runs left. It goes by age: a process id means nothing across containers. */
+/**
+ * Removes the scratch folders of killed runs. It goes by age, since a process id means nothing
+ * across containers.
+ */
 async function sweep(folder: string): Promise<void> {
   for (const name of await readdir(folder)) {
     if (!name.startsWith(SCRATCH_PREFIX)) continue;

@@ -21,7 +21,7 @@ export function extraModulesFolder(kernel: Kernel, set: ModuleSet): string {
   return join(dirname(kernel.folder), set.name);
 }
 
-/** Gives the version that it found. */
+/** Returns the version that it found. */
 async function unpackLoopback(
   { suites, version }: LoopbackSource,
   { build, scratch }: Places,

@@ -34,7 +34,7 @@ const KERNEL_FAULT = /^\[[ \d.]+\] (BUG: |kernel BUG at |Oops|Internal error: |K
 const LOG_LIMIT = 1 << 20;
 const MAX_BOOTS = 3;
 
-/** Gathers the end of what a stream says. */
+/** Collects the last part of a stream's text. */
 function record(stream: Readable | null): { text: string } {
   const log = { text: '' };
   stream?.setEncoding('utf8').on('data', (text: string) => {
@@ -64,12 +64,13 @@ class Guest {
       stdio: ['ignore', 'ignore', 'pipe', ...CHANNELS.map(() => 'pipe' as const)],
     });
     this.#qemu.on('error', (error) => this.#fail(error));
-    // Channels are reset when QEMU is killed; how it ended is judged in one place, at its close.
+    // Killing QEMU resets the channels. Their errors are ignored, and the outcome is decided when
+    // the process closes.
     for (const name of CHANNELS) this.#channel(name).on('error', ignore);
     this.#console = record(this.#channel('console'));
     this.#stderr = record(this.#qemu.stderr);
     this.#qemu.stderr?.on('data', () => {
-      // QEMU answers these by pausing the guest for ever.
+      // After these errors QEMU pauses the guest for ever, so kill it.
       if (/KVM internal error|KVM: entry failed/.test(this.#stderr.text)) this.#kill();
     });
     this.#onLine('control', (line) => this.#hear(line));
@@ -116,7 +117,9 @@ class Guest {
     createInterface(this.#channel(name)).on('line', listener).on('error', ignore);
   }
 
-  /** Passes an output on, at the pace of its reader. Returns what lets go of that reader. */
+  /**
+   * Forwards stdout or stderr, with backpressure. Returns a function that detaches the destination.
+   */
   #relay(name: 'stdout' | 'stderr'): () => void {
     const [source, sink] = [this.#channel(name), this.context[name]];
     const fail = (error: Error): void => this.#fail(error);
@@ -143,7 +146,10 @@ class Guest {
     }
   }
 
-  /** The report can overtake output that is still in the guest's queues, so it says how much. */
+  /**
+   * The exit report can arrive before the last output does, so it includes the byte counts to wait
+   * for.
+   */
   #finishIfDrained(): void {
     const [sent, received] = [this.#report, this.#received];
     if (sent && received.stdout >= sent.stdout && received.stderr >= sent.stderr) this.#kill();
@@ -202,9 +208,9 @@ class Guest {
 }
 
 /**
- * Boots a guest and sees its job through. QEMU has ended by the time this settles. The emulator
- * itself crashes a boot now and then, so a guest that dies before its command is booted again,
- * unless it missed `bootTimeout`, which asks whether it can boot at all.
+ * Boots a guest and runs its job. QEMU has exited by the time this settles. QEMU occasionally
+ * crashes during a boot, so a guest that dies before its command starts is booted again. One that
+ * misses `bootTimeout` is not, since that limit tests whether it can boot at all.
  */
 export async function runGuest(
   machine: Machine,

@@ -43,7 +43,9 @@ export function requireHost(...jobs: HostTask[]): void {
 
 export const hasProgram = (name: string): boolean => packages.locate(name) !== undefined;
 
-/** A program's path, or its bare name if it is not installed, so that starting it says so. */
+/**
+ * A program's path. If it is not installed, its bare name, so that spawning it gives a clear error.
+ */
 export function programPath(name: string): string {
   return packages.locate(name) ?? name;
 }
@@ -54,7 +56,7 @@ interface ProgramOptions {
   variables?: Readonly<Record<string, string>>;
 }
 
-/** Runs a program to its end and gives its output. A failure carries the end of its complaints. */
+/** Runs a program and returns its output. If it fails, the error includes the end of its stderr. */
 export function runProgram(
   name: string,
   args: readonly string[],

@@ -158,7 +158,8 @@ export async function runInLab(
 
   const { kernel, context } = await start(checked);
   const modules = await buildOwnModules(kernel, checked.modules ?? [], context);
-  // The guest would ask for these itself, but on the command's time.
+  // Build these now. The guest would request them itself, but that would count against the
+  // command's timeout.
   for (const [name = ''] of drivers) {
     const set = moduleSetOf(kernel, name);
     if (set && !provides(modules, name)) await buildExtraModules(kernel, set, context);

@@ -30,7 +30,7 @@ function member(name: string, mode: number, content: Buffer | string = ''): Buff
   return Buffer.concat([padded(Buffer.from(`070701${header}${name}\0`)), padded(data)]);
 }
 
-/** A line of shell in which every word stands for itself. */
+/** Quotes each word for the shell, and joins them into a line. */
 function words(...list: readonly string[]): string {
   return list.map((word) => `'${word.replaceAll("'", "'\\''")}'`).join(' ');
 }

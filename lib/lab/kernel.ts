@@ -29,14 +29,17 @@ export interface Manifest extends Pick<Release, 'release' | 'version'> {
   bootModules: string[];
 }
 
-/** What is assumed of a manifest that does not say: older caches hold only Debian 12's kernels. */
+/** The defaults for fields that a manifest lacks. Older caches hold only Debian 12's kernels. */
 const BUILT_BY_DEBIAN_12 = { suites: SUITES['6.12'], compiler: 'gcc-12' };
 
 /** A kernel in the cache. Its folder holds `vmlinuz` and `lib/modules`. */
 export interface Kernel extends Manifest, Release {
   /** Such as `6.12`, or `newest`. */
   series: string;
-  /** For a kernel that was given by its path, for which the lab fetches nothing: where its headers would be. */
+  /**
+   * Where to look for the headers of a kernel that was given by its path. The lab fetches nothing
+   * for such a kernel.
+   */
   ownHeaders?: string;
   arch: Architecture;
   folder: string;
@@ -120,7 +123,7 @@ export async function fetchKernel(
   context: SetupContext,
   arch: Architecture = 'x64',
 ): Promise<Kernel> {
-  // A mistake in these shows at once, and not only when the cache lacks something.
+  // Validate the mirror variables now, so that a mistake shows even when everything is cached.
   mirrorSettings();
   const foreign = arch !== 'x64';
   const home = join(cacheFolder(), foreign ? `${series}-${arch}` : series);

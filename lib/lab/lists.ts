@@ -15,7 +15,10 @@ export interface ListRequest {
   scratch: string;
 }
 
-/** The system's configuration stays in force, for its proxies, apart from these. */
+/**
+ * The settings of the system's apt configuration that are cleared. The rest applies, for the sake
+ * of its proxies.
+ */
 const CLEARED = ['APT::Update', 'APT::Architectures', 'APT::Default-Release'];
 const SETTINGS = [
   'Acquire::AllowInsecureRepositories=false',

@@ -29,7 +29,7 @@ const PLAIN_PATH = /^\/[\w.~+/-]+$/;
 function variable(name: string, pattern: RegExp, expected: string): string | undefined {
   const value = process.env[name];
   if (!value) return undefined;
-  // A password must not end in a log.
+  // The value is kept out of the error, since a URL may contain a password.
   if (!pattern.test(value)) throw rangeError(name, expected, value.replace(/\/\/.*@/s, '//...@'));
   return value.replace(/\/+$/, '');
 }

@@ -10,7 +10,10 @@ export interface LoopbackSource {
 
 /** Modules that the lab builds together. */
 export interface ModuleSet {
-  /** Of its folder in the cache. What a set holds never changes, since older caches stay in use. */
+  /**
+   * The name of its folder in the cache. A set's contents must never change, since existing caches
+   * stay in use.
+   */
   readonly name: string;
   readonly modules: readonly string[];
   /** Their sources in the kernel's, under drivers/media. */
@@ -60,7 +63,7 @@ const loopbackFrom = (suites: readonly string[], version?: LoopbackVersion): Mod
 });
 
 function loopbackSet({ series, loopback }: Kernel): ModuleSet {
-  // Only a recent v4l2loopback compiles for a recent kernel. The others get one that stays put.
+  // Only a recent v4l2loopback compiles for the newest kernel. Other kernels get a fixed version.
   if (series === 'newest') return loopbackFrom(SUITES.newest, loopback);
   if (loopback === '0.15') return loopbackFrom(['trixie'], loopback);
   if (loopback === '0.13') return loopbackFrom(['bookworm-backports'], loopback);

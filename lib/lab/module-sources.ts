@@ -24,7 +24,7 @@ export async function readSources(folder: string): Promise<Sources> {
   const files: [path: string, mode: number][] = [];
   const paths = top.sort();
   let bytes = 0;
-  // Links are followed, and the limit ends a circle of them.
+  // Symbolic links are followed. The limit on entries ends any cycle.
   for (const path of paths) {
     const status = await stat(join(folder, path)).catch(ignore);
     if (status?.isDirectory()) {

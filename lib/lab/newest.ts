@@ -7,7 +7,9 @@ import { ignore } from '../util/waiting';
 import { remove, withScratch } from './cache';
 import type { SetupContext } from './host';
 
-/** It holds the release's name. Its time is that of the last look at the mirror. */
+/**
+ * The file that holds the current release's name. Its mtime is when the mirror was last checked.
+ */
 const POINTER = 'current';
 const LOOK_EVERY_MS = 3 * 24 * 3600 * 1000;
 

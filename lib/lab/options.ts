@@ -39,7 +39,7 @@ export interface PrepareLabOptions {
    * Debian's newest.
    */
   loopback?: LoopbackVersion;
-  /** The guest's processor. Default `'x64'`. An arm64 guest runs none of the host's programs. */
+  /** The guest's CPU. Default `'x64'`. An arm64 guest runs none of the host's programs. */
   arch?: Architecture;
   /** Told of slow one-off work, such as a download. */
   onProgress?: (message: string) => void;
@@ -59,7 +59,7 @@ export interface LabOptions extends PrepareLabOptions {
   accel?: Accelerator;
   /** Makes one guest nanosecond one instruction, so that CPU time counts instructions. */
   countInstructions?: boolean;
-  /** Emulates one processor, without AVX or random addresses, which takes less of the host. */
+  /** Emulates one CPU, without AVX or random addresses, which takes less of the host. */
   lean?: boolean;
   /** Default: the caller's. */
   cwd?: string;

@@ -60,7 +60,10 @@ async function copyPlain(module: string, folder: string, context: SetupContext):
   return program ? basename(copy, extname(copy)) : basename(copy);
 }
 
-/** Lays it out like a fetched kernel, of links. Nothing is written beside the original. */
+/**
+ * Builds the folder layout of a fetched kernel out of symbolic links. Nothing is written beside the
+ * original.
+ */
 async function layOut(
   result: string,
   image: string,

@@ -34,8 +34,8 @@ function digest(sources: Sources): string {
 }
 
 /**
- * Debian leaves this framework out, so its headers lack the versions of the symbols that the lab's
- * has, and its kernel loads no module that does not know them. Gives the file that lists them.
+ * Returns the file with the symbol versions of the lab's v4l2-mem2mem. Debian does not build that
+ * framework, so its headers lack them, and its kernel refuses a module that was built without them.
  */
 async function listMem2memSymbols(
   kernel: Kernel,

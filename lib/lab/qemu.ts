@@ -33,7 +33,7 @@ const KERNEL_ARGUMENTS = [
   'cryptomgr.notests',
 ];
 
-/** Whether KVM is worth trying. Without the processor's help it can open and still run nothing. */
+/** Whether KVM is worth trying. Without the CPU's help it can open and still run nothing. */
 export function mayHaveKvm(): boolean {
   try {
     accessSync('/dev/kvm', constants.R_OK | constants.W_OK);

@@ -6,7 +6,7 @@ import { type SetupContext, unavailable } from './host';
 export const KERNEL_SERIES = ['6.12', '6.1', 'newest'] as const;
 export type KernelSeries = (typeof KERNEL_SERIES)[number];
 
-/** The processors that a guest can have. The first is the default. */
+/** The CPUs that a guest can have. The first is the default. */
 export const ARCHITECTURES = ['x64', 'arm64'] as const;
 export type Architecture = (typeof ARCHITECTURES)[number];
 

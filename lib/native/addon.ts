@@ -20,7 +20,7 @@ function explain(file: string | undefined, cause: unknown): string {
   const said = toError(cause).message.split('\n')[0] ?? '';
   if (file === undefined) return said;
   if (!existsSync(file)) return `${file} does not exist`;
-  // glibc passes over a binary for another processor as if it were not there.
+  // glibc passes over a binary for another CPU as if it were not there.
   if (said.startsWith(`${file}: cannot open shared object file: No such file`)) {
     return `${file} was built for another processor than this ${process.arch}`;
   }

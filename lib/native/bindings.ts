@@ -42,7 +42,7 @@ export interface Native extends NativePixels, NativeJpeg {
   useThread(descriptor: NativeDescriptor): void;
   /**
    * Waits until that thread has acted on all earlier calls, and has dequeued every finished buffer.
-   * Gives how many wait to be taken, or nothing if the thread has never had a buffer.
+   * Returns how many wait to be taken, or nothing if the thread has never had a buffer.
    */
   settle(descriptor: NativeDescriptor): Promise<number> | undefined;
   /** Replaces the watch; 0 stops it. The listener gets libuv's events, or once a negative number. */
@@ -70,9 +70,9 @@ export interface Native extends NativePixels, NativeJpeg {
   ): Errno;
   /** Tells a device's thread that the stream has started. */
   startDequeuing(descriptor: NativeDescriptor): Errno;
-  /** Makes it forget the stream's buffers and its failure. */
+  /** Makes the device's thread forget the stream's buffers and its error. */
   resetStream(descriptor: NativeDescriptor): void;
-  /** What the driver said to a buffer that it refused from that thread. */
+  /** The driver's error for a buffer that the device's thread failed to queue. */
   submitError(descriptor: NativeDescriptor): { errno: Errno; ioctl: string } | undefined;
 
   allocate(size: number): NativeRegion | Errno;
@@ -91,7 +91,7 @@ export interface Native extends NativePixels, NativeJpeg {
   copyIn: Copy;
   read: FileTransfer;
   write: FileTransfer;
-  /** Lets go of the device, keeping address and contents. */
+  /** Replaces a device's mapping with a private copy, at the same address. */
   detachFromDevice(region: NativeRegion): Errno;
   retire(region: NativeRegion): void;
 }

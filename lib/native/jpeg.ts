@@ -8,9 +8,12 @@ export interface JpegHeader {
   readonly fourcc: 'GREY' | 'YM24' | '422P' | 'YU12' | 'RGB3' | 'CMYK';
 }
 
-/** The addon's JPEG functions. Each has read its input when it returns. A string is a complaint. */
+/**
+ * The addon's JPEG functions. Each has read its input when it returns. A string result is an error
+ * message.
+ */
 export interface NativeJpeg {
-  /** Loads TurboJPEG for the whole process. The complaint is empty if that worked. */
+  /** Loads TurboJPEG for the whole process. Returns an error message, which is empty on success. */
   loadJpegLibrary(file: string): string;
   readJpegHeader(jpeg: Uint8Array): JpegHeader | string;
   /**
@@ -33,7 +36,7 @@ export interface NativeJpeg {
     quality: number,
     implementation: string,
   ): Promise<Buffer | string>;
-  /** Gives the JPEG without its stray bytes, or no bytes if it has none. It needs no library. */
+  /** Returns the JPEG without its stray bytes, or no bytes if it has none. It needs no library. */
   stripStrayBytes(jpeg: Uint8Array): Promise<Buffer>;
   /** Whether the coded data of a baseline JPEG runs out or makes no sense. It needs no library. */
   hasBrokenScan(jpeg: Uint8Array): Promise<boolean>;

@@ -33,8 +33,9 @@ export interface PixelPlanes extends PixelShape {
 }
 
 /**
- * One conversion. The target's bytes are always in the order R G B A, Y U Y V or U V; other orders
- * come from naming the source's channels differently. Coefficients are 16-bit fixed point.
+ * The arguments of the row loops, which convert pixels with no change of geometry. The target's
+ * bytes are always in the order R G B A, Y U Y V or U V; other orders come from naming the source's
+ * channels differently. Coefficients are 16-bit fixed point.
  */
 export interface RowLoopArgs {
   readonly width: number;
@@ -92,8 +93,9 @@ export interface Unpack {
 }
 
 /**
- * A conversion with all that may go with it. The plane filters fill a band of rows, which is converted into
- * the `inner` part of a tightly packed result; and so on, band by band.
+ * One whole conversion, including geometry, unpacking and normalisation. It works on a band of rows
+ * at a time: the plane filters fill the band, and the row loops convert it into the `inner` part of
+ * a tightly packed result.
  */
 export interface ConvertJob extends Omit<RowLoopArgs, 'source' | 'target'> {
   readonly sourceSizes: readonly { readonly samples: number; readonly rows: number }[];
@@ -115,7 +117,7 @@ export interface ConvertJob extends Omit<RowLoopArgs, 'source' | 'target'> {
 
 /** The addon's pixel conversion. */
 export interface NativePixels {
-  /** The row loops that this processor can run, fastest first. All give the same bytes. */
+  /** The row loops that this CPU can run, fastest first. All give the same bytes. */
   pixelImplementations(): string[];
   convertPixels(args: RowLoopArgs, implementation: string): void;
   renderPixels(

@@ -96,7 +96,7 @@ export interface ControlSource {
   /** As it is now: ranges and flags change with other controls and with the format. */
   describe(control: ControlDescription): Promise<ControlDescription>;
   read(control: ControlDescription, from?: Request | 'default'): Promise<ControlValue>;
-  /** Sets them together, and gives what was granted. Rejects with a `ControlFailure`. */
+  /** Sets them together, and returns what was granted. Rejects with a `ControlFailure`. */
   write(assignments: readonly Assignment[], request?: Request): Promise<ControlValue[]>;
 }
 

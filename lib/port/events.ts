@@ -35,7 +35,7 @@ export interface EventListener {
 export type Unsubscribe = () => Promise<void>;
 
 export interface EventSource {
-  /** Gives `undefined` if the device has no such event. `'control'` needs the control. */
+  /** Returns `undefined` if the device has no such event. `'control'` needs the control. */
   subscribe(
     type: DeviceEventType,
     listener: EventListener,

@@ -79,7 +79,7 @@ export interface Port<Node = unknown> {
   setFormat(request: DriverFormatRequest): Promise<void>;
   /** Does nothing where the rate cannot be set. */
   setRate(fps: number): Promise<void>;
-  /** Adopts the timings of an incoming video signal. Gives false if there is no signal. */
+  /** Adopts the timings of an incoming video signal. Returns false if there is no signal. */
   followSignal(): Promise<boolean>;
   describeScan(): Promise<Scan>;
   /** Whether the present input says that it has no signal. It changes nothing. */

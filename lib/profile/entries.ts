@@ -1,5 +1,6 @@
-// Cuts v4l2-ctl's output into entries by the words that begin them. Lines count for little: they
-// come indented, prefixed by logs, broken by mail, or all run together.
+// Splits v4l2-ctl's output into entries, by the words that begin them. Line breaks are not relied
+// on, since pasted text may be indented, prefixed by a log, wrapped by mail or joined into one
+// line.
 
 const QUEUE = String.raw`(?:Video|(?:Sliced )?VBI|SDR|Metadata) (?:Capture|Output|Overlay)`;
 const CLASSES = [
@@ -54,7 +55,10 @@ const KINDS = Object.keys(BEGINNINGS) as EntryKind[];
 const ANY_BEGINNING = new RegExp(KINDS.map((kind) => `(${BEGINNINGS[kind]})`).join('|'), 'gm');
 const LONGEST_PREFIX = 120;
 
-/** Undoes Markdown and typography, and tells where each character was. */
+/**
+ * Removes Markdown and typographic characters, and records each remaining character's original
+ * offset.
+ */
 function withoutMarkup(text: string): { plain: string; origin: (offset: number) => number } {
   const removed: number[] = [];
   const plain = text

@@ -32,7 +32,7 @@ const FIELD = new RegExp(
     .join('|'),
   'gy',
 );
-/** V4L2 has room for no more. */
+/** The longest control name that V4L2 allows. */
 const LONGEST_LABEL = 31;
 /** Old versions state no range for these. */
 const INT64_RANGE = { min: String(-(2n ** 63n)), max: String(2n ** 63n - 1n) };
@@ -46,7 +46,7 @@ const unescaped = (text: string): string =>
 interface Fields {
   values: Record<string, unknown>;
   flags: string[];
-  /** What follows them. */
+  /** The text after the fields. */
   rest: string;
 }
 
@@ -64,7 +64,10 @@ function readFields(body: string, type: ControlType): Fields {
   return fields;
 }
 
-/** Each on a line of its own, after the same prefix as the control has, or all on the control's. */
+/**
+ * Reads a menu's items. They are on separate lines with the control's prefix, or all on the
+ * control's own line.
+ */
 function readItems(rest: string, { prefix }: Entry, type: ControlType): MenuItem[] {
   const shape = (text: string): string => text.trim().replace(/\d/g, '0');
   const { length } = prefix.trimEnd();
@@ -89,7 +92,7 @@ function readItems(rest: string, { prefix }: Entry, type: ControlType): MenuItem
 
 const keyOf = ({ id, name }: ProfileControl): string => String(id ?? name);
 
-/** Gathers the controls in a paste. One that comes twice counts as it came last. */
+/** Collects the controls in a paste. If one appears twice, the last occurrence wins. */
 export class ListedControls {
   readonly #controls = new Map<string, ProfileControl>();
   /** Whether this listing gives the items of menus. */
@@ -132,14 +135,16 @@ export class ListedControls {
       },
     };
     const control = this.paste.checked(at, () => checkControl(fields, 'control'));
-    // One that comes again begins another listing, which may be of another kind.
+    // A repeated control marks the start of another listing, which may or may not have menu items.
     if (this.#controls.has(keyOf(control))) this.#hasItems = false;
     if (isLast && type.endsWith('menu')) this.#requireItems(control, at);
     this.#hasItems ||= items.length > 0;
     this.#keep(control, at);
   }
 
-  /** A menu may have gaps, but has the items that it is set to. */
+  /**
+   * Detects a truncated menu. A menu may have gaps, but must include the items that it is set to.
+   */
   #requireItems({ menu, max, value = 0, ...control }: ProfileControl, at: number): void {
     const last = menu?.at(-1)?.value;
     const isBeyond = (index: number | string): boolean => +index > (last ?? 0) && +index <= +max;

@@ -40,7 +40,10 @@ interface ListedFormat {
   readonly at: number;
   readonly isLast: boolean;
   readonly fourcc: string;
-  /** It is not of another queue, not made up by libv4l, and known to the driver. */
+  /**
+   * Whether to keep it: it is a capture format, is not emulated by libv4l, and is known to the
+   * driver.
+   */
   readonly counts: boolean;
   readonly sizes: ListedSize[];
 }
@@ -133,7 +136,10 @@ export class ListedModes {
     return modes;
   }
 
-  /** A list shows that it is cut off by lacking at its end what it had before. */
+  /**
+   * Throws if the list is truncated, which shows when its last entry lacks the details that earlier
+   * ones have.
+   */
   #requireWhole(list: ListedFormat[], present: CameraProfile['format']): ListedFormat[] {
     const sizes = list.flatMap((format) => format.sizes);
     const format = list.at(-1);

@@ -88,7 +88,10 @@ class Listing {
     );
   }
 
-  /** Dots matter inside a list and at its ends, and not in prose or among what a profile ignores. */
+  /**
+   * Refuses a "..." that shortens a list. One in prose, or in a part that profiles ignore, is
+   * harmless.
+   */
   #refuseElision(entry: Entry, before: Entry | undefined, after: Entry | undefined): void {
     const lines = before?.body.split('\n').slice(1) ?? [];
     const onlyItems = lines.every((line) => /^\s*(\d+:.*|Name\s*:.*)?$/.test(line));
@@ -98,7 +101,10 @@ class Listing {
     if (endsList || startsList) throw this.paste.cutOff(entry.at, 'a part has been left out here');
   }
 
-  /** A paste may stop before a line has got far enough to be an entry. */
+  /**
+   * Detects a paste that is cut off in the middle of a line, too early for that line to parse as an
+   * entry.
+   */
   #requireEnd(last: Entry, before: Entry | undefined): void {
     const end = this.paste.text.trimEnd().length - 1;
     const lines = last.body.trimEnd().split('\n');
@@ -121,7 +127,7 @@ class Listing {
   }
 }
 
-/** `text` is the paste's, in which what is not for this has been blanked. */
+/** `text` is the paste's text, with the parts that are not from v4l2-ctl blanked out. */
 export function readListing(paste: Paste, text: string): Partial<CameraProfile> {
   return new Listing(paste).read(text);
 }

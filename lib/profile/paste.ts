@@ -28,7 +28,8 @@ function decode(input: Uint8Array): string {
   const pairs = bytes.subarray(0, bytes.length & ~1);
   if (encoding) return (encoding === 'utf-16be' ? pairs.swap16() : pairs).toString('utf16le');
   const text = bytes.toString();
-  // A name may be cut in mid-character, so only text with no whole one is taken for a code page.
+  // A device name may be cut in mid-character, so text is taken for a legacy code page only if it
+  // has no valid multi-byte character.
   const isUtf8 = !text.includes('\ufffd') || /[^\0-\x7f\ufffd]/.test(text);
   if (isUtf8) return text;
   return bytes
@@ -97,7 +98,7 @@ export class Paste {
     );
   }
 
-  /** Gives what a check gives, or its complaint with this place. */
+  /** Runs a check. If it throws, the error is reported at this offset in the paste. */
   checked<T>(offset: number, check: () => T): T {
     try {
       return check();

@@ -5,7 +5,7 @@ import { type CameraProfile, checkProfile } from './profile';
 import { type Described, profileOf } from './profile-of';
 
 const OPENING = /(?:\[\s{0,80})?\{\s{0,80}"\w{1,40}" ?:/g;
-/** What tells a broken one of ours from somebody's configuration. */
+/** Tells our own JSON, even if it is broken, from unrelated JSON in the paste. */
 const OURS = /^\{\s*"(path|version": 1\b)|"(queues|modes|profile|elementSize)":/;
 
 export interface PastedJson {

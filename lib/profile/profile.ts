@@ -62,7 +62,9 @@ const fourcc: Check<string> = (value, name) => {
   throw rangeError(name, "a fourcc such as 'YUYV'", value);
 };
 
-/** `v4l2-ctl` prints three decimals, and a profile is the same whatever it was made from. */
+/**
+ * Rounds to the three decimals that `v4l2-ctl` prints, so that every source gives the same profile.
+ */
 const rate: Check<number> = (value, name) => {
   const fps = numberWhere('a rate from 0 to 1000000', (each) => each >= 0 && each <= 1e6)(
     value,
@@ -80,7 +82,8 @@ function rangeOf(end: Check<number>, name: string, value: unknown): Range {
 
 const extent: Check<number | Range> = (value, name) => {
   if (!isObject(value)) return checkSide(value, name);
-  // Drivers that take any size say so with the least and the greatest that the field holds.
+  // Clamps a side. Drivers that take any size report the smallest and largest values that the field
+  // can hold.
   const side: Check<number> = (each, key) => Math.min(Math.max(uint32(each, key), 1), 65535);
   const { min, max, step } = rangeOf(side, name, value);
   return { min, max, step: checkSide(step || 1, `${name}.step`) };
@@ -131,7 +134,10 @@ const controlFields = shaped(
   'type',
 );
 
-/** What `v4l2-ctl` does not print for a type is the same for all of that type. */
+/**
+ * The values that `v4l2-ctl` omits for a type of control, because they are the same for all of that
+ * type.
+ */
 const FIXED: Partial<Record<ControlType, Partial<ProfileControl>>> = {
   boolean: { min: 0, max: 1, step: 1 },
   menu: { step: 1 },

@@ -33,7 +33,10 @@ const isPayload = (value: unknown): boolean => value instanceof Frame || types.i
 const checkPath: Check<string> = (value, name) =>
   isObject(value) && 'href' in value ? fileURLToPath(String(value.href)) : text(value, name);
 
-/** A file is looked at, so that one that cannot be played is an error at once. */
+/**
+ * Checks the `source` option. A file is probed now, so that one that cannot be played fails at
+ * once.
+ */
 export const checkSource: Check<FrameSource | VideoFile> = (value, name) => {
   if (value === 'pattern' || typeof value === 'function') return value as FrameSource;
   if (Array.isArray(value) && value.length > 0 && value.every(isPayload)) {
@@ -53,7 +56,9 @@ export const checkSource: Check<FrameSource | VideoFile> = (value, name) => {
 
 export const isFile = (source: unknown): source is VideoFile => isObject(source);
 
-/** The one mode that a source has of itself. Cameras have even sizes. */
+/**
+ * The size and rate that a source implies. A file's size is rounded down to even, as cameras have.
+ */
 export function modeOfSource(source: FrameSource | VideoFile): Partial<Choice> {
   const even = (side: number): number => Math.max(2, side - (side % 2));
   if (isFile(source))
@@ -64,7 +69,7 @@ export function modeOfSource(source: FrameSource | VideoFile): Partial<Choice> {
     : {};
 }
 
-/** Puts a frame's bytes into the canvas, and gives how many there are. */
+/** Puts a frame's bytes into the canvas, and returns how many there are. */
 function putBytes({ data }: Canvas, bytes: Uint8Array): number {
   if (bytes.length > data.length) {
     throw rangeError(
@@ -77,7 +82,9 @@ function putBytes({ data }: Canvas, bytes: Uint8Array): number {
   return bytes.length;
 }
 
-/** The same for a frame that was made tightly packed, whatever strides and memory planes it is to have. */
+/**
+ * As `putBytes`, but spreads a tightly packed picture over the canvas's strides and memory planes.
+ */
 export function putPicture(canvas: Canvas, buffer: VideoBuffer, bytes: Buffer): number | undefined {
   const planes = rawPlanes(canvas.format);
   if (!planes) return putBytes(canvas, bytes);

@@ -1,4 +1,4 @@
-// What a virtual camera shows during one stream.
+// Supplies a virtual camera's frames during one stream.
 import type { Format } from '../format/format';
 import type { VideoBuffer } from '../vb2/buffer';
 import type { VideoFile } from '../ffmpeg/video-file';
@@ -8,21 +8,24 @@ import { canDraw, patternIn } from './pictures/pattern-frames';
 import { Player } from './pictures/player';
 
 export interface FrameSupplier {
-  /** There are no more frames, with the `failure` if that is why. */
+  /** There are no more frames. `failure` is set if an error ended them. */
   readonly ended: boolean;
   readonly failure?: Error;
   /** Resolves once `next` has a frame to give, or it has ended. */
   ready?(): Promise<void>;
-  /** Moves on by a frame, if one is ready. Gives what draws it, which says how many bytes it took. */
+  /**
+   * Advances by one frame, if one is ready. Returns a function that draws it and returns its size
+   * in bytes.
+   */
   next(): ((canvas: Canvas, buffer: VideoBuffer) => number | undefined) | undefined;
   close?(): Promise<void>;
 }
 
 export interface FrameSupplierOptions {
   readonly loop: boolean;
-  /** The controls as the test picture takes them. */
+  /** Maps the controls' values to the levels that the test picture uses. */
   levels(controls: PatternControls): PatternControls;
-  /** Told when it may have ended by itself. */
+  /** Called when `ended` may have changed. */
   onChange(): void;
 }
 

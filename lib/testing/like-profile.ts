@@ -1,4 +1,4 @@
-// Makes the parts of a virtual camera of a profile.
+// Builds a virtual camera's modes and controls from a profile.
 import { manualSetting, switchFor } from '../device/control-rules';
 import { type Choice, type Mode, nearestPoint } from '../format/modes';
 import type { ControlDescription, ControlValue } from '../port/controls';
@@ -10,9 +10,9 @@ import { type ModelledControl, PRIVATE_IDS } from '../virtual/virtual-controls';
 import type { VirtualControl, VirtualMode } from '../virtual/virtual-device';
 
 const USUAL = { width: 640, height: 480, fps: 30 };
-/** The exposure's time is the user's in this mode too. */
+/** In this `auto_exposure` mode too, the user sets the exposure time. */
 const SHUTTER_PRIORITY = 2;
-/** Past those that drivers use. */
+/** The first id for controls that have none in the profile. It is above those that drivers use. */
 const MADE_UP_IDS = PRIVATE_IDS + 0xe000;
 
 const labelOf = (name: string): string =>
@@ -30,7 +30,7 @@ function describe(control: ProfileControl, index: number): ControlDescription {
   const { name, type, min, max, step, flags } = control;
   const limit = (value: number | string): number | bigint =>
     type === 'integer64' ? BigInt(value) : Number(value);
-  // `v4l2-ctl -l` gives no items.
+  // Makes up numbered menu items, since `v4l2-ctl -l` prints none.
   const numbered = (): ProfileControl['menu'] =>
     Array.from({ length: Math.min(Math.max(+max - +min + 1, 0), 1024) }, (_, at) => ({
       value: +min + at,
@@ -96,13 +96,13 @@ export function overridesFor(
   };
 }
 
-/** As near as `VirtualMode` can say it. */
+/** The closest `VirtualMode` to a profile's mode. */
 export function plainMode({ fourcc, width, height, fps }: Mode): VirtualMode {
   const rates = ('min' in fps ? [fps.max, fps.min] : fps).map((rate) => Math.min(rate, 10_000));
   return { format: fourcc, width, height, ...(rates.length > 0 && { fps: rates }) };
 }
 
-/** Those that `VirtualControl` can say. */
+/** The controls that can be expressed as a `VirtualControl`. */
 export function plainControls({ controls = [] }: ProfileOverrides): VirtualControl[] {
   return controls.flatMap(({ description: { label, type, min, max, default: initial } }) =>
     typeof initial === 'bigint' || !['integer', 'boolean', 'menu'].includes(type) || max < min

@@ -137,7 +137,8 @@ export class VirtualCamera implements VirtualDevice {
       });
     if (overrides) profileOverrides.set(this, overrides);
     const { modes } = inspectVirtualDevice(this);
-    // A real camera's odd formats stay on its list, and only fail to start.
+    // A profile's unsupported formats stay listed, as on the real camera, and fail only when they
+    // are started.
     const odd = overrides?.modes ? undefined : modes.find(({ fourcc }) => !canPlay(fourcc));
     if (odd && (source === 'pattern' || isFile(source)))
       throw rangeError(

@@ -7,7 +7,7 @@ import type { Queue } from './queue';
 export interface TransferOptions {
   /** Rejects with `EAGAIN` instead of waiting for a buffer. */
   nonBlocking?: boolean | undefined;
-  /** Goes on across buffers until every byte is moved. A failure after the first gives the count. */
+  /** Goes on across buffers until every byte is moved. A failure after the first returns the count. */
   whole?: boolean | undefined;
   signal?: AbortSignal | undefined;
 }

@@ -86,12 +86,12 @@ export class QueueFile {
     return readiness === 'waiting' && this.#io?.hasBuffer ? 'ready' : readiness;
   }
 
-  /** Copies captured bytes to `target`, starting the stream if need be. Gives their number. */
+  /** Copies captured bytes to `target`, starting the stream if need be. Returns their number. */
   async read(target: Uint8Array, options?: TransferOptions): Promise<number> {
     return this.#transfer('read', bytes(target, 'target'), options);
   }
 
-  /** Copies bytes of `source` to an output buffer, which is sent once full. Gives their number. */
+  /** Copies bytes of `source` to an output buffer, which is sent once full. Returns their number. */
   async write(source: Uint8Array, options?: TransferOptions): Promise<number> {
     return this.#transfer('write', bytes(source, 'source'), options);
   }

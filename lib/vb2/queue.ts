@@ -143,7 +143,7 @@ export class Queue {
     return this.#machine.error;
   }
 
-  /** Frees all buffers and allocates about `count` new ones. Gives how many there are. */
+  /** Frees all buffers and allocates about `count` new ones. Returns how many there are. */
   async requestBuffers(count: number, options?: AllocationOptions): Promise<number> {
     uint32(count, 'count');
     const allocation = this.#allocation(checkOptions(options, allocationSchema));

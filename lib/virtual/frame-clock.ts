@@ -3,7 +3,7 @@ import { toError } from '../util/errors';
 import type { VideoBuffer } from '../vb2/buffer';
 import type { VirtualStream } from './virtual-device';
 
-/** Called for each frame that has a buffer. Gives false to leave the buffer for the next frame. */
+/** Called for each frame that has a buffer. Returns false to leave the buffer for the next frame. */
 export type Exposure = (buffer: VideoBuffer, sequence: number, timestamp: number) => boolean;
 
 /** A sensor's timing: frames fall due at the format's rate, and one that finds no buffer is lost. */

@@ -23,7 +23,7 @@ struct BufferCall {
     std::memset(planes, 0, sizeof(planes));
   }
 
-  // Gives 0 or the negated errno.
+  // Returns 0 or the negated errno.
   int Run(const File& file) {
     if (multiplanar()) buffer.m.planes = planes;
     return std::min(file.Ioctl(request, &buffer), 0);
@@ -31,7 +31,8 @@ struct BufferCall {
 
   unsigned long request = 0;
   v4l2_buffer buffer{};
-  // Set only for a multi-planar buffer: clearing them costs more than the rest of a call.
+  // Initialised only for a multi-planar buffer, since clearing them costs more than the rest of a
+  // call.
   v4l2_plane planes[VIDEO_MAX_PLANES];
   // The pages of a USERPTR buffer, while the call waits for its turn.
   std::vector<std::shared_ptr<Mapping>> memory;

@@ -35,7 +35,8 @@ void DescribeRemoval(Fields& f, compat::RemoveBuffers& removal) {
   NUMBER(f, removal, type);
 }
 
-// Names a buffer, and gives where its planes are mapped from, whichever API the queue has.
+// VIDIOC_QUERYBUF: returns the mmap offset of each plane, for single-planar and multi-planar
+// queues.
 class Query : public Call {
  public:
   explicit Query(unsigned long request) { call_.request = request; }

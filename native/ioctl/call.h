@@ -17,7 +17,7 @@ class Call {
  public:
   virtual ~Call() = default;
   virtual void Describe(Fields& fields) = 0;
-  // Gives the ioctl's result, or the negated errno.
+  // Returns the ioctl's result, or the negated errno.
   virtual int Run(const File& file) = 0;
 };
 
@@ -29,7 +29,7 @@ class OpeningCall : public Call {
 
  protected:
   virtual void DescribeArgument(Fields& /*fields*/) {}
-  // Gives the new descriptor's number, or the negated errno.
+  // Returns the new descriptor's number, or the negated errno.
   virtual int Open(const File& file) = 0;
 
  private:
@@ -50,7 +50,7 @@ class IoctlTable {
     Add<Plain<Struct>>(name, request, describe);
   }
 
-  // Gives null for an unknown name.
+  // Returns null for an unknown name.
   std::unique_ptr<Call> Create(const std::string& name) const;
 
  private:

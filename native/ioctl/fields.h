@@ -55,7 +55,7 @@ class Fields {
     describe(nested);
   }
 
-  // Calls `describe(fields, index)` for each element, and gives their number.
+  // Calls `describe(fields, index)` for each element, and returns their number.
   template <class Describe>
   uint32_t List(const char* name, uint32_t count, uint32_t limit, Describe describe) {
     const Napi::Env env = object_.Env();

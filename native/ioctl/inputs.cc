@@ -1,4 +1,4 @@
-// What a capture card listens to: inputs, television standards, digital video timings and EDID.
+// A capture card's inputs, television standards, digital video timings and EDID.
 #include <linux/videodev2.h>
 
 #include "ioctl/call.h"

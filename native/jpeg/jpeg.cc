@@ -118,7 +118,7 @@ class Decoding : public Task {
   Planes planes_;
   std::optional<ConvertJob> job_;
   Napi::ObjectReference result_;
-  // Where the pool may write the result. If nowhere, the loop writes it afterwards.
+  // Where the thread pool writes the result. If it is null, the event loop writes it afterwards.
   uint8_t* target_ = nullptr;
   bool is_new_ = false;
   std::unique_ptr<Workspace> decoded_;
@@ -150,7 +150,7 @@ class Encoding : public Task {
   }
 
  private:
-  // The library reads luma up to a whole sample of chroma.
+  // Pads luma to a whole number of chroma samples, since the library reads that far.
   void PadLuma() {
     const auto [stride, rows] = planes_.sizes[0];
     uint8_t* row = memory_.data();

@@ -18,7 +18,8 @@ constexpr size_t kMaxBlocks = 10;
 // A block's 64 codes have at most 31 bits each, and eight bytes are loaded at once.
 constexpr size_t kSlack = kMaxBlocks * kCoefficients * 4 + 32;
 
-// What one code and the value after it take: bits of the data, and coefficients of the block.
+// How many bits of data, and how many coefficients of the block, one Huffman code and its value
+// consume.
 struct Step {
   uint8_t bits;
   uint8_t coefficients;
@@ -26,7 +27,7 @@ struct Step {
 
 class Table {
  public:
-  // Takes 16 counts and then the symbols. Gives whether they make a code.
+  // Takes 16 counts and then the symbols. Returns whether they make a code.
   bool Define(bool is_ac, const uint8_t* counts) {
     *this = {};
     const uint8_t* symbol = counts + 16;
@@ -52,7 +53,7 @@ class Table {
     return true;
   }
 
-  // Takes the next bits, at the top of a word. A step of no bits means that they are no code.
+  // Looks up the code at the top of `bits`. A step of 0 bits means that there is no such code.
   Step Find(uint64_t bits) const {
     const Step step = quick_[bits >> (64 - kQuickBits)];
     return __builtin_expect(step.bits != 0, 1) ? step : FindLong(bits >> 48);
@@ -161,7 +162,7 @@ class Walk {
     return true;
   }
 
-  // Gives whether this one scan holds the whole of a baseline picture.
+  // Returns whether this one scan holds the whole of a baseline picture.
   bool ReadScan(const uint8_t* body, size_t size) {
     const size_t count = components_.size();
     if (count == 0 || size < 1 + 2 * count || body[0] != count) return false;
@@ -182,7 +183,7 @@ class Walk {
   }
 
   // Stops where the data is damaged: what follows is then left for a decoder to make the best of.
-  // Gives whether every block was there.
+  // Returns whether every block was there.
   bool WalkScan(size_t at) {
     bool is_whole = true;
     for (size_t left = units_, restarts = 0; left > 0; restarts++) {
@@ -194,7 +195,7 @@ class Walk {
       if (left > 0 && code != kRst0 + restarts % 8) return false;
       const size_t size = Unstuff(at, marker);
       const size_t used = WalkUnits(units, size);
-      // Each 0xff among them has a zero after it in the file.
+      // In the file, each 0xff among these bytes is followed by a stuffed zero.
       if (used <= size)
         Drop(at + used + std::count(bits_.data(), bits_.data() + used, kMarker), marker);
       is_whole = is_whole && used <= size;
@@ -203,7 +204,7 @@ class Walk {
     return is_whole;
   }
 
-  // Copies coded data up to the first byte that cannot be, without the zero after each 0xff.
+  // Copies entropy-coded data up to the next marker, without the stuffed zero after each 0xff.
   size_t Unstuff(size_t at, size_t end) {
     if (bits_.size() < end - at + kSlack) bits_.resize(end - at + kSlack);
     size_t size = 0;
@@ -219,7 +220,7 @@ class Walk {
     return size;
   }
 
-  // The bytes that these units take; more than `size` if they are not all there.
+  // The bytes that these MCUs take, or more than `size` if they are incomplete.
   size_t WalkUnits(size_t units, size_t size) const {
     const uint8_t* next = bits_.data();
     uint64_t bits = Load(next);
@@ -253,7 +254,7 @@ class Walk {
 
   const std::vector<uint8_t>& jpeg_;
   std::vector<uint8_t> stripped_;
-  // Where the part that has yet to go to tidy_ starts.
+  // The start of the input that has not been copied to stripped_ yet.
   size_t kept_ = 0;
   bool is_broken_ = false;
   size_t width_ = 0;

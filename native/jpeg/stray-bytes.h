@@ -6,10 +6,10 @@
 namespace videobuf::jpeg {
 
 // The JPEG without the bytes that a decoder would step over with a warning: those between segments
-// and, in a baseline scan, those before a marker. Gives nothing if there are none.
+// and, in a baseline scan, those before a marker. Returns nothing if there are none.
 std::vector<uint8_t> WithoutStrayBytes(const std::vector<uint8_t>& jpeg);
 
-// Whether that same walk finds that the blocks of a baseline scan are not all there.
+// Whether a baseline scan's Huffman codes end before all its blocks are complete.
 bool HasBrokenScan(const std::vector<uint8_t>& jpeg);
 
 }  // namespace videobuf::jpeg

@@ -147,8 +147,9 @@ std::string Decode(const std::vector<uint8_t>& jpeg, const Planes& planes, uint8
   const Library& library = *loaded.load();
   const Codec codec(library.init_decompress());
   PlaneArguments to(planes, memory);
-  // A failure may be a mere warning, or come after the last row, and the library's own word on
-  // which is not reliable. What counts is whether it wrote that row, so the row's end is marked.
+  // The library also fails for a mere warning, or after the last row, and does not say reliably
+  // which. So the end of the last row is marked, and the decode succeeded if the mark is
+  // overwritten.
   constexpr std::string_view kMark = "\x93not decoded yet\x1c";
   const size_t marked = std::min(kMark.size(), planes.sizes.back().samples);
   uint8_t* mark = memory + planes.bytes - marked;

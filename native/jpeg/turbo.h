@@ -8,7 +8,7 @@
 
 namespace videobuf::jpeg {
 
-// Gives why it did not load, or nothing. The first library that loads stays for good.
+// Returns an error message, or an empty string. The first library that loads is never unloaded.
 std::string Load(const std::string& file);
 bool IsLoaded();
 
@@ -18,9 +18,10 @@ enum class Layout : uint8_t { kRgb, kRgba, kBgra, kGrey, k444, k422, k420 };
 struct Header {
   size_t width;
   size_t height;
-  // What the decoder gives with the least work. kRgb stands for all that has no planes of its own.
+  // The layout that is cheapest to decode to. It is kRgb for any JPEG that has no matching planar
+  // layout.
   Layout layout;
-  // Whether it has four inks, which this library does not make RGB of.
+  // Whether it is CMYK or YCCK, which this library cannot convert to RGB.
   bool inks;
 };
 
@@ -37,7 +38,7 @@ struct Planes {
   uint8_t* At(uint8_t* memory, size_t plane) const;
 };
 
-// Each of these gives the library's complaint, or nothing. Any thread may call them.
+// Each of these returns the library's error message, or an empty string. Any thread may call them.
 std::string ReadHeader(const uint8_t* data, size_t size, Header& header);
 // The planes have the header's size, or a half, a quarter or an eighth of it, rounded up.
 std::string Decode(const std::vector<uint8_t>& jpeg, const Planes& planes, uint8_t* memory);

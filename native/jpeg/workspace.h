@@ -6,8 +6,8 @@
 
 namespace videobuf::jpeg {
 
-// The process keeps the last one that was given up for the next picture. The allocator would give
-// each thread of the pool memory of its own, in small pages, and none of it would be in the cache.
+// The most recently freed workspace is kept for the next picture. Otherwise malloc would give each
+// pool thread its own memory, in small pages and never in the cache.
 class Workspace {
  public:
   explicit Workspace(size_t size);

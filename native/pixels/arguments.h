@@ -1,4 +1,5 @@
-// Reads the descriptions in lib/native/pixels.ts. Whatever passes stays within its memory.
+// Reads and validates the structures of lib/native/pixels.ts. A job that is accepted cannot access
+// memory out of bounds.
 #pragma once
 
 #include <napi.h>

@@ -1,4 +1,4 @@
-// The row loops for AVX2. Only these functions use it, so the addon loads on any x86 processor.
+// The row loops for AVX2. Only these functions use it, so the addon loads on any x86 CPU.
 //
 // Shuffles work within each half of a register, and crossing halves is dear. So pixels are put in
 // the half where the target needs them as they are loaded: for 32-bit RGB in turns of four, and
@@ -18,8 +18,8 @@ namespace {
 
 using Indices = std::array<uint8_t, 16>;
 
-// Sixteen pixels of 24-bit RGB fill three half registers. As 3 and 16 have no common factor, no two
-// samples of a channel have the same place in theirs, and one shuffle puts them all there.
+// Sixteen pixels of 24-bit RGB fill three half registers. As 3 and 16 are coprime, each sample of a
+// channel has a different position within its half register, so one shuffle can place them all.
 constexpr Indices PlacesOfChannel(size_t channel) {
   Indices indices{};
   for (size_t pixel = 0; pixel < indices.size(); pixel++)
@@ -116,7 +116,7 @@ struct Avx2 {
     return Arrange<kTo>(Load(from));
   }
 
-  // Gives the first or the second eight pixels of each half.
+  // Returns the first or the second eight pixels of each half.
   template <Packing kTo>
   PIXELS_INLINE static Bytes LoadPacked(const uint8_t* block, size_t part) {
     if constexpr (!TakesTurns(kTo)) return LoadHalves(block + 16 * part, 32);

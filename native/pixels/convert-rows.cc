@@ -1,4 +1,5 @@
-// Walks a picture's rows, and keeps ragged edges away from the row loops.
+// Runs a row loop over a picture. Row loops take only whole blocks, so partial ones are handled
+// here.
 #include "pixels/convert-rows.h"
 
 #include <algorithm>

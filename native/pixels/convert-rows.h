@@ -1,4 +1,5 @@
-// A conversion, free of JavaScript values. lib/native/pixels.ts says what each field means.
+// The arguments of the row loops, free of JavaScript values. lib/native/pixels.ts says what each
+// field means.
 #pragma once
 
 #include <array>

@@ -39,7 +39,8 @@ struct Range {
   uint32_t high;
 };
 
-// The white of a mosaic's samples: four times a byte's, which leaves its sums within 16 bits.
+// The white level of Bayer samples. It is four times 255, which keeps the demosaicing sums within
+// 16 bits.
 constexpr uint32_t kMosaicWhite = 1020;
 
 // Five rows of a mosaic, each with two more samples on either side.
@@ -71,7 +72,7 @@ struct Kernels {
   void (*to_floats)(const Normalisation& by, const uint8_t* from, uint8_t* to, size_t count);
 };
 
-// Each gives null where the processor lacks its instructions.
+// Each returns null where the CPU lacks its instructions.
 const Kernels* ScalarKernels();
 const Kernels* Avx2Kernels();
 const Kernels* NeonKernels();

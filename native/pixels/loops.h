@@ -209,8 +209,8 @@ class Loops {
     }
   }
 
-  // The processor does not foresee the jump from two rows to the next two. Asking for memory beyond
-  // the picture does no harm.
+  // Prefetches the next two rows, since the CPU does not predict that jump. Prefetching beyond the
+  // picture is harmless.
   PIXELS_INLINE static void FetchNextPair(const Rows& rows, size_t offset) {
     if constexpr (Set::kPixels == kBlock) {
       const auto lower = reinterpret_cast<uintptr_t>(rows.lower[0]);
@@ -239,8 +239,7 @@ class Loops {
     }
   }
 
-  // The way from load to store is long, so each block is loaded a turn early. Otherwise the
-  // processor waits for it.
+  // Each block is loaded one iteration early, to hide the latency from load to store.
   template <Packing kFrom, Packing kTo>
   PIXELS_INLINE static void YuvRowToRgb(const Coefficients& coefficients,
                                         const typename Set::Shuffle& shuffle, const Rows& from,

@@ -1,4 +1,4 @@
-// The row loops for 64-bit ARM, where every processor has NEON.
+// The row loops for 64-bit ARM, where every CPU has NEON.
 #include "pixels/kernels.h"
 
 #if defined(__AARCH64EL__)

@@ -1,6 +1,5 @@
-// A conversion with all that may go with it: unpacking, geometry, bars and floats. It is free of
-// JavaScript values, so any thread may carry it out. lib/native/pixels.ts says what each field
-// means.
+// One whole conversion: unpacking, geometry, letterbox bars and normalisation. It is free of
+// JavaScript values, so any thread may run it. lib/native/pixels.ts says what each field means.
 #pragma once
 
 #include <vector>

@@ -33,7 +33,7 @@ Resampler::Resampler(const Kernels& kernels, const PlaneFilter& plane_filter, co
     most = std::max(most, columns.starts.size());
   }
   rows_ = Scratch(kLanes * PaddedStride(end_ - begin_));
-  // It has a place for each byte of a row from the first, and those before begin_ go unused.
+  // Indexed by a byte's offset in the row, so the entries before begin_ are unused.
   lanes_ = Scratch(kLanes * (end_ + kLanes + kMaxStep));
   if (!transposed) weighed_ = Scratch(kLanes * WholeLanes(most));
 }

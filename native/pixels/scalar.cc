@@ -1,4 +1,4 @@
-// The row loops for any processor, one pair of pixels at a time.
+// The row loops for any CPU, one pair of pixels at a time.
 #include <algorithm>
 
 #define PIXELS_TARGET

@@ -103,8 +103,8 @@ class Scaling {
     typename Set::Bytes rows[Set::kSquare];
   };
 
-  // Zipping the upper half of a square with the lower turns the bits of each byte's place by one.
-  // When they have gone half way round, row and column have changed places.
+  // Interleaving the upper half of a square with the lower rotates the bits of each byte's index by
+  // one. After rotating by half of the bits, row and column are swapped.
   template <size_t kTurns>
   PIXELS_INLINE static Square Zip(const Square& square) {
     if constexpr (kTurns == 1) {

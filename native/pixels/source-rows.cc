@@ -9,7 +9,8 @@ constexpr size_t kNone = SIZE_MAX;
 // Two samples before a row, and room after it for two more or for the rest of a MIPI group.
 constexpr size_t kMargins = 6;
 
-// Reflects a place that is up to two beyond an edge, which keeps its colour. It is given plus two.
+// Mirrors a position up to two samples outside the picture to one inside, of the same Bayer colour.
+// `shifted` is the position plus two.
 size_t Reflect(size_t shifted, size_t count) {
   if (count == 1) return 0;
   const size_t period = 2 * (count - 1);

@@ -48,7 +48,7 @@ Range MeasureRange(const Kernels& kernels, const Unpack& unpack, const SourcePla
 
 class SourceRows {
  public:
-  // Any `kept` rows that follow each other are valid together.
+  // Up to `kept` consecutive rows stay valid at the same time.
   SourceRows(const Kernels& kernels, const Unpack& unpack, const SourcePlane& plane, size_t kept);
 
   const uint8_t* Get(size_t y);

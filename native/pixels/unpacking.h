@@ -102,7 +102,7 @@ class Unpacking {
     for (size_t x = 0; x < count; x++) to[2 * count + x] = ((from[x] & 31) * 527 + 23) >> 6;
   }
 
-  // No processor fuses a subtraction with a division, so all give the same bits.
+  // No CPU fuses a subtraction with a division, so all give the same bits.
   PIXELS_TARGET static void ToFloats(const Normalisation& by, const uint8_t* __restrict from,
                                      uint8_t* __restrict to, size_t count) {
     const auto convert = [&](size_t start, size_t at) {

@@ -17,7 +17,8 @@ namespace {
 // A poll error that DQBUF does not confirm would otherwise be seen in a tight loop.
 constexpr int kBackOffMs = 20;
 
-// Whether later buffers may have finished behind this one, as they do while the queue is locked.
+// Whether this buffer finished long enough ago that later ones may be done too, as happens while
+// the queue is locked.
 bool HasWaited(const v4l2_buffer& buffer) {
   constexpr int64_t kMicroseconds = 50000;
   timespec now{};
@@ -193,14 +194,14 @@ bool DeviceThread::Dequeue(Lock& lock, bool all) {
   return !dequeued_.empty();
 }
 
-// Sleeps until the device has one of the events, or `Wake`. Gives the device's poll bits.
+// Sleeps until the device has one of the events, or `Wake`. Returns the device's poll bits.
 uint32_t DeviceThread::Poll(Lock& lock, int events, int timeout_ms) {
   pollfd entries[] = {{wake_->fd(), POLLIN, 0},
                       {device_->fd(), static_cast<short>(ToPollBits(events)), 0}};
   sleeping_ = true;
   lock.unlock();
   const ssize_t result = Retry([&] { return poll(entries, events != 0 ? 2 : 1, timeout_ms); });
-  // Out of memory, or somebody has closed a descriptor that is not theirs.
+  // poll failed: memory has run out, or other code has closed our descriptor.
   if (result < 0 || (entries[0].revents & POLLNVAL) != 0) poll(nullptr, 0, kBackOffMs);
   lock.lock();
   eventfd_t count = 0;
@@ -212,7 +213,7 @@ bool DeviceThread::HasWork() const {
   return stopping_ || !stream_.submitted.empty() || settles_asked_ != settles_done_;
 }
 
-// Those that the loop wants and has not been offered, apart from the stream's.
+// The events that the event loop wants and has not been given yet, apart from buffer readiness.
 int DeviceThread::EventsToPoll() const {
   return polled_ < 0 ? 0 : wanted_ & ~polled_ & ~stream_.event;
 }

@@ -22,7 +22,7 @@ namespace videobuf {
 // thread, and watches `signal_fd` in place of the device. Only `Settle` and the destructor wait.
 class DeviceThread {
  public:
-  // Gives null if the system has no thread or descriptor to spare, and sets `error`.
+  // Returns null if the system has no thread or descriptor to spare, and sets `error`.
   static std::shared_ptr<DeviceThread> Start(std::shared_ptr<File> device, int& error);
   ~DeviceThread();
   DeviceThread(const DeviceThread&) = delete;
@@ -32,7 +32,7 @@ class DeviceThread {
   int signal_fd() const { return signal_->fd(); }
   // Sets the libuv events that are reported.
   void Want(int events);
-  // Gives those that are ready, or a negative number if polling has failed.
+  // Returns the libuv events that are ready, or a negative number if polling has failed.
   int TakeEvents();
 
   // Issues a QBUF or PREPARE_BUF later, in order.
@@ -51,7 +51,7 @@ class DeviceThread {
   SubmitError submit_error();
 
   // Waits until the thread has acted on all earlier calls and has dequeued every finished buffer.
-  // Gives how many `TakeBuffer` has.
+  // Returns how many `TakeBuffer` has.
   size_t Settle();
 
  private:
@@ -90,13 +90,13 @@ class DeviceThread {
   std::unique_ptr<File> signal_;
   std::unique_ptr<File> wake_;
   std::thread thread_;
-  // The thread's own, kept for its capacity.
+  // Used only by the thread. It is a member so that its capacity is reused.
   std::vector<BufferCall> dequeued_;
 
   // Guards all below, and is never held during a call to the driver.
   std::mutex mutex_;
   Stream stream_;
-  // Counts resets, so that a call which one overtook changes nothing.
+  // Counts resets, so that the result of an ioctl that was running during one is discarded.
   uint64_t generation_ = 0;
   int wanted_ = 0;
   // What poll has found and the loop has not taken, apart from buffers. Negative for an error.

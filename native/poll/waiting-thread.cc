@@ -21,7 +21,7 @@ int WaitingThread::Add(int fd, uint32_t events, Waiter& waiter, Ticket& ticket) 
   {
     const std::lock_guard<std::mutex> lock(mutex_);
     if (const int error = epoll_fd_ < 0 ? Start() : 0; error != 0) return error;
-    // With 32 bits the numbers do come round.
+    // On 32-bit systems the tickets can wrap around.
     do {
       ticket = ++last_ticket_;
     } while (ticket == 0 || !waits_.emplace(ticket, Wait{&waiter, 0}).second);
@@ -63,7 +63,7 @@ void WaitingThread::Run(int epoll_fd) {
   std::array<epoll_event, 16> ready{};
   for (;;) {
     const int count = epoll_wait(epoll_fd, ready.data(), ready.size(), -1);
-    // Somebody has closed a descriptor that is not theirs. Waits time out, and nothing spins.
+    // Other code has closed our epoll descriptor. Sleep, so that waits time out and nothing spins.
     if (count < 0 && errno != EINTR) pause();
     const std::lock_guard<std::mutex> lock(mutex_);
     for (int index = 0; index < count; index++) {

@@ -10,7 +10,7 @@ namespace videobuf {
 // sleeps in epoll whenever nothing is ready. Never destroyed: it is still there at exit.
 class WaitingThread {
  public:
-  // Names one wait, so that news of an earlier one is never taken for it. Never 0.
+  // Identifies one wait, so that a late event from an earlier wait is not mistaken for it. Never 0.
   using Ticket = uintptr_t;
 
   class Waiter {
@@ -30,7 +30,7 @@ class WaitingThread {
 
   static WaitingThread& Get();
 
-  // `events` are epoll's. Gives 0 or a negated errno.
+  // `events` are epoll's. Returns 0 or a negated errno.
   int Add(int fd, uint32_t events, Waiter& waiter, Ticket& ticket);
   // Once this returns, the thread has no hold on the descriptor or the waiter.
   void Remove(int fd, Ticket ticket);

@@ -16,7 +16,9 @@ export interface DeviceChange {
   readonly device: DeviceInfo;
 }
 
-/** By path, a value that differs when a node has been replaced by another of the same name. */
+/**
+ * For each node's path, an identity that changes when another node replaces it under the same name.
+ */
 function presentNodes(): Map<string, string> {
   const nodes = new Map<string, string>();
   if (process.platform !== 'linux') return nodes;
@@ -51,7 +53,7 @@ export async function* eachDevice(): AsyncGenerator<DeviceInfo> {
   const emulated = new Set<string>();
   for (const path of presentNodes().keys()) {
     const device = await inspect(path);
-    // libcamera answers for one camera at every node that it uses for it.
+    // libcamera presents the same camera at every node that the camera uses, so list it once.
     if (device?.driver === LIBCAMERA_DRIVER && emulated.has(device.bus)) {
       yield Object.freeze({ ...device, kind: 'pipeline' });
     } else if (device) {
@@ -119,7 +121,8 @@ export function watchDevices(options?: {
   watcher.on('error', (error) => inbox.end(error));
   const atStart = presentNodes();
   schedule(async () => {
-    // Opening each in turn takes a while, and one that goes before its turn has still been removed.
+    // Read sysfs for all nodes first. Opening them takes a while, and one that is unplugged
+    // meanwhile must still be reported as removed.
     const outlines = await Promise.all(
       (existing ? [] : [...atStart.keys()]).map((path) => describeFromSysfs(path).catch(ignore)),
     );

@@ -1,12 +1,12 @@
-// libcamera locks a camera's media node. The addon finds out when its V4L2 layer has opened a camera
-// that another process has, but that costs a descriptor, so the lock is looked for beforehand.
+// libcamera locks a camera's media node, and this checks the lock before an open. The addon also
+// detects a camera that another process has, but only after opening it, which leaks a descriptor.
 import { readdir } from 'node:fs/promises';
 import { addon } from '../../native/addon';
 import { hasCode, V4l2Error } from '../../util/errors';
 import { Handle } from '../file/handle';
 import { describeProcess } from '../file/system-error';
 
-/** After so many failures in a row that no lock explains, a node is given up. */
+/** A node is given up after this many failed opens in a row that no lock explains. */
 const MAX_FAILURES = 8;
 const failures = new Map<string, number>();
 

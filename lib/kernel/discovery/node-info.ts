@@ -81,7 +81,10 @@ export async function deviceNumber(path: string): Promise<{ major: number; minor
   return splitDeviceNumber(status.rdev);
 }
 
-/** Opening some other kind of device can set it off, as it does a watchdog, so that is refused. */
+/**
+ * Refuses a device that is not V4L2, because merely opening some, such as a watchdog, has side
+ * effects.
+ */
 export async function openNode(path: string): Promise<Handle> {
   const { libcameraLayer } = addon();
   const { major, minor } = await deviceNumber(path);
@@ -97,7 +100,10 @@ export async function openNode(path: string): Promise<Handle> {
   return handle;
 }
 
-/** Twins have one name under by-id, which udev gives to whichever came last. */
+/**
+ * The node's link under /dev/v4l. Identical cameras share one by-id name, which udev gives to the
+ * last one plugged in.
+ */
 async function findStablePath(node: string): Promise<string | undefined> {
   for (const folder of ['/dev/v4l/by-id', '/dev/v4l/by-path']) {
     for (const name of (await readdir(folder).catch(() => [])).sort()) {

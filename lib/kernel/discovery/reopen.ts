@@ -5,18 +5,23 @@ import { ignore, Serial } from '../../util/waiting';
 import { eachDevice, watchDevices } from './devices';
 import { identicalNodesOf, type UsbPlace, usbPlaceOf } from './usb-place';
 
-/** Devices that drop out together do so within this many microseconds. */
+/**
+ * Devices that disappear within this many microseconds of each other count as unplugged together.
+ */
 const SAME_UNPLUG_WINDOW = 2e6;
 
 const alike = (a: DeviceInfo, b: DeviceInfo): boolean =>
   (['name', 'driver', 'usbId', 'serial', 'index'] as const).every((key) => a[key] === b[key]);
 
 /**
- * Knows a device again after it was unplugged. Cameras of one model often share a serial number or
- * have none, so only the port tells such twins apart.
+ * Recognises a device after it has been replugged. Cameras of one model often share a serial number
+ * or have none, so only the USB port tells identical cameras apart.
  */
 export class Identity {
-  /** The ports that twins have been seen in, each with the time since which it has been empty. */
+  /**
+   * The ports where identical cameras have been seen, each with the time since which it has been
+   * empty.
+   */
   readonly #identicalPorts = new Map<string, number>();
   readonly #serial = new Serial();
   #watcher: FSWatcher | undefined;
@@ -32,7 +37,10 @@ export class Identity {
     return identity;
   }
 
-  /** Notes twins as they come: by the time that a hub has dropped out, they are gone as well. */
+  /**
+   * Records identical cameras as they appear. It cannot wait for an unplugging, since a hub takes
+   * them all away at once.
+   */
   async watchIdentical(): Promise<void> {
     if (!this.place) return;
     try {
@@ -40,7 +48,8 @@ export class Identity {
         if (event === 'rename' && name?.startsWith('video')) void this.#recordIdentical();
       }).on('error', ignore);
     } catch {
-      // With no watches left to the user, frames can still be read; `awaitReturn` will say so.
+      // If the user's inotify watches are used up, capture still works. `awaitReturn` reports the
+      // error.
     }
     await this.#recordIdentical();
   }
@@ -50,8 +59,9 @@ export class Identity {
   }
 
   /**
-   * Waits for the device to come back, on any node. In its own port it is taken, and in a twin's
-   * never. In any other it is taken unless a twin that left with it is still away.
+   * Waits for the device to come back, on any node. A match in its own port is accepted, and one in
+   * an identical camera's port never is. One in any other port is accepted unless an identical
+   * camera that was unplugged with it is still missing.
    */
   async awaitReturn<T extends { identity: Identity }>(
     open: (path: string) => Promise<T | undefined>,
@@ -61,7 +71,7 @@ export class Identity {
     const arrivals = watchDevices({ signal, existing: true });
     try {
       await this.#serial.run(ignore);
-      // One that is there already has not had the time to be this one, moved.
+      // A camera that is present already cannot be this one, which has had no time to be moved.
       for (const port of (await this.#present()).keys())
         if (port !== this.#port) this.#identicalPorts.set(port, Infinity);
       for await (const { type, device } of arrivals) {
@@ -109,7 +119,7 @@ export class Identity {
       const { place } = this;
       const others = place ? await identicalNodesOf(place) : [];
       if (!place || others.length + this.#identicalPorts.size === 0) return;
-      // Only what is seen beside this device is certainly another.
+      // A camera is certainly a different one only if it is present while this one is.
       const own = await usbPlaceOf(this.info.path);
       if (own?.port !== place.port || own.address !== place.address) return;
       for (const [port, since] of this.#identicalPorts)

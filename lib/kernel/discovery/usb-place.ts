@@ -5,7 +5,7 @@ import { ignore } from '../../util/waiting';
 
 const NODES = '/sys/class/video4linux';
 
-/** What tells a USB device's node from those that look the same. */
+/** What tells a USB device's node from those of identical devices. */
 export interface UsbPlace {
   /** The controller and the chain of hub ports, without the bus's number, which may change. */
   readonly port: string;
@@ -42,7 +42,7 @@ export async function usbPlaceOf(path: string): Promise<UsbPlace | undefined> {
   return status && placeIn(sysfsFolder(splitDeviceNumber(status.rdev)));
 }
 
-/** As glibc does. */
+/** Splits a device number into major and minor, as glibc does. */
 export const splitDeviceNumber = (rdev: number): { major: number; minor: number } => ({
   major: (rdev >>> 8) & 0xfff,
   minor: (rdev & 0xff) | ((rdev >>> 12) & 0xfff00),
@@ -51,7 +51,10 @@ export const splitDeviceNumber = (rdev: number): { major: number; minor: number 
 export const sysfsFolder = ({ major, minor }: { major: number; minor: number }): string =>
   `/sys/dev/char/${major}:${minor}`;
 
-/** The other nodes that look like this one: its twins', and its own device's other functions'. */
+/**
+ * The other nodes with the same by-id name: those of identical cameras, and of this device's other
+ * video functions.
+ */
 export async function identicalNodesOf(own: UsbPlace): Promise<UsbPlace[]> {
   const names = await readdir(NODES).catch(() => []);
   const places = await Promise.all(names.map((name) => placeIn(`${NODES}/${name}`)));

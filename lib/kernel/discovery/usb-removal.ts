@@ -10,7 +10,10 @@ const USB_INTERFACE = /^\d+-[\d.]+:\d+\.\d+$/;
 const CHECK_MS = 10;
 const MAX_CHECKS = 500;
 
-/** For a node of a USB device, what waits for the kernel to finish removing that device. */
+/**
+ * For a USB device's node, returns a function that waits until the kernel has finished removing the
+ * device.
+ */
 export async function removalOf(sysfsNode: string): Promise<(() => Promise<void>) | undefined> {
   const parent = await realpath(`${sysfsNode}/device`).catch(() => '');
   if (!USB_INTERFACE.test(basename(parent))) return undefined;

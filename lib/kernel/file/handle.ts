@@ -11,28 +11,33 @@ import { PRIORITY, type ReadyListener, Watch } from './watch';
 
 const { EBADF, EBUSY, EINVAL, ENOLINK, EPIPE } = constants.errno;
 
-/** The ioctls that may hold a queue's lock for long, and that another streamer makes fail. */
+/**
+ * The ioctls that may hold the queue's lock for long, and that fail while another program streams.
+ */
 const queueIoctls =
   /_(REQBUFS|CREATE_BUFS|REMOVE_BUFS|STREAMON|STREAMOFF|S_(FMT|PARM|INPUT|STD|DV_TIMINGS|SELECTION))$/;
 
-/** No list of formats, sizes or inputs is longer; a driver that ignores the index never ends one. */
+/** A bound on enumerations, since a driver that ignores the index would never end one. */
 const MAX_ENTRIES = 1024;
 
 /** An open file. Whatever can take long runs off the loop, in the order it was asked for. */
 export class Handle {
   readonly native: Native = addon();
   readonly watch: Watch;
-  /** For a node that must not be closed while the kernel is in the middle of removing it. */
+  /** Awaited before closing, for a node that must not be closed while the kernel is removing it. */
   awaitRemoval: (() => Promise<void>) | undefined;
-  /** For a node whose driver refuses to stream until something else has been set up. */
+  /** The reason to give if STREAMON fails, for a driver that needs something else set up first. */
   whyNoStart: Reason | undefined;
   readonly #descriptor: NativeDescriptor;
   readonly #serial = new Serial();
-  /** uvcvideo's queue says ENODEV before the kernel begins to remove its nodes. */
+  /**
+   * An ioctl has given ENODEV. uvcvideo's queue does that before the kernel begins to remove its
+   * nodes.
+   */
   #gone = false;
   #threaded = false;
   #threadForEvents = false;
-  /** A duplicate, whose thread waits for events. */
+  /** A duplicate of this descriptor, whose thread waits for events. */
   #eventFile: Handle | undefined;
   #closing: Promise<void> | undefined;
 
@@ -69,20 +74,26 @@ export class Handle {
     return this.#threaded;
   }
 
-  /** For a driver that may hold its queue's lock for long. Call it before the first watch. */
+  /**
+   * Moves poll, QBUF and DQBUF to a thread, for a driver that may hold its queue's lock for long.
+   * Call it before the first watch.
+   */
   useThread(): void {
     this.native.useThread(this.descriptor);
     this.#threaded = true;
   }
 
-  /** For a driver whose queue's lock is held for long only while this file does not stream. */
+  /**
+   * Moves only the wait for events to a thread, for a driver that holds its queue's lock for long
+   * only while this file is not streaming.
+   */
   useThreadForEvents(): void {
     this.#threadForEvents = true;
   }
 
   watchEvents(listener: ReadyListener | undefined): void {
     if (listener && this.#threadForEvents && !this.closed) {
-      // With no descriptor to spare, the loop watches.
+      // The descriptor could not be duplicated, so the event loop watches for events itself.
       this.#threadForEvents = false;
       const duplicate = this.native.duplicate(this.fd);
       if (typeof duplicate !== 'number') this.#eventFile = new Handle(duplicate, this.path);
@@ -102,7 +113,7 @@ export class Handle {
     return systemError(errno, { ioctl, path: this.path }, reason);
   }
 
-  /** Takes its turn, unless the handle is closed by then. */
+  /** Runs `work` after the calls before it, unless the handle is closed by then. */
   inTurn<T>(work: (descriptor: NativeDescriptor) => Promise<T>, pauseWatch = false): Promise<T> {
     return this.#serial.run(async () => {
       const { descriptor } = this;
@@ -129,7 +140,7 @@ export class Handle {
     );
   }
 
-  /** Gives the reply even of a failure, except that the device is gone. */
+  /** Returns the reply even if the ioctl fails. It throws only if the device is gone. */
   async attempt<N extends IoctlName>(
     name: N,
     argument: IoctlArgument<N> = {},

@@ -3,7 +3,9 @@ import { now } from '../../util/clock';
 
 let lead: number | undefined;
 
-/** The kernel's clock is read between two readings of ours. The closest pair tells the most. */
+/**
+ * Reads the kernel's clock between two readings of ours, several times, and uses the closest pair.
+ */
 function measure(): number {
   const native = addon();
   let [narrowest, found] = [Infinity, 0];

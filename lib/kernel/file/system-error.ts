@@ -65,7 +65,10 @@ export async function describeProcess(pid: number | string): Promise<string> {
   return `pid ${pid}, ${name.replace(/\p{Cc}/gu, '')}`;
 }
 
-/** Says who else has a device open, as far as /proc shows. `own` of this process's are not others. */
+/**
+ * Names the other processes that have a device open, from /proc. `own` descriptors of this process
+ * are ignored.
+ */
 export async function explainBusy(path: string, own: number): Promise<string> {
   const node = await realpath(path).catch(() => path);
   const others: string[] = [];

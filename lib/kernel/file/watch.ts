@@ -12,7 +12,7 @@ export type PollEvent = typeof READABLE | typeof WRITABLE | typeof PRIORITY;
 /** Also called when polling fails. The listener's own ioctl then tells why. */
 export type ReadyListener = () => void;
 
-/** An error that no ioctl confirms would wake the loop at once, over and over. */
+/** The delay after a poll error that no ioctl confirms, which would otherwise cause a busy loop. */
 const RETRY_MS = 20;
 
 /** libuv allows one watcher for a descriptor, so capture, output and events share this one. */
@@ -65,14 +65,18 @@ export class Watch {
     if (errno < 0) void Promise.resolve(errno).then(this.#wake);
   }
 
-  /** Runtimes take a thread's calls for as long as they come, and timers would never have a turn. */
+  /**
+   * Defers a wake from the waiting thread. Bun and Deno run such calls back to back, which would
+   * starve timers.
+   */
   readonly #wakeInTurn = (events: number): void => {
     this.#armed = 0;
     this.#pauses++;
     setImmediate(() =>
       setImmediate(() => {
         try {
-          // What is passed over during another pause is still ready after it.
+          // A wake can be ignored during another pause, since the device will still be ready
+          // afterwards.
           if (this.#pauses === 1) this.#wake(events);
         } finally {
           this.resume();

@@ -23,7 +23,10 @@ export function toRegion(result: NativeRegion | number, path?: string): NativeRe
 export abstract class NativeMemory extends Memory {
   readonly #native: Native = addon();
   #whole: Buffer | undefined;
-  /** An external buffer that is lent, or else one that is renewed after each loan. */
+  /**
+   * The ArrayBuffer that is lent: a new external one each time, or one that is reused through
+   * `renew.ts`.
+   */
   #loan: ArrayBufferLike | undefined;
   #spare: ArrayBufferLike | undefined;
   #renew: Renew | undefined;
@@ -64,7 +67,8 @@ export abstract class NativeMemory extends Memory {
     const loan = this.#loan;
     this.#loan = this.#spare = undefined;
     if (!loan) return;
-    // Finding the cheaper way has a cost of its own, which a stream's first frame should not pay.
+    // Only from the second loan on: detecting whether buffers can be renewed would delay the first
+    // frame.
     if (++this.#loans > 1 && loan.byteLength > 0) this.#spare = (this.#renew = renewal())?.(loan);
     if (!this.#spare && !empty(loan)) this.#native.revoke(this.access(), loan);
   }
@@ -114,7 +118,10 @@ export class RegionMemory extends NativeMemory {
     this.retire(this.#region);
   }
 
-  /** Those who still hold it keep the picture, but a mapping would keep the device open. */
+  /**
+   * Replaces the mapping with a copy, so that its holders keep the picture without keeping the
+   * device open.
+   */
   protected override orphan(): void {
     if (this.#ofDevice) addon().detachFromDevice(this.#region);
   }

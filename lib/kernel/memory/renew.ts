@@ -1,6 +1,7 @@
-// A new external buffer for each frame costs a finalizer and a second turn of the event loop.
-// Moving one buffer's memory to a new ArrayBuffer empties the old views just as well. Where the new
-// one cannot be both kept from workers and moved again, only that turn can be saved.
+// Empties a lent buffer's views cheaply. A new external buffer for each frame costs a finalizer and
+// an extra turn of the event loop, whereas transferring the memory to a new ArrayBuffer also
+// empties the old views. If the runtime cannot both keep that buffer from workers and transfer it
+// again, only the extra turn is saved.
 /* eslint-disable @typescript-eslint/no-require-imports -- loaded only by a stream that lends */
 
 /** Empties a buffer and all its views, and gives a new one on the same memory if it can. */
@@ -10,13 +11,17 @@ type Transfer = (this: ArrayBufferLike, length?: number) => ArrayBufferLike;
 
 const { transfer } = ArrayBuffer.prototype as { transfer?: Transfer };
 
-/** Emptied buffers' memory, out of users' reach. Freeing many together takes one turn for all. */
+/**
+ * The memory of emptied buffers, which users cannot reach. It is freed in batches, at one turn of
+ * the event loop for each.
+ */
 const spent: ArrayBufferLike[] = [];
 let spentBytes = 0;
 
 /**
- * V8 counts their bytes as its own. Its compilers then find the heap full the sooner, and it collects
- * the whole of it whenever they grow by 64 MiB. Below three, the turn saved is worth coming closer.
+ * Whether to free the batch. V8 counts these bytes towards its heap, and runs a full collection
+ * whenever they grow by 64 MiB. A batch of fewer than three may come closer to that, to save its
+ * turn.
  */
 const enoughSpent = (): boolean =>
   spent.length >= 16 || spentBytes >= (spent.length < 3 ? 32 : 12) << 20;
@@ -50,7 +55,7 @@ function findRenew(): Renew | undefined {
       const next = transfer.call(buffer);
       // Bun copies a buffer that its thread pool is reading, and a copy would show no later frame.
       if (buffer.byteLength > 0) return undefined;
-      // In a worker it would be out of reach when its frame is released.
+      // If it could be transferred to a worker, it could not be emptied when its frame is released.
       markAsUntransferable(next);
       return next;
     };

@@ -25,9 +25,12 @@ const WHICH_REQUEST = 0x0f010000;
 /** Bounds for a driver that never ends the list, or a menu. */
 const MAX_QUERIES = 2048;
 const MAX_MENU_ITEMS = 1024;
-/** Controls of one class lie this close together; past that many failures, the steps double. */
+/**
+ * After this many failed ids in a row, the step doubles. Controls of one class are never further
+ * apart.
+ */
 const SINGLE_STEPS = 64;
-/** A class has its heading at the start of its ids, and its controls only from here. */
+/** A control class has its heading at its first id, and its controls from `FIRST_OF_CLASS` on. */
 const [CLASS_SIZE, FIRST_OF_CLASS] = [0x10000, 0x900];
 
 function target(request: Request | 'default' | undefined): { which?: number; request_fd?: number } {
@@ -50,7 +53,8 @@ export class KernelControls implements ControlSource {
       const reply = await this.handle.attempt('VIDIOC_QUERY_EXT_CTRL', { id: (id | NEXT) >>> 0 });
       const isEnd = reply.errno === -EINVAL || reply.errno === -ENOTTY;
       if (!isEnd && (reply.errno < 0 || reply.id <= id)) {
-        // The kernel does not say which control failed, so creep on until it is behind us.
+        // The kernel does not say which control failed, so step through the ids until that one is
+        // passed.
         const beforeFirst = id - (id % CLASS_SIZE) + FIRST_OF_CLASS - 1;
         id = Math.max(beforeFirst, id + 2 ** Math.max(0, ++failures - SINGLE_STEPS));
         continue;

@@ -78,7 +78,7 @@ function build(name: EdidName): Buffer {
   return Buffer.concat([base, block([2, 3, 4 + data.length, 0xf1], data)]);
 }
 
-/** Gives the bytes; none for `null`. A source ignores an EDID that is damaged, and says nothing. */
+/** Returns the bytes; none for `null`. A source ignores an EDID that is damaged, and says nothing. */
 export const checkEdid: Check<Uint8Array> = (value, name) => {
   const expected = "'1080p', '1080p30', an EDID's bytes or null";
   if (value === null) return Buffer.alloc(0);

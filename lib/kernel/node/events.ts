@@ -22,7 +22,7 @@ const typeCodes: Readonly<Record<DeviceEventType, number>> = {
   readers: 0x10e00001,
 };
 
-/** The first event tells how things stand. */
+/** `V4L2_EVENT_SUB_FL_SEND_INITIAL`: the first event reports the present state. */
 const SEND_INITIAL = 1;
 /** Changes made through this same descriptor are reported too. */
 const ALLOW_FEEDBACK = 2;
@@ -33,7 +33,7 @@ interface Subscription {
   readonly id: number;
   readonly control: ControlDescription | undefined;
   readonly listeners: Set<EventListener>;
-  /** The count of readers is a state: each listener hears it at once, and then only its changes. */
+  /** The last count of readers. A new listener gets it at once, and after that only changes. */
   state?: DeviceEvent & { type: 'readers' };
 }
 
@@ -129,7 +129,7 @@ export class KernelEvents implements EventSource {
       const flags = control ? ALLOW_FEEDBACK : type === 'readers' ? SEND_INITIAL : 0;
       const argument = { type: typeCodes[type], id, flags };
       const { errno } = await this.handle.attempt('VIDIOC_SUBSCRIBE_EVENT', argument);
-      // The listeners have been told of the end already, and this one would never be.
+      // The handle closed meanwhile. Existing listeners have had `end`, and this one never would.
       if (this.handle.closed)
         throw new V4l2Error('EBADF', 'the device is closed', { path: this.handle.path });
       if (errno === 0) this.#subscriptions.set(key, { type, id, control, listeners: new Set() });

@@ -18,7 +18,7 @@ export function toRate({ numerator, denominator }: Fraction): number | undefined
   return numerator > 0 && denominator > 0 ? denominator / numerator : undefined;
 }
 
-/** 29.97 and its kin stand for fractions of 1001. */
+/** The frame interval for a rate. 29.97 and similar NTSC rates become fractions of 1001. */
 export function toInterval(fps: number): Fraction {
   if (Number.isInteger(fps)) return { numerator: 1, denominator: fps };
   const ntsc = Math.round(fps * 1.001);
@@ -90,7 +90,7 @@ export class KernelFormats {
       this.handle.ioctl('VIDIOC_G_FMT', { type }),
       this.handle.attempt('VIDIOC_G_PARM', { type }),
     ]);
-    // Only pictures have all of these.
+    // Formats that are not pictures, such as VBI and metadata, lack some of these fields.
     const { pixelformat = 0, width = 0, height = 0, field = 1 } = raw as Partial<typeof raw>;
     return {
       fourcc: pixelformat === 0 ? '' : codeToFourcc(pixelformat),

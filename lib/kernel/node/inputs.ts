@@ -81,7 +81,10 @@ function pick<T extends { name: string }>(choices: T[], wanted: unknown, name: s
   );
 }
 
-/** What a capture card listens to. Changing any of it changes the format, and needs a stopped stream. */
+/**
+ * A capture card's inputs, standards and timings. Changing any of them changes the format, and
+ * needs a stopped stream.
+ */
 export class Inputs {
   readonly #handle: Handle;
 
@@ -183,7 +186,10 @@ export class Inputs {
     await this.#edid('VIDIOC_S_EDID', checkEdid(edid, 'edid'));
   }
 
-  /** @internal Whether the input says that it has no signal. A subdevice has only timings to say it. */
+  /**
+   * @internal Whether the input reports no signal. A subdevice has no input status, so its timings
+   * are queried.
+   */
   async lacksSignal(): Promise<boolean> {
     const inputs = await this.list();
     if (inputs.length > 0) return inputs.some((input) => input.signal === false);
@@ -191,7 +197,10 @@ export class Inputs {
     return errno < 0 && NO_SIGNAL.includes(codeOf(errno));
   }
 
-  /** @internal Why there is no signal, if the cause is on this side. */
+  /**
+   * @internal Why there is no signal, if the cause is on the receiving side, such as a missing
+   * EDID.
+   */
   async explainNoSignal(): Promise<Reason | undefined> {
     const { blocks } = await this.#edid('VIDIOC_G_EDID', Buffer.alloc(0)).catch(() => ({
       blocks: 1,
@@ -201,7 +210,10 @@ export class Inputs {
       `the input has no signal, and no EDID, which an HDMI source waits for; ${terms.writeEdid(this.#handle.path)}`;
   }
 
-  /** @internal A receiver never changes its timings by itself. Gives false without a signal. */
+  /**
+   * @internal Sets the detected timings, which a receiver never does by itself. Returns false if
+   * there is no signal.
+   */
   async follow(): Promise<boolean> {
     let detected: Timings;
     try {
@@ -239,7 +251,10 @@ export class Inputs {
     throw this.#handle.error(reply.errno, name, reasons[codeOf(reply.errno)]);
   }
 
-  /** The answer is a set of standards: the narrowest that covers it, or else one within it. */
+  /**
+   * The ioctl returns a set of standards. Picks the narrowest listed standard that covers the set,
+   * or else one within it.
+   */
   async #standardFrom(name: 'VIDIOC_G_STD' | 'VIDIOC_QUERYSTD'): Promise<Standard | undefined> {
     const { value } = await this.#handle.ioctl(name);
     const near = (await this.standards()).filter(({ id }) => (id & value) !== 0n);

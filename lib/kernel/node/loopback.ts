@@ -15,8 +15,9 @@ export async function hasProducer(handle: Handle): Promise<boolean> {
 }
 
 /**
- * From 0.14, S_FMT and REQBUFS claim the capture or output side for one descriptor, until it asks
- * for no buffers. Only those versions know that a descriptor has none, so ask while it has none.
+ * Whether this is 0.14 or later, where S_FMT and REQBUFS claim the capture or output side for one
+ * descriptor until REQBUFS(0). Only those versions fail QUERYBUF on a descriptor with no buffers,
+ * so call this while it has none.
  */
 export function claimsSides(handle: Handle, type: number): boolean {
   try {
@@ -34,7 +35,10 @@ export async function hidesOutput(handle: Handle): Promise<boolean> {
   return claimsSides(handle, type) && (await handle.attempt('VIDIOC_G_FMT', { type })).errno === 0;
 }
 
-/** Only where sides are claimed: in other versions this resets the ring under all its users. */
+/**
+ * Releases the descriptor's claim. Call it only if `claimsSides`: in older versions it resets the
+ * ring for every user.
+ */
 export async function releaseSide(handle: Handle, type: number): Promise<void> {
   await handle.batch('VIDIOC_REQBUFS', [{ type, memory: memoryCodes.mmap, count: 0 }]);
 }

@@ -115,7 +115,7 @@ export async function setLink(media: Handle, link: Omit<MediaLink, 'immutable'>)
   const found = links.find((each) => each.source_id === from && each.sink_id === to);
   const [name, which] = ['MEDIA_IOC_SETUP_LINK', `from ${show(source)} to ${show(sink)}`] as const;
   if (!found) throw media.error(-EINVAL, name, `there is no link ${which}`);
-  // The kernel wants its other flags back as they are.
+  // The kernel requires the link's other flags to be passed back unchanged.
   const flags = (found.flags & ~LINK_ENABLED) | (enabled ? LINK_ENABLED : 0);
   if (flags === found.flags) return;
   if (flags & LINK_IMMUTABLE) throw media.error(-EINVAL, name, `the link ${which} is immutable`);

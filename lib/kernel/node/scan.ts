@@ -20,7 +20,10 @@ function stretched([wide, high]: Aspect, taken: Size, filled: Size): Aspect {
   return [width / common, height / common];
 }
 
-/** Cheap grabbers state no aspect. BT.601's widths have its pixels, and others are meant to be square. */
+/**
+ * The pixel aspect for a grabber that states none: BT.601's at BT.601's widths, and otherwise
+ * square.
+ */
 function televisionAspect(picture: Size, is525: boolean): Aspect {
   const width = [720, 704].find((whole) => whole % picture.width === 0);
   if (!width) return PLAIN_SCAN.pixelAspect;

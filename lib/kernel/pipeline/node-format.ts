@@ -24,13 +24,16 @@ export async function setNodeFormat(
   await handle.ioctl('VIDIOC_S_FMT', { ...fed, type, pixelformat, planes });
 }
 
-/** Brings a node into line with its pad, unless it is. Gives false if it cannot store the code. */
+/**
+ * Sets a node's format to match the pad that feeds it, if they differ. Returns false if the node
+ * cannot store the pad's bus code.
+ */
 export async function followPad(node: VideoEnd, fed: RawPadFormat): Promise<boolean> {
   const present = await node.handle.ioctl('VIDIOC_G_FMT', { type: node.type });
   const possible = await pixelFormatsFor(node, fed.code);
   const pixelformat = possible.includes(present.pixelformat) ? present.pixelformat : possible[0];
   if (pixelformat === undefined) return false;
-  // Zero stands for whatever is usual, and agrees with anything.
+  // Zero means "default", and matches any value.
   const agrees = (['width', 'height', 'field', 'colorspace', 'quantization'] as const).every(
     (key) => fed[key] === present[key] || fed[key] === 0 || present[key] === 0,
   );

@@ -18,7 +18,10 @@ export async function findOffers(opened: OpenGraph, route: Route, node: VideoEnd
   const branches = branchesOf(opened.graph, route).filter(
     ({ immutable, sink }) => immutable && isSubdevice(entityOf(opened.graph, sink.entity)),
   );
-  /** The kernel checks the links that branch off too, and these cannot be disabled. */
+  /**
+   * The kernel also validates the links that branch off the route, and immutable ones cannot be
+   * disabled.
+   */
   const suitsBranches = async (from: Route[0]['source'], code: number): Promise<boolean> => {
     for (const branch of branches) {
       if (branch.source.entity !== from.entity || branch.source.pad !== from.pad) continue;
@@ -27,7 +30,7 @@ export async function findOffers(opened: OpenGraph, route: Route, node: VideoEnd
     return true;
   };
 
-  /** By the code on the link that has been reached, one way to get it there. */
+  /** For each bus code possible on the current link, the codes on earlier links that lead to it. */
   let ways = new Map<number, number[]>();
   for (const code of await codesOf(source))
     if (await suitsBranches(route[0].source, code)) ways.set(code, [code]);

@@ -37,7 +37,10 @@ export class Pipeline {
     return (this.#offers ??= await findOffers(this.opened, this.route, this.node));
   }
 
-  /** Changes only what is out of line, so a crop or a scale that was set on a pad stays. */
+  /**
+   * Changes only the links and formats that do not match, so that a crop or scale set on a pad is
+   * kept.
+   */
   async prepare(): Promise<void> {
     await this.#connect();
     // A sensor's codes change when it is flipped.
@@ -86,7 +89,10 @@ export class Pipeline {
     });
   }
 
-  /** Branches go too, and what they fed: some receivers wait until every node that is linked streams. */
+  /**
+   * Enables the route, and disables its branches and the links that they fed. Some receivers wait
+   * until every linked node streams.
+   */
   async #connect(): Promise<void> {
     const { opened, route } = this;
     const graph = (opened.graph = await readGraph(opened.media));
@@ -106,7 +112,7 @@ export class Pipeline {
     if (changeable.length > 0) opened.graph = await readGraph(opened.media);
   }
 
-  /** Disables those that no other stream is using. */
+  /** Disables these links, except any that another stream is using. */
   async #drop(links: readonly MediaLink[]): Promise<void> {
     for (const link of links) {
       await this.#change([link], false).catch((error: unknown) => {
@@ -126,8 +132,8 @@ export class Pipeline {
   }
 
   /**
-   * The kernel checks every link that the source reaches, also one that runs beside the route, as
-   * that of a sensor's embedded data does. Gives whether all took their format.
+   * Propagates formats along the links that branch off the route, such as a sensor's embedded data,
+   * since the kernel validates those too. Returns whether all accepted their format.
    */
   async #feedBranches(): Promise<boolean> {
     const { graph } = this.opened;

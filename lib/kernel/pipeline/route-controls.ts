@@ -14,7 +14,10 @@ export interface RouteMember {
   readonly events: KernelEvents;
 }
 
-/** The controls and events of all that is on a route. Where two have the same, the earlier's count. */
+/**
+ * The controls and events of every entity on a route. If two have the same one, the earlier
+ * entity's is used.
+ */
 export class RouteControls implements ControlSource, EventSource {
   readonly #owners = new Map<number, RouteMember>();
 

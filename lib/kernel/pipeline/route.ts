@@ -7,7 +7,10 @@ export type Route = readonly [MediaLink, ...MediaLink[]];
 /** The `MEDIA_ENT_F_*` of a sensor and of analogue and digital decoders, which may have sink pads. */
 const SOURCES = [0x20001, 0x20004, 0x6001];
 const MULTIPLEXER = 0x5001;
-/** A graph of crossbars has more routes than are worth a look. Enabled links are followed first. */
+/**
+ * A bound on the search, since a graph of crossbars has very many routes. Enabled links are
+ * followed first.
+ */
 const MAX_STEPS = 4096;
 
 export const isSubdevice = (entity: MediaEntity | undefined): boolean =>
@@ -49,7 +52,7 @@ export function findRoutes(graph: MediaGraph, node: number): Route[] {
   return routes.sort((a, b) => disabled(a) - disabled(b) || a.length - b.length);
 }
 
-/** The enabled links that feed a route's pads from elsewhere, and so must go. */
+/** The enabled links that feed a route's pads from elsewhere, and so must be disabled. */
 export function conflictingLinks(graph: MediaGraph, route: Route): MediaLink[] {
   const takesOne = (id: number): boolean => entityOf(graph, id)?.function === MULTIPLEXER;
   return graph.links.filter(

@@ -64,7 +64,10 @@ export class SubdevicePad {
     return reply.format;
   }
 
-  /** Gives what was granted. What the pad has is not set again: that would reset its crop. */
+  /**
+   * Returns the granted format. An unchanged format is not set again, since that would reset the
+   * pad's crop.
+   */
   async setFormat(format: RawPadFormat): Promise<RawPadFormat> {
     const present = await this.getFormat();
     if (samePicture(present, format)) return present;
@@ -100,7 +103,7 @@ export class SubdevicePad {
     const lines = Math.round(raster.lineRate / fps) - raster.height;
     const controls = [{ id: VBLANK, value: Math.min(Math.max(lines, 0), 0x7fffffff) }];
     const reply = await handle.attempt('VIDIOC_S_EXT_CTRLS', { controls });
-    // EACCES is a blanking that is read-only.
+    // EACCES means that the blanking control is read-only.
     if (reply.errno < 0 && codeOf(reply.errno) !== 'EACCES')
       throw this.error(reply.errno, 'VIDIOC_S_EXT_CTRLS', 'this rate');
   }

@@ -28,7 +28,7 @@ const REMOVE_BUFS = 0x100;
 async function probe(handle: Handle, type: BufferType): Promise<Partial<QueueOptions>> {
   const request = { count: 0, memory: memoryCodes.mmap, format: { type: bufferTypes[type] } };
   const reply = await handle.attempt('VIDIOC_CREATE_BUFS', request);
-  // A driver that will not say is left to refuse for itself.
+  // If the driver reports no capabilities, assume all memory types. It refuses those it lacks.
   const bits = (reply.errno === 0 && reply.capabilities) || MEMORY_TYPES;
   return {
     ioModes: memoryTypes.filter((_, position) => bits & (1 << position)),
@@ -72,7 +72,7 @@ export async function createQueue(
   if (loopback && !output) return new Queue({ ...base, ops: new LoopbackReader(handle) });
   const Driver = loopback ? LoopbackWriter : handle.threaded ? ThreadedDriver : StreamingDriver;
   const ops = new Driver(handle, type);
-  // What the user says of time and size goes to the kernel, whose rules then apply.
+  // The user's timestamps and payload sizes are passed to the kernel unchanged, for it to validate.
   const passed = { timestamps: output ? 'copy' : 'monotonic', allowZeroBytesUsed: true } as const;
   const offered = loopback ? {} : await probe(handle, type);
   return new Queue({ ...base, ...passed, ...offered, ops, allocator: ops.allocator });

@@ -17,7 +17,8 @@ export class KernelRequest extends Request {
       validate: () => void handle.ioctlSync('MEDIA_REQUEST_IOC_QUEUE'),
       reinit: () => void handle.ioctlSync('MEDIA_REQUEST_IOC_REINIT'),
       close: () => {
-        // A buffer that is bound keeps the kernel's request alive, and itself out of reach.
+        // Unbind its buffers first. A bound buffer would keep the kernel's request alive, and could
+        // not be used again.
         handle.native.ioctlSync(handle.descriptor, 'MEDIA_REQUEST_IOC_REINIT', {});
         handle.closeSync();
         signalled.notify();

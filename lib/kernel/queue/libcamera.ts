@@ -19,12 +19,18 @@ export const LIBCAMERA_DRIVER = 'libcamera';
 const RING_SIZE = 4;
 const type = bufferTypes['video-capture'];
 
-/** S_FMT and REQBUFS claim the camera for one descriptor, and would keep out the others while it idles. */
+/**
+ * Releases the claim that S_FMT and REQBUFS make on the camera, which would keep other descriptors
+ * out while this one is idle.
+ */
 export async function releaseCamera(handle: Handle): Promise<void> {
   await handle.batch('VIDIOC_REQBUFS', [{ type, memory: memoryCodes.mmap, count: 0 }]);
 }
 
-/** Frames that another descriptor took would keep this one readable for good. A read takes one. */
+/**
+ * Drains the eventfd, one count for each read. Frames that another descriptor took would otherwise
+ * keep it readable for ever.
+ */
 function clearWakes({ fd }: Handle): void {
   try {
     while (readSync(fd, Buffer.alloc(8)) > 0);
@@ -67,7 +73,8 @@ export class LibcameraReader implements DriverOps {
         this.#ring.push({ memory: new DmaBuf(descriptor), timestamp: 0 });
       }
       await handle.ioctl('VIDIOC_STREAMON', { value: type });
-      // Frames that the last stream left behind still count as ready, and move the order on.
+      // Frames left over from the last stream still count as ready, and advance the layer's buffer
+      // index.
       let next = 0;
       while (this.#slots.dequeue() === 0) next = this.#slots.index + 1;
       clearWakes(handle);
@@ -119,7 +126,8 @@ export class LibcameraReader implements DriverOps {
     const source = this.#ring[index];
     if (!source) return true;
     this.#slots.describe(buffer);
-    // Its error flag is never cleared. What tells a failed frame is that it keeps the last one's time.
+    // The layer never clears a buffer's error flag. A failed frame shows by keeping the buffer's
+    // previous timestamp.
     const failed = buffer.timestamp === source.timestamp;
     source.timestamp = buffer.timestamp;
     buffer.flags &= ~BufferFlag.ERROR;
@@ -139,7 +147,8 @@ export class LibcameraReader implements DriverOps {
     for (const { memory } of ring) memory.close();
     try {
       await handle.batch('VIDIOC_STREAMOFF', [{ value: type }]);
-      // This makes it take in the last frames' reports, which name buffers that are about to go.
+      // QUERYBUF makes the layer process its last completions, which refer to buffers that are
+      // about to be freed.
       if (ring.length > 0) this.#slots.query(0);
       await releaseCamera(handle);
     } catch (error) {

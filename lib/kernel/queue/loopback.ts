@@ -38,7 +38,7 @@ const POLLIN = 1;
 /** A program that comes and goes calls REQBUFS several times, and any may fall inside a remapping. */
 const MAX_REMAPS = 16;
 
-/** Its producer has the device open too, so the usual words for EBUSY would blame that. */
+/** Explains EBUSY. The usual message would blame the producer, which also has the device open. */
 async function explainBusyLoopback(error: unknown, { path, openCount }: Handle): Promise<unknown> {
   if (!hasCode(error, 'EBUSY')) return error;
   const reason = `this v4l2loopback takes one reader at a time, and has one; ${await explainBusy(path, openCount)}`;
@@ -58,7 +58,8 @@ export function loopbackFiles(handle: Handle, name: BufferType): StreamFiles {
     // The output side belongs to the descriptor that set the format.
     const file = output ? handle : await Handle.open(handle.path);
     try {
-      // Up to 0.13 it learns only from STREAMON whom to wake, and whose leaving frees the output.
+      // Up to 0.13, only STREAMON tells the driver which descriptor to wake, and whose close frees
+      // the output.
       if (!claimsSides(file, type)) await file.ioctl('VIDIOC_STREAMON', { value: type });
       return file;
     } catch (error) {
@@ -125,7 +126,8 @@ export class LoopbackReader implements DriverOps {
     const type = this.#type;
     const streamOn = (): Promise<unknown> => this.handle.ioctl('VIDIOC_STREAMON', { value: type });
     try {
-      // 0.13 turns a second reader away only here, and its REQBUFS would have upset the first.
+      // In 0.13 only STREAMON refuses a second reader, and it must come before REQBUFS, which would
+      // disturb the first.
       if (!this.#claims) await streamOn();
       const request = { type, memory: memoryCodes.mmap, count: WHOLE_RING };
       const { count } = await this.handle.ioctl('VIDIOC_REQBUFS', request);
@@ -160,7 +162,7 @@ export class LoopbackReader implements DriverOps {
     while (this.#ring.length < count) this.#ring.push(await this.#slots.map(this.#ring.length, 0));
   }
 
-  /** Makes room for another reader. */
+  /** Releases the capture side, so that another reader can stream. */
   async #leave(): Promise<void> {
     const { handle } = this;
     this.#unmap();

@@ -33,7 +33,7 @@ export class StreamingDriver implements DriverOps {
   readonly #readiness: PollEvent;
   /** By index, the buffers that the kernel has. A failed start leaves them there. */
   #held: (VideoBuffer | undefined)[] = [];
-  /** The kernel has something that only STREAMOFF undoes. */
+  /** The kernel has queued buffers or other state that only STREAMOFF clears. */
   protected dirty = false;
   /** Set from STREAMON until the stream stops, fails or has given its last buffer. */
   #running: Queue | undefined;
@@ -66,7 +66,8 @@ export class StreamingDriver implements DriverOps {
   };
 
   async queueSetup(request: SetupRequest): Promise<SetupResult> {
-    // The kernel has made its buffers already, and will not go without those we could not map.
+    // The kernel has already allocated its buffers, so the count cannot drop to those that we could
+    // map.
     if (request.confirming) return { sizes: [], count: request.count + 1 };
     const { handle, type } = this;
     const allocation = {
@@ -98,7 +99,7 @@ export class StreamingDriver implements DriverOps {
   bufferRequestComplete(): void {}
 
   bufferQueue(buffer: VideoBuffer, queue: Queue): void {
-    // A buffer of a request went to the kernel with it.
+    // A buffer in a request reached the kernel when the request was queued.
     if (this.#held[buffer.index] !== buffer && !buffer.request) this.#submit(QBUF, buffer);
     this.#held[buffer.index] = buffer;
     if (!this.#watching && this.#running === queue) this.#watch(true);
@@ -197,11 +198,12 @@ export class StreamingDriver implements DriverOps {
     this.dirty = true;
     if (buffer.memoryType !== 'userptr') return;
     this.#pins.add(buffer);
-    // The kernel sees a request's memory when the request is queued, and a thread's in its turn.
+    // The kernel has not seen the memory yet if the buffer is in a request, or is waiting for the
+    // device's thread.
     if (requestFd === undefined && !this.handle.threaded) this.#pins.settle(buffer);
   }
 
-  /** Only while the kernel has a buffer: with none, poll reports an error. */
+  /** Watches only while the kernel has a buffer, because with none poll reports an error. */
   #watch(on: boolean): void {
     this.#watching = on;
     this.handle.watch.set(this.#readiness, on ? this.#wake : undefined);

@@ -9,7 +9,7 @@ import type { Memory } from '../../vb2/memory';
 export class UserPins {
   readonly #pins = new Map<number, Set<Memory>>();
 
-  /** The kernel has been told of the buffer's memory. */
+  /** Call when the buffer's memory is passed to the kernel. */
   add({ index, planes }: VideoBuffer): void {
     let pins = this.#pins.get(index);
     if (!pins) this.#pins.set(index, (pins = new Set()));
@@ -20,7 +20,9 @@ export class UserPins {
     }
   }
 
-  /** The kernel has taken the buffer's memory, and so let go of any other. */
+  /**
+   * Call once the kernel has accepted the buffer's memory, and so has unpinned any earlier memory.
+   */
   settle({ index, planes }: VideoBuffer): void {
     const pins = this.#pins.get(index);
     if (!pins || (pins.size === 1 && planes.length === 1)) return;

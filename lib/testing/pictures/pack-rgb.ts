@@ -34,7 +34,7 @@ export function packRgb(rgb: Uint8Array, fourcc: string, width: number, height: 
     const at = 3 * (y * width + Math.min(x, width - 1));
     return [rgb[at] ?? 0, rgb[at + 1] ?? 0, rgb[at + 2] ?? 0];
   };
-  // In limited range, deeper samples only add bits below those of a byte.
+  // In limited range, a deeper sample is the 8-bit value with more bits below it.
   const gain = samples.packing === 'semiPlanar' ? Math.round(high / 256) : high / 255;
   const sampleAt = (channel: string, x: number, y: number): number => {
     const colour = colourAt(x, y);

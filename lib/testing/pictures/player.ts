@@ -5,7 +5,7 @@ import { Condition, ignore, within } from '../../util/waiting';
 import type { VideoFile } from '../../ffmpeg/video-file';
 import { payloadsOf } from './payloads';
 
-/** As many as a camera's usual buffers, which may all fall due at once. */
+/** The usual number of a camera's buffers, since all may need a frame at once. */
 const READ_AHEAD = 4;
 
 /** Keeps a source's next frames ready for one stream of a camera, whose clock cannot wait for them. */
@@ -61,7 +61,7 @@ export class Player {
     this.#done = true;
     this.#stop.abort();
     this.#changed.notify();
-    // That wait keeps the process alive, which FFmpeg does not.
+    // `within` keeps the process alive during the wait. The FFmpeg child does not.
     await within(Infinity, this.#payloads.return().catch(ignore));
   }
 

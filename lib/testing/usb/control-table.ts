@@ -31,7 +31,7 @@ interface ControlRange {
 
 /** How a control differs from the usual one of its name. */
 export interface ControlTraits extends Partial<ControlRange> {
-  /** What it has when it is plugged in, if not the default. */
+  /** Its value when the camera is plugged in, if that is not the default. */
   readonly value?: number;
   readonly readOnly?: boolean;
   readonly writeOnly?: boolean;
@@ -39,9 +39,14 @@ export interface ControlTraits extends Partial<ControlRange> {
   readonly changesItself?: boolean;
   /** It always reads as this. */
   readonly reads?: number;
-  /** It goes here at each start, and reads as before unless it `changesItself`. */
+  /**
+   * It resets to this value at each stream start, but still reads as its old value unless
+   * `changesItself` is set.
+   */
   readonly parksAt?: number;
-  /** It reads as before a write until `settle()`, as a motor on its way does. */
+  /**
+   * After a write it reads as its old value until `settle()`, like a motor that is still moving.
+   */
   readonly slow?: boolean;
   /** It refuses more than this, whatever its `max`. */
   readonly takesUpTo?: number;

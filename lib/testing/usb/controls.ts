@@ -13,7 +13,7 @@ export const REQUEST = {
   GET_DEF: 0x87,
 };
 
-/** After a stall, the driver asks which of these it meant. */
+/** UVC's request error codes. After a stall, the driver reads one to learn the reason. */
 const ERROR = { NONE: 0, WRONG_STATE: 2, OUT_OF_RANGE: 4, INVALID_CONTROL: 6, INVALID_REQUEST: 7 };
 const ERROR_CODE_SELECTOR = 2;
 const [CAN_GET, CAN_SET, CHANGES_ITSELF] = [1, 2, 8];
@@ -41,7 +41,7 @@ function decode({ size, offset, isSpeed, min }: UvcControl, data: Buffer): numbe
 const lengthOf = (parts: readonly UvcControl[]): number =>
   parts.reduce((sum, { size }) => sum + size, 0);
 
-/** The controls of one video function that has just been given power. */
+/** The controls of one video function, from their state at power-on. */
 export class UvcControls {
   /** What is in force, or what a motor is on its way to. */
   readonly values: Record<string, number> = {};
@@ -74,7 +74,7 @@ export class UvcControls {
     return Array.isArray(outcome) ? Buffer.from(outcome) : undefined;
   }
 
-  /** A stream has begun. */
+  /** Call when a stream starts, to reset the controls that have `parksAt`. */
   park(): void {
     for (const { name, parksAt, changesItself } of this.controls) {
       if (parksAt === undefined) continue;
@@ -83,7 +83,7 @@ export class UvcControls {
     }
   }
 
-  /** The slow motors arrive. */
+  /** Completes the moves of the `slow` controls. */
   settle(): void {
     for (const { name, slow } of this.controls) if (slow) this.#reported[name] = this.values[name];
   }

@@ -41,7 +41,7 @@ class StreamingInterface {
     readonly model: StreamModel,
     readonly controls: UvcControls,
     private readonly run: WebcamRun,
-    /** That of the probe and commit controls, which goes by UVC's version. */
+    /** The size of the probe and commit controls, which depends on the UVC version. */
     private readonly probeBytes: number,
   ) {
     this.#default = firstMode(model, run.model);
@@ -90,7 +90,7 @@ class StreamingInterface {
   }
 }
 
-/** No answer is a stall. */
+/** Completes the transfer with these bytes, or stalls it if there are none. */
 function answer(transfer: UsbTransfer, bytes: Buffer | undefined): void {
   if (bytes) transfer.complete(bytes);
   else transfer.fail('EPIPE');
@@ -145,7 +145,7 @@ export class UvcDevice implements TransferHandler {
     for (const transfer of this.#heldWrites.keys()) this.#release(transfer);
   }
 
-  /** The cable is pulled: no write that is held takes effect. */
+  /** Call at an unplugging, so that no delayed write takes effect. */
   dropWrites(): void {
     for (const transfer of this.#heldWrites.keys()) this.#forget(transfer);
   }

@@ -13,7 +13,7 @@ import {
 } from './control-table';
 import { ENCODINGS, type UvcFormat, type UvcSize } from './modes';
 
-/** What fits a descriptor. */
+/** The most formats, sizes and rates that fit in the descriptors. */
 export const [MAX_FORMATS, MAX_SIZES, MAX_RATES] = [32, 255, 56];
 
 /** UVC has no ranges of sizes, so these stand for one, as far as they are in it. */
@@ -70,7 +70,7 @@ function traitsOf(name: string, control: ProfileControl): ControlTraits {
 export interface UvcParts {
   readonly formats: UvcFormat[];
   readonly controls: Record<string, ControlTraits>;
-  /** The fourccs and the names of controls that UVC has no way to say. */
+  /** The fourccs and control names of the profile that UVC cannot express. */
   readonly leftOut: string[];
 }
 

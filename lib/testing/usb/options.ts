@@ -1,4 +1,4 @@
-// What a test may say that the camera is.
+// The options that describe a simulated USB webcam.
 import { checkRate, checkSide } from '../../format/modes';
 import type { Frame } from '../../frame/frame';
 import { type CameraProfile, checkProfile, checkUsbId } from '../../profile/profile';
@@ -60,7 +60,8 @@ const source: Check<WebcamSource> = (value, name) => {
   throw typeError(name, "'pattern', { file }, or an array of Frames or Buffers", value);
 };
 
-// The rest is for the project's own suites too, whose cameras are odder than a profile can say.
+// The options below are also internal. The project's suites use them for quirks that a profile
+// cannot express.
 
 const SIDES = { width: checkSide, height: checkSide };
 const size = shaped(

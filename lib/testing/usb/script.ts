@@ -1,4 +1,4 @@
-// What a test may tell the camera to do wrong.
+// The faults that a test can script for the camera.
 import { checkFormat } from '../../format/fourcc';
 import { checkRate } from '../../format/modes';
 import { standardName } from '../../profile/standard-controls';
@@ -64,7 +64,10 @@ export interface WebcamScript extends FrameFaults {
 
 export type FrameFault = keyof FrameFaults;
 
-/** Whether each is for JPEGs, or for all other frames, if it is not for both. */
+/**
+ * For each fault that does not apply to all frames: true if it is only for JPEGs, false if it is
+ * only for the rest.
+ */
 const FOR_JPEG: Readonly<Record<FrameFault, boolean | undefined>> = {
   ...{ noHuffmanTables: true, cutOff: true, padding: true, secondEndMarker: true, thumbnail: true },
   ...{ short: false, errorBit: undefined, empty: undefined, skip: undefined },

@@ -56,7 +56,7 @@ export interface WebcamRun {
  * machine lowers the rate, and the only frames missing are those that the script leaves out.
  */
 export class SensorStream {
-  /** The latest of them. */
+  /** The most recent frames that were sent. */
   readonly sent: SentFrame[] = [];
   running = true;
   readonly #supply: FrameSupply;

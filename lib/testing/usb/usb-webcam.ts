@@ -94,7 +94,10 @@ export class UsbWebcam {
     return this.#call('state', node);
   }
 
-  /** @internal Unplugs it and makes it another camera, which is quicker than starting one. */
+  /**
+   * @internal Unplugs it and reconfigures it as another camera, which is quicker than starting a
+   * new process.
+   */
   async become(options?: UsbWebcamOptions): Promise<void> {
     const model = modelOf(options);
     await this.unplug();

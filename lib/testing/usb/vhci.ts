@@ -32,16 +32,16 @@ export interface VhciConnection {
 const CONTROLLER = '/sys/devices/platform/vhci_hcd.0';
 const HIGH_SPEED = 3;
 const FREE = 4;
-/** An emulated machine that is busy may take minutes over what takes a second. */
+/** Generous, because a busy emulated machine may take minutes over what normally takes a second. */
 const TIMEOUT_MS = 300_000;
 const POLL_MS = 20;
-/** Without `nodrop`, uvcvideo keeps damaged frames to itself. */
+/** Without `nodrop`, uvcvideo discards damaged frames. */
 const DRIVERS = { vhci_hcd: [], uvcvideo: ['nodrop=1'] };
 
 const read = (file: string): string => readFileSync(file, 'utf8').trim();
 const list = (folder: string): string[] => (existsSync(folder) ? readdirSync(folder) : []);
 
-/** sysfs tells nobody of its changes. */
+/** Polls, because sysfs sends no notification of changes. */
 async function poll<T>(what: string, look: () => T | false | undefined): Promise<T> {
   for (const deadline = now() + 1000 * TIMEOUT_MS; now() < deadline;) {
     const found = look();
@@ -51,7 +51,7 @@ async function poll<T>(what: string, look: () => T | false | undefined): Promise
   throw new V4l2Error('ETIMEDOUT', `waited in vain for ${what}; dmesg may say why`);
 }
 
-/** Only the lab's kernel is ever changed. Any other is its owner's to prepare. */
+/** Loads the drivers in the lab. On any other machine it only checks that they are loaded. */
 export async function requireDrivers(): Promise<void> {
   for (const [name, parameters] of Object.entries(DRIVERS)) {
     if (process.env.VIDEOBUF_LAB && !existsSync(`/sys/module/${name}`))

@@ -8,7 +8,7 @@ import type { SentFrame, WebcamRun } from './stream';
 import { serveUsbip } from './usbip';
 import { attach, nodesAt, type PluggedWebcam, awaitPortFree, type VhciConnection } from './vhci';
 
-/** A webcam as it is on its own side of the cable. */
+/** The simulated webcam's internal state. */
 export interface WebcamState {
   readonly plugged: boolean;
   readonly streaming: boolean;
@@ -45,7 +45,7 @@ export class WebcamCommands {
     return nodesAt(this.#lastPort, run.model.functions);
   }
 
-  /** A source that has failed leaves the camera silent, and this is the first chance to say why. */
+  /** Also reports a source that has failed, which until now has only left the camera silent. */
   async unplug(): Promise<void> {
     const [connection, run] = [this.#connection, this.#run];
     if (!connection || !run) return;
