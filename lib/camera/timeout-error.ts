@@ -45,7 +45,7 @@ export async function explainTimeout(port: Port, context: TimeoutContext): Promi
   let cause: Reason =
     'the camera has stopped sending; check its cable and power, or raise the timeout option';
   if (damaged > 0) {
-    cause = `${damaged} came, but all were damaged; damaged: 'keep' delivers them, and the stride option may mend short ones`;
+    cause = `${damaged} came, but all were damaged; damaged: 'keep' delivers them, and the stride option may fix short ones`;
   } else if (port.traits.hasProducer && (started || noSignal)) {
     cause = NO_PRODUCER;
   } else if (

@@ -3,10 +3,10 @@
 const LINK =
   'Plug it straight into the computer, with a short cable and no hub, and look at dmesg.';
 const REPAIRED =
-  "videobuf mends this in what it saves and serves; give other decoders frame.encode('jpeg').";
+  "videobuf repairs this in what it saves and serves; give other decoders frame.encode('jpeg').";
 const IDLE = 'If this machine was busy, check again when it is idle.';
 const OWN_TIME =
-  "Use frame.timestamp and frame.sequence, which videobuf mends, and not the driver's own.";
+  "Use frame.timestamp and frame.sequence, which videobuf repairs, and not the driver's own.";
 
 const REMEDIES = {
   unplugged: `It may lack power: try a powered hub. ${LINK} frames({ reconnect: true }) outlasts this.`,
@@ -48,7 +48,7 @@ const REMEDIES = {
   'memory-failed': "Leave the memory option out, which means 'mmap'.",
   'restart-failed':
     'Keep one loop running, and take snapshots beside it, so that it never restarts.',
-  'control-unanswered': 'Leave this control alone; the others work. Newer firmware may mend it.',
+  'control-unanswered': 'Leave this control alone; the others work. Newer firmware may fix it.',
   'control-refused': 'Keep to the values that it took, and catch the error of controls.set().',
   'control-ignored': 'Judge this control by the picture, and not by reading it back.',
   'slow-control':
