@@ -118,15 +118,19 @@ void DescribeCropCapability(Fields& f, v4l2_cropcap& capability) {
 void DescribeSelection(Fields& f, v4l2_selection& selection) {
   NUMBER(f, selection, type);
   NUMBER(f, selection, target);
-  f.Nested("r", [&](Fields& rectangle) {
-    NUMBER(rectangle, selection.r, left);
-    NUMBER(rectangle, selection.r, top);
-    NUMBER(rectangle, selection.r, width);
-    NUMBER(rectangle, selection.r, height);
-  });
+  DescribeRect(f, "r", selection.r);
 }
 
 }  // namespace
+
+void DescribeRect(Fields& f, const char* name, v4l2_rect& rect) {
+  f.Nested(name, [&](Fields& part) {
+    NUMBER(part, rect, left);
+    NUMBER(part, rect, top);
+    NUMBER(part, rect, width);
+    NUMBER(part, rect, height);
+  });
+}
 
 void DescribeFormat(Fields& f, v4l2_format& format) {
   NUMBER(f, format, type);

@@ -2,6 +2,7 @@
 #include <linux/v4l2-subdev.h>
 
 #include "ioctl/call.h"
+#include "ioctl/formats.h"
 
 namespace videobuf {
 namespace {
@@ -53,12 +54,7 @@ void DescribePadSelection(Fields& f, v4l2_subdev_selection& selection) {
   NUMBER(f, selection, which);
   NUMBER(f, selection, pad);
   NUMBER(f, selection, target);
-  f.Nested("r", [&](Fields& rectangle) {
-    NUMBER(rectangle, selection.r, left);
-    NUMBER(rectangle, selection.r, top);
-    NUMBER(rectangle, selection.r, width);
-    NUMBER(rectangle, selection.r, height);
-  });
+  DescribeRect(f, "r", selection.r);
 }
 
 }  // namespace
