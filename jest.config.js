@@ -12,7 +12,7 @@ module.exports = {
   testTimeout: 600_000,
   projects: [
     project('host', ['unit/**/*']),
-    project('ffmpeg', ['ffmpeg/*', 'unit/{record,video,http}/!(serve|sound-track)']),
+    project('ffmpeg', ['ffmpeg/*', 'unit/{mp4,record,video,http}/!(serve|sound-track)']),
     project('runtime', ['runtime/*', 'kernel/camera/{runtime,contract}']),
     project('live', ['live/*']),
     project('sound', ['sound/*']),
