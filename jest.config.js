@@ -12,7 +12,12 @@ module.exports = {
   testTimeout: 600_000,
   projects: [
     project('host', ['unit/**/*']),
-    project('ffmpeg', ['ffmpeg/*', 'unit/{mp4,record,video,http}/!(serve|sound-track)']),
+    project('ffmpeg', [
+      'ffmpeg/*',
+      'video/!(contract)',
+      'unit/{mp4,record,video,http}/!(serve|sound-track)',
+    ]),
+    project('video', ['video/*']),
     project('runtime', ['runtime/*', 'kernel/camera/{runtime,contract}']),
     project('live', ['live/*']),
     project('sound', ['sound/*']),

@@ -7,6 +7,7 @@ import { isInterFrame } from '../format/fourcc';
 import type { Frame } from '../frame/frame';
 import { addIndex } from '../mp4/add-index';
 import { codedError, hasCode, toError } from '../util/errors';
+import { isObject } from '../util/validate';
 import { ignore } from '../util/waiting';
 import type { EncodingPlan } from '../video/plan';
 import { muxerArguments } from './arguments';
@@ -116,7 +117,7 @@ export class FfmpegJob {
     try {
       if (!failure || (await this.#worthKeeping(failure))) await this.#keep();
       const indexes = !failure && this.setup.plan.target.container.name === 'mp4';
-      if (indexes && file?.handle) await addIndex(file.handle);
+      if (indexes && file?.handle) await addIndex(file.handle).catch(this.#withoutIndex);
     } catch (error) {
       this.#failure ??= toError(error);
     }
@@ -164,6 +165,13 @@ export class FfmpegJob {
     await this.file?.keep();
     this.playable = true;
   }
+
+  /** The file is whole and plays without one. Only a disk that fails is a reason to stop. */
+  readonly #withoutIndex = (error: unknown): void => {
+    if (isObject(error) && 'syscall' in error) throw toError(error);
+    const message = `'${this.label}' plays, but has no index: ${toError(error).message}`;
+    process.emitWarning(message, { code: 'VIDEOBUF_INDEX' });
+  };
 
   #fail(error: unknown): void {
     this.#failure ??= toError(error);

@@ -208,6 +208,13 @@ const STEPS = [
     everyday: {},
   },
   {
+    name: 'video',
+    seconds: 200,
+    inputs: { core: true, video: true, http: /failures|sharing/ },
+    project: 'video',
+    needs: ['media', 'jpeg'],
+  },
+  {
     name: 'ffmpeg-newest',
     seconds: 60,
     inputs: { core: true, video: true, http: /\/http\// },

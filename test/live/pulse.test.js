@@ -122,6 +122,18 @@ test.each(['mp4', 'mkv'])('one copied frame and its sound make an .%s', async (t
   expect([await soundOf(path), (await decode(path)).frames.length]).toEqual(['aac', 1]);
 });
 
+test.each([
+  ['mp4', 'opus'],
+  ['mkv', 'opus'],
+  ['mkv', 'aac'],
+])('an .%s has the audioCodec %s', async (type, audioCodec) => {
+  const { ffmpeg, camera } = await setUp();
+  const path = join(folder(), `clip.${type}`);
+  await record(camera, path, { audio: 'pulse', audioCodec, ffmpeg, duration: 1000 });
+  expect(await soundOf(path)).toBe(audioCodec);
+  expect(Math.abs((await loudness(path)).length - 1000)).toBeLessThan(80);
+});
+
 test('the command takes a device after --audio, and a file after it is the target', async () => {
   const { ffmpeg } = await setUp();
   const path = join(folder(), 'clip.mkv');

@@ -1,11 +1,10 @@
 // A recorded MP4 in real browsers, from a server that takes ranges.
 const { randomFillSync } = require('node:crypto');
 const { once } = require('node:events');
-const { open, readFile } = require('node:fs/promises');
+const { readFile } = require('node:fs/promises');
 const { createServer } = require('node:http');
 const { json } = require('node:stream/consumers');
 const { record } = require('videobuf');
-const { addIndex } = require('../../dist/mp4/add-index');
 const { launchBrowser } = require('../support/browser');
 const { scratchFolder } = require('../support/cameras');
 const { openInFirefox } = require('../support/firefox');
@@ -32,8 +31,6 @@ async function* frames() {
 beforeAll(async () => {
   const path = scratch('numbered.mp4');
   await record(frames(), path);
-  const file = await open(path, 'r+');
-  await addIndex(file).finally(() => file.close());
   movie = await readFile(path);
 });
 

@@ -138,6 +138,17 @@ test('a viewer that vanishes without a word loses its place, and a crash of WebR
   expect((await ask('/whep', post(offer))).status).toBe(201);
 });
 
+test('a WebRTC process that hangs is replaced, and the offer that it had is refused', async () => {
+  const { ask } = await startServer(PATIENT);
+  expect((await ask('/whep', post(offer))).status).toBe(201);
+  process.kill(children('peer-process')[0].pid, 'SIGSTOP');
+  expect(await ask('/whep', post(offer))).toMatchObject({
+    status: 503,
+    text: "WebRTC's process has ended.\n",
+  });
+  expect((await ask('/whep', post(offer))).status).toBe(201);
+});
+
 test('it binds only where the server was reached, and sends nothing to an address in the offer', async () => {
   const named = createSocket('udp4').bind(0, '127.0.0.1');
   const heard = jest.fn();

@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import type { Camera } from '../../camera/camera';
 import { isJpeg } from '../../format/fourcc';
 import type { Recording, RecordOptions } from '../../record/options';
@@ -71,7 +71,7 @@ async function run(words: string[], flags: RecordFlags, context: Context): Promi
   const { isFile, label, container } = checkTarget(target);
   const { duration, overwrite, codec, bitrate, ffmpeg, timeout, reconnect, quiet } = flags;
   const options = { duration, overwrite, codec, bitrate, ffmpeg, timeout, reconnect, signal };
-  const { audio, encoder, retry, keep } = flags;
+  const { audio, audioCodec, encoder, keyframeInterval, retry, keep } = flags;
   if (keep && !flags.segment) throw codedError('ERR_USAGE', '--keep needs --segment');
   const segment = flags.segment === undefined ? undefined : { duration: flags.segment, keep };
   const progress = quiet ? undefined : progressLine();
@@ -97,7 +97,12 @@ async function run(words: string[], flags: RecordFlags, context: Context): Promi
       codec: isJpeg(camera.format.fourcc) && encoder === undefined ? jpegCodec : codec,
       buffers: BUFFERS,
       onProgress,
-      ...{ audio, encoder, retry, segment },
+      audio,
+      audioCodec,
+      encoder,
+      keyframeInterval,
+      retry,
+      segment,
       onSegment: ({ path, frames }) => note(`Saved ${path}: ${plural(frames, 'frame')}`),
       onRetry: ({ error, delay }) => note(`${error.message}; trying again in ${delay / 1000} s`),
     });
@@ -128,6 +133,13 @@ export function addRecord(program: Command, context: Context): void {
       '-a, --audio [device]',
       "the camera's own microphone, or default, hw:1, pulse, pulse:SOURCE",
     )
+    .addOption(
+      new Option('--audio-codec <name>', 'default: opus in .webm, and aac elsewhere').choices([
+        'aac',
+        'opus',
+      ]),
+    )
+    .option('--keyframe-interval <time>', 'between key frames (default: 2s)', parseDuration)
     .option('--segment <time>', 'begin a new file this often: 10m', parseDuration)
     .option('--keep <count>', 'delete the oldest segments beyond this many', wholeNumber(1, 1e9))
     .option('--retry', 'connect again when a connection fails or breaks')

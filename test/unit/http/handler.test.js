@@ -11,6 +11,7 @@ const clock = require('../../../dist/util/clock');
 const { closeAfterEach, scratchFolder } = require('../../support/cameras');
 const { clientOf, picturesOf } = require('../../support/serving');
 const { counting, countingDevice, numbered, range } = require('../../support/sources');
+const { numberOfJpeg } = require('../../support/video-kinds');
 const { waitFor } = require('../../support/wait-for');
 
 const keep = closeAfterEach();
@@ -31,15 +32,6 @@ async function listen(listener, ...place) {
 async function smallCamera(options) {
   const device = new VirtualCamera(options ?? { width: 320, height: 180 });
   return { device, camera: await keep(openCamera({ device })) };
-}
-
-async function numberOf(jpeg) {
-  const levels = await sharp(jpeg)
-    .greyscale()
-    .resize(16, 1, { fit: 'fill', kernel: 'nearest' })
-    .raw()
-    .toBuffer();
-  return levels.reduce((number, level, bit) => number | ((level >> 7) << bit), 0);
 }
 
 const frameworks = {
@@ -158,7 +150,7 @@ test("a program's frames are read only while somebody watches, and ended by clos
   expect([(await status()).name, pulled]).toEqual(['Clock', 0]);
   const numbers = [];
   for (const index of range(0, 3))
-    numbers[index] = await numberOf((await ask('/snapshot.jpg')).body);
+    numbers[index] = await numberOfJpeg((await ask('/snapshot.jpg')).body);
   expect(numbers[0] < numbers[1] && numbers[1] < numbers[2]).toBe(true);
   expect(await status()).toMatchObject({ format: { fourcc: 'YU12', width: 128 }, state: 'idle' });
   expect([(await ask('/controls')).text, (await ask('/controls/reset', post({}))).status]).toEqual([
@@ -176,8 +168,8 @@ test.each([
 ])('%s gives pictures of the present', async (_, wrap) => {
   const { camera } = await smallCamera(countingDevice());
   const { ask } = await listen(await keep(createHandler(await wrap(camera), { timeout: 300_000 })));
-  const first = await numberOf((await ask('/snapshot.jpg')).body);
-  expect(await numberOf((await ask('/snapshot.jpg')).body)).toBeGreaterThan(first);
+  const first = await numberOfJpeg((await ask('/snapshot.jpg')).body);
+  expect(await numberOfJpeg((await ask('/snapshot.jpg')).body)).toBeGreaterThan(first);
 });
 
 test('a slow iterable whose times stood still while nobody watched is not skipped for long', async () => {
@@ -203,7 +195,7 @@ test('a slow iterable whose times stood still while nobody watched is not skippe
   const { status, body } = await ask('/snapshot.jpg');
   answered.abort();
   expect(status).toBe(200);
-  expect(await numberOf(body)).toBeGreaterThanOrEqual(before);
+  expect(await numberOfJpeg(body)).toBeGreaterThanOrEqual(before);
 });
 
 test('an offer that is on its way as the handler closes is refused', async () => {

@@ -10,6 +10,7 @@ const { iteratorContract } = require('../../support/iterators');
 const { colourError, decode, probe } = require('../../support/media');
 const { counting, countingDevice, numbered, numbersIn, range } = require('../../support/sources');
 const { waitFor } = require('../../support/wait-for');
+const { watchedFfmpeg } = require('../../support/watched-ffmpeg');
 
 const folder = scratchFolders();
 const keep = closeAfterEach();
@@ -20,17 +21,6 @@ function asFile(frames, name = 'stream.h264') {
   const path = join(folder(), name);
   writeFileSync(path, Buffer.concat(frames.map(({ data }) => data)));
   return path;
-}
-
-/** An FFmpeg that notes the id of each of its runs. */
-function watchedFfmpeg(before = '') {
-  const directory = folder();
-  const [ffmpeg, log] = [join(directory, 'ffmpeg'), join(directory, 'log')];
-  writeFileSync(ffmpeg, `#!/bin/sh\necho $$ >>${log}\n${before}\nexec ffmpeg "$@"`, {
-    mode: 0o755,
-  });
-  writeFileSync(log, '');
-  return { ffmpeg, runs: () => readFileSync(log, 'utf8').split('\n').slice(0, -1).map(Number) };
 }
 
 async function manualCamera(options = countingDevice()) {
@@ -81,7 +71,7 @@ test.each(['h264', 'hevc', 'vp8', 'vp9'])(
 );
 
 test('one encoder serves all, and a consumer that lags or comes late joins at a key frame', async () => {
-  const { ffmpeg, runs } = watchedFfmpeg();
+  const { ffmpeg, runs } = watchedFfmpeg(folder());
   const { device, camera } = await manualCamera();
   const video = encodeVideo(camera, { ffmpeg, keyframeInterval: 60_000, timeout: Infinity });
   const [quick, slow] = [1, 2].map(() => video[Symbol.asyncIterator]());
@@ -191,7 +181,9 @@ describe('an H.264 camera', () => {
 test('an FFmpeg without x264 gets every frame through another encoder', async () => {
   const refuse = `case "$*" in *-encoders*) echo libopenh264; exit;; *libx264*) echo "Unknown encoder 'libx264'" >&2; exit 1;; esac
     for word; do shift; [ "$word" = libopenh264 ] && word=libx264; set -- "$@" "$word"; done`;
-  const frames = await all(encodeVideo(counting(12), { ffmpeg: watchedFfmpeg(refuse).ffmpeg }));
+  const frames = await all(
+    encodeVideo(counting(12), { ffmpeg: watchedFfmpeg(folder(), refuse).ffmpeg }),
+  );
   expect(await numbersIn(asFile(frames))).toEqual(range(0, 12));
 });
 
@@ -207,7 +199,7 @@ describe('a failure', () => {
   });
 
   test('of FFmpeg says so, and frees the camera', async () => {
-    const { ffmpeg, runs } = watchedFfmpeg();
+    const { ffmpeg, runs } = watchedFfmpeg(folder());
     const device = new VirtualCamera(countingDevice());
     const video = encodeVideo(await keep(openCamera({ device })), { ffmpeg });
     await video.next();
