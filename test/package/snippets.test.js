@@ -20,7 +20,7 @@ test('a mistake in a snippet is reported with its line', () => {
     ...['```sh', 'not code', '```'],
   ];
   expect(checkSnippets({ 'page.md': lines.join('\n') }).mistakes).toEqual([
-    expect.stringMatching(/^page.md:2: Type 'boolean' is not assignable/),
+    expect.stringMatching(/^page.md:2: Type 'true' is not assignable/),
     expect.stringMatching(/^page.md:7: Property 'pixels' does not exist on type 'Frame'/),
     expect.stringMatching(/^page.md:7: Property 'pixels' does not exist on type 'Queue'/),
     expect.stringMatching(/^page.md:11: Cannot find name 'openCamera'/),
