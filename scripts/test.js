@@ -10,7 +10,7 @@ const { STEPS } = require('./test/steps');
 
 const USAGE = `Usage: npm test -- [options] [pattern...]
 
-With no argument it is the everyday run: the host suites, and each real driver's
+With no argument it is the everyday run: the host suites, and three real drivers'
 main behaviours on Linux 6.12. A pattern selects among all suites of those two.
 
   --all              every step

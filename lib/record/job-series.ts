@@ -6,10 +6,10 @@ import { FfmpegJob, type JobSetup } from './ffmpeg-job';
 import type { Retry } from './options';
 import { OutputFile } from './output-file';
 import type { Segments } from './segments';
-import type { Timeline } from './timeline';
+import type { RecordingTimeline } from './timeline';
 
 export interface JobSeriesSetup extends Omit<JobSetup, 'onStop'> {
-  timeline: Timeline;
+  timeline: RecordingTimeline;
   segments: Segments | undefined;
   sound: SoundTrack | undefined;
   requestKeyFrame(): void;

@@ -21,7 +21,7 @@ import type { Recording } from './options';
 import { OutputFile } from './output-file';
 import type { RecordingPlan } from './plan';
 import { segmentPath, Segments } from './segments';
-import { Deadline, Timeline } from './timeline';
+import { Deadline, RecordingTimeline } from './timeline';
 
 const PROGRESS_MS = 500;
 /** How long `onSegment` is waited for once the recording has been told to end, or has failed. */
@@ -40,7 +40,7 @@ export class Recorder {
   #onStart: () => void = ignore;
   /** Resolves once the source is running. */
   readonly started = new Promise<void>((resolve) => (this.#onStart = resolve));
-  readonly #timeline: Timeline;
+  readonly #timeline: RecordingTimeline;
   readonly #queue: FrameQueue;
   readonly #segments: Segments | undefined;
   /** Aborted when it is told to end, or fails. */
@@ -58,7 +58,7 @@ export class Recorder {
     throwIfAborted(options.signal);
     // At once, so that it begins where a history, or an encoder that others read, is at the call.
     const stream = source.open({ ...firstGiven(options), mode: 'lossless' });
-    this.#timeline = new Timeline(stream, source.info, duration);
+    this.#timeline = new RecordingTimeline(stream, source.info, duration);
     this.#queue = new FrameQueue({
       limit: { frames: () => BACKLOG.milliseconds / source.info.period(), bytes: BACKLOG.bytes },
       overflow: source.info.unbuffered ? 'skip' : 'wait',

@@ -41,7 +41,7 @@ export class Deadline {
 }
 
 /** The frames within a recording's duration, and their times: milliseconds from its first frame. */
-export class Timeline extends Stage {
+export class RecordingTimeline extends Stage {
   /** The first frame's timestamp. */
   origin: number | undefined;
   /** The latest frame's time, or once it has ended, that of the end. */

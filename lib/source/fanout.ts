@@ -3,7 +3,7 @@ import { now } from '../util/clock';
 import { abortError, toError } from '../util/errors';
 import { Condition, ignore } from '../util/waiting';
 import type { FrameStream, ReadOptions, Source, SourceInfo, Tolerance } from './source';
-import { type Publisher, Subscription } from './subscription';
+import { type Publisher, FrameSubscription } from './subscription';
 import { firstGiven, outlasts, strictest } from './tolerance';
 
 /** A source that is pulled runs this many frames ahead of a consumer. */
@@ -23,7 +23,7 @@ export interface FanoutOptions {
 }
 
 /** One opening of the source. */
-interface Run {
+interface SourceRun {
   readonly stream: FrameStream;
   tolerance: Tolerance;
 }
@@ -35,10 +35,10 @@ interface Run {
  */
 export class Fanout implements Source, Publisher {
   readonly info: SourceInfo;
-  run: Run | undefined;
+  run: SourceRun | undefined;
   /** Resolves once it has closed and its source is free: with the failure, if that closed it. */
   readonly closed: Promise<Error | undefined>;
-  readonly #consumers = new Set<Subscription>();
+  readonly #consumers = new Set<FrameSubscription>();
   readonly #changed = new Condition();
   #onClosed: (failure: Error | undefined) => void = ignore;
   #ending: { error?: Error } | undefined;
@@ -73,7 +73,7 @@ export class Fanout implements Source, Publisher {
     const first = [...this.#consumers].find((each) => each.options.mode !== 'latest');
     const defaults = firstGiven(tolerance, history ? undefined : first?.tolerance);
     const past = options.mode === 'latest' || options.skipPast ? [] : (history?.past() ?? []);
-    const consumer = new Subscription(this, options, defaults, past);
+    const consumer = new FrameSubscription(this, options, defaults, past);
     if (this.#ending) consumer.end(this.#ending.error);
     else this.#consumers.add(consumer);
     void this.review();
@@ -152,7 +152,7 @@ export class Fanout implements Source, Publisher {
   }
 
   /** With `ending`, the stream has ended by itself. Its consumers learn of that once it is closed. */
-  #stop(run: Run, ending?: { error?: Error }): Promise<void> {
+  #stop(run: SourceRun, ending?: { error?: Error }): Promise<void> {
     const { stream } = run;
     const { error } = ending ?? {};
     const { info } = this.source;
@@ -178,7 +178,7 @@ export class Fanout implements Source, Publisher {
     return stopping;
   }
 
-  async #pump(run: Run): Promise<void> {
+  async #pump(run: SourceRun): Promise<void> {
     const { history } = this.options;
     const paused = (): boolean => this.#consumers.size === 0 && !history;
     let isStale: ((frame: Frame) => boolean) | undefined;
@@ -201,7 +201,7 @@ export class Fanout implements Source, Publisher {
   #hasRoom(): boolean {
     if (this.info.live) return true;
     const consumers = [...this.#consumers];
-    const ready = (each: Subscription): boolean => each.queue.length < AHEAD || each.finishing;
+    const ready = (each: FrameSubscription): boolean => each.queue.length < AHEAD || each.finishing;
     if (consumers.some((each) => each.options.mode === 'lossless' && !ready(each))) return false;
     return this.options.history !== undefined || consumers.some(ready);
   }

@@ -28,7 +28,7 @@ export interface Publisher {
 }
 
 /** One consumer of a `Fanout`. */
-export class Subscription implements FrameStream {
+export class FrameSubscription implements FrameStream {
   readonly queue: FrameQueue;
   tolerance: Tolerance;
   started = false;

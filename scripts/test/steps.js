@@ -196,7 +196,7 @@ const STEPS = [
       ...DEVICES,
       image: true,
       profile: unit('profile', 'testing', 'check', 'cli'),
-      video: unit('mp4', 'video', 'record', 'http', 'testing', 'cli'),
+      video: unit('mp4', 'source', 'video', 'record', 'http', 'testing', 'cli'),
       http: unit('http', 'cli'),
       check: unit('check', 'cli'),
       lab: unit('lab', 'cli'),

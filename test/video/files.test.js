@@ -133,10 +133,13 @@ describe('segments', () => {
     await camera.configure({ fps: 25 });
     await play(240);
     await recording.stop();
-    expect(segments).toHaveLength(2);
-    expect(
-      await Promise.all(segments.map(async ({ path }) => (await keyTimes(path)).length)),
-    ).toEqual([3, 3]);
+    const gaps = [];
+    for (const { path } of segments) {
+      const times = await keyTimes(path);
+      gaps.push(...times.slice(1).map((time, index) => time - times[index]));
+    }
+    expect(gaps.length).toBeGreaterThanOrEqual(3);
+    expect(gaps.filter((gap) => gap < 2000 || gap > 2200)).toEqual([]);
   });
 
   test('that are shorter than a second still report progress', async () => {

@@ -117,9 +117,7 @@ describe('with an encoder that offers H.264', () => {
 
   test('FFmpeg is turned to if it does not work', async () => {
     const process = jest.spyOn(Codec.prototype, 'process');
-    const failure = await failureOf(
-      record(framesOf(1), scratch('clip.mp4'), { encoder: 'auto', ffmpeg: '/no/ffmpeg' }),
-    );
+    const failure = await failureOf(all(encodeVideo(framesOf(1), { ffmpeg: '/no/ffmpeg' })));
     expect([failure.code, process.mock.calls.length > 0, deviceResources()]).toEqual([
       'ERR_FFMPEG_UNAVAILABLE',
       true,

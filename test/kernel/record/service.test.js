@@ -1,0 +1,70 @@
+// A camera service on uvcvideo: a history, segments and a viewer at once, judged by FFmpeg and sharp.
+const { readdirSync } = require('node:fs');
+const { join } = require('node:path');
+const sharp = require('sharp');
+const { keepHistory, openCamera, startRecording } = require('videobuf');
+const { createHandler } = require('videobuf/http');
+const { closeAfterEach, deviceResources } = require('../../support/cameras');
+const { scratchFolders } = require('../../support/command');
+const { colourError, decode, probe } = require('../../support/media');
+const { picturesOf } = require('../../support/serving');
+const { listen } = require('../../support/video-kinds');
+const { waitFor } = require('../../support/wait-for');
+const { offer, startWebcam } = require('../../support/webcams');
+
+const keep = closeAfterEach();
+const folder = scratchFolders();
+const UNHURRIED = { timeout: Infinity, stallTimeout: Infinity, reconnect: true };
+const SLOWLY = { interval: 200 };
+
+test('history, segments and a viewer go on through an unplug and a change of mode', async () => {
+  const formats = [offer('YUYV', '128x96 5'), offer('MJPG', '256x192 2')];
+  const webcam = await keep(startWebcam({ source: 'pattern', formats }));
+  const camera = await keep(openCamera({ device: (await webcam.plug()).video, format: 'YUYV' }));
+  const history = await keep(keepHistory(camera, { duration: 3_600_000, ...UNHURRIED }));
+  const [directory, segments, event] = [folder(), [], join(folder(), 'event.mkv')];
+  const recording = await startRecording(camera, join(directory, 'door.mp4'), {
+    segment: { duration: 10_000 },
+    onSegment: (segment) => segments.push(segment),
+    ...UNHURRIED,
+  });
+  const { open } = await listen(createHandler(camera, { timeout: 600_000 }), keep);
+  const pictures = picturesOf(await open('/stream.mjpg'));
+  async function allGoOn() {
+    const counts = () => [recording.stats.frames, pictures.length, history.stats.duration / 500];
+    const before = counts();
+    await waitFor('frames', () => counts().every((count, at) => count > before[at] + 3), SLOWLY);
+  }
+
+  await allGoOn();
+  await webcam.unplug();
+  const saved = () => segments.reduce((sum, { frames }) => sum + frames, 0);
+  await waitFor('the segment', () => saved() === recording.stats.frames, SLOWLY);
+  const beforeReturn = segments.length;
+  await webcam.plug();
+  await allGoOn();
+  await camera.configure({ format: 'MJPG', width: 256, height: 192 });
+  const width = async () => (await sharp(pictures.at(-1)).metadata()).width;
+  await waitFor('the new size', async () => (await width()) === 256, SLOWLY);
+  await allGoOn();
+  const clip = await startRecording(history, event, UNHURRIED);
+  await camera.close();
+  const [summary, past] = await Promise.all([recording.finished, clip.finished, history.finished]);
+
+  expect([segments.length > beforeReturn, saved()]).toEqual([true, summary.frames]);
+  expect(readdirSync(directory)).toHaveLength(segments.length);
+  for (const { path, frames } of segments) {
+    const [found, decoded] = [await probe(path), await decode(path)];
+    expect(found).toMatchObject({ width: 128, height: 96, nb_frames: String(frames) });
+    expect([decoded.frames.length, decoded.complaints]).toEqual([frames, '']);
+    expect(colourError(decoded.frames.at(-1))).toBeLessThan(12);
+  }
+  const { times } = await probe(event);
+  const longestGap = Math.max(...times.slice(1).map((time, at) => time - times[at]));
+  // It begins before the unplug, and so has the wait for the segment in it.
+  expect([past.copied, times.length, longestGap > 1]).toEqual([true, past.frames, true]);
+  const { frames, complaints } = await decode(event);
+  expect([frames.length, complaints]).toEqual([past.frames, '']);
+  for (const frame of [frames[0], frames.at(-1)]) expect(colourError(frame)).toBeLessThan(12);
+  expect(deviceResources()).toEqual([]);
+});
