@@ -34,7 +34,11 @@ export interface EncodingPurpose {
 const H264_STREAM: EncodingTarget = { name: 'H.264', copies: [FOURCCS.h264], codec: 'h264' };
 
 const planFor = (fourcc: string, options: Encoding, purpose: EncodingPurpose): EncodingPlan =>
-  planEncoding(fourcc, { encoder: 'auto', ...options }, purpose.target ?? H264_STREAM);
+  planEncoding(
+    fourcc,
+    { ...options, encoder: options.encoder ?? 'auto' },
+    purpose.target ?? H264_STREAM,
+  );
 
 class EncodingStage extends RunStage {
   #keyFrames: KeyFrameSchedule | undefined;
