@@ -24,7 +24,7 @@ export interface JobSetup {
   onStop(job: FfmpegJob): void;
 }
 
-/** A fragment reaches the target only when the next one begins. */
+/** A fragment reaches a file only when the next one begins. */
 const UNSAFE_MS = 2 * FRAGMENT_MS;
 
 /** One run of FFmpeg, and the file or connection that it writes. Times are milliseconds from its start. */
@@ -153,7 +153,8 @@ export class FfmpegJob {
   }
 
   #onProgress({ milliseconds }: Progress): void {
-    const unsafe = this.#unsafe.findIndex((time) => time > milliseconds - UNSAFE_MS);
+    const written = milliseconds - (this.file ? UNSAFE_MS : 0);
+    const unsafe = this.#unsafe.findIndex((time) => time >= written);
     // The newest may be waiting for its duration.
     this.#unsafe.splice(0, unsafe < 0 ? this.#unsafe.length - 1 : unsafe);
     if (milliseconds < UNSAFE_MS || this.playable || this.#failure) return;
