@@ -142,7 +142,9 @@ test.concurrent.each([
 
 test.concurrent('a server that refuses the stream gives an error without its key', async () => {
   const nginx = await startNginx();
-  const error = await recordFor(200, `rtmp://${nginx.host}/closed/s3cret-key`).finally(nginx.stop);
+  // nginx accepts the stream and then hangs up. A few frames could all be sent before that.
+  const url = `rtmp://${nginx.host}/closed/s3cret-key`;
+  const error = await recordFor(3_600_000, url).finally(nginx.stop);
   expect(error.message).toMatch(`FFmpeg failed while recording to 'rtmp://${nginx.host}/***': `);
   expect(inspect(error)).not.toContain('s3cret');
 });
