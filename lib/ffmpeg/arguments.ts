@@ -138,7 +138,9 @@ export function encoderArguments(track: Track, settings: EncoderSettings): strin
   const rate = bitrate ? `-b:v ${bitrate} -maxrate ${bitrate} -bufsize ${bitrate * 2}` : quality;
   const fields = fieldHandling(track, settings);
   // The encoder's own key frames are counted in frames, so they must not come first at any rate.
-  const group = Math.min(Math.ceil(settings.keyframeInterval / Math.min(period / 4, 2)), 100_000);
+  // Encoders of other codecs, such as AV1, may ignore requests and make only their own.
+  const shortest = /26[45]|hevc|vp[89x]/.test(encoder) ? Math.min(period / 4, 2) : period;
+  const group = Math.min(Math.ceil(settings.keyframeInterval / shortest), 100_000);
   return [
     ...words(`-c:v ${encoder} ${live} ${rate} -g:v ${group}`),
     ...forcedIdrOptions(encoder),

@@ -10,6 +10,7 @@ const { counting, countingDevice, numbered, numbersIn, range } = require('../sup
 const { steppedCamera } = require('../support/stepped-camera');
 const { numberedDevice } = require('../support/video-kinds');
 const { waitFor } = require('../support/wait-for');
+const { watchedFfmpeg } = require('../support/watched-ffmpeg');
 
 const folder = scratchFolders();
 const keep = closeAfterEach();
@@ -64,6 +65,18 @@ describe('keyframeInterval', () => {
     }
     const options = { keyframeInterval: 400, codec: 'copy' };
     await expect(record(encoded, file('a.mp4'), options)).rejects.toThrow(/with other key frames/);
+  });
+
+  test('is kept to by an encoder that ignores requests for key frames', async () => {
+    const path = file('clip.mkv');
+    // As the AV1 encoders of FFmpeg 5 do. Not every build has those.
+    const { ffmpeg } = watchedFfmpeg(
+      folder(),
+      'for word; do shift; case $word in expr:*) word=expr:0 ;; esac; set -- "$@" "$word"; done',
+    );
+    const still = range(0, 30).map((at) => numbered(0, undefined, { timestamp: at * 40_000 }));
+    await record(still, path, { codec: 'mpeg4', keyframeInterval: 400, ffmpeg });
+    expect(await keyTimes(path)).toEqual([0, 400, 800]);
   });
 
   test('is a flag of the command', async () => {
