@@ -51,7 +51,7 @@ const STOP_SIGNALS = ['SIGTERM', 'SIGINT', 'SIGHUP'] as const;
 const INTERRUPTED = /Immediate exit requested/;
 /** Without an encoder, its options are unknown too. */
 const NO_ENCODER =
-  /Unknown encoder|Encoder not found|Unrecognized option '(preset|tune|crf|deadline)'/;
+  /Unknown encoder|Encoder not found|Unrecognized option '(preset|tune|crf|deadline|x264-params)'/;
 const NO_PROTOCOL = /Protocol not found/;
 const DISK_FULL = /No space left on device|Disk quota exceeded/;
 

@@ -1,5 +1,6 @@
 // The part of FFmpeg's command line that writes a recording.
 import { colorOptions, encoderArguments, words } from '../ffmpeg/arguments';
+import { X264 } from '../ffmpeg/h264-encoders';
 import type { Track } from '../ffmpeg/track';
 import { DEFAULT_KEYFRAME_INTERVAL } from '../video/encoding';
 import type { RecordingPlan } from './plan';
@@ -21,6 +22,8 @@ function video(track: Track, { request }: RecordingPlan, settings: MuxerSettings
   const seconds = (Math.min(keyframeInterval, 2 ** 40) - 0.5) / 1000;
   return [
     ...encoderArguments(track, { ...settings, bitrate, keyframeInterval }),
+    // Otherwise x264 divides the bitrate by the first frame rate, whatever comes. It then holds one frame.
+    ...(bitrate && settings.encoder === X264 ? words('-x264-params force-cfr=0') : []),
     '-force_key_frames:v',
     `expr:if(isnan(prev_forced_t),1,gte(t,prev_forced_t+${seconds}))`,
   ];

@@ -1,7 +1,8 @@
 // What finished files and segments hold, whatever the camera and the clock do.
+const { randomBytes } = require('node:crypto');
 const { readdirSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
-const { encodeVideo, openCamera, record, startRecording } = require('videobuf');
+const { encodeVideo, Frame, openCamera, record, startRecording } = require('videobuf');
 const { VirtualCamera } = require('videobuf/testing');
 const { closeAfterEach, take } = require('../support/cameras');
 const { scratchFolders, videobuf } = require('../support/command');
@@ -51,6 +52,20 @@ test.each([
   const { start } = await record([numbered(0, undefined, { timestamp })], path);
   expect(Math.abs(start - captured)).toBeLessThan(500);
   expect((await creationTime(path)).getTime()).toBe(Math.floor(start / unit) * unit);
+});
+
+test.each([
+  [200, 25],
+  [25, 200],
+])('bitrate holds when frames go from %i to %i ms apart', async (before, after) => {
+  function* noise() {
+    for (let time = 0; time < 24_000; time += time < 4000 ? before : after) {
+      const data = randomBytes(128 * 96 * 1.5).map((byte) => 100 + (byte % 40));
+      yield Frame.from({ fourcc: 'i420', width: 128, height: 96, data, timestamp: time * 1000 });
+    }
+  }
+  const { bytes } = await record(noise(), file('clip.mkv'), { bitrate: 150_000 });
+  expect(Math.abs((bytes * 8) / 24 / 150_000 - 1)).toBeLessThan(0.25);
 });
 
 describe('keyframeInterval', () => {
