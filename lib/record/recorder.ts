@@ -211,11 +211,11 @@ export class Recorder {
 
   /** No frame has come for the end of a segment. The next must be able to begin a new one. */
   #mayCutNow(): boolean {
-    const { camera } = this.plan.source.info;
+    const { camera, encoded } = this.plan.source.info;
     if (this.#timeline.backlog > HELD_FRAMES) return false;
     if (!isInterFrame(this.#begun?.track.fourcc ?? '')) return true;
     this.#timeline.requestKeyFrame();
-    return camera !== undefined && (camera.away || !isInterFrame(camera.format.fourcc));
+    return encoded?.() === true || camera?.away === true;
   }
 
   #tick(): void {

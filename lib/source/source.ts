@@ -38,6 +38,8 @@ export interface SourceInfo {
   readonly unbuffered: boolean;
   /** It can be opened any number of times. Otherwise closing its stream ends it for good. */
   readonly shareable: boolean;
+  /** Whether its frames come from an encoder of ours, which makes a key frame when it is asked. */
+  readonly encoded?: () => boolean;
   /** The format of its frames, if that is known before the first. */
   readonly fourcc: () => string | undefined;
   /** Milliseconds between frames, nominally. It is known once the first has come. */

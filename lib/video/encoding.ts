@@ -108,8 +108,14 @@ async function* copy(run: FrameRun, keyFrames: KeyFrameSchedule): AsyncGenerator
 /** Each opening of the result has an encoder of its own. A `Fanout` shares one. */
 export function encoding(source: Source, options: Encoding, purpose: EncodingPurpose = {}): Source {
   const { info } = source;
+  let encodes = false;
+  const onPlan = (plan: EncodingPlan): void => {
+    encodes = plan.by !== 'copy';
+    purpose.onPlan?.(plan);
+  };
   const changes: Partial<SourceInfo> = {
     unbuffered: false,
+    encoded: () => encodes || info.encoded?.() === true,
     fourcc() {
       const fourcc = info.fourcc();
       // What is copied depends on the source, if the target takes more than one codec.
@@ -123,6 +129,6 @@ export function encoding(source: Source, options: Encoding, purpose: EncodingPur
   return through(
     source,
     changes,
-    (input, read) => new EncodingStage(input, info, read, options, purpose),
+    (input, read) => new EncodingStage(input, info, read, options, { ...purpose, onPlan }),
   );
 }

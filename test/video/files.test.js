@@ -126,29 +126,38 @@ describe('segments', () => {
     return { segments, recording: await startRecording(source, file('door.mp4'), all) };
   }
 
+  async function* handedOn(camera) {
+    yield* camera.frames({ reconnect: true });
+  }
+
   test.each([
     ['raw frames', 'i420', (camera) => camera],
     ["a camera's H.264", 'h264', (camera) => camera],
     ["an encoder's frames", 'i420', (camera) => encodeVideo(camera, { keyframeInterval: 60_000 })],
-  ])('of %s are finished while the camera is away, and go on after it', async (_, format, wrap) => {
-    const device = new VirtualCamera(await numberedDevice(format));
-    const camera = await keep(openCamera({ device }));
-    const { segments, recording } = await recordSegments(wrap(camera), 2000, { reconnect: true });
-    await waitFor('frames', () => recording.stats.frames > 0);
-    device.unplug();
-    const saved = () => segments.reduce((sum, { frames }) => sum + frames, 0);
-    await waitFor('the segment', () => saved() === recording.stats.frames);
-    for (const { path, duration } of segments) {
-      expect(duration).toBeLessThan(2500);
-      expect(Math.abs((await probe(path)).duration * 1000 - duration)).toBeLessThan(41);
-    }
-    const before = segments.length;
-    device.plug();
-    await waitFor('more frames', () => recording.stats.frames > saved());
-    const { frames } = await recording.stop();
-    expect((await numbersIn(segments[before].path))[0]).toBe(0);
-    expect(saved()).toBe(frames);
-  });
+    ["a generator's encoded frames", 'i420', (camera) => encodeVideo(handedOn(camera))],
+  ])(
+    'of %s are finished while the camera is away, and go on after it',
+    async (name, format, wrap) => {
+      const device = new VirtualCamera(await numberedDevice(format));
+      const camera = await keep(openCamera({ device }));
+      const reconnect = !name.includes('generator');
+      const { segments, recording } = await recordSegments(wrap(camera), 2000, { reconnect });
+      await waitFor('frames', () => recording.stats.frames > 0);
+      device.unplug();
+      const saved = () => segments.reduce((sum, { frames }) => sum + frames, 0);
+      await waitFor('the segment', () => saved() === recording.stats.frames);
+      for (const { path, duration } of segments) {
+        expect(duration).toBeLessThan(2500);
+        expect(Math.abs((await probe(path)).duration * 1000 - duration)).toBeLessThan(41);
+      }
+      const before = segments.length;
+      device.plug();
+      await waitFor('more frames', () => recording.stats.frames > saved());
+      const { frames } = await recording.stop();
+      expect((await numbersIn(segments[before].path))[0]).toBe(0);
+      expect(saved()).toBe(frames);
+    },
+  );
 
   test('keep their key frames two seconds apart after a change of rate', async () => {
     const { source } = countingDevice();
