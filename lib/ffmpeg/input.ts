@@ -46,6 +46,8 @@ export class FfmpegInput {
   #encoder: string;
   #state: 'open' | 'ended' | 'killed' = 'open';
   #running = true;
+  /** FFmpeg writes nothing until each track has begun, and a microphone may be late. */
+  #awaitsSound: boolean;
   /** What the pipe has not accepted yet. */
   #unwritten = { frames: 0, bytes: 0 };
   /** The frames that have been written since FFmpeg last gave a result, and when. */
@@ -56,6 +58,7 @@ export class FfmpegInput {
     const { program, track, period, encoder, substitutes } = setup;
     this.#encoder = (substitutes ? knownSubstitute(program, track) : undefined) ?? encoder;
     this.#replay = { writes: [], bytes: 0 };
+    this.#awaitsSound = track.sound === true;
     this.#ffmpeg = this.#spawn();
     this.#write(streamHeader(track, period), 0);
     this.exited = this.#run()
@@ -87,6 +90,7 @@ export class FfmpegInput {
 
   /** Sound cannot wait, so it is left out once FFmpeg is hopelessly behind. */
   writeSound(data: Buffer, time: number): void {
+    this.#awaitsSound = false;
     if (this.#unwritten.bytes < 2 * BACKLOG.bytes) this.#write(soundCluster(data, time), 0);
   }
 
@@ -148,7 +152,8 @@ export class FfmpegInput {
     const { track, onPacket } = this.setup;
     const threaded = !onPacket && isInterFrame(track.fourcc);
     const prompt = this.#encoder === 'copy' || (isTuned(this.#encoder) && !threaded);
-    const reported = onPacket !== undefined || last - first > REPORT_MS * 1000;
+    const reported =
+      onPacket !== undefined || (!this.#awaitsSound && last - first > REPORT_MS * 1000);
     return (
       this.#unwritten.bytes > 0 || (reported && frames > (prompt ? HELD_FRAMES : UNTUNED_FRAMES))
     );

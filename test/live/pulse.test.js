@@ -1,7 +1,7 @@
 // Sound from a PulseAudio server of the test's own, which hums.
 const { spawn } = require('node:child_process');
 const { once } = require('node:events');
-const { existsSync, readdirSync, rmSync, writeFileSync } = require('node:fs');
+const { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { encodeVideo, openCamera, record, startRecording } = require('videobuf');
 const { fetchPulseAudio } = require('../../scripts/test/downloads');
@@ -46,7 +46,7 @@ async function setUp() {
   const ffmpeg = join(home, 'ffmpeg');
   writeFileSync(
     ffmpeg,
-    `#!/bin/sh\nHOME=${home} PULSE_SERVER=unix:${home}/socket exec ffmpeg "$@"`,
+    `#!/bin/sh\necho $$ >>${home}/runs\nHOME=${home} PULSE_SERVER=unix:${home}/socket exec ffmpeg "$@"`,
     { mode: 0o755 },
   );
   const server = await startPulseAudio(home);
@@ -54,6 +54,7 @@ async function setUp() {
     home,
     ffmpeg,
     server,
+    firstRun: () => parseInt(readFileSync(join(home, 'runs'), 'utf8')),
     camera: await keep(openCamera({ device: 'virtual', width: 320, height: 180, fps: 10 })),
   };
 }
@@ -113,6 +114,18 @@ test('each segment has sound as long as its picture', async () => {
     expect([await soundOf(path), (await probe(path)).times.length]).toEqual(['aac', frames]);
     expect(Math.abs((await loudness(path)).length - duration)).toBeLessThan(80);
   }
+});
+
+test('an FFmpeg that waits for a hung microphone is not taken for stalled', async () => {
+  const { ffmpeg, camera, firstRun } = await setUp();
+  const options = { audio: 'pulse', ffmpeg, stallTimeout: 2500 };
+  const recording = await startRecording(camera, join(folder(), 'door.mp4'), options);
+  process.kill(firstRun(), 'SIGSTOP');
+  await Promise.race([
+    recording.finished,
+    waitFor('silence', () => recording.stats.silence > 2000),
+  ]);
+  expect((await recording.stop()).frames).toBeGreaterThan(0);
 });
 
 test.each(['mp4', 'mkv'])('one copied frame and its sound make an .%s', async (type) => {
