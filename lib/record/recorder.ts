@@ -164,7 +164,8 @@ export class Recorder {
     const { source, target, options, request, sound } = this.plan;
     const { ffmpeg, segment, overwrite, duration = Infinity } = options;
     const { camera, fourcc, describeScan } = source.info;
-    if (typeof sound === 'object') this.#sound = new SoundTrack(sound, duration);
+    const coming = (): boolean => this.#timeline.backlog + this.#queue.backlog > HELD_FRAMES;
+    if (typeof sound === 'object') this.#sound = new SoundTrack(sound, duration, coming);
     const known = fourcc();
     if (known) this.#planFor(known);
     if (known) checkTrack(known, pictureOptionsOf(request));
@@ -173,7 +174,7 @@ export class Recorder {
     await checkProgram('recording', ffmpeg ?? 'ffmpeg');
     if (sound && typeof sound !== 'object') {
       this.#microphone = await Microphone.open({ audio: sound, camera, ffmpeg }, options.signal);
-      this.#sound = new SoundTrack(this.#microphone, duration);
+      this.#sound = new SoundTrack(this.#microphone, duration, coming);
     }
     return describeScan();
   }

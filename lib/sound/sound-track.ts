@@ -23,6 +23,8 @@ const TICK_MS = 100;
 const TIMEOUT_TICKS = 50;
 /** Sound waits for the picture, which says where files end, unless no frame has come for this long. */
 const PICTURE_LATE_MS = 1000;
+/** The same, while frames are known to be on their way. */
+const PICTURE_COMING_MS = 30_000;
 /** A minute's worth. */
 const MAX_WAITING = 3000;
 
@@ -41,12 +43,14 @@ export class SoundTrack {
   #rest: Buffer = Buffer.alloc(0);
   /** How late the sound has been of late; unknown at the start and after a silence. */
   #drift: number | undefined;
-  #picture = { position: 0, arrival: Infinity };
+  #picture = { position: 0, arrival: Infinity, ticks: 0 };
   #idleTicks = 0;
 
   constructor(
     private readonly source: SoundSource,
     private readonly duration: number,
+    /** Whether frames have been captured that it has not been told of, as in a slow encoder. */
+    private readonly framesComing = (): boolean => false,
   ) {
     let most = Infinity;
     this.#unlisten = source.listen((chunk) => {
@@ -69,6 +73,7 @@ export class SoundTrack {
     this.#origin = origin;
     this.#timer = setInterval(() => {
       this.#idleTicks++;
+      this.#picture.ticks++;
       this.#flush();
     }, TICK_MS);
   }
@@ -80,7 +85,7 @@ export class SoundTrack {
 
   /** The picture has got this far. If it is `live`, time goes on even while no frame comes. */
   advance(position: number, live: boolean): void {
-    this.#picture = { position, arrival: live ? now() : Infinity };
+    this.#picture = { position, arrival: live ? now() : Infinity, ticks: 0 };
     this.#flush();
   }
 
@@ -101,8 +106,9 @@ export class SoundTrack {
   }
 
   #flush(hurry = false): void {
-    const { position, arrival } = this.#picture;
-    const overdue = Math.max((now() - arrival) / 1000 - PICTURE_LATE_MS, 0);
+    const { position, arrival, ticks } = this.#picture;
+    const paused = ticks * TICK_MS > (this.framesComing() ? PICTURE_COMING_MS : PICTURE_LATE_MS);
+    const overdue = paused ? Math.max((now() - arrival) / 1000 - PICTURE_LATE_MS, 0) : 0;
     const limit = samples(Math.min(position + overdue, this.duration));
     while (this.#written < limit) {
       const room = limit - this.#written;

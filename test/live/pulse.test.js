@@ -10,6 +10,7 @@ const { scratchFolders, videobuf } = require('../support/command');
 const { decode, probe, run } = require('../support/media');
 const { loudness } = require('../support/sound');
 const { waitFor } = require('../support/wait-for');
+const { watchedFfmpeg } = require('../support/watched-ffmpeg');
 
 const folder = scratchFolders();
 const keep = closeAfterEach();
@@ -113,6 +114,25 @@ test('each segment has sound as long as its picture', async () => {
   for (const { path, duration, frames } of segments.slice(0, 2)) {
     expect([await soundOf(path), (await probe(path)).times.length]).toEqual(['aac', frames]);
     expect(Math.abs((await loudness(path)).length - duration)).toBeLessThan(80);
+  }
+});
+
+test('sound waits for frames that are late in their encoder', async () => {
+  const { ffmpeg, camera } = await setUp();
+  const [encoder, segments] = [watchedFfmpeg(folder()), []];
+  const video = encodeVideo(camera, { ffmpeg: encoder.ffmpeg });
+  const onSegment = (each) => segments.push(each);
+  const options = { audio: 'pulse', ffmpeg, segment: { duration: 1000 }, onSegment };
+  const recording = await startRecording(video, join(folder(), 'door.mp4'), options);
+  await waitFor('frames', () => recording.stats.frames > 0);
+  process.kill(encoder.runs()[0], 'SIGSTOP');
+  const before = camera.stats.delivered;
+  await waitFor('a backlog', () => camera.stats.delivered > before + 35);
+  process.kill(encoder.runs()[0], 'SIGCONT');
+  await recording.stop();
+  for (const { path, duration } of segments) {
+    expect(Math.abs((await loudness(path)).length - duration)).toBeLessThan(80);
+    expect((await probe(path)).times.at(-1) * 1000).toBeLessThan(duration + 80);
   }
 });
 
