@@ -99,9 +99,10 @@ export class JobSeries {
   cut(next = Infinity): void {
     if (!this.#current) return;
     const { last, cutAt } = this.#current;
-    const { timeline, plan } = this.setup;
+    const { timeline, plan, sound } = this.setup;
     const paused = next - last > timeline.pauseMs;
-    this.#close(paused ? Math.max(cutAt, last + plan.source.info.period()) : next);
+    const own = Math.max(cutAt, last + plan.source.info.period(), sound?.position ?? 0);
+    this.#close(paused ? own : next);
   }
 
   /** The recording is ending, so a frame no longer waits for a connection. */

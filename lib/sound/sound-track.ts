@@ -68,6 +68,11 @@ export class SoundTrack {
     return this.#silent / SOUND.samplesPerMs;
   }
 
+  /** The milliseconds that have been written. */
+  get position(): number {
+    return this.#written / SOUND.samplesPerMs;
+  }
+
   /** `origin` is the first frame's time, in microseconds of `now()`. */
   begin(origin: number): void {
     this.#origin = origin;

@@ -4,6 +4,7 @@ const { once } = require('node:events');
 const { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { encodeVideo, openCamera, record, startRecording } = require('videobuf');
+const { VirtualCamera } = require('videobuf/testing');
 const { fetchPulseAudio } = require('../../scripts/test/downloads');
 const { closeAfterEach } = require('../support/cameras');
 const { scratchFolders, videobuf } = require('../support/command');
@@ -134,6 +135,23 @@ test('sound waits for frames that are late in their encoder', async () => {
     expect(Math.abs((await loudness(path)).length - duration)).toBeLessThan(80);
     expect((await probe(path)).times.at(-1) * 1000).toBeLessThan(duration + 80);
   }
+});
+
+test("a segment's duration includes the sound that it took while waiting for a key frame", async () => {
+  const [{ ffmpeg }, segments] = [await setUp(), []];
+  const device = new VirtualCamera({ format: 'h264', width: 320, height: 180, fps: 10 });
+  const camera = await keep(openCamera({ device }));
+  const onSegment = (each) => segments.push(each);
+  const options = { audio: 'pulse', ffmpeg, segment: { duration: 1000 }, onSegment };
+  const path = join(folder(), 'door.mp4');
+  const recording = await startRecording(camera, path, { ...options, timeout: Infinity });
+  await waitFor('frames', () => recording.stats.frames > 0);
+  device.stall();
+  const before = recording.stats.bytes;
+  await waitFor('three seconds of sound', () => recording.stats.bytes > before + 60_000);
+  await recording.stop();
+  for (const { path, duration } of segments)
+    expect(Math.abs((await loudness(path)).length - duration)).toBeLessThan(80);
 });
 
 test('an FFmpeg that waits for a hung microphone is not taken for stalled', async () => {
