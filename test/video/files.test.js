@@ -168,7 +168,11 @@ describe('segments', () => {
     const { segments, recording } = await recordSegments(camera, 5000, { timeout: Infinity });
     await play(3);
     await camera.configure({ fps: 25 });
-    await play(240);
+    // This clock is quick enough to overflow the backlog of an FFmpeg that is slow to start.
+    for (const total of [83, 163, 243]) {
+      await play(80);
+      await waitFor('FFmpeg', () => recording.stats.frames === total);
+    }
     await recording.stop();
     const gaps = [];
     for (const { path } of segments) {
