@@ -3,7 +3,7 @@ import { withMetadata } from '../frame/derive';
 import type { Frame } from '../frame/frame';
 import { ignore } from '../util/waiting';
 import { unlessReleased } from './camera-source';
-import { isKey } from './frame-queue';
+import { BACKLOG, isKey } from './frame-queue';
 import { type FrameStream, type SourceInfo, Stage, type Tolerance } from './source';
 
 /** Frames that are alike. */
@@ -26,6 +26,8 @@ export abstract class RunStage extends Stage {
   readonly #stop = new AbortController();
   readonly #results = this.#produce();
   #peeked: Promise<Frame | undefined> | undefined;
+  /** Frames of later runs, which came while this one was finishing. They are older than `#peeked`. */
+  readonly #ahead: Frame[] = [];
   #run: FrameRun | undefined;
   /** Frames that have been read or reported dropped by the input, and not yet by this stage. */
   #unaccounted = 0;
@@ -43,11 +45,12 @@ export abstract class RunStage extends Stage {
   protected abstract process(run: FrameRun): AsyncIterable<Frame>;
 
   override get backlog(): number {
-    return (this.#run?.held() ?? 0) + this.input.backlog;
+    return (this.#run?.held() ?? 0) + this.#ahead.length + this.input.backlog;
   }
 
   override get lost(): number {
-    return Math.max(this.#unaccounted - (this.#run?.held() ?? 0), 0) + this.input.lost;
+    const before = this.#ahead.reduce((sum, { dropped }) => sum + dropped, this.input.lost);
+    return Math.max(this.#unaccounted - (this.#run?.held() ?? 0), 0) + before;
   }
 
   async next(): Promise<Frame | undefined> {
@@ -64,8 +67,22 @@ export abstract class RunStage extends Stage {
     return (this.#closing ??= Promise.all([super.close(), this.#results.return()]).then(ignore));
   }
 
-  #peek(): Promise<Frame | undefined> {
-    return (this.#peeked ??= this.input.next());
+  async #peek(): Promise<Frame | undefined> {
+    return this.#ahead[0] ?? (this.#peeked ??= this.input.next());
+  }
+
+  /** An encoder may take seconds to finish its run, and a camera does not wait. */
+  async #readAhead(run: FrameRun): Promise<void> {
+    const { info } = this;
+    for (let frame; (frame = await (this.#peeked ??= this.input.next())) && this.#run === run;) {
+      const count = this.#ahead.push(frame.borrowed ? frame.clone() : frame);
+      this.#peeked = undefined;
+      const most = Math.min(
+        BACKLOG.milliseconds / info.period(),
+        BACKLOG.bytes / frame.data.length,
+      );
+      if (!info.unbuffered || count >= most) return;
+    }
   }
 
   #begin(first: Frame): FrameRun {
@@ -76,14 +93,16 @@ export abstract class RunStage extends Stage {
       frame.width === first.width &&
       frame.height === first.height &&
       (info.period() === period || !isKey(frame) || frame === first);
+    let reading: Promise<void> | undefined;
     const run: FrameRun = {
       first,
       info,
       signal: this.#stop.signal,
       next: async () => {
         const frame = await this.#peek().catch(ignore);
-        if (!frame || !belongs(frame) || this.#run !== run) return undefined;
-        this.#peeked = undefined;
+        if (!frame || reading || this.#run !== run) return undefined;
+        if (!belongs(frame)) return void (reading = this.#readAhead(run).catch(ignore));
+        if (!this.#ahead.shift()) this.#peeked = undefined;
         this.#unaccounted += 1 + frame.dropped;
         return frame;
       },
