@@ -43,6 +43,8 @@ export class Fanout implements Source, Publisher {
   #onClosed: (failure: Error | undefined) => void = ignore;
   #ending: { error?: Error } | undefined;
   #holders = 0;
+  /** The last run failed, and some go on who have had the source's past already. */
+  #resuming = false;
   /** Set from when a run ends until its stream has closed. */
   #stopping: Promise<void> | undefined;
 
@@ -143,7 +145,8 @@ export class Fanout implements Source, Publisher {
   #start(tolerance: Tolerance): void {
     const { mode = 'lossless', history } = this.options;
     const consumers = [...this.#consumers].map(({ options }) => options);
-    const skipPast = !history && consumers.every((each) => each.mode === 'latest' || each.skipPast);
+    const unwanted = !history && consumers.every((each) => each.mode === 'latest' || each.skipPast);
+    const skipPast = unwanted || this.#resuming;
     const stream = this.source.open({ ...tolerance, mode, skipPast });
     const run = (this.run = { stream, tolerance });
     void this.#pump(run)
@@ -168,6 +171,7 @@ export class Fanout implements Source, Publisher {
         this.#stopping = undefined;
         return this.review();
       }));
+    this.#resuming = false;
     if (!ending) return stopping;
     for (const consumer of [...this.#consumers]) {
       if (goesOn(consumer.tolerance) && !consumer.finishing) consumer.queue.lose(lost);
@@ -175,6 +179,7 @@ export class Fanout implements Source, Publisher {
     }
     const forGood = history ? !goesOn(tolerance) : !info.shareable;
     if (forGood && this.#consumers.size === 0) this.#ending ??= ending;
+    this.#resuming = history !== undefined || this.#consumers.size > 0;
     return stopping;
   }
 
