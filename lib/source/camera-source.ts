@@ -95,11 +95,13 @@ function cameraInfo(camera: Camera): SourceInfo {
 
 export function cameraSource(camera: Camera): Source {
   const info = cameraInfo(camera);
+  let last: CameraStream | undefined;
   return {
     info,
     open(options) {
       const latest = options.mode === 'latest' && !isInterFrame(camera.format.fourcc);
-      return new CameraStream(info, camera.frames({ zeroCopy: true, latest }), options);
+      const stream = new CameraStream(info, camera.frames({ zeroCopy: true, latest }), options);
+      return (last = stream.resume(options.resumes ? last : undefined));
     },
     hold: () => async () => undefined,
   };
@@ -129,7 +131,7 @@ export function loopSource(frames: CameraFrames, { camera, options }: CameraLoop
         stream?.failed ? camera.frames(options) : frames,
         read,
         claim.hold(),
-      )),
+      ).resume(read.resumes ? stream : undefined)),
     hold: () => claim.hold(),
   };
 }

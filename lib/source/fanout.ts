@@ -43,7 +43,7 @@ export class Fanout implements Source, Publisher {
   #onClosed: (failure: Error | undefined) => void = ignore;
   #ending: { error?: Error } | undefined;
   #holders = 0;
-  /** The last run failed, and some go on who have had the source's past already. */
+  /** The last run failed, and the history or some consumers go on. */
   #resuming = false;
   /** Set from when a run ends until its stream has closed. */
   #stopping: Promise<void> | undefined;
@@ -146,8 +146,8 @@ export class Fanout implements Source, Publisher {
     const { mode = 'lossless', history } = this.options;
     const consumers = [...this.#consumers].map(({ options }) => options);
     const unwanted = !history && consumers.every((each) => each.mode === 'latest' || each.skipPast);
-    const skipPast = unwanted || this.#resuming;
-    const stream = this.source.open({ ...tolerance, mode, skipPast });
+    const resumes = this.#resuming || (!history && consumers.some((each) => each.resumes));
+    const stream = this.source.open({ ...tolerance, mode, skipPast: unwanted || resumes, resumes });
     const run = (this.run = { stream, tolerance });
     void this.#pump(run)
       .then(ignore, toError)

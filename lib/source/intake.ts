@@ -37,6 +37,12 @@ export abstract class Intake implements FrameStream {
     this.tolerance = tolerance;
   }
 
+  /** Goes on counting from the last frame of a stream that it replaces. */
+  resume(previous: Intake | undefined): this {
+    if (previous) [this.#sequence, this.#begun] = [previous.#sequence, previous.#begun];
+    return this;
+  }
+
   async next(): Promise<Frame | undefined> {
     for (let frame; (frame = await this.read());) {
       const usable = this.#admit(frame);

@@ -62,6 +62,8 @@ export interface ReadOptions extends Tolerance {
   mode: 'lossless' | 'loop' | 'latest';
   /** Leaves out a history's past. */
   skipPast?: boolean;
+  /** It takes the place of a stream that has failed, so frames before its first are counted too. */
+  resumes?: boolean;
   /** Called for each frame that this consumer is too slow for, as it is dropped. */
   onDrop?: () => void;
 }
