@@ -41,7 +41,7 @@ export class Fanout implements Source, Publisher {
   readonly #consumers = new Set<FrameSubscription>();
   readonly #changed = new Condition();
   #onClosed: (failure: Error | undefined) => void = ignore;
-  #ending: { error?: Error } | undefined;
+  #ending: { error?: Error; lost?: number } | undefined;
   #holders = 0;
   /** The last run failed, and the history or some consumers go on. */
   #resuming = false;
@@ -76,7 +76,7 @@ export class Fanout implements Source, Publisher {
     const defaults = firstGiven(tolerance, history ? undefined : first?.tolerance);
     const past = options.mode === 'latest' || options.skipPast ? [] : (history?.past() ?? []);
     const consumer = new FrameSubscription(this, options, defaults, past);
-    if (this.#ending) consumer.end(this.#ending.error);
+    if (this.#ending) consumer.end(this.#ending.error, options.resumes ? 0 : this.#ending.lost);
     else this.#consumers.add(consumer);
     void this.review();
     return consumer;
@@ -178,7 +178,7 @@ export class Fanout implements Source, Publisher {
       else consumer.end(error, lost);
     }
     const forGood = history ? !goesOn(tolerance) : !info.shareable;
-    if (forGood && this.#consumers.size === 0) this.#ending ??= ending;
+    if (forGood && this.#consumers.size === 0) this.#ending ??= { error, lost };
     this.#resuming = history !== undefined || this.#consumers.size > 0;
     return stopping;
   }
