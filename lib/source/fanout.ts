@@ -147,7 +147,13 @@ export class Fanout implements Source, Publisher {
     const consumers = [...this.#consumers].map(({ options }) => options);
     const unwanted = !history && consumers.every((each) => each.mode === 'latest' || each.skipPast);
     const resumes = this.#resuming || (!history && consumers.some((each) => each.resumes));
-    const stream = this.source.open({ ...tolerance, mode, skipPast: unwanted || resumes, resumes });
+    const stream = this.source.open({
+      ...tolerance,
+      mode,
+      skipPast: unwanted || resumes,
+      resumes,
+      shared: true,
+    });
     const run = (this.run = { stream, tolerance });
     void this.#pump(run)
       .then(ignore, toError)

@@ -76,8 +76,8 @@ export class FrameQueue {
 
   /** Takes a frame whatever the limit. */
   add(frame: Frame): void {
-    const { lost } = this;
-    this.#frames.push(lost > 0 ? withMetadata(frame, { dropped: frame.dropped + lost }) : frame);
+    const dropped = this.#counting ? frame.dropped + this.lost : 0;
+    this.#frames.push(dropped === frame.dropped ? frame : withMetadata(frame, { dropped }));
     this.#bytes += frame.data.length + FRAME_OVERHEAD;
     this.lost = 0;
     this.#counting = true;

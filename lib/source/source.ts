@@ -64,6 +64,8 @@ export interface ReadOptions extends Tolerance {
   skipPast?: boolean;
   /** It takes the place of a stream that has failed, so frames before its first are counted too. */
   resumes?: boolean;
+  /** Others wait for its backlog, so it counts what it skips before its first key frame. */
+  shared?: boolean;
   /** Called for each frame that this consumer is too slow for, as it is dropped. */
   onDrop?: () => void;
 }

@@ -55,7 +55,7 @@ export class FrameSubscription implements FrameStream {
     this.queue = new FrameQueue({
       limit: { frames: (coming) => this.#limit(coming), bytes: BACKLOG.bytes + pastBytes },
       overflow: options.mode === 'lossless' ? 'skip' : 'latest',
-      joinsLate: !options.resumes,
+      joinsLate: !options.shared,
       requestKeyFrame: () => this.requestKeyFrame(),
       onDrop: options.onDrop,
     });
