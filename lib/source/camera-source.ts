@@ -115,6 +115,7 @@ export function loopSource(frames: CameraFrames, { camera, options }: CameraLoop
   const info: SourceInfo = {
     ...own,
     shareable: false,
+    defaults: options,
     fourcc: () => convert?.format ?? own.fourcc(),
     async describeScan() {
       const scan = await own.describeScan();

@@ -52,7 +52,9 @@ export class Fanout implements Source, Publisher {
     private readonly source: Source,
     private readonly options: FanoutOptions = {},
   ) {
-    this.info = { ...source.info, shareable: true, unbuffered: false };
+    const { timeout, reconnect, buffers } = firstGiven(options.tolerance, source.info.defaults);
+    const defaults = { timeout, reconnect, buffers };
+    this.info = { ...source.info, defaults, shareable: true, unbuffered: false };
     const release = options.history || !source.info.shareable ? source.hold() : undefined;
     this.closed = new Promise<Error | undefined>((resolve) => (this.#onClosed = resolve)).then(
       async (failure) => {
@@ -73,7 +75,11 @@ export class Fanout implements Source, Publisher {
     if (signal?.aborted) this.#abort();
     // A loop cannot give options, so each consumer's default to the first one's. A viewer's are its own.
     const first = [...this.#consumers].find((each) => each.options.mode !== 'latest');
-    const defaults = firstGiven(tolerance, history ? undefined : first?.tolerance);
+    const defaults = firstGiven(
+      tolerance,
+      history ? undefined : first?.tolerance,
+      this.info.defaults,
+    );
     const past = options.mode === 'latest' || options.skipPast ? [] : (history?.past() ?? []);
     const consumer = new FrameSubscription(this, options, defaults, past);
     if (this.#ending) consumer.end(this.#ending.error, options.resumes ? 0 : this.#ending.lost);
@@ -126,7 +132,7 @@ export class Fanout implements Source, Publisher {
     if (this.#stopping) return this.#stopping;
     if (consumers.length > 0 || unprompted) {
       const all = consumers.map(({ tolerance }) => tolerance);
-      const tolerance = all.length > 0 ? strictest(all) : firstGiven(options.tolerance);
+      const tolerance = all.length > 0 ? strictest(all) : this.#own;
       if (run) {
         run.tolerance = strictest([run.tolerance, tolerance]);
         run.stream.update(tolerance);
@@ -136,6 +142,11 @@ export class Fanout implements Source, Publisher {
       if (!source.info.shareable && this.#holders === 0) this.#ending ??= {};
       if (source.info.shareable || this.#ending) await this.#stop(run);
     } else if (this.#ending) this.#onClosed(this.#ending.error);
+  }
+
+  /** A history's tolerance. */
+  get #own(): Tolerance {
+    return firstGiven(this.options.tolerance, this.info.defaults);
   }
 
   readonly #abort = (): void => {
@@ -165,7 +176,7 @@ export class Fanout implements Source, Publisher {
     const { stream } = run;
     const { error } = ending ?? {};
     const { info } = this.source;
-    const { history, tolerance = {} } = this.options;
+    const { history } = this.options;
     const canRestart = error && !this.#ending && (info.shareable || info.camera);
     const goesOn = (own: Tolerance): boolean => !!canRestart && outlasts(own, run.tolerance, error);
     const lost = stream.backlog + stream.lost;
@@ -183,7 +194,7 @@ export class Fanout implements Source, Publisher {
       if (goesOn(consumer.tolerance) && !consumer.finishing) consumer.queue.lose(lost);
       else consumer.end(error, lost);
     }
-    const forGood = history ? !goesOn(tolerance) : !info.shareable;
+    const forGood = history ? !goesOn(this.#own) : !info.shareable;
     if (forGood && this.#consumers.size === 0) this.#ending ??= { error, lost };
     this.#resuming = history !== undefined || this.#consumers.size > 0;
     return stopping;

@@ -40,6 +40,8 @@ export interface SourceInfo {
   readonly shareable: boolean;
   /** Whether its frames come from an encoder of ours, which makes a key frame when it is asked. */
   readonly encoded?: () => boolean;
+  /** How it is read by a consumer that says nothing. */
+  readonly defaults?: WaitOptions;
   /** The format of its frames, if that is known before the first. */
   readonly fourcc: () => string | undefined;
   /** Milliseconds between frames, nominally. It is known once the first has come. */
