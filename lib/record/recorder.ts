@@ -8,7 +8,7 @@ import { Microphone } from '../sound/microphone';
 import { SoundTrack } from '../sound/sound-track';
 import { unlessReleased } from '../source/camera-source';
 import { DamageFilter } from '../source/damage';
-import { BACKLOG, FrameQueue } from '../source/frame-queue';
+import { BACKLOG, backlogLimit, FrameQueue } from '../source/frame-queue';
 import { HELD_FRAMES } from '../source/source';
 import { firstGiven } from '../source/tolerance';
 import { callUser, warnOfCallback } from '../util/callbacks';
@@ -59,8 +59,9 @@ export class Recorder {
     // At once, so that it begins where a history, or an encoder that others read, is at the call.
     const stream = source.open({ ...firstGiven(options), mode: 'lossless' });
     this.#timeline = new RecordingTimeline(stream, source.info, duration);
+    const limit = backlogLimit(source.info.period);
     this.#queue = new FrameQueue({
-      limit: { frames: () => BACKLOG.milliseconds / source.info.period(), bytes: BACKLOG.bytes },
+      limit: { frames: () => limit(this.#queue), bytes: BACKLOG.bytes },
       overflow: source.info.unbuffered ? 'skip' : 'wait',
       requestKeyFrame: () => stream.requestKeyFrame(),
     });

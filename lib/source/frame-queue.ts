@@ -10,6 +10,12 @@ export const BACKLOG = { milliseconds: 5000, bytes: 48 * 2 ** 20 };
 /** What a frame takes in memory, beside its data. */
 export const FRAME_OVERHEAD = 1024;
 
+/** The frames in `BACKLOG`. A fall in the rate counts only once those at the old rate have gone. */
+export function backlogLimit(period: () => number): (queue: FrameQueue) => number {
+  let most = 0;
+  return ({ length }) => (most = Math.max(length > 0 ? most : 0, BACKLOG.milliseconds / period()));
+}
+
 export interface FrameQueueOptions {
   /** It is full at either. `frames` is asked for each frame that comes, since rates change. */
   limit: { frames: (coming?: Frame) => number; bytes: number };

@@ -1,7 +1,7 @@
 import type { Frame } from '../frame/frame';
 import { clearInterval, setInterval } from '../util/clock';
 import { codedError } from '../util/errors';
-import { BACKLOG, FRAME_OVERHEAD, FrameQueue, isKey } from './frame-queue';
+import { BACKLOG, backlogLimit, FRAME_OVERHEAD, FrameQueue, isKey } from './frame-queue';
 import {
   DEFAULT_STALL_TIMEOUT,
   type FrameStream,
@@ -36,6 +36,7 @@ export class FrameSubscription implements FrameStream {
   #allowance: number;
   /** After `finish`: the frames that were captured before it, and are still to come. */
   #owed: number | undefined;
+  readonly #backlogLimit = backlogLimit(() => this.publisher.info.period());
   #hadFrames: boolean;
   #quietChecks = 0;
   #timer: NodeJS.Timeout | undefined;
@@ -159,7 +160,7 @@ export class FrameSubscription implements FrameStream {
     if (mode === 'loop') return LOOP_FRAMES + this.#allowance;
     // A recording may take seconds to open its microphone, which must not cost it any frame.
     if (!this.started || this.finishing) return Infinity;
-    return LOOP_FRAMES + BACKLOG.milliseconds / this.publisher.info.period() + this.#allowance;
+    return LOOP_FRAMES + this.#backlogLimit(this.queue) + this.#allowance;
   }
 
   /** An encoder may keep its last frames until more come, and the camera may be away. */
