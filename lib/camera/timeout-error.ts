@@ -15,6 +15,9 @@ const QUERY_TIMEOUT_MS = 300;
 const EXPLAIN_TIMEOUT_MS = 10_000;
 const NO_PRODUCER = 'no producer is writing to this v4l2loopback device';
 
+/** The timeouts that came while there was no signal, which a reader with `reconnect` does not have. */
+export const timeoutsWithoutSignal = new WeakSet<Error>();
+
 /** Why a stream cannot start on a device that has nothing coming in. */
 export async function noSignalError(port: Port): Promise<V4l2Error> {
   const { path } = port.info;
@@ -59,8 +62,10 @@ export async function explainTimeout(port: Port, context: TimeoutContext): Promi
     cause = `${retained} frames are retained, which may leave the driver too few buffers`;
   }
   const where = { syscall: 'poll', path: port.info.path };
-  return withRemedy(
+  const error = withRemedy(
     cause,
     (text) => new V4l2Error('ETIMEDOUT', `no frame within ${timeout} ms: ${text}`, where),
   );
+  if (noSignal) timeoutsWithoutSignal.add(error);
+  return error;
 }

@@ -1,4 +1,5 @@
 // Consumers that share a source may differ in how long they wait for it.
+import { timeoutsWithoutSignal } from '../camera/timeout-error';
 import { DEFAULT_TIMEOUT } from '../port/buffers';
 import { hasCode } from '../util/errors';
 import { DEFAULT_STALL_TIMEOUT, type Tolerance } from './source';
@@ -34,6 +35,6 @@ export function outlasts(own: Tolerance, used: Tolerance, error: Error): boolean
     (own[key] ?? usual) > (used[key] ?? usual);
   if (hasCode(error, 'ERR_FFMPEG_STALLED')) return longer('stallTimeout', DEFAULT_STALL_TIMEOUT);
   if (hasCode(error, 'ETIMEDOUT') && longer('timeout', DEFAULT_TIMEOUT)) return true;
-  const away = hasCode(error, 'ENODEV', 'ENOLINK', 'ENODATA', 'ETIMEDOUT');
+  const away = hasCode(error, 'ENODEV', 'ENOLINK', 'ENODATA') || timeoutsWithoutSignal.has(error);
   return away && own.reconnect === true && !used.reconnect;
 }
