@@ -223,6 +223,13 @@ const STEPS = [
     prepare: async () => ({ env: { PATH: `${await fetchFfmpeg()}:${process.env.PATH}` } }),
   },
   {
+    name: 'simulation',
+    seconds: 70,
+    inputs: { core: true, video: true, http: true },
+    project: 'simulation',
+    needs: ['jpeg'],
+  },
+  {
     name: 'live',
     seconds: 95,
     inputs: { core: true, video: true, http: /page|whep/, cli: true },

@@ -1,0 +1,73 @@
+// Sources and consumers, composed and disturbed at random. docs/contributing.md describes it.
+const { simulate } = require('../support/simulation');
+const { CONSUMERS } = require('../support/simulation/consumers');
+const { DISTURBANCES } = require('../support/simulation/disturbances');
+const { MUTANTS } = require('../support/simulation/mutants');
+const { SOURCES } = require('../support/simulation/sources');
+
+const SEED = Number(process.env.VIDEOBUF_SEED ?? 1);
+const SEQUENCES = Number(process.env.VIDEOBUF_SEQUENCES ?? 400);
+const TIME_LIMIT = 600_000 + 200 * SEQUENCES;
+/** A broken rule is looked for in this many at most, whatever the variables say. */
+const SEARCHED = { seed: 1, count: 10_000, failures: 1 };
+
+const rarerThan = (least, counts, names) => names.filter((name) => !(counts[name] >= least));
+
+describe('the sequences', () => {
+  let report;
+
+  beforeAll(async () => {
+    report = await simulate({ seed: SEED, count: SEQUENCES });
+  }, TIME_LIMIT);
+
+  test('account for every frame, end for a cause, and leave nothing behind', () => {
+    const [shortest] = report.failures
+      .map(({ story }) => story)
+      .sort((a, b) => a.length - b.length);
+    if (shortest) throw new Error(shortest);
+    expect(report.sequences).toBe(SEQUENCES);
+  });
+
+  test('run the same each time', async () => {
+    const flags = { seed: SEED, count: 25 };
+    expect((await simulate(flags)).digest).toBe((await simulate(flags)).digest);
+  });
+
+  // The rest shows that they are thorough, which takes a few hundred.
+  if (SEQUENCES < 400) return;
+
+  test('join each kind of consumer to each kind of source that it can read', () => {
+    const pairs = Object.entries(CONSUMERS).flatMap(([consumer, { reads = () => true }]) =>
+      Object.keys(SOURCES)
+        .filter((kind) => reads({ kind }))
+        .map((kind) => `${consumer} of ${kind}`),
+    );
+    expect(rarerThan(1, report.pairs, pairs)).toEqual([]);
+  });
+
+  test('carry out each disturbance, and each misbehaviour of a callback', () => {
+    const callbacks = ['throws', 'rejects', 'hangs', 'stops', 'closes the camera'];
+    const kinds = [
+      ...Object.keys(DISTURBANCES),
+      ...callbacks.map((how) => `callback ${how}`),
+      ...['stop()', 'signal', 'return()', 'retry', 'viewer', 'source throws'],
+    ];
+    expect(rarerThan(2, report.events, kinds)).toEqual([]);
+  });
+
+  test('bring out each way to end', () => {
+    const outcomes = [
+      ...['ok', 'ABORT_ERR', 'ENODEV', 'ETIMEDOUT', 'ENOSPC', 'ENOENT', 'ERR_NO_FRAMES'],
+      ...['ERR_FFMPEG_FAILED', 'ERR_FFMPEG_STALLED', 'ERR_FORMAT_CHANGED', 'CALLBACK', 'SOURCE'],
+    ];
+    expect(rarerThan(1, report.outcomes, outcomes)).toEqual([]);
+  });
+});
+
+test.each(Object.keys(MUTANTS))('a pipeline that %s is caught', async (mutant) => {
+  const { fault, only = '' } = MUTANTS[mutant];
+  const { failures } = await simulate({ ...SEARCHED, only, mutant });
+  expect(failures[0]?.faults.join('\n')).toMatch(fault);
+  const sound = await simulate({ seed: SEARCHED.seed, from: failures[0].index, count: 1 });
+  expect(sound.failures).toEqual([]);
+});
