@@ -20,6 +20,7 @@ async function main() {
     convert: require('./convert').measure,
     pictures: require('./pictures').measure,
     decoding: require('./pictures').measureLoop,
+    simulation: require('./simulation').measure,
     ...live.onHost,
   };
   const known = [...Object.keys(groups), ...Object.keys(onHost)];
