@@ -25,7 +25,9 @@ export interface FanoutOptions {
 /** One opening of the source. */
 interface SourceRun {
   readonly stream: FrameStream;
+  /** The strictest that a failure which is still on its way may have been judged by. */
   tolerance: Tolerance;
+  update?: { tolerance: Tolerance; at: number };
 }
 
 /**
@@ -135,6 +137,7 @@ export class Fanout implements Source, Publisher {
       const tolerance = all.length > 0 ? strictest(all) : this.#own;
       if (run) {
         run.tolerance = strictest([run.tolerance, tolerance]);
+        run.update = { tolerance, at: now() };
         run.stream.update(tolerance);
       } else if (unprompted || consumers.some(({ started }) => started)) this.#start(tolerance);
     } else if (run) {
@@ -210,6 +213,8 @@ export class Fanout implements Source, Publisher {
       if (pauses) isStale = this.#staleTest();
       const frame = this.run === run ? await run.stream.next() : undefined;
       if (!frame || this.run !== run) return;
+      if (this.info.live && run.update && frame.timestamp > run.update.at)
+        run.tolerance = run.update.tolerance;
       if (!isStale?.(frame)) isStale = undefined;
       history?.add(frame);
       for (const consumer of [...this.#consumers]) {
