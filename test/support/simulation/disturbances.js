@@ -136,7 +136,8 @@ const DISTURBANCES = {
     note();
     while (child.running && !run.over) {
       await pause(run, child, 900);
-      await run.world.sleep(3);
+      // The real one needs a little longer to get anywhere.
+      await run.world.sleep(run.world.real ? 100 : 3);
     }
   }),
 
