@@ -189,13 +189,13 @@ test('a slow iterable whose times stood still while nobody watched is not skippe
   const { ask } = await listen(await keep(createHandler(slow(), { timeout: 300_000 })));
   await ask('/snapshot.jpg');
   passedMs += 5000;
-  // If all of these are skipped, no picture comes.
+  // If all of these are skipped, no picture comes. One may have been on its way already.
   const before = made;
   last = before + 32;
   const { status, body } = await ask('/snapshot.jpg');
   answered.abort();
   expect(status).toBe(200);
-  expect(await numberOfJpeg(body)).toBeGreaterThanOrEqual(before);
+  expect(await numberOfJpeg(body)).toBeGreaterThanOrEqual(before - 1);
 });
 
 test('an offer that is on its way as the handler closes is refused', async () => {
