@@ -5,7 +5,8 @@ const { get } = require('node:http');
 const { join } = require('node:path');
 const { report, sleep, spentBy } = require('./shared');
 
-const [WARM_UP, COUNTED] = [40, 40];
+/** V8 collects all garbage twice soon after a start, at times that vary. This outlasts both. */
+const [WARM_UP, COUNTED] = [200, 40];
 const FPS = '5';
 
 /** @type {(command: string[], url: string) => Promise<number>} */
