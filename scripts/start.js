@@ -6,7 +6,7 @@ const { setup } = require('./setup');
 const SECONDS = 3;
 
 async function main() {
-  const { addon } = setup();
+  const { addon } = await setup();
   const { listCameras, openCamera } = require('../dist');
   const { describeFormat } = require('../dist/format/format');
 

@@ -10,8 +10,8 @@ const { STEPS } = require('./test/steps');
 
 const USAGE = `Usage: npm test -- [options] [pattern...]
 
-With no argument it is the everyday run: the host suites, and three real drivers'
-main behaviours on Linux 6.12. A pattern selects among all suites of those two.
+With no argument it is the everyday run: the quick host suites, and three real
+drivers' main behaviours on Linux 6.12. A pattern selects among all suites of those two.
 
   --all              every step
   --changed [base]   lint, types, and what the files that differ from base bear on;
@@ -140,7 +140,7 @@ async function main() {
   /** @type {import('./lab/packages').Job[]} */
   const jobs = steps.flatMap(({ needs = [] }) => needs);
   if (usesLab) jobs.push('guest', 'download', 'modules');
-  const { addon } = setup({ jobs });
+  const { addon } = await setup({ jobs });
   if (!addon && process.platform === 'linux') throw new Error('the tests need the addon');
 
   const interrupt = new AbortController();

@@ -6,7 +6,7 @@ const { setup } = require('../setup');
 const { formatTable } = require('./table');
 
 async function main() {
-  const { addon, missingPackages } = setup({
+  const { addon, missingPackages } = await setup({
     jobs: ['guest', 'download', 'bench', 'opencv', 'browser', 'sound'],
   });
   if (!addon || missingPackages.length > 0)

@@ -118,7 +118,7 @@ async function withCurrentLists(download) {
   try {
     return await download();
   } catch (error) {
-    if (!hasCode(error, 'ERR_LAB_UNAVAILABLE') || !updatePackageLists()) throw error;
+    if (!hasCode(error, 'ERR_LAB_UNAVAILABLE') || !(await updatePackageLists())) throw error;
     return download();
   }
 }

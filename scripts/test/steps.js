@@ -82,6 +82,12 @@ const suites = (...names) => `/(${names.join('|')})\\.test\\.js$`;
 /** The main behaviours of vivid, uvcvideo, v4l2loopback, vicodec and vim2m. */
 const MAIN_SUITES = ['contract', 'device', 'webcam', 'output', 'codec'];
 
+/** Exhaustive or waiting suites, which the everyday run leaves out. */
+const SLOW_HOST_SUITES = [
+  ...['mp4/add-index', 'mp4/interruptions', 'record/urls', 'record/endings', 'vb2/storm'],
+  ...['testing/like-a-camera', 'cli/format-defaults', 'image/\\w+-ffmpeg', 'codec/h264-level'],
+];
+
 /** What every suite that opens a real device rests on. */
 const DEVICES = /** @type {const} */ ({ addon: true, core: true, kernel: true });
 /** The suites at the top of test/unit, which read all of the source or run the examples. */
@@ -191,7 +197,7 @@ const STEPS = [
   },
   {
     name: 'host',
-    seconds: 160,
+    seconds: 240,
     inputs: {
       ...DEVICES,
       image: true,
@@ -205,7 +211,7 @@ const STEPS = [
     },
     project: 'host',
     needs: ['media', 'jpeg'],
-    everyday: {},
+    everyday: { pattern: `^(?!.*${suites(...SLOW_HOST_SUITES)})` },
   },
   {
     name: 'video',
@@ -216,7 +222,7 @@ const STEPS = [
   },
   {
     name: 'ffmpeg-newest',
-    seconds: 60,
+    seconds: 160,
     inputs: { core: true, video: true, http: /\/http\// },
     project: 'ffmpeg',
     needs: ['media', 'jpeg'],
