@@ -159,7 +159,10 @@ function loopbackContract(exclusive) {
     await keep({ stop: () => example.kill() && exited });
     expect(String(await Promise.race([once(example.stdout, 'data'), exited]))).toContain(device);
     const [frame] = await take((await keep(openCamera({ device }))).frames(), 1);
-    expect([frame.width, frame.data[0], frame.data[1] > 180]).toEqual([640, 128, true]);
+    const [y, u, , v] = frame.data;
+    expect([frame.width, y]).toEqual([640, 128]);
+    // The colour goes round a circle, and the reader may join at any point of it.
+    expect(Math.abs(Math.hypot(u - 128, v - 128) - 60)).toBeLessThan(2);
   });
 
   test('a reader goes on when another program allocates buffers, or times out when the producer stops', async () => {
