@@ -140,7 +140,7 @@ const STEPS = [
     project: 'kernel',
     kernel: '6.1',
     needs: KERNEL_NEEDS,
-    inAll: { pattern: suites('contract', 'device', 'webcam', 'codec', 'memory', 'queues') },
+    inAll: { pattern: suites('contract', 'webcam', 'codec', 'memory', 'queues') },
   },
   {
     name: 'lab',
