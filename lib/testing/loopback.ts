@@ -4,7 +4,7 @@ import { checkDevicePath } from '../device/device-path';
 import { findNode } from '../device/open-port';
 import type { Format } from '../format/format';
 import { isFreeLoopback } from '../kernel/discovery/free-loopback';
-import { openOutput } from '../output/output';
+import { openOutput } from '../on-demand';
 import { toError } from '../util/errors';
 import { checkOptions, matching } from '../util/validate';
 import { VirtualCamera } from './virtual-camera';

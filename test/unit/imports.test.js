@@ -1,3 +1,4 @@
+const { execFileSync } = require('node:child_process');
 const { existsSync, readdirSync, readFileSync } = require('node:fs');
 const { dirname, join } = require('node:path');
 const { preProcessFile } = require('typescript');
@@ -35,4 +36,17 @@ test('no name stands for two types', () => {
     [...readFileSync(join(LIB, file), 'utf8').matchAll(declared)].map(([, name]) => name),
   );
   expect(names.filter((name, index) => names.indexOf(name) !== index)).toEqual([]);
+});
+
+test.each([
+  ['the command', 'cli/program.js'],
+  ['the test kit', 'testing/index.js'],
+  ["a webcam's process", 'testing/usb/webcam-commands.js'],
+])('%s loads no encoder, recorder or check until it needs one', (_, entry) => {
+  const program = `require(process.argv[1]); console.log(Object.keys(require.cache).join('\\n'))`;
+  const loaded = execFileSync(process.execPath, ['-e', program, join(LIB, '../dist', entry)]);
+  expect(String(loaded)).toContain(entry);
+  expect(String(loaded)).not.toMatch(
+    /\/dist\/(video\/encod|record\/recorder|check\/|codec\/codec)/,
+  );
 });

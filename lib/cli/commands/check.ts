@@ -1,6 +1,6 @@
 import { release } from 'node:os';
 import type { Command } from 'commander';
-import { checkCamera, type CheckReport } from '../../check/check-camera';
+import type { CheckReport } from '../../check/check-camera';
 import type { Finding, Level } from '../../check/findings';
 import {
   type CameraFlags,
@@ -66,6 +66,7 @@ async function check(
     if (line.isOpen) say(text);
     line.isOpen = false;
   };
+  const { checkCamera } = await import('../../check/check-camera.js');
   const report = await useCamera(device, flags, (camera) => {
     say(
       `Checking ${camera.info.name} at ${camera.info.path}. Ctrl-C stops, and puts its settings back.`,

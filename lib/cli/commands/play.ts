@@ -3,7 +3,7 @@ import { resolveColorSpace } from '../../format/color-space';
 import { describeFormat } from '../../format/format';
 import type { Size } from '../../format/picture';
 import { toChunk } from '../../frame/chunk-colors';
-import { openOutput } from '../../output/output';
+import { openOutput } from '../../on-demand';
 import { findLoopback } from '../../testing/loopback';
 import { modeOfSource } from '../../testing/frame-source';
 import { payloadsOf, requirePlayable } from '../../testing/pictures/payloads';

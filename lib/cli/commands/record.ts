@@ -1,8 +1,8 @@
 import { type Command, Option } from 'commander';
 import type { Camera } from '../../camera/camera';
 import { isJpeg } from '../../format/fourcc';
+import { record } from '../../on-demand';
 import type { Recording, RecordOptions } from '../../record/options';
-import { record } from '../../record/record';
 import { checkTarget } from '../../record/target';
 import { codedError, hasCode } from '../../util/errors';
 import {

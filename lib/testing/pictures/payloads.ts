@@ -3,8 +3,8 @@ import { isJpeg, VIDEO_FOURCCS } from '../../format/fourcc';
 import type { Choice } from '../../format/modes';
 import { Frame } from '../../frame/frame';
 import { sourceFormats, targetNames } from '../../image/packings';
+import { encodeVideo } from '../../on-demand';
 import { codedError } from '../../util/errors';
-import { encodeVideo } from '../../video/encode-video';
 import { FOURCCS, type VideoCodec } from '../../video/options';
 import {
   type FileReading,
