@@ -24,7 +24,8 @@ test('history, segments and a viewer go on through an unplug and a change of mod
   const history = await keep(keepHistory(camera, { duration: 3_600_000, ...UNHURRIED }));
   const [directory, segments, event] = [folder(), [], join(folder(), 'event.mkv')];
   const recording = await startRecording(camera, join(directory, 'door.mp4'), {
-    segment: { duration: 10_000 },
+    // A slow guest takes ten seconds to start each segment's FFmpeg.
+    segment: { duration: 30_000 },
     onSegment: (segment) => segments.push(segment),
     ...UNHURRIED,
   });
@@ -33,7 +34,10 @@ test('history, segments and a viewer go on through an unplug and a change of mod
   async function allGoOn() {
     const counts = () => [recording.stats.frames, pictures.length, history.stats.duration / 500];
     const before = counts();
-    await waitFor('frames', () => counts().every((count, at) => count > before[at] + 3), SLOWLY);
+    const coming = ['recorded frames', 'pictures', 'history'].map((what, at) =>
+      waitFor(what, () => counts()[at] > before[at] + 3, SLOWLY),
+    );
+    await Promise.race([Promise.all(coming), recording.finished, history.finished]);
   }
 
   await allGoOn();
