@@ -52,7 +52,8 @@ const RUNTIME_STEPS = [
   }),
   onNode(20),
   onNode(22),
-  onNode(24),
+  // It lends frames as 26 does, and the package's arm64 guest runs it on vivid.
+  { ...onNode(24), inAll: { pattern: ON_HOST.source, kernel: undefined, seconds: 40 } },
   onNode(26),
 ];
 

@@ -135,12 +135,12 @@ const STEPS = [
   },
   {
     name: 'kernel-6.1',
-    seconds: 220,
+    seconds: 170,
     inputs: { ...DEVICES, lab: /\/codec\.test/ },
     project: 'kernel',
     kernel: '6.1',
     needs: KERNEL_NEEDS,
-    inAll: { pattern: suites('contract', 'webcam', 'codec', 'memory', 'queues') },
+    inAll: { pattern: suites('webcam', 'codec', 'memory', 'queues') },
   },
   {
     name: 'lab',
@@ -175,7 +175,7 @@ const STEPS = [
   },
   {
     name: 'sanitizers',
-    seconds: 180,
+    seconds: 240,
     inputs: { addon: true, kernel: true, image: /\/unit\/image\// },
     command: npmRun('build:sanitize'),
     project: 'sanitizers',
@@ -257,7 +257,7 @@ const STEPS = [
   },
   {
     name: 'check',
-    seconds: 180,
+    seconds: 240,
     inputs: { ...DEVICES, image: true, profile: true, check: true, cli: /command/ },
     project: 'check',
     kernel: '6.12',

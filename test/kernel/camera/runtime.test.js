@@ -31,7 +31,7 @@ describe('a process that is streaming', () => {
   // Bun and Deno end a worker without finalising what it held.
   if (bun || deno) ways.push(['with a thread for each device', { AS_USB: '1' }, 1]);
   // Node uses the waiting thread only on request, and one of its releases is enough for that.
-  else if (process.versions.node.startsWith('24.'))
+  else if (process.versions.node.startsWith('26.'))
     ways.push(['on the waiting thread', { VIDEOBUF_POLLER: 'thread' }, 1]);
 
   test.each(ways)(
