@@ -1,15 +1,9 @@
 // encodeVideo on a V4L2 encoder: vicodec as it is, and made to look like one for H.264.
-const { encodeVideo, Frame, openCamera, openCodec, record } = require('videobuf');
+const { encodeVideo, Frame, openCamera, openCodec } = require('videobuf');
 const { Codec } = require('../../../dist/codec/codec');
 const { Handle } = require('../../../dist/kernel/file/handle');
 const { addon } = require('../../../dist/native/addon');
-const {
-  closeAfterEach,
-  deviceResources,
-  failureOf,
-  scratchFolder,
-  take,
-} = require('../../support/cameras');
+const { closeAfterEach, deviceResources, failureOf, take } = require('../../support/cameras');
 const { expectPictures, picture, SIZE } = require('../../support/codecs');
 const { loadModule } = require('../../support/modules');
 const { range } = require('../../support/sources');
@@ -17,7 +11,6 @@ const { useVivid } = require('../../support/vivid');
 
 const nodes = useVivid();
 const keep = closeAfterEach();
-const scratch = scratchFolder();
 const [OUTPUT, QBUF, DMABUF] = [2, 2, 4];
 const framesOf = (count) =>
   range(0, count).map((number) =>
