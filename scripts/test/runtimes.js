@@ -6,6 +6,9 @@ const { fetchNode, fetchRuntime } = require('./downloads');
 
 const ON_HOST = /\/test\/runtime\//;
 
+/** @type {import('./changes').Inputs} */
+const INPUTS = { addon: true, core: true, kernel: true, image: true, video: ON_HOST };
+
 /** @type {(name: string, own: Partial<Step>) => Step} */
 const runtime = (name, own) => ({
   name,
@@ -15,13 +18,15 @@ const runtime = (name, own) => ({
   kernel: '6.12',
   onHost: ON_HOST,
   needs: ['drivers', 'media'],
-  inputs: { addon: true, core: true, kernel: true, image: true, video: ON_HOST, http: ON_HOST },
+  inputs: { ...INPUTS, http: ON_HOST },
   ...own,
 });
 
 /** @type {(major: 20 | 22 | 24 | 26) => Step} */
 const onNode = (major) =>
   runtime(`node-${major}`, {
+    // Only Bun and Deno have a node:http of their own.
+    inputs: INPUTS,
     // The kernel and host steps cover the running Node.
     onRequest: process.versions.node.startsWith(`${major}.`),
     prepare: async () => ({ node: await fetchNode(major) }),

@@ -231,7 +231,7 @@ const STEPS = [
   {
     name: 'simulation',
     seconds: 70,
-    inputs: { core: true, video: true, http: true },
+    inputs: { core: true, video: true, http: /pipeline/ },
     project: 'simulation',
     needs: ['jpeg'],
   },

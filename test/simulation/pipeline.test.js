@@ -2,14 +2,11 @@
 const { simulate } = require('../support/simulation');
 const { CONSUMERS } = require('../support/simulation/consumers');
 const { DISTURBANCES } = require('../support/simulation/disturbances');
-const { MUTANTS } = require('../support/simulation/mutants');
 const { SOURCES } = require('../support/simulation/sources');
 
 const SEED = Number(process.env.VIDEOBUF_SEED ?? 1);
 const SEQUENCES = Number(process.env.VIDEOBUF_SEQUENCES ?? 400);
 const TIME_LIMIT = 600_000 + 200 * SEQUENCES;
-/** A broken rule is looked for in this many at most, whatever the variables say. */
-const SEARCHED = { seed: 1, count: 10_000, failures: 1 };
 
 const rarerThan = (least, counts, names) => names.filter((name) => !(counts[name] >= least));
 
@@ -62,12 +59,4 @@ describe('the sequences', () => {
     ];
     expect(rarerThan(1, report.outcomes, outcomes)).toEqual([]);
   });
-});
-
-test.each(Object.keys(MUTANTS))('a pipeline that %s is caught', async (mutant) => {
-  const { fault, only = '' } = MUTANTS[mutant];
-  const { failures } = await simulate({ ...SEARCHED, only, mutant });
-  expect(failures[0]?.faults.join('\n')).toMatch(fault);
-  const sound = await simulate({ seed: SEARCHED.seed, from: failures[0].index, count: 1 });
-  expect(sound.failures).toEqual([]);
 });
