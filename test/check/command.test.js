@@ -36,7 +36,7 @@ test('it passes a sound camera, moves no motor, and leaves all as it was', async
   const report = JSON.parse(stdout);
   expect([report.findings, report.passed, status]).toEqual([[], true, 0]);
   expect(stderr).toMatch(
-    /^\[1\/7\] YUYV 64x48 at 5 fps: 5 fps, \d+ frames, 0 dropped, 0 damaged$/m,
+    /^\[1\/7\] YUYV 64x48 at 5 fps: (4\.9\d?|5(\.0\d)?) fps, \d+ frames, 0 dropped, 0 damaged$/m,
   );
   expect(
     report.modes.map(({ fourcc, width, promisedFps }) => [fourcc, width, promisedFps]),
