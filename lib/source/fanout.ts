@@ -1,6 +1,6 @@
 import type { Frame } from '../frame/frame';
 import { now } from '../util/clock';
-import { abortError, toError } from '../util/errors';
+import { abortError, hasCode, toError } from '../util/errors';
 import { Condition, ignore } from '../util/waiting';
 import type { FrameStream, ReadOptions, Source, SourceInfo, Tolerance } from './source';
 import { type Publisher, FrameSubscription } from './subscription';
@@ -104,7 +104,8 @@ export class Fanout implements Source, Publisher {
 
   /** Ends every consumer, now and later. With an error they get that at once. */
   async close(error?: Error): Promise<void> {
-    this.#ending ??= { error };
+    const cutShort = error && this.options.history ? this.run?.stream : undefined;
+    this.#ending ??= { error, lost: cutShort && cutShort.backlog + cutShort.lost };
     for (const consumer of [...this.#consumers]) {
       if (error || (consumer.options.mode !== 'lossless' && !this.options.history))
         consumer.abort(error);
@@ -180,8 +181,9 @@ export class Fanout implements Source, Publisher {
     const { error } = ending ?? {};
     const { info } = this.source;
     const { history } = this.options;
-    const canRestart = error && !this.#ending && (info.shareable || info.camera);
-    const goesOn = (own: Tolerance): boolean => !!canRestart && outlasts(own, run.tolerance, error);
+    const waits = (own: Tolerance): boolean =>
+      !!error && !!(info.shareable || info.camera) && outlasts(own, run.tolerance, error);
+    const goesOn = (own: Tolerance): boolean => !this.#ending && waits(own);
     const lost = stream.backlog + stream.lost;
     this.run = undefined;
     const stopping = (this.#stopping = stream
@@ -194,8 +196,11 @@ export class Fanout implements Source, Publisher {
     this.#resuming = false;
     if (!ending) return stopping;
     for (const consumer of [...this.#consumers]) {
-      if (goesOn(consumer.tolerance) && !consumer.finishing) consumer.queue.lose(lost);
-      else consumer.end(error, lost);
+      const { tolerance, finishing } = consumer;
+      // One that would have waited for the camera has only been stopped while that was away.
+      const spared = finishing && waits(tolerance) && !hasCode(error, 'ERR_FFMPEG_STALLED');
+      if (goesOn(tolerance) && !finishing) consumer.queue.lose(lost);
+      else consumer.end(spared ? undefined : error, lost);
     }
     const forGood = history ? !goesOn(this.#own) : !info.shareable;
     if (forGood && this.#consumers.size === 0) this.#ending ??= { error, lost };

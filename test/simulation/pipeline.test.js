@@ -10,6 +10,14 @@ const TIME_LIMIT = 600_000 + 200 * SEQUENCES;
 
 const rarerThan = (least, counts, names) => names.filter((name) => !(counts[name] >= least));
 
+test.each([
+  ['a history that was aborted tells later readers what it lost', 2856],
+  ['so does one of a source that is pulled', 7763],
+  ['a recording with reconnect ends well if it is stopped before it hears of an unplug', 3478],
+])('%s', async (_, from) => {
+  expect((await simulate({ seed: 20261225, from, count: 1 })).failures).toEqual([]);
+});
+
 describe('the sequences', () => {
   let report;
 

@@ -39,13 +39,13 @@ const MUTANTS = {
   },
   'ends every consumer when the strictest fails': {
     module: 'source/fanout',
-    edit: ['goesOn(consumer.tolerance) && !consumer.finishing', 'false'],
+    edit: ['goesOn(tolerance) && !finishing', 'false'],
     fault: /had no cause/,
     only: 'encodeVideo.*unplug',
   },
   'takes the end of a failed source for a success': {
     module: 'source/fanout',
-    edit: ['consumer.end(error, lost);', 'consumer.end(undefined, lost);'],
+    edit: ['consumer.end(spared ? undefined : error, lost);', 'consumer.end(undefined, lost);'],
     fault: /had no cause/,
     only: 'encodeVideo.*unplug',
   },
