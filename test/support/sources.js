@@ -30,10 +30,20 @@ function countingDevice() {
   return { format: 'i420', ...SIZE, fps: 25, source };
 }
 
+/** Makes one grey level of each stripe. */
+const STRIPES_FILTER = `format=gray,scale=${BITS}:1:flags=area`;
+
 /** The numbers that FFmpeg sees in a file. It fails if FFmpeg complains. */
 async function numbersIn(path) {
-  const filter = `format=gray,scale=${BITS}:1:flags=area`;
-  const output = ['-an', '-vf', filter, '-fps_mode', 'passthrough', '-enc_time_base', '1:1000'];
+  const output = [
+    '-an',
+    '-vf',
+    STRIPES_FILTER,
+    '-fps_mode',
+    'passthrough',
+    '-enc_time_base',
+    '1:1000',
+  ];
   const { stdout, stderr } = await run('ffmpeg', [
     '-i',
     `file:${path}`,
@@ -43,8 +53,13 @@ async function numbersIn(path) {
     '-',
   ]);
   if (stderr.length > 0) throw new Error(String(stderr));
-  return Array.from({ length: stdout.length / BITS }, (_, frame) =>
-    stdout
+  return numbersInStripes(stdout);
+}
+
+/** The numbers in what `STRIPES_FILTER` gives. */
+function numbersInStripes(levels) {
+  return Array.from({ length: levels.length / BITS }, (_, frame) =>
+    levels
       .subarray(frame * BITS, (frame + 1) * BITS)
       .reduce((number, level, bit) => number | ((level >> 7) << bit), 0),
   );
@@ -52,4 +67,15 @@ async function numbersIn(path) {
 
 const range = (first, end) => Array.from({ length: end - first }, (_, index) => first + index);
 
-module.exports = { counting, countingDevice, drawNumber, numbered, numbersIn, range, SIZE };
+module.exports = {
+  BITS,
+  counting,
+  countingDevice,
+  drawNumber,
+  numbered,
+  numbersIn,
+  numbersInStripes,
+  range,
+  SIZE,
+  STRIPES_FILTER,
+};

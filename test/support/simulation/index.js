@@ -2,7 +2,10 @@
 const { execFile } = require('node:child_process');
 const { promisify } = require('node:util');
 
-/** Runs main.js with these flags, and gives its report. */
+/**
+ * Runs main.js with these flags, and gives its report.
+ * @param {Record<string, string | number | boolean>} flags
+ */
 async function simulate(flags) {
   const words = Object.entries(flags).map(([name, value]) =>
     value === true ? `--${name}` : `--${name}=${value}`,

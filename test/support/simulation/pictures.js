@@ -1,9 +1,8 @@
 // Pictures that show their numbers as stripes, which outlast scaling and encoding.
 const { Frame } = require('../../../dist');
-const { drawNumber } = require('../sources');
+const { BITS, drawNumber } = require('../sources');
 const { H264Reader } = require('./h264');
 
-const BITS = 16;
 const SIZES = [
   { width: 128, height: 16 },
   { width: 256, height: 32 },
@@ -73,4 +72,4 @@ async function numbersOf(packets) {
   return numbers;
 }
 
-module.exports = { BITS, jpegPicture, numberOfRaw, numbersOf, rawPicture, SIZES };
+module.exports = { jpegPicture, numberOfRaw, numbersOf, rawPicture, SIZES };

@@ -4,7 +4,8 @@ const fs = require('node:fs');
 const { tmpdir } = require('node:os');
 const { delimiter, join } = require('node:path');
 const clock = require('../../../dist/util/clock');
-const { BITS, numbersOf } = require('./pictures');
+const { numbersInStripes, STRIPES_FILTER } = require('../sources');
+const { numbersOf } = require('./pictures');
 const { World } = require('./world');
 
 function findFfmpeg() {
@@ -91,18 +92,13 @@ class RealWorld extends World {
   #decode(extension, bytes, strict) {
     const path = join(this.folder, `judged.${extension}`);
     fs.writeFileSync(path, bytes);
-    const filter = `format=gray,scale=${BITS}:1:flags=area`;
     const { stdout, stderr } = spawnSync(this.#ffmpeg, [
-      ...['-loglevel', 'error', '-threads', '1', '-i', path, '-vf', filter],
+      ...['-loglevel', 'error', '-threads', '1', '-i', path, '-vf', STRIPES_FILTER],
       ...'-fps_mode passthrough -enc_time_base 1:1000 -f rawvideo -'.split(' '),
     ]);
     const complaints = String(stderr).replace(/.*(non monoton|Last message repeated).*\n/g, '');
     if (strict && complaints) throw new Error(complaints);
-    return Array.from({ length: stdout.length / BITS }, (_, frame) =>
-      stdout
-        .subarray(frame * BITS, (frame + 1) * BITS)
-        .reduce((number, level, bit) => number | ((level >> 7) << bit), 0),
-    );
+    return numbersInStripes(stdout);
   }
 }
 

@@ -1,6 +1,7 @@
 // Plays one plan, and notes all that is done and all that comes of it. It judges nothing.
 const { inspect } = require('node:util');
 const { openCamera } = require('../../../dist');
+const { ignore } = require('../../../dist/util/waiting');
 const { CONSUMERS } = require('./consumers');
 const { DISTURBANCES } = require('./disturbances');
 const { NumberedCamera } = require('./feed');
@@ -9,7 +10,6 @@ const { makeSource, SOURCES } = require('./sources');
 /** Enough for a chain of children that each hang for the default `stallTimeout`. */
 const SETTLE_MS = 150_000;
 
-const ignore = () => undefined;
 const brief = (value) =>
   inspect(JSON.parse(JSON.stringify(value)), { breakLength: Infinity, depth: 4, compact: 9 });
 
