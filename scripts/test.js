@@ -29,7 +29,7 @@ The first seven add up. The steps are:
   ${STEPS.map(({ name }) => name).join(' ')}`;
 
 // A guest takes 2 GiB.
-const MOST_AT_ONCE = 4;
+const MAX_AT_ONCE = 4;
 
 function readArguments() {
   const { values, positionals } = parseArgs({
@@ -146,7 +146,7 @@ async function main() {
   const interrupt = new AbortController();
   for (const name of ['SIGINT', 'SIGTERM']) process.once(name, () => interrupt.abort());
   const { signal } = interrupt;
-  const atOnce = serial ? 1 : Math.min(availableParallelism(), MOST_AT_ONCE);
+  const atOnce = serial ? 1 : Math.min(availableParallelism(), MAX_AT_ONCE);
   const results = await runSteps(steps, { patterns, testName, signal }, atOnce);
   if (signal.aborted) throw new Error('interrupted');
   process.exitCode = summarise(results) ? 0 : 1;

@@ -89,8 +89,8 @@ function i420Track(frame: Picture, { range, ...geometry }: PictureOptions = {}):
     codecId: 'V_UNCOMPRESSED',
     layoutTag: 'I420',
     async pack(next) {
-      const wish = { geometry: refit(next, first, format, geometry), range, coding };
-      return (await convertTo(next, 'YU12', wish)).data;
+      const request = { geometry: refit(next, first, format, geometry), range, coding };
+      return (await convertTo(next, 'YU12', request)).data;
     },
   };
 }

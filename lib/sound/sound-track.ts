@@ -52,15 +52,15 @@ export class SoundTrack {
     /** Whether frames have been captured that it has not been told of, as in a slow encoder. */
     private readonly framesComing = (): boolean => false,
   ) {
-    let most = Infinity;
+    let limit = Infinity;
     this.#unlisten = source.listen((chunk) => {
       this.#idleTicks = 0;
       this.#chunks.push(chunk);
-      if (this.#chunks.length > most) this.#chunks.shift();
+      if (this.#chunks.length > limit) this.#chunks.shift();
       if (this.#timer) this.#flush();
     });
     // A history has just given its past.
-    most = this.#chunks.length + MAX_WAITING;
+    limit = this.#chunks.length + MAX_WAITING;
   }
 
   /** The milliseconds for which there was no sound. */

@@ -12,8 +12,9 @@ export const FRAME_OVERHEAD = 1024;
 
 /** The frames in `BACKLOG`. A fall in the rate counts only once those at the old rate have gone. */
 export function backlogLimit(period: () => number): (queue: FrameQueue) => number {
-  let most = 0;
-  return ({ length }) => (most = Math.max(length > 0 ? most : 0, BACKLOG.milliseconds / period()));
+  let limit = 0;
+  return ({ length }) =>
+    (limit = Math.max(length > 0 ? limit : 0, BACKLOG.milliseconds / period()));
 }
 
 export interface FrameQueueOptions {

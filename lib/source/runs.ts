@@ -77,11 +77,11 @@ export abstract class RunStage extends Stage {
     for (let frame; (frame = await (this.#peeked ??= this.input.next())) && this.#run === run;) {
       const count = this.#ahead.push(frame.borrowed ? frame.clone() : frame);
       this.#peeked = undefined;
-      const most = Math.min(
+      const limit = Math.min(
         BACKLOG.milliseconds / info.period(),
         BACKLOG.bytes / frame.data.length,
       );
-      if (!info.unbuffered || count >= most) return;
+      if (!info.unbuffered || count >= limit) return;
     }
   }
 

@@ -88,14 +88,15 @@ export class VirtualControls implements ControlSource, EventSource {
 
   async read(control: ControlDescription): Promise<ControlValue> {
     this.assertOpen();
-    if (hasFlag(control, 'write-only')) throw this.#refusal(control);
+    if (hasFlag(control, 'write-only')) throw this.#accessError(control);
     return this.#present.get(control.id) ?? 0;
   }
 
   async write(assignments: readonly Assignment[]): Promise<ControlValue[]> {
     this.assertOpen();
     for (const [control] of assignments)
-      if (hasFlag(control, 'read-only') || this.#isLocked(control)) throw this.#refusal(control);
+      if (hasFlag(control, 'read-only') || this.#isLocked(control))
+        throw this.#accessError(control);
     return assignments.map(([control, wanted]) => {
       if (control.type === 'button') return 0;
       const { name, id, flags } = control;
@@ -152,7 +153,7 @@ export class VirtualControls implements ControlSource, EventSource {
     return { ...control, flags: controlFlags.filter(has) };
   }
 
-  #refusal(control: ControlDescription): ControlFailure {
+  #accessError(control: ControlDescription): ControlFailure {
     return Object.assign(new V4l2Error('EACCES', 'permission denied', { path: 'virtual' }), {
       control,
     });

@@ -206,7 +206,7 @@ const Kernels& ReadKernels(Napi::Value implementation) {
     if (kernels != nullptr) return *kernels;
   }
   throw Napi::RangeError::New(implementation.Env(),
-                              "this processor has no implementation named " + name);
+                              "this CPU has no implementation named " + name);
 }
 
 RowLoop FindLoop(Napi::Env env, const Kernels& kernels, const Picture& from, const Picture& to) {

@@ -1,7 +1,7 @@
 """OpenCV's own way from a JPEG to a 640x640 tensor, on one thread.
 
 The argument is the JPEG's file. Each line of input is a number of calls, and is answered with the
-processor time that they took, in milliseconds.
+CPU time that they took, in milliseconds.
 """
 import sys
 import time

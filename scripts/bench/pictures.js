@@ -1,4 +1,4 @@
-// The processor time of JPEG and tensors on a photograph, beside libjpeg-turbo, libyuv and OpenCV.
+// The CPU time of JPEG and tensors on a photograph, beside libjpeg-turbo, libyuv and OpenCV.
 const { execFileSync, spawn } = require('node:child_process');
 const { once } = require('node:events');
 const { mkdtempSync, readFileSync, rmSync, writeFileSync } = require('node:fs');
@@ -100,7 +100,7 @@ async function photographFrame(format, size) {
 
 const median = (/** @type {number[]} */ values) => values.sort((a, b) => a - b)[values.length >> 1];
 
-/** @typedef {() => Promise<number>} Turn makes `CALLS` calls, and gives their processor time in ms */
+/** @typedef {() => Promise<number>} Turn makes `CALLS` calls, and gives their CPU time in ms */
 
 /** @param {() => unknown} task @returns {Turn} */
 const inProcess = (task) => async () => {
@@ -111,7 +111,7 @@ const inProcess = (task) => async () => {
 };
 
 /**
- * The processor time of a call, on all threads, for each of two. The machine's speed drifts, so
+ * The CPU time of a call, on all threads, for each of two. The machine's speed drifts, so
  * both are from one round: that whose ratio is the median.
  * @param {[Turn, Turn]} turns
  */

@@ -44,7 +44,7 @@ report() {
 }
 
 must() {
-  complaint=$("$@" 2>&1) || report failed "$(echo "$complaint" | tr '\n' ' ')"
+  output=$("$@" 2>&1) || report failed "$(echo "$output" | tr '\n' ' ')"
 }
 
 plan9=trans=virtio,version=9p2000.L,msize=512000
@@ -64,7 +64,7 @@ mount_host() {
     cp -r /lab /host/run/lab
 }
 
-# A guest with another processor has its own programs and libraries in place of the host's.
+# A guest with another architecture has its own programs and libraries in place of the host's.
 mount_programs() {
   [ -n "$programs" ] || return 0
   for folder in usr/bin usr/sbin usr/lib bin sbin lib; do

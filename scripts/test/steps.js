@@ -181,7 +181,7 @@ const STEPS = [
     project: 'sanitizers',
     needs: ['drivers', 'cmake', 'jpeg'],
     kernel: '6.12',
-    // They need no driver, and the guest's processor has no AVX2.
+    // They need no driver, and the guest's CPU has no AVX2.
     onHost: /\/unit\/image\//,
     prepare: withSanitizers,
   },

@@ -77,7 +77,7 @@ export function addLab(program: Command, context: Context): void {
       parseKernel,
     )
     .option('--kernel-modules <folder>', "that vmlinuz's modules, if they are not beside it")
-    .addOption(new Option('--arch <processor>', 'default: x64').choices(ARCHITECTURES))
+    .addOption(new Option('--arch <arch>', 'default: x64').choices(ARCHITECTURES))
     .option(
       '--driver <module>',
       "load a module, like 'vivid n_devs=2' (repeatable; default: vivid)",

@@ -46,7 +46,7 @@ async function nodesLike(pattern: RegExp): Promise<string[]> {
 /** Opens the media controller whose graph has this node in it. */
 export async function openMediaFor(path: string): Promise<Handle> {
   const { major, minor } = await deviceNumber(path);
-  let refusal: V4l2Error | undefined;
+  let denied: V4l2Error | undefined;
   for (const candidate of await nodesLike(/^media\d+$/)) {
     let media: Handle | undefined;
     try {
@@ -54,12 +54,12 @@ export async function openMediaFor(path: string): Promise<Handle> {
       const { interfaces } = await media.ioctl('MEDIA_IOC_G_TOPOLOGY');
       if (interfaces.some((node) => node.major === major && node.minor === minor)) return media;
     } catch (error) {
-      if (error instanceof V4l2Error && error.code === 'EACCES') refusal = error;
+      if (error instanceof V4l2Error && error.code === 'EACCES') denied = error;
     }
     await media?.close();
   }
   throw (
-    refusal ?? new V4l2Error('ENOENT', 'no media controller has this node in its graph', { path })
+    denied ?? new V4l2Error('ENOENT', 'no media controller has this node in its graph', { path })
   );
 }
 

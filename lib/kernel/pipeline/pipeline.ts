@@ -61,7 +61,9 @@ export class Pipeline {
     const codes = (await this.offers()).get(fourcc);
     if (!codes) {
       const source = opened.nameOf(route[0].source.entity);
-      throw this.#refusal(`no format of '${source}' gets through to this node as ${fourcc.trim()}`);
+      throw this.#linkError(
+        `no format of '${source}' gets through to this node as ${fourcc.trim()}`,
+      );
     }
     const requested = { width, height, ...(field && { field: fields.indexOf(field) }) };
     let fed: RawPadFormat | undefined;
@@ -77,12 +79,12 @@ export class Pipeline {
       const taken = await (await opened.pad(link.sink)).setFormat(fed);
       if (samePicture(taken, fed)) continue;
       const [from, to] = [opened.nameOf(link.source.entity), opened.nameOf(link.sink.entity)];
-      throw this.#refusal(`'${from}' gives ${show(fed)}, but '${to}' takes only ${show(taken)}`);
+      throw this.#linkError(`'${from}' gives ${show(fed)}, but '${to}' takes only ${show(taken)}`);
     }
     await this.#feedBranches();
   }
 
-  #refusal(reason: string): V4l2Error {
+  #linkError(reason: string): V4l2Error {
     return new V4l2Error('EPIPE', reason, {
       ioctl: 'VIDIOC_SUBDEV_S_FMT',
       path: this.node.handle.path,

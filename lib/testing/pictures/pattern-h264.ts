@@ -64,7 +64,7 @@ function repeatSlice({ width, height }: Size, frameNumber: number): Buffer {
   return unit(SLICE, packed(sliceStart(5, frameNumber), '0001', skipped, '1'));
 }
 
-export interface H264Habits {
+export interface H264Quirks {
   /** In frames. Default: 10. */
   readonly keyframeInterval?: number;
   /** Whether the parameter sets come with each key frame, the default, or only with the first. */
@@ -74,7 +74,7 @@ export interface H264Habits {
 /** Gives what makes each access unit. A `label` of 16 characters or more goes in as user data. */
 export function patternH264(
   size: Size,
-  { keyframeInterval = 10, headers = 'always' }: H264Habits = {},
+  { keyframeInterval = 10, headers = 'always' }: H264Quirks = {},
 ): (index: number, label?: string) => Buffer {
   const keySlices: Buffer[] = [];
   return (index, label) => {

@@ -108,8 +108,8 @@ export class UvcControls {
 
   #write(parts: readonly UvcControl[], data: Buffer): ControlAnswer {
     if (data.length !== lengthOf(parts)) return ERROR.INVALID_REQUEST;
-    const refusal = parts.map((part) => this.#refusal(part, decode(part, data))).find(Boolean);
-    if (refusal) return refusal;
+    const error = parts.map((part) => this.#errorFor(part, decode(part, data))).find(Boolean);
+    if (error) return error;
     const written = Object.fromEntries(parts.map((part) => [part.name, decode(part, data)]));
     for (const { name, slow } of parts) if (!slow) this.#reported[name] = written[name];
     Object.assign(this.values, written);
@@ -117,7 +117,7 @@ export class UvcControls {
     return [];
   }
 
-  #refusal(control: UvcControl, value: number): number {
+  #errorFor(control: UvcControl, value: number): number {
     const { min, max, readOnly, lock, needsStream, isSpeed, takesUpTo = max } = control;
     if (readOnly) return ERROR.INVALID_REQUEST;
     const automatic = lock && this.values[lock.name];

@@ -1,6 +1,6 @@
 // Formats and sizes, as UVC has them.
 import type { Size } from '../../format/picture';
-import type { H264Habits } from '../pictures/pattern-h264';
+import type { H264Quirks } from '../pictures/pattern-h264';
 
 export interface UvcSize extends Size {
   /** The first is the default. */
@@ -20,7 +20,7 @@ export interface UvcEncoding {
   readonly guid?: string;
 }
 
-export interface UvcFormat extends UvcEncoding, H264Habits {
+export interface UvcFormat extends UvcEncoding, H264Quirks {
   readonly fourcc: string;
   readonly sizes: readonly UvcSize[];
 }

@@ -52,7 +52,7 @@ function now() {
   return seconds * 1e6 + nanoseconds / 1e3;
 }
 
-/** Microseconds of this process's time on the processor, in user space and in the kernel. */
+/** Microseconds of this process's time on the CPU, in user space and in the kernel. */
 function spent() {
   const { user, system } = process.cpuUsage();
   return user + system;

@@ -1,4 +1,4 @@
-// The server's processor time for a frame, with its encoder and its WebRTC process.
+// The server's CPU time for a frame, with its encoder and its WebRTC process.
 const { fork } = require('node:child_process');
 const { once } = require('node:events');
 const { serve } = require('../../../dist/cli/server');
@@ -23,7 +23,7 @@ async function measure() {
   let viewers = 0;
   const costFor = async (/** @type {number} */ count) => {
     for (; viewers < count; viewers++) await player.watch();
-    // They still receive and decode. Painting ten would leave the server no processor.
+    // They still receive and decode. Painting ten would leave the server no CPU time.
     await player.page.evaluate('viewers.forEach(({ video }) => video.remove())');
     await sleep(SETTLE_MS);
     const before = await mark();
