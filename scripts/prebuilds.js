@@ -32,8 +32,15 @@ async function prebuild(arch) {
     npm_config_loglevel: 'error',
   });
   await prebuildify({
-    ...{ cwd, out: ROOT, name: 'videobuf', arch, napi: true, targets: [process.version] },
-    ...{ strip: true, stripBin: `${prefix}strip`, tagLibc: 'glibc' },
+    cwd,
+    out: ROOT,
+    name: 'videobuf',
+    arch,
+    napi: true,
+    targets: [process.version],
+    strip: true,
+    stripBin: `${prefix}strip`,
+    tagLibc: 'glibc',
   });
   rmSync(cwd, { recursive: true });
   cpSync(await fetchJpegLibrary(arch), path.join(ROOT, `prebuilds/linux-${arch}`), {

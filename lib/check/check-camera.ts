@@ -178,8 +178,13 @@ export async function checkCamera(camera: Camera, options: CheckOptions): Promis
   const before = await noteSettings(camera);
   const { info } = camera;
   const report: CheckReport = {
-    ...{ passed: false, interrupted: false, findings: [], modes: [], memory: {} },
-    ...{ restarts: { tried: 0, started: 0 }, controlsTried: [] },
+    passed: false,
+    interrupted: false,
+    findings: [],
+    modes: [],
+    memory: {},
+    restarts: { tried: 0, started: 0 },
+    controlsTried: [],
     profile: profileOf({ info, ...before, modes: await camera.modes() }),
   };
   const check = new CameraCheck(camera, before, report, options);

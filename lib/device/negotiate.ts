@@ -209,7 +209,8 @@ async function apply(
   if (request.exact && missesRequest(request, stated)) {
     const requested = describeFormat({
       ...stated,
-      ...{ width: width ?? stated.width, height: height ?? stated.height },
+      width: width ?? stated.width,
+      height: height ?? stated.height,
       fps: request.fps,
     });
     const offered = (await port.modes(stated.fourcc, true)).map(describeMode).join('; ');

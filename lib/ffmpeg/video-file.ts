@@ -12,8 +12,12 @@ import { tidyStderrLine } from './stderr';
 
 /** The formats that a file is read in, with FFmpeg's names for them. */
 const PIXEL_FORMATS: Readonly<Record<string, string>> = {
-  ...{ YUYV: 'yuyv422', UYVY: 'uyvy422', YU12: 'yuv420p', NV12: 'nv12' },
-  ...{ RGB3: 'rgb24', BGR3: 'bgr24' },
+  YUYV: 'yuyv422',
+  UYVY: 'uyvy422',
+  YU12: 'yuv420p',
+  NV12: 'nv12',
+  RGB3: 'rgb24',
+  BGR3: 'bgr24',
 };
 const USUAL_RATE = 30;
 /** A file that states more than this has no steady rate, and is only giving its unit of time. */
@@ -93,7 +97,10 @@ export function inspectVideoFile(file: string, ffmpeg = 'ffmpeg'): VideoFile {
   if (!width || !height || frames === 0) throw unplayable(path, stderr);
   const rate = perSecond / unit;
   return {
-    ...{ path, ffmpeg, still: frames === 1, height },
+    path,
+    ffmpeg,
+    still: frames === 1,
+    height,
     width: across * down > 0 ? Math.max(1, Math.round((width * across) / down)) : width,
     fps: frames > 1 && rate >= 0.001 && rate <= HIGHEST_RATE ? rate : USUAL_RATE,
   };

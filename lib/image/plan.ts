@@ -65,8 +65,14 @@ function unpackFor(
   range?: SampleRange,
 ): Unpack {
   const unpack: Unpack = {
-    ...{ content: 'bytes', storage: 'byte', low: 0, high: 255, measure: 'nothing' },
-    ...{ redColumn: 0, redRow: 0, ...from.unpack },
+    content: 'bytes',
+    storage: 'byte',
+    low: 0,
+    high: 255,
+    measure: 'nothing',
+    redColumn: 0,
+    redRow: 0,
+    ...from.unpack,
   };
   if (!isMeasurement(from)) {
     refuseRange(fourcc, range);
@@ -184,7 +190,14 @@ export function makePlan(
         (plane, index) => samples?.[index] ?? ([plane.rowBytes, plane.rows] as const),
       );
   const job: ConvertJob = {
-    ...{ ...coefficients, width, height, inner, transposed, from: band, to, floats },
+    ...coefficients,
+    width,
+    height,
+    inner,
+    transposed,
+    from: band,
+    to,
+    floats,
     sourceSizes: sizes.map((size) => ({ samples: size[0], rows: size[1] })),
     unpack: unpackFor(source, from, request.range),
     planeFilters: direct ? [] : makePlaneFilters(from, columns, band, planeOrder, actual),

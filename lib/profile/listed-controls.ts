@@ -126,13 +126,13 @@ export class ListedControls {
 
     const items = type.endsWith('menu') ? readItems(rest, entry, type) : [];
     const fields = {
-      ...{ name: name ?? `control_${Number(id).toString(16)}`, id: id && Number(id), type },
+      name: name ?? `control_${Number(id).toString(16)}`,
+      id: id && Number(id),
+      type,
       ...(type === 'integer64' && INT64_RANGE),
-      ...{
-        ...values,
-        flags: known,
-        menu: items.filter(({ value }) => value <= Number(values.max)),
-      },
+      ...values,
+      flags: known,
+      menu: items.filter(({ value }) => value <= Number(values.max)),
     };
     const control = this.paste.checked(at, () => checkControl(fields, 'control'));
     // A repeated control marks the start of another listing, which may or may not have menu items.

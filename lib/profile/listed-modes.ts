@@ -160,7 +160,8 @@ export class ListedModes {
 
   #modesOf(list: readonly ListedFormat[], present: CameraProfile['format']): Mode[] {
     const unstated = {
-      ...{ width: present?.width ?? ANY_SIDE, height: present?.height ?? ANY_SIDE },
+      width: present?.width ?? ANY_SIDE,
+      height: present?.height ?? ANY_SIDE,
       fps: present?.fps ? [present.fps] : [],
     };
     return list.flatMap(({ at, fourcc, sizes }) => {

@@ -7,8 +7,15 @@ export const MAX_LISTING_BYTES = 2 ** 20;
 const SHOWN_CHARACTERS = 70;
 
 const ENTITIES: Readonly<Record<string, string>> = {
-  ...{ amp: '&', lt: '<', gt: '>', quot: '"', nbsp: ' ' },
-  ...{ apos: "'", '#39': "'", '#039': "'", '#x27': "'" },
+  amp: '&',
+  lt: '<',
+  gt: '>',
+  quot: '"',
+  nbsp: ' ',
+  apos: "'",
+  '#39': "'",
+  '#039': "'",
+  '#x27': "'",
 };
 
 /** Listings are nearly all ASCII, so UTF-16 without its mark shows by its zeros. */

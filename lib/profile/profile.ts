@@ -149,13 +149,17 @@ const FIXED: Partial<Record<ControlType, Partial<ProfileControl>>> = {
 };
 
 export const checkControl: Check<ProfileControl> = (given, name) => {
-  const { value, flags = [], menu, ...fields } = controlFields(given, name);
-  const { type, dimensions } = fields;
-  const hasValue = !dimensions && type !== 'button' && type !== 'compound';
+  const { name: own, type, value, flags = [], menu, ...fields } = controlFields(given, name);
+  const hasValue = !fields.dimensions && type !== 'button' && type !== 'compound';
   const check = type === 'string' ? anyText : whole;
   return {
-    ...{ name: fields.name, ...(fields.id !== undefined && { id: fields.id }), type },
-    ...{ min: 0, max: menu?.at(-1)?.value ?? 255, step: 1, default: 0 },
+    name: own,
+    ...(fields.id !== undefined && { id: fields.id }),
+    type,
+    min: 0,
+    max: menu?.at(-1)?.value ?? 255,
+    step: 1,
+    default: 0,
     ...fields,
     ...FIXED[type],
     ...(hasValue && value !== undefined && { value: check(value, `${name}.value`) }),

@@ -37,13 +37,14 @@ function describe(control: ProfileControl, index: number): ControlDescription {
       label: `${+min + at}`,
     }));
   return {
-    ...{ name, label: labelOf(name), id: standardId(control) ?? MADE_UP_IDS + index, type },
-    ...{
-      min: limit(min),
-      max: limit(max),
-      step: limit(step),
-      default: typed(control, control.default),
-    },
+    name,
+    label: labelOf(name),
+    id: standardId(control) ?? MADE_UP_IDS + index,
+    type,
+    min: limit(min),
+    max: limit(max),
+    step: limit(step),
+    default: typed(control, control.default),
     flags,
     elementSize: type === 'string' ? +max + 1 : type === 'integer64' ? 8 : 4,
     ...(type.endsWith('menu') && { menu: control.menu ?? numbered() }),

@@ -33,7 +33,13 @@ export type Refuse = (code: string, reason: string) => Error;
 const byte = integer(0, 255);
 
 export const checkTimecode: Check<Timecode> = (value, name) => ({
-  ...{ type: 0, flags: 0, frames: 0, seconds: 0, minutes: 0, hours: 0, userBits: [0, 0, 0, 0] },
+  type: 0,
+  flags: 0,
+  frames: 0,
+  seconds: 0,
+  minutes: 0,
+  hours: 0,
+  userBits: [0, 0, 0, 0],
   ...checkOptions(
     value,
     {

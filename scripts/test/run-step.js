@@ -103,11 +103,17 @@ async function launcherFor(step, output) {
       return runOnHost([...(step.wrapper ?? []), node, ...flags, ...args], { ...output, env });
     const { status } = await runInLab([node, ...flags, ...guestFlags, ...args], {
       ...output,
-      ...{ kernel, loopback, onProgress, lean: true, cwd: ROOT, writable: [folder] },
+      kernel,
+      loopback,
+      onProgress,
+      lean: true,
+      cwd: ROOT,
+      writable: [folder],
       env: { ...env, ...launch.guestEnv },
       modules: step.modules,
       countInstructions: step.ownClock,
-      ...{ timeout: Infinity, idleTimeout: GUEST_SILENCE_MS },
+      timeout: Infinity,
+      idleTimeout: GUEST_SILENCE_MS,
     });
     return status;
   };

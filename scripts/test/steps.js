@@ -96,8 +96,14 @@ const WHOLE = '/unit/[^/]+$';
 const unit = (...folders) => new RegExp(`/unit/(${folders.join('|')})/|${WHOLE}`);
 /** @type {import('./changes').Inputs} */
 const PUBLIC_TYPES = {
-  ...{ core: true, image: true, kernel: true, profile: true },
-  ...{ video: true, http: true, check: true, lab: true },
+  core: true,
+  image: true,
+  kernel: true,
+  profile: true,
+  video: true,
+  http: true,
+  check: true,
+  lab: true,
 };
 
 /**

@@ -2,7 +2,15 @@
 const fc = require('fast-check');
 
 const control = (name, id, type, [min, max, step, initial, value], rest) => ({
-  ...{ name, id, type, min, max, step, default: initial, value, flags: [] },
+  name,
+  id,
+  type,
+  min,
+  max,
+  step,
+  default: initial,
+  value,
+  flags: [],
   ...rest,
 });
 const menu = (items) => ({

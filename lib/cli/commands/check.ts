@@ -74,7 +74,10 @@ async function check(
     if (process.env.VIDEOBUF_LAB)
       say('An emulated machine keeps its rates only with videobuf lab --count-instructions.');
     return checkCamera(camera, {
-      ...{ duration, timeout, signal, onOutcome: endLine },
+      duration,
+      timeout,
+      signal,
+      onOutcome: endLine,
       onStep({ number, of, title }) {
         line.isOpen = true;
         process.stderr.write(printable(`[${number}/${of}] ${title}: `));

@@ -66,7 +66,16 @@ async function share(camera: Camera, flags: ServeFlags, signal: AbortSignal): Pr
   const { host, port, token, allowHost, maxClients, readOnly, quality, bitrate, encoder, ffmpeg } =
     flags;
   const serving = await serve(camera, {
-    ...{ host, port, token, allowHost, maxClients, readOnly, quality, bitrate, encoder, ffmpeg },
+    host,
+    port,
+    token,
+    allowHost,
+    maxClients,
+    readOnly,
+    quality,
+    bitrate,
+    encoder,
+    ffmpeg,
     ...picture,
     webrtc: flags.webrtc && {
       iceServers: flags.stun?.map((server) => ({ urls: `stun:${server}` })),

@@ -69,8 +69,15 @@ export type FrameFault = keyof FrameFaults;
  * only for the rest.
  */
 const FOR_JPEG: Readonly<Record<FrameFault, boolean | undefined>> = {
-  ...{ noHuffmanTables: true, cutOff: true, padding: true, secondEndMarker: true, thumbnail: true },
-  ...{ short: false, errorBit: undefined, empty: undefined, skip: undefined },
+  noHuffmanTables: true,
+  cutOff: true,
+  padding: true,
+  secondEndMarker: true,
+  thumbnail: true,
+  short: false,
+  errorBit: undefined,
+  empty: undefined,
+  skip: undefined,
 };
 const FRAME_FAULTS = Object.keys(FOR_JPEG) as FrameFault[];
 

@@ -39,11 +39,9 @@ describe('a process that is streaming', () => {
     async (_, env, waitingThreads) => {
       expect(await live('workers', env)).toEqual({
         // Deno prints a worker's error even if it has a listener.
-        ...{
-          code: 7,
-          signal: null,
-          stderr: deno ? expect.stringContaining('thrown in a worker') : '',
-        },
+        code: 7,
+        signal: null,
+        stderr: deno ? expect.stringContaining('thrown in a worker') : '',
         seen: { sizes, waitingThreads },
       });
     },

@@ -21,8 +21,17 @@ function actAsH264({ offered = LEVELS, usual = '4' } = {}) {
     [PEAK, 'Video Peak Bitrate', INTEGER, 64e6, 64e6],
     [LEVEL, 'H264 Level', MENU, LEVELS.length - 1, LEVELS.indexOf(usual)],
   ].map(([id, name, type, most, initial]) => ({
-    ...{ errno: 0, id, name, type, flags: 0, elem_size: 4, dims: [] },
-    ...{ minimum: 0n, maximum: BigInt(most), step: 1n, default_value: BigInt(initial) },
+    errno: 0,
+    id,
+    name,
+    type,
+    flags: 0,
+    elem_size: 4,
+    dims: [],
+    minimum: 0n,
+    maximum: BigInt(most),
+    step: 1n,
+    default_value: BigInt(initial),
   }));
   const values = new Map(controls.map(({ id, default_value }) => [id, Number(default_value)]));
   const known = (asked) => asked.controls.every(({ id }) => values.has(id));

@@ -98,7 +98,10 @@ test("a frame in another colour space than the stream's first is converted to it
 
 describe('bcm2835-codec: the last S_FMT sets the colour space of both sides', () => {
   const colours = ({ colorspace = 0, xfer_func = 0, ycbcr_enc = 0, quantization = 0 }) => ({
-    ...{ colorspace, xfer_func, ycbcr_enc, quantization },
+    colorspace,
+    xfer_func,
+    ycbcr_enc,
+    quantization,
   });
   beforeEach(() => {
     let last;

@@ -19,8 +19,16 @@ const { batch } = Handle.prototype;
 function withRect() {
   let value = DEFAULT;
   const description = {
-    ...{ errno: 0, id: RECT, name: 'Rect', type: TYPE_RECT, elem_size: 16, dims: [] },
-    ...{ minimum: 0n, maximum: 0n, step: 0n, default_value: 0n },
+    errno: 0,
+    id: RECT,
+    name: 'Rect',
+    type: TYPE_RECT,
+    elem_size: 16,
+    dims: [],
+    minimum: 0n,
+    maximum: 0n,
+    step: 0n,
+    default_value: 0n,
     flags: HAS_PAYLOAD | HAS_WHICH_MIN_MAX,
   };
   return async function (name, each) {

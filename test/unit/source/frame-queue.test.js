@@ -6,7 +6,11 @@ const { FrameQueue } = require('../../../dist/source/frame-queue');
 const framesOf = (pattern) =>
   [...pattern].map((type, sequence) =>
     Frame.from({
-      ...{ fourcc: 'VP80', width: 16, height: 16, sequence, data: Buffer.alloc(1000) },
+      fourcc: 'VP80',
+      width: 16,
+      height: 16,
+      sequence,
+      data: Buffer.alloc(1000),
       flags: type === 'K' ? BufferFlag.KEYFRAME : BufferFlag.PFRAME,
     }),
   );
