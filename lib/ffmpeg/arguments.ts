@@ -130,6 +130,10 @@ export function forcedIdrOptions(encoder: string): string[] {
   return /_(qsv|amf)$/.test(encoder) ? words('-forced_idr 1') : [];
 }
 
+/** Others, such as those for AV1, and AMF's up to FFmpeg 7.1, may make only their own key frames. */
+const honoursKeyFrameRequests = (encoder: string): boolean =>
+  /^lib(x26[45]|vpx|openh264)|_(nvenc|qsv)$/.test(encoder);
+
 /** All that the encoder is told, but where to put key frames. */
 export function encoderArguments(track: Track, settings: EncoderSettings): string[] {
   const { encoder, period, bitrate } = settings;
@@ -138,8 +142,7 @@ export function encoderArguments(track: Track, settings: EncoderSettings): strin
   const rate = bitrate ? `-b:v ${bitrate} -maxrate ${bitrate} -bufsize ${bitrate * 2}` : quality;
   const fields = fieldHandling(track, settings);
   // The encoder's own key frames are counted in frames, so they must not come first at any rate.
-  // Encoders of other codecs, such as AV1, may ignore requests and make only their own.
-  const shortest = /26[45]|hevc|vp[89x]/.test(encoder) ? Math.min(period / 4, 2) : period;
+  const shortest = honoursKeyFrameRequests(encoder) ? Math.min(period / 4, 2) : period;
   const group = Math.min(Math.ceil(settings.keyframeInterval / shortest), 100_000);
   return [
     ...words(`-c:v ${encoder} ${live} ${rate} -g:v ${group}`),

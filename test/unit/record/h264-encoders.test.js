@@ -9,6 +9,7 @@ const { colourError, decode, probe, run } = require('../../support/media');
 const { startRecording } = require('../../support/recording');
 const { counting } = require('../../support/sources');
 const { waitFor } = require('../../support/wait-for');
+const { watchedFfmpeg } = require('../../support/watched-ffmpeg');
 
 const folder = scratchFolders();
 
@@ -104,6 +105,22 @@ function needingOption(encoder, option) {
 
 /** Whether a frame of H.264 has a slice of an IDR picture: a NAL unit of type 5. */
 const isIdr = (data) => [0x25, 0x45, 0x65].some((head) => data.includes(Buffer.of(0, 0, 1, head)));
+
+test.each(['h264_amf', 'h264_v4l2m2m', 'h264_mf'])(
+  '%s keeps to the key frame interval even if it ignores requests',
+  async (encoder) => {
+    const { ffmpeg } = watchedFfmpeg(
+      folder(),
+      `for word; do shift; case $word in
+        expr:*) word=expr:0 ;; -forced_idr) word=-threads ;;
+        ${encoder}) set -- "$@" libx264 -x264-params; word=scenecut=0 ;;
+      esac; set -- "$@" "$word"; done`,
+    );
+    const video = encodeVideo(counting(7), { ffmpeg, encoder, keyframeInterval: 120 });
+    const frames = await take(video, 7);
+    expect(frames.map(({ data }) => Number(isIdr(data))).join('')).toBe('1001001');
+  },
+);
 
 // The options are spelt as `ffmpeg -h encoder=...` prints them.
 describe.each([
