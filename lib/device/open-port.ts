@@ -1,5 +1,5 @@
 import { eachDevice, listCameras } from '../kernel/discovery/devices';
-import { isFreeLoopback } from '../kernel/discovery/free-loopback';
+import { isFreeLoopback, restoreLoopbackOutput } from '../kernel/discovery/free-loopback';
 import { usbPlaceOf } from '../kernel/discovery/usb-place';
 import { KernelNode, type KernelPort } from '../kernel/kernel-port';
 import { LOOPBACK_DRIVER } from '../kernel/queue/loopback';
@@ -97,14 +97,24 @@ function whyNoOutput({ kind, driver }: DeviceInfo): [string, Reason] {
   ];
 }
 
+async function openForOutput(path: string): Promise<KernelNode> {
+  const node = await KernelNode.open(path);
+  const { info } = node;
+  if (info.driver !== LOOPBACK_DRIVER || info.capabilities.includes('video-output')) return node;
+  // Our own descriptor would pass for a producer's.
+  await node.close();
+  await restoreLoopbackOutput(info);
+  return KernelNode.open(path);
+}
+
 /** Opens a node for video in one direction, or says why it is the wrong one. */
 export async function openVideoPort(
   path: string,
   direction: 'capture' | 'output',
 ): Promise<KernelPort> {
-  const node = await KernelNode.open(path);
-  const { info } = node;
   const capture = direction === 'capture';
+  const node = await (capture ? KernelNode.open(path) : openForOutput(path));
+  const { info } = node;
   const able = info.capabilities.some((name) => name.startsWith(`video-${direction}`));
   // A pipeline's node is never chosen by default, but a user who names one is assumed to have set
   // it up.

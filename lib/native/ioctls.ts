@@ -81,7 +81,7 @@ type Numbers<K extends string> = Record<K, number>;
 type Value<T = number> = { value: T };
 type Opening<A = unknown> = A & { descriptor: NativeDescriptor };
 type RawAllocation = Numbers<'count' | 'memory' | 'capabilities' | 'flags'>;
-type RawBuffer = Numbers<'type' | 'index' | 'memory' | 'flags'> & {
+type RawBuffer = Numbers<'type' | 'index' | 'memory' | 'flags' | 'sequence'> & {
   planes: Numbers<'length' | 'offset'>[];
 };
 type Parameters = { type: number; timeperframe: Fraction };

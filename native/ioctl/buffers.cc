@@ -48,6 +48,7 @@ class Query : public Call {
     NUMBER(f, buffer, index);
     NUMBER(f, buffer, memory);
     NUMBER(f, buffer, flags);
+    NUMBER(f, buffer, sequence);
     if (f.packing()) return call_.ClearPlanes(VIDEO_MAX_PLANES);
     const bool many = call_.multiplanar();
     f.List("planes", many ? buffer.length : 1, VIDEO_MAX_PLANES, [&](Fields& plane, uint32_t at) {

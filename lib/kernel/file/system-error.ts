@@ -1,8 +1,9 @@
-import { readdir, readFile, readlink, realpath } from 'node:fs/promises';
+import { readFile } from 'node:fs/promises';
 import { constants } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
 import { V4l2Error, type V4l2ErrorContext } from '../../util/errors';
 import { type Reason, withRemedy } from '../../util/remedies';
+import { holdersOf } from './holders';
 
 export const { EAGAIN, EINVAL, ENODEV, ENOENT, ENOTTY, EPIPE } = constants.errno;
 
@@ -51,14 +52,6 @@ export function systemError(errno: number, context: V4l2ErrorContext, reason?: R
   return withRemedy(reason, (text) => new V4l2Error(code, text, context));
 }
 
-async function countOpen(pid: string, node: string): Promise<number> {
-  const fds = await readdir(`/proc/${pid}/fd`).catch(() => []);
-  const links = await Promise.all(
-    fds.map((fd) => readlink(`/proc/${pid}/fd/${fd}`).catch(() => '')),
-  );
-  return links.filter((link) => link === node).length;
-}
-
 /** Such as "pid 812, ffmpeg". */
 export async function describeProcess(pid: number | string): Promise<string> {
   const name = await readFile(`/proc/${pid}/comm`, 'utf8').catch(() => '');
@@ -70,17 +63,11 @@ export async function describeProcess(pid: number | string): Promise<string> {
  * are ignored.
  */
 export async function explainBusy(path: string, own: number): Promise<string> {
-  const node = await realpath(path).catch(() => path);
   const others: string[] = [];
   let here = false;
-  for (const pid of await readdir('/proc').catch(() => [])) {
-    if (!/^\d+$/.test(pid)) continue;
-    const count = await countOpen(pid, node);
-    if (Number(pid) === process.pid) {
-      here = count > own;
-    } else if (count > 0) {
-      others.push(await describeProcess(pid));
-    }
+  for (const { pid, descriptors } of await holdersOf(path)) {
+    if (pid === process.pid) here = descriptors > own;
+    else others.push(await describeProcess(pid));
   }
   if (others.length > 0)
     return `another program is streaming from this device (${others.join('; ')})`;

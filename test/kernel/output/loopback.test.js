@@ -22,6 +22,21 @@ const theirFrame = async ({ path }) =>
   (await referenceFrame(path, scratch('frame'))).subarray(0, BYTES);
 const watch = (output, signal) => output.events({ types: ['readers'], signal });
 
+/** FFmpeg as the producer, once it has written a frame. It uses `write()`, and never calls STREAMON. */
+async function ffmpegProducer({ path }) {
+  const input = `-f rawvideo -pix_fmt yuyv422 -s ${SMALL.width}x${SMALL.height} -i -`;
+  const words = `-v error -probesize 32 ${input} -c copy -f v4l2 ${path}`.split(' ');
+  const child = spawn('ffmpeg', words, { stdio: ['pipe', 'ignore', 'inherit'] });
+  const exited = once(child, 'exit');
+  const stop = () => (child.stdin.end(), exited);
+  await keep({ close: stop });
+  const write = (frame) => child.stdin.write(frame);
+  write(numbered(1, BYTES));
+  const isCamera = (device) => device.path === path && device.kind === 'camera';
+  await waitFor("FFmpeg's frame", async () => (await listDevices()).some(isCamera));
+  return { write, stop };
+}
+
 describe.each([0, 1])(`${version} with exclusive_caps=%i`, (exclusive) => {
   // output.test.js has that one on the usual version.
   if (!exclusive || process.env.VIDEOBUF_LOOPBACK_VERSION)
@@ -128,6 +143,40 @@ describe.each([0, 1])(`${version} with exclusive_caps=%i`, (exclusive) => {
           expect((await reading).equals(numbered(2, BYTES))).toBe(true);
         },
       );
+
+      test('a device that FFmpeg has written to takes another producer', async () => {
+        await (await ffmpegProducer(node)).stop();
+        await (await open()).write(numbered(2, BYTES));
+        expect((await theirFrame(node)).equals(numbered(2, BYTES))).toBe(true);
+      });
+
+      test.each([
+        ['found', async () => expect(await findLoopback()).toBe(node.path)],
+        ['named', () => {}],
+      ])('a device that FFmpeg has left to a reader can be %s', async (_, find) => {
+        const producer = await ffmpegProducer(node);
+        const frames = (await keep(openCamera({ device: node.path }))).frames({
+          timeout: Infinity,
+        });
+        // Only frames that are written after the reader has begun show how they were written.
+        for (const number of [1, 1, 1]) {
+          producer.write(numbered(number, BYTES));
+          await frames.next();
+        }
+        // It is alive, but has nothing to write.
+        await expect(findLoopback()).rejects.toThrow('no free v4l2loopback device');
+        await expect(open()).rejects.toMatchObject({ code: 'EBUSY' });
+        await producer.stop();
+
+        await find();
+        const second = await open();
+        let seen;
+        const reading = (async () => {
+          for await (const { data } of frames) if (data[0] === 2) return data;
+        })().finally(() => (seen = true));
+        await waitFor('the new picture', () => second.write(numbered(2, BYTES)).then(() => seen));
+        expect((await reading).equals(numbered(2, BYTES))).toBe(true);
+      });
     }
 
     if (!since(13)) {
