@@ -149,6 +149,11 @@ export class Camera {
     return this.#capture.away;
   }
 
+  /** @internal Its frames follow no real clock, so it may make them as fast as they are taken. */
+  get ownClock(): boolean {
+    return this.#connection.lastPort.traits.ownClock;
+  }
+
   /** @internal Resolves once `close` has been called. */
   async whenClosed(signal: AbortSignal): Promise<void> {
     await this.#capture.closing.until(() => this.#capture.closed, signal);

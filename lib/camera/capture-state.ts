@@ -34,3 +34,10 @@ export const successors: Readonly<Record<StateName, readonly StateName[]>> = {
   'signal-lost': ['restarting', 'stopped'],
   unplugged: ['stopped'],
 };
+
+/** The captures that are waiting for their camera or its signal, each with the timestamp of its last frame. */
+export const awayCaptures = new Map<object, number>();
+
+/** Whether a camera that gave a frame at this time or later is being waited for. */
+export const hasCameraLeftSince = (timestamp: number): boolean =>
+  [...awayCaptures.values()].some((last) => last >= timestamp);

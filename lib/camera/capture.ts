@@ -4,7 +4,7 @@ import { clearTimeout, setTimeout } from '../util/clock';
 import { hasCode, toError, V4l2Error } from '../util/errors';
 import { Condition, ignore, Serial, within } from '../util/waiting';
 import type { CaptureBuffer } from './capture-buffer';
-import { type CaptureState, type Search, successors } from './capture-state';
+import { awayCaptures, type CaptureState, type Search, successors } from './capture-state';
 import type { DeviceConnection } from './device-connection';
 import { Meter } from './meter';
 import type { Reader, SharedCapture } from './reader';
@@ -122,10 +122,13 @@ export class Capture implements SharedCapture, SessionListener {
     });
   }
 
-  /** First delivers any frames that a slow control write has held back, which may end the wait. */
-  async explainTimeout(timeout: number, damaged: number): Promise<Error> {
-    await this.session?.port.catchUp?.();
+  async catchUp(): Promise<boolean> {
+    const wasBusy = await this.session?.port.catchUp?.();
     this.session?.collect();
+    return wasBusy === true;
+  }
+
+  explainTimeout(timeout: number, damaged: number): Promise<Error> {
     const { session } = this;
     const state = {
       started: session !== undefined,
@@ -161,6 +164,8 @@ export class Capture implements SharedCapture, SessionListener {
       throw new Error(`a capture cannot go from '${name}' to '${state.name}'`);
     const hadNoSignal = this.#noSignal;
     this.#state = state;
+    if (this.#is('unplugged', 'signal-lost')) awayCaptures.set(this, this.timeline.timestamp);
+    else awayCaptures.delete(this);
     clearTimeout(this.#signalCheck);
     if (this.#noSignal)
       this.#signalCheck = setTimeout(() => void this.#reconcile(), SIGNAL_CHECK_MS).unref();

@@ -10,6 +10,8 @@ export interface TimedCapture {
   readonly session: Session | undefined;
   /** The camera is unplugged or has no signal. */
   readonly away: boolean;
+  /** Delivers any frames that a slow control write has held back. Returns whether there was such a write. */
+  catchUp(): Promise<boolean>;
   /** The error for a timeout, given how many damaged frames came during the wait. */
   explainTimeout(timeout: number, damaged: number): Promise<Error>;
 }
@@ -26,6 +28,8 @@ export interface TimedReader {
 
 /** How long a consumer that holds every buffer has to give one back. */
 const RETAINED_GRACE_MS = 1000;
+/** The least that a camera is given for its next frame after a slow control write. */
+const RECOVERY_MS = 1000;
 
 const allLent = (session: Session | undefined): session is Session =>
   session !== undefined && session.lent >= session.buffers.length;
@@ -39,6 +43,8 @@ export class FrameTimeout {
   #damagedAtReset = 0;
   /** Every buffer was lent at the last reset, so the timer runs for `RETAINED_GRACE_MS` at most. */
   #shortened = false;
+  /** This wait has been given more time, which happens only once. */
+  #extended = false;
 
   constructor(
     private readonly capture: TimedCapture,
@@ -53,6 +59,7 @@ export class FrameTimeout {
   reset(): void {
     const { capture } = this;
     this.#resets++;
+    this.#extended = false;
     this.#damagedAtReset = capture.meter.damaged;
     if (this.reader.options.reconnect && capture.away) return this.#watchdog.start(Infinity);
     this.#shortened = allLent(capture.session);
@@ -83,10 +90,20 @@ export class FrameTimeout {
       return reader.end(codedError('ERR_BUFFERS_RETAINED', message));
     }
     if (this.#shortened) return this.reset();
-    void capture
-      .explainTimeout(this.#timeout, capture.meter.damaged - this.#damagedAtReset)
-      .then((error) => {
-        if (overdue()) reader.end(error);
-      });
+    void this.#giveUp(overdue);
+  }
+
+  async #giveUp(overdue: () => boolean): Promise<void> {
+    const { capture } = this;
+    const wasBusy = await capture.catchUp();
+    if (!overdue()) return;
+    // The driver may have had no buffer to fill meanwhile, and `latest` drops what was held back.
+    if (wasBusy && !this.#extended) {
+      this.#extended = true;
+      return this.#watchdog.start(Math.max(this.#timeout, RECOVERY_MS));
+    }
+    const damaged = capture.meter.damaged - this.#damagedAtReset;
+    const error = await capture.explainTimeout(this.#timeout, damaged);
+    if (overdue()) this.reader.end(error);
   }
 }

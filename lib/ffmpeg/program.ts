@@ -23,6 +23,8 @@ export async function checkProgram(task: string, program: string): Promise<void>
   const folders = (process.env.PATH ?? '/usr/bin:/bin').split(delimiter);
   let code = 'ENOENT';
   for (const path of program.includes('/') ? [program] : folders.map((at) => join(at, program))) {
+    // Node's permission model may let a program be run, and not be looked at.
+    if ((process as Partial<typeof process>).permission?.has('fs.read', path) === false) return;
     const found = await stat(path).catch(ignore);
     if (found?.isFile() && (await access(path, constants.X_OK).then(() => true, ignore))) return;
     if (found) code = 'EACCES';

@@ -11,3 +11,6 @@ export function toChunk({ data, colorSpace }: { data: Buffer; colorSpace: ColorS
   chunkColors.set(data, colorSpace);
   return data;
 }
+
+/** The colour spaces that `Frame.from` has filled in, for frames that were given none. */
+export const assumedColors = new WeakSet<ColorSpace>();

@@ -21,6 +21,7 @@ import {
 import { checkTimecode } from '../vb2/submission';
 import { type Field, fields, MAX_PLANE_SIZE, MAX_PLANES, type Timecode } from '../vb2/types';
 import type { FrameFormat, FrameMetadata } from './description';
+import { assumedColors } from './chunk-colors';
 
 /** A picture's bytes and what they mean. A frame that came through `postMessage` is one. */
 export interface FrameInit {
@@ -141,6 +142,7 @@ export function readFrameInit(init: unknown): {
   view.copy(data);
   const usual = resolveColorSpace(fourcc);
   const colorSpace = Object.freeze(checkColorSpace(given.colorSpace, 'colorSpace', usual));
+  if (given.colorSpace === undefined) assumedColors.add(colorSpace);
   const { field = 'none', flags = 0, timecode } = given;
   const { driverSequence = sequence, driverTimestamp = timestamp } = given;
   return {

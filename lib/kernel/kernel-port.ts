@@ -2,6 +2,7 @@ import type { ControlSource } from '../port/controls';
 import type { EventSource } from '../port/events';
 import type { DeviceInfo } from '../port/info';
 import type { DriverFormatRequest, Port, PortTraits, Scan } from '../port/port';
+import { now } from '../util/clock';
 import { hasCode, V4l2Error } from '../util/errors';
 import type { Reason } from '../util/remedies';
 import { ignore, persist, within } from '../util/waiting';
@@ -27,6 +28,8 @@ import { LOOPBACK_DRIVER, loopbackTraits } from './queue/loopback';
 
 /** A little longer than uvcvideo waits for a webcam's answer. */
 const USB_TRANSFER_MS = 6000;
+/** A device's thread that takes longer than this to answer has been waiting for the queue's lock. */
+const LOCKED_MS = 50;
 
 const videobuf2Traits: PortTraits = {
   lendsBuffers: true,
@@ -120,6 +123,7 @@ export class KernelPort extends KernelFormats implements Port<KernelNode> {
   readonly events: EventSource;
   readonly traits: PortTraits;
   readonly direction: 'capture' | 'output' = isOutputType(this.type) ? 'output' : 'capture';
+  #settling: Promise<number> | undefined;
 
   constructor(
     readonly node: KernelNode,
@@ -153,10 +157,17 @@ export class KernelPort extends KernelFormats implements Port<KernelNode> {
     return this.node.inputs.explainNoSignal();
   }
 
-  async catchUp(): Promise<void> {
+  async catchUp(): Promise<boolean> {
     const { handle } = this;
-    const settling = handle.closed ? undefined : handle.native.settle(handle.descriptor);
-    if (settling) await within(USB_TRANSFER_MS, settling);
+    if (handle.closed) return false;
+    // Each call takes a thread of the pool for as long as the queue is locked, so callers share one.
+    this.#settling ??= handle.native
+      .settle(handle.descriptor)
+      ?.finally(() => (this.#settling = undefined));
+    if (!this.#settling) return false;
+    const start = now();
+    await within(USB_TRANSFER_MS, this.#settling);
+    return now() - start > LOCKED_MS * 1000;
   }
 
   createQueue(io?: IoMode): Promise<Queue> {

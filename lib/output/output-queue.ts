@@ -29,6 +29,14 @@ export function ownedCopy(input: FrameInput): FrameInput {
   return colorSpace ? toChunk({ data, colorSpace }) : data;
 }
 
+interface OutputQueueOptions {
+  buffers: number;
+  memory?: IoMode;
+  /** These two are as for `Packer`. */
+  visible?: { width: number; height: number };
+  colorsDeclared?: boolean;
+}
+
 /** Puts frames into the buffers of an output queue, by copy or as DMABUFs, and takes the buffers back. */
 export class OutputQueue {
   readonly packer: Packer;
@@ -46,22 +54,22 @@ export class OutputQueue {
     private readonly port: Port,
     private readonly queue: Queue,
     private readonly format: Format,
-    visible: { width: number; height: number },
+    { visible = format, colorsDeclared }: OutputQueueOptions,
     private readonly changed: Condition,
   ) {
-    this.packer = new Packer(format, visible);
+    this.packer = new Packer(format, visible, colorsDeclared);
   }
 
   /** Starts the queue. `changed` is notified whenever a buffer comes back, or the queue fails. */
   static async start(
     port: Port,
     format: Format,
-    options: { buffers: number; memory?: IoMode; visible?: { width: number; height: number } },
+    options: OutputQueueOptions,
     changed: Condition,
   ): Promise<OutputQueue> {
     await checkWholePictures(port, format);
     const queue = await port.createQueue(options.memory);
-    const outputQueue = new OutputQueue(port, queue, format, options.visible ?? format, changed);
+    const outputQueue = new OutputQueue(port, queue, format, options, changed);
     try {
       queue.onReady(() => outputQueue.#reclaim());
       await outputQueue.#allocate(options.buffers, memoryTypeOf(options.memory));

@@ -264,7 +264,13 @@ export async function openOutput(options?: WithMode<OutputOptions>): Promise<Out
   try {
     const format = await negotiate(port, { ...request, force: mustSetFormat(port) });
     const changed = new Condition();
-    const queue = await OutputQueue.start(port, format, { buffers, memory }, changed);
+    const colorsDeclared = request.colorSpace !== undefined;
+    const queue = await OutputQueue.start(
+      port,
+      format,
+      { buffers, memory, colorsDeclared },
+      changed,
+    );
     return new Output(port, format, queue, changed, { ...request, timeout });
   } catch (error) {
     await port.close();

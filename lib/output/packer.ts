@@ -3,7 +3,7 @@ import { describeFormat, type Format, rawPlanes } from '../format/format';
 import { isJpeg } from '../format/fourcc';
 import { layOutPlanes, type RawPlaneLayout, totalSize } from '../format/layout';
 import { type Plane, splitPlanes } from '../format/picture';
-import { chunkColors } from '../frame/chunk-colors';
+import { assumedColors, chunkColors } from '../frame/chunk-colors';
 import { Frame } from '../frame/frame';
 import { needsRecoding, recode } from '../image/recode';
 import { rangeError, typeError } from '../util/validate';
@@ -39,6 +39,8 @@ export class Packer {
   constructor(
     private readonly format: Format,
     private readonly visible: { width: number; height: number },
+    /** The user has said what the frames are in, which holds for those that were given no colour space. */
+    private readonly colorsDeclared = false,
   ) {
     this.#target = rawPlanes(format);
     this.#tight = this.#target && layOutPlanes(format.fourcc, visible.width, visible.height);
@@ -142,7 +144,8 @@ export class Packer {
   #inDeviceColors(input: FrameInput, planes: readonly Plane[]): readonly Plane[] {
     const { fourcc, colorSpace: wanted } = this.format;
     const colorSpace = input instanceof Frame ? input.colorSpace : chunkColors.get(input);
-    if (!colorSpace || !needsRecoding(fourcc, colorSpace, wanted)) return planes;
+    if (!colorSpace || (this.colorsDeclared && assumedColors.has(colorSpace))) return planes;
+    if (!needsRecoding(fourcc, colorSpace, wanted)) return planes;
     const { width, height } = this.visible;
     return recode({ fourcc, width, height, colorSpace, planes }, wanted);
   }

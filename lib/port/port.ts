@@ -89,8 +89,11 @@ export interface Port<Node = unknown> {
 
   /** A queue for this way of doing I/O; by default streaming, or failing that read or write. */
   createQueue(io?: IoMode): Promise<Queue>;
-  /** Waits until the buffers that a busy driver has finished, but held back, can be dequeued. */
-  catchUp?(): Promise<void>;
+  /**
+   * Waits until the buffers that a busy driver has finished, but held back, can be dequeued. Returns
+   * whether it was busy.
+   */
+  catchUp?(): Promise<boolean>;
   /** Memory that the queue takes as USERPTR or DMABUF. */
   allocate(type: 'userptr' | 'dmabuf', size: number): Promise<Memory>;
   /** Whether the queue takes another device's memory as a DMABUF. */

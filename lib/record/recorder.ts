@@ -9,23 +9,22 @@ import { SoundTrack } from '../sound/sound-track';
 import { unlessReleased } from '../source/camera-source';
 import { DamageFilter } from '../source/damage';
 import { BACKLOG, backlogLimit, FrameQueue } from '../source/frame-queue';
-import { HELD_FRAMES } from '../source/source';
+import { DEFAULT_STALL_TIMEOUT, HELD_FRAMES } from '../source/source';
 import { firstGiven } from '../source/tolerance';
 import { callUser, warnOfCallback } from '../util/callbacks';
 import { clearInterval, setInterval } from '../util/clock';
 import { abortError, codedError, hasCode, throwIfAborted, toError } from '../util/errors';
-import { delay, ignore, immediate } from '../util/waiting';
+import { ignore, immediate } from '../util/waiting';
 import { type EncodingPlan, planEncoding } from '../video/plan';
 import { JobSeries } from './job-series';
 import type { Recording } from './options';
 import { OutputFile } from './output-file';
 import type { RecordingPlan } from './plan';
+import { CALLBACK_MS, SegmentCalls } from './segment-calls';
 import { segmentPath, Segments } from './segments';
 import { Deadline, RecordingTimeline } from './timeline';
 
 const PROGRESS_MS = 500;
-/** How long `onSegment` is waited for once the recording has been told to end, or has failed. */
-const CALLBACK_MS = 2000;
 
 /** What the first frame settles. */
 interface Begun {
@@ -43,8 +42,9 @@ export class Recorder {
   readonly #timeline: RecordingTimeline;
   readonly #queue: FrameQueue;
   readonly #segments: Segments | undefined;
-  /** Aborted when it is told to end, or fails. */
-  readonly #stop = new AbortController();
+  readonly #calls: SegmentCalls;
+  /** It has been told to end, or has failed. */
+  #ending = false;
   #stoppedOnPurpose = false;
   #microphone: Microphone | undefined;
   #sound: SoundTrack | undefined;
@@ -66,19 +66,21 @@ export class Recorder {
       requestKeyFrame: () => stream.requestKeyFrame(),
     });
     const onFailure = (error: Error): void => this.#fail(error, 'onSegment');
+    this.#calls = new SegmentCalls(onSegment);
     this.#segments =
-      segment && new Segments({ ...segment, location: target.location, onSegment, onFailure });
+      segment && new Segments({ ...segment, location: target.location, onFailure }, this.#calls);
   }
 
   stop(): void {
     this.#stoppedOnPurpose = true;
+    this.#calls.suspectReentry();
     this.#end();
   }
 
   async run(): Promise<Recording> {
     const { source, options } = this.plan;
     const { signal } = options;
-    const end = (): void => this.#end();
+    const end = (): void => this.#end(CALLBACK_MS);
     signal?.addEventListener('abort', end);
     const timer = setInterval(() => this.#tick(), PROGRESS_MS).unref();
     let interruption = await this.#record().then(ignore, toError);
@@ -127,13 +129,13 @@ export class Recorder {
   async #record(): Promise<void> {
     const [timeline, queue] = [this.#timeline, this.#queue];
     const scan = await this.#prepare();
-    if (this.#stop.signal.aborted && !timeline.backlog) return;
+    if (this.#ending && !timeline.backlog) return;
     const damage = new DamageFilter(() => this.plan.options);
     const filling = queue.fill(
       () => timeline.next(),
       (frame) => {
         const packing = damage.attempt(this.#pack(frame, scan));
-        return this.plan.source.info.unbuffered ? packing.catch(unlessReleased) : packing;
+        return this.plan.source.info.camera ? packing.catch(unlessReleased) : packing;
       },
     );
     // The source is free as soon as it has given all, however long FFmpeg takes over that.
@@ -150,7 +152,7 @@ export class Recorder {
         const { jobs } = this.#begun as Begun;
         const position = timeline.positionOf(frame);
         await jobs.add(frame, position);
-        const live = timeline.followsClock && queue.length === 0;
+        const live = timeline.realTime && queue.length === 0;
         if (live) this.#sound?.advance(position, true);
         const untilCut = Math.max(jobs.cutAt - position, timeline.pauseMs - 1000);
         frame = await idle.during(queue.next(), live ? untilCut : Infinity);
@@ -206,7 +208,7 @@ export class Recorder {
         callUser(plan.options.onRetry, retry, (error) => this.#fail(error, 'onRetry')),
       onStop: (failure) => (failure ? this.#fail(failure, 'the recording') : this.#end()),
     });
-    if (this.#stop.signal.aborted) jobs.stopRetrying();
+    if (this.#ending) jobs.stopRetrying();
     this.#begun = { track, encoding, jobs, start: timeline.dateAt(0) };
     return packed;
   }
@@ -214,7 +216,7 @@ export class Recorder {
   /** No frame has come for the end of a segment. The next must be able to begin a new one. */
   #mayCutNow(): boolean {
     const { camera, encoded } = this.plan.source.info;
-    if (this.#timeline.backlog > HELD_FRAMES) return false;
+    if (!this.#timeline.followsClock || this.#timeline.backlog > HELD_FRAMES) return false;
     if (!isInterFrame(this.#begun?.track.fourcc ?? '')) return true;
     this.#timeline.requestKeyFrame();
     return encoded?.() === true || camera?.away === true;
@@ -231,24 +233,20 @@ export class Recorder {
     callUser(this.plan.options.onProgress, recording, (error) => this.#fail(error, 'onProgress'));
   }
 
-  /** `onSegment` may be waiting for the very `stop()` or `close()` that is waiting for it. */
+  /** `onSegment` may be waiting for the very `camera.close()` that is waiting for it. */
   async #awaitSegments(): Promise<void> {
     if (!this.#segments) return;
-    const giveUp = new AbortController();
-    const { signal } = giveUp;
+    const done = new AbortController();
     const { camera } = this.plan.source.info;
-    camera?.whenClosed(signal).then(() => this.#end(), ignore);
-    delay(Infinity, this.#stop.signal)
-      .catch(() => delay(CALLBACK_MS, signal))
-      .then(() => giveUp.abort(), ignore);
-    await this.#segments.settled(signal);
-    giveUp.abort();
-    this.#stop.abort();
+    camera?.whenClosed(done.signal).then(() => this.#end(CALLBACK_MS), ignore);
+    await this.#segments.settled();
+    done.abort();
   }
 
-  /** Ends it after the frames that have been captured. */
-  #end(): void {
-    this.#stop.abort();
+  /** Ends it after the frames that have been captured. Each call of `onSegment` then gets so long. */
+  #end(callbackMs = this.plan.options.stallTimeout ?? DEFAULT_STALL_TIMEOUT): void {
+    this.#ending = true;
+    this.#calls.limit(Math.max(callbackMs, CALLBACK_MS));
     this.#timeline.finish();
     this.#begun?.jobs.stopRetrying();
   }

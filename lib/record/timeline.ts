@@ -1,3 +1,4 @@
+import { hasCameraLeftSince } from '../camera/capture-state';
 import type { Frame } from '../frame/frame';
 import { type FrameStream, type SourceInfo, Stage } from '../source/source';
 import { now } from '../util/clock';
@@ -46,18 +47,20 @@ export class RecordingTimeline extends Stage {
   origin: number | undefined;
   /** The latest frame's time, or once it has ended, that of the end. */
   position = 0;
-  /** Whether time goes on for this source while no frame comes. */
-  followsClock = false;
+  /** Whether its frames come as they are captured, from a camera or from a program that hands those on. */
+  realTime = false;
   /** The frames from the first on that have been read, or reported dropped. */
   #count = 0;
-  /** When the latest frame came, and when it was told to finish. */
+  /** When the latest frame came, and when it was told to finish while it followed the clock. */
   #arrival = 0;
   #finishedAt = Infinity;
   #ended = false;
   /** The date at the origin, in milliseconds. */
   #epoch = -Infinity;
   /** The end must come even if no frame does, as when the camera is away. */
-  readonly #deadline = new Deadline(() => this.finish());
+  readonly #deadline: Deadline = new Deadline(() =>
+    this.followsClock ? this.finish() : this.#deadline.start(0),
+  );
 
   constructor(
     input: FrameStream,
@@ -71,6 +74,15 @@ export class RecordingTimeline extends Stage {
   get captured(): number {
     if (this.#ended || this.origin === undefined) return this.#count;
     return this.#count + this.#beforeEnd(this.input.lost, this.info.period());
+  }
+
+  /**
+   * Whether time goes on while no frame comes. A program may be holding frames back, or changing
+   * their times, so its time stands still unless its camera is away.
+   */
+  get followsClock(): boolean {
+    const latest = (this.origin ?? Infinity) + this.position * 1000;
+    return this.info.live || (this.realTime && hasCameraLeftSince(Math.round(latest)));
   }
 
   /** A longer wait for a frame is a pause. */
@@ -96,7 +108,7 @@ export class RecordingTimeline extends Stage {
   }
 
   async next(): Promise<Frame | undefined> {
-    const timed = this.followsClock && this.origin !== undefined;
+    const timed = this.realTime && this.origin !== undefined;
     const left = timed ? this.duration - this.position : Infinity;
     const frame = await this.#deadline.during(this.input.next(), left).catch((error: unknown) => {
       this.#end();
@@ -118,12 +130,12 @@ export class RecordingTimeline extends Stage {
     this.#arrival = now();
     // A generator that hands on a camera's frames has to wait for the camera too.
     const prompt = Math.abs(this.#arrival - frame.timestamp) < PROMPT_MS * 1000;
-    this.followsClock = this.info.live || (frame.driverClock === 'monotonic' && prompt);
+    this.realTime = this.info.live || (frame.driverClock === 'monotonic' && prompt);
     return frame;
   }
 
   override finish(): void {
-    this.#finishedAt = Math.min(this.#finishedAt, now());
+    if (this.followsClock) this.#finishedAt = Math.min(this.#finishedAt, now());
     super.finish();
   }
 
@@ -140,7 +152,8 @@ export class RecordingTimeline extends Stage {
     if (!running) return;
     const period = this.info.period();
     this.#count += this.#beforeEnd(this.input.lost + this.input.backlog, period);
-    const waited = this.followsClock ? Math.min(this.#finishedAt, now()) - this.#arrival : 0;
+    const timed = this.followsClock || this.#finishedAt < Infinity;
+    const waited = timed ? Math.min(this.#finishedAt, now()) - this.#arrival : 0;
     this.position = Math.min(this.position + Math.max(waited / 1000, period), this.duration);
   }
 

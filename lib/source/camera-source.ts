@@ -114,6 +114,8 @@ export function loopSource(frames: CameraFrames, { camera, options }: CameraLoop
   const { convert } = options;
   const info: SourceInfo = {
     ...own,
+    // A loop is how a program reads every frame of a device that waits for it.
+    unbuffered: !camera.ownClock,
     shareable: false,
     defaults: options,
     fourcc: () => convert?.format ?? own.fourcc(),

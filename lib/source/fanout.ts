@@ -45,6 +45,8 @@ export class Fanout implements Source, Publisher {
   #onClosed: (failure: Error | undefined) => void = ignore;
   #ending: { error?: Error; lost?: number } | undefined;
   #holders = 0;
+  /** Lets go of a source that it has to keep to itself. */
+  readonly #release: (() => Promise<void>) | undefined;
   /** The last run failed, and the history or some consumers go on. */
   #resuming = false;
   /** Set from when a run ends until its stream has closed. */
@@ -57,10 +59,10 @@ export class Fanout implements Source, Publisher {
     const { timeout, reconnect, buffers } = firstGiven(options.tolerance, source.info.defaults);
     const defaults = { timeout, reconnect, buffers };
     this.info = { ...source.info, defaults, shareable: true, unbuffered: false };
-    const release = options.history || !source.info.shareable ? source.hold() : undefined;
+    this.#release = options.history || !source.info.shareable ? source.hold() : undefined;
     this.closed = new Promise<Error | undefined>((resolve) => (this.#onClosed = resolve)).then(
       async (failure) => {
-        await release?.();
+        await this.#release?.();
         return failure;
       },
     );
@@ -102,14 +104,15 @@ export class Fanout implements Source, Publisher {
       })());
   }
 
-  /** Ends every consumer, now and later. With an error they get that at once. */
+  /** Ends every consumer, now and later. With an error they wait for no more frames. */
   async close(error?: Error): Promise<void> {
     const cutShort = error && this.options.history ? this.run?.stream : undefined;
     this.#ending ??= { error, lost: cutShort && cutShort.backlog + cutShort.lost };
     for (const consumer of [...this.#consumers]) {
-      if (error || (consumer.options.mode !== 'lossless' && !this.options.history))
-        consumer.abort(error);
-      else consumer.finish();
+      const lossless = consumer.options.mode === 'lossless';
+      if (!error && (lossless || this.options.history)) consumer.finish();
+      else if (lossless) consumer.cutOff(error);
+      else consumer.abort(error);
     }
     void this.review();
     await this.closed;
@@ -125,6 +128,7 @@ export class Fanout implements Source, Publisher {
 
   /** Every start and stop of the source happens here. */
   async review(): Promise<void> {
+    const before = this.#consumers.size;
     for (const each of this.#consumers) if (each.queue.ended) this.#consumers.delete(each);
     const consumers = [...this.#consumers];
     const { run, source, options } = this;
@@ -146,6 +150,8 @@ export class Fanout implements Source, Publisher {
       if (!source.info.shareable && this.#holders === 0) this.#ending ??= {};
       if (source.info.shareable || this.#ending) await this.#stop(run);
     } else if (this.#ending) this.#onClosed(this.#ending.error);
+    // Its consumers have left without reading a frame, so the source can still go to another reader.
+    else if (before > 0) await this.#release?.();
   }
 
   /** A history's tolerance. */
@@ -162,13 +168,13 @@ export class Fanout implements Source, Publisher {
     const consumers = [...this.#consumers].map(({ options }) => options);
     const unwanted = !history && consumers.every((each) => each.mode === 'latest' || each.skipPast);
     const resumes = this.#resuming || (!history && consumers.some((each) => each.resumes));
-    const stream = this.source.open({
-      ...tolerance,
-      mode,
-      skipPast: unwanted || resumes,
-      resumes,
-      shared: true,
-    });
+    const options = { ...tolerance, mode, skipPast: unwanted || resumes, resumes, shared: true };
+    let stream: FrameStream;
+    try {
+      stream = this.source.open(options);
+    } catch (error) {
+      return void this.close(toError(error));
+    }
     const run = (this.run = { stream, tolerance });
     void this.#pump(run)
       .then(ignore, toError)

@@ -120,7 +120,7 @@ class IterableStream extends Intake {
 
 export function iterableSource(iterable: AnyIterable): Source {
   // An iterator, a Node stream and a web stream give each item once. An array gives all to each reader.
-  const once = ['next', 'read', 'getReader'].some((method) => method in iterable);
+  const once = ['next', 'pipe', 'getReader'].some((method) => method in iterable);
   const claim = new Claim(once ? iterable : undefined);
   const timing = { period: DEFAULT_PERIOD, clockOffset: 0 };
   const info: SourceInfo = {

@@ -1,6 +1,7 @@
 // An encoder takes frames of one format, size and rate. This cuts a stream into such runs.
 import { withMetadata } from '../frame/derive';
 import type { Frame } from '../frame/frame';
+import { codedError } from '../util/errors';
 import { ignore } from '../util/waiting';
 import { unlessReleased } from './camera-source';
 import { BACKLOG, isKey } from './frame-queue';
@@ -133,12 +134,15 @@ export abstract class RunStage extends Stage {
         }
       } catch (error) {
         if (this.#stop.signal.aborted) return;
-        if (!this.info.unbuffered) throw error;
+        if (!this.info.camera) throw error;
         unlessReleased(error);
         await run.next();
       } finally {
         this.#run = undefined;
       }
     }
+    // A live source may just have been stopped after a damaged first frame.
+    if (sequence === 0 && this.#unaccounted > 0 && !this.info.live && !signal.aborted)
+      throw codedError('ERR_NO_FRAMES', 'the source gave no frame that could be read');
   }
 }

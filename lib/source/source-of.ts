@@ -8,7 +8,8 @@ import { iterableSource } from './iterable-source';
 import type { Source, Tolerance } from './source';
 
 /**
- * A camera drops the frames that a consumer is too slow for. An iterable is pulled, and loses none.
+ * A camera, or what its `frames()` gives, drops the frames that a consumer is too slow for. Any
+ * other iterable is pulled, and loses none.
  * What `encodeVideo` and `keepHistory` give are sources too.
  */
 export type VideoSource = Camera | AsyncIterable<Frame> | Iterable<Frame>;

@@ -143,10 +143,15 @@ export class FrameSubscription implements FrameStream {
     this.#leaving = this.publisher.review();
   }
 
-  /** Ends it now, and counts all that was on its way. */
-  abort(error?: Error): void {
+  /** Ends it after its queue, and counts all that was on its way there. */
+  cutOff(error?: Error): void {
     const { backlog = 0, lost = 0 } = this.#upstream ?? {};
     this.end(error, backlog + lost);
+  }
+
+  /** Ends it now. */
+  abort(error?: Error): void {
+    this.cutOff(error);
     this.queue.clear();
   }
 

@@ -1,12 +1,15 @@
 // A failure never looks like a success, and a callback cannot break the library.
-const { mkdirSync, renameSync, rmSync } = require('node:fs');
-const { join } = require('node:path');
+const { existsSync, mkdirSync, renameSync, rmSync } = require('node:fs');
+const { dirname, join } = require('node:path');
+const { setTimeout: delay } = require('node:timers/promises');
 const { encodeVideo, Frame, keepHistory, openCamera, record, startRecording } = require('videobuf');
 const { createHandler } = require('videobuf/http');
 const { VirtualCamera } = require('videobuf/testing');
 const { closeAfterEach, failureOf, take } = require('../support/cameras');
 const { scratchFolders } = require('../support/command');
+const { run } = require('../support/media');
 const { counting, countingDevice, numbered, numbersIn, range } = require('../support/sources');
+const { steppedCamera } = require('../support/stepped-camera');
 const { listen, numberedDevice } = require('../support/video-kinds');
 const { waitFor } = require('../support/wait-for');
 const { watchedFfmpeg } = require('../support/watched-ffmpeg');
@@ -90,6 +93,23 @@ describe('startRecording rejects', () => {
     const source = await wrap(await runningCamera({ clock: 'manual' }));
     expect(await failureOf(startRecording(source, file('a.mp4'), options))).toMatchObject({ code });
   });
+});
+
+test("FFmpeg is found where Node's permission model lets it be run, and not be looked at", async () => {
+  const [root, path] = [join(__dirname, '../..'), file('clip.mkv')];
+  const flags = [
+    process.allowedNodeEnvironmentFlags.has('--permission')
+      ? '--permission'
+      : '--experimental-permission',
+    ...[root, dirname(path)].map((allowed) => `--allow-fs-read=${allowed}/*`),
+    `--allow-fs-write=${dirname(path)}/*`,
+    '--allow-child-process',
+  ];
+  const program = `const { Frame, record } = require(process.argv[1]);
+    const frame = Frame.from({ fourcc: 'i420', width: 16, height: 16, data: Buffer.alloc(384) });
+    record([frame], process.argv[2]);`;
+  await run(process.execPath, [...flags, '-e', program, join(root, 'dist/index.js'), path]);
+  expect(await numbersIn(path)).toHaveLength(1);
 });
 
 test('a handler refuses a geometry that its camera cannot be given', async () => {
@@ -191,6 +211,42 @@ describe('a callback', () => {
     });
   });
 
+  describe('as an onSegment that takes its time', () => {
+    /** Two segments, of which the first is reported, and the second ends at `stop()`. */
+    async function uploading(upload, options) {
+      const { camera, play } = await keep(steppedCamera());
+      const paths = [];
+      const onSegment = ({ path }) => (paths.push(path) > 1 ? upload() : undefined);
+      const all = { segment: { duration: 200, keep: 1 }, timeout: Infinity, onSegment, ...options };
+      const recording = await startRecording(camera, file('clip.mkv'), all);
+      await play(7);
+      await waitFor('the first segment', () => paths.length > 0);
+      return { recording, paths };
+    }
+    // Longer than a call is waited for after signal or close().
+    const slowly = () => delay(2500);
+
+    test('is waited for by stop(), and keep holds', async () => {
+      const uploaded = jest.fn();
+      const { recording, paths } = await uploading(() => slowly().then(uploaded));
+      await recording.stop();
+      expect(uploaded).toHaveBeenCalledTimes(paths.length - 1);
+      expect(paths.filter(existsSync)).toEqual(paths.slice(-1));
+    });
+
+    test('fails stop() by rejecting', async () => {
+      const { recording } = await uploading(() => slowly().then(() => JSON.parse('{')));
+      await expect(recording.stop()).rejects.toThrow(/JSON/);
+    });
+
+    test('is given up after stallTimeout, with a warning', async () => {
+      const warnings = await watchWarnings();
+      const { recording } = await uploading(never, { stallTimeout: 8000 });
+      expect(await recording.stop()).toMatchObject({ frames: 7 });
+      expect(warnings()).toEqual([expect.stringMatching(/^onSegment has not settled/)]);
+    });
+  });
+
   test.each([
     ['throws', () => JSON.parse('{')],
     ['rejects', async () => JSON.parse('{')],
@@ -256,5 +312,10 @@ describe.each([
       dropped: 2,
     });
     expect([...new Set(await numbersIn(path))]).toEqual([1, 2, 4, 5, 6]);
+  });
+
+  test('is an error of an encoder that gets no other', async () => {
+    const video = encodeVideo(withShortFrames(range(0, 8)));
+    expect(await failureOf(take(video, Infinity))).toMatchObject({ code: 'ERR_NO_FRAMES' });
   });
 });

@@ -1,6 +1,7 @@
 // No frame is lost inside the pipeline, and no consumer is the worse for another.
 const { join } = require('node:path');
-const { encodeVideo, keepHistory, openCamera, record, startRecording } = require('videobuf');
+const { setTimeout: delay } = require('node:timers/promises');
+const { encodeVideo, Frame, keepHistory, openCamera, record, startRecording } = require('videobuf');
 const { createHandler } = require('videobuf/http');
 const { VirtualCamera } = require('videobuf/testing');
 const { closeAfterEach, failureOf, take } = require('../support/cameras');
@@ -166,6 +167,65 @@ describe("a camera's loop", () => {
     expect((await probe(path)).duration).toBeGreaterThan(0.19);
     expect(await recording.finished).toMatchObject({ frames: 5 });
   });
+});
+
+test("a time-lapse of a camera's frames goes by its timestamps, however long it waits", async () => {
+  const camera = await keep(openCamera({ device: new VirtualCamera(countingDevice()) }));
+  async function* timeLapse() {
+    const first = await camera.snapshot();
+    yield first;
+    for (const number of [1, 2, 3]) {
+      // Longer than the whole recording lasts, and than a late frame is waited for.
+      if (number === 2) await delay(1500);
+      const timestamp = first.timestamp + number * 40_000;
+      yield Frame.from({ ...(await camera.snapshot()), timestamp });
+    }
+  }
+  const recording = await record(timeLapse(), file('clip.mkv'), { duration: 120 });
+  expect(recording).toMatchObject({ frames: 3, dropped: 0, duration: 120 });
+});
+
+test.each([
+  ['a recording', (frames) => frames],
+  ['an encoder', (frames) => encodeVideo(frames)],
+])('%s of a loop loses nothing of a device that makes frames on demand', async (_, wrap) => {
+  let sequence = 0;
+  const device = {
+    clock: 'own',
+    modes: [{ format: 'yuyv', width: 64, height: 48, fps: 25 }],
+    bufferQueue(buffer, stream) {
+      if (sequence === 600) stream.end();
+      else stream.done(buffer, { sequence, timestamp: 40_000 * ++sequence });
+    },
+  };
+  const camera = await keep(openCamera({ device }));
+  const recording = await record(wrap(camera.frames()), file('clip.mkv'));
+  expect(recording).toMatchObject({ frames: 600, dropped: 0 });
+});
+
+test("a recording keeps a history's past when that is aborted", async () => {
+  const [{ camera, play }, controller] = [await keep(steppedCamera()), new AbortController()];
+  const options = { duration: 5000, timeout: Infinity, signal: controller.signal };
+  const history = keepHistory(camera, options);
+  await play(6);
+  await waitFor('the past', () => history.stats.duration === 200);
+  const path = file('clip.mkv');
+  const recording = record(history, path);
+  controller.abort();
+  expect(await failureOf(recording)).toMatchObject({ name: 'AbortError' });
+  expect(await distinct(path)).toEqual(range(0, 6));
+});
+
+test('an iterator is free again after a recording of its encoder has failed to start', async () => {
+  const frames = counting(3);
+  await expect(record(encodeVideo(frames), file('no/clip.mkv'))).rejects.toThrow('ENOENT');
+  expect(await record(frames, file('clip.mkv'))).toMatchObject({ frames: 3 });
+});
+
+test('an iterable that is no stream has any number of readers, whatever its methods', async () => {
+  const clip = { read() {}, [Symbol.asyncIterator]: () => counting(3) };
+  const both = await Promise.all(['a.mkv', 'b.mkv'].map((name) => record(clip, file(name))));
+  expect(both).toMatchObject([{ frames: 3 }, { frames: 3 }]);
 });
 
 test("reconnect for a program's own frames gives a warning that names where it belongs", async () => {

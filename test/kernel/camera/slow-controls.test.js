@@ -3,6 +3,7 @@ const { readFileSync } = require('node:fs');
 const { release } = require('node:os');
 const { setTimeout: delay } = require('node:timers/promises');
 const { openCamera } = require('videobuf');
+const { addon } = require('../../../dist/native/addon');
 const { closeAfterEach, inChild, scratchFolder, take } = require('../../support/cameras');
 const { v4l2ctl, webcamsForEach } = require('../../support/plugged');
 const { waitFor } = require('../../support/wait-for');
@@ -138,6 +139,27 @@ if (locksQueue) {
     await writing;
     const index = frameIndex((await first).value.data);
     expect([index, isRight(index)]).toEqual([index, true]);
+  });
+
+  test('loops that time out during a write leave the thread pool to others', async () => {
+    const { webcam, video } = await plugIn(MODEL);
+    await webcam.script({ frames: 1 });
+    const camera = await open(video);
+    await camera.frames({ timeout: Infinity }).next();
+    const settle = jest.spyOn(addon(), 'settle');
+    await webcam.script({ ...HELD, frames: 1 });
+    const writing = Promise.allSettled([camera.controls.set({ brightness: 1 })]);
+    await held(webcam);
+    await webcam.script({ ...HELD, frames: 2 });
+    await waitFor('one more frame', async () => (await sentCount(webcam)) === 2);
+    settle.mockClear();
+    const loops = Promise.allSettled([1, 2, 3, 4].map(() => camera.frames({ timeout: 1 }).next()));
+    await waitFor('the timeouts', () => settle.mock.calls.length > 0);
+    const waits = settle.mock.calls.length;
+    settle.mockRestore();
+    await webcam.script({});
+    await Promise.all([writing, loops]);
+    expect(waits).toBe(1);
   });
 }
 

@@ -43,7 +43,10 @@ function* checkOutcome(run, node) {
     )
       continue;
     const deadline = (hang || by) + heldUp(run, waitsFor, (other) => !hang || other !== event);
-    if (endedAt > deadline + busy + GRACE_MS + 10 * run.world.slack)
+    // A call that hangs is waited for, after the one that was running when it was told to end.
+    const stallTimeout = node.options?.stallTimeout ?? 30_000;
+    const callback = hangs ? Math.max(name === 'signal' ? 0 : stallTimeout, 2000) : 0;
+    if (endedAt > deadline + busy + callback + GRACE_MS + 10 * run.world.slack)
       yield `ended at ${seconds(endedAt)}, long after ${name}`;
   }
 }

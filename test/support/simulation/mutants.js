@@ -109,8 +109,8 @@ const MUTANTS = {
     only: '"keep"',
   },
   'waits for ever for onSegment after stop()': {
-    module: 'record/recorder',
-    edit: ['CALLBACK_MS = 2000', 'CALLBACK_MS = Infinity'],
+    module: 'record/segment-calls',
+    edit: ['this.#limit = Math.min(this.#limit, milliseconds);', ''],
     fault: /never settled/,
     only: '"onSegment"',
   },

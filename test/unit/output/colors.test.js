@@ -119,3 +119,10 @@ test.each([
   expect(received).toEqual(Array(3).fill(received[0]));
   expectGreen(received[0], 'yuyv422', BT601);
 });
+
+test('a frame that was given no colour space is in the one that the output was given', async () => {
+  const data = green('yuyv422', BT709);
+  const { output, received } = await openSink('YUYV', BT709);
+  await output.write(Frame.from({ fourcc: 'YUYV', ...SIZE, data }));
+  expect(received).toEqual([data]);
+});
