@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { hasCode } from '../util/errors';
+import { hasCode, V4l2Error } from '../util/errors';
 
 /** The command's exit statuses. Scripts rely on them: see docs/command-line.md. */
 export const Exit = {
@@ -14,13 +14,17 @@ export const Exit = {
   LAB_FAILED: 125,
 } as const;
 
+/** A recording's file has gone, which has the same code as a device that is not there. */
+export const isDeletedFile = (error: unknown): boolean =>
+  error instanceof V4l2Error && error.code === 'ENOENT' && error.syscall === 'write';
+
 /** The status for a failure. Only a device's own errors count as the device's. */
 export function statusFor(error: Error): number {
   if (
     hasCode(error, 'ERR_USAGE', 'ERR_INVALID_ARG_TYPE', 'ERR_INVALID_ARG_VALUE', 'ERR_OUT_OF_RANGE')
   )
     return Exit.USAGE;
-  if (error.name !== 'V4l2Error') return Exit.FAILED;
+  if (error.name !== 'V4l2Error' || isDeletedFile(error)) return Exit.FAILED;
   if (hasCode(error, 'ENOENT', 'ENODEV', 'ENXIO')) return Exit.NO_DEVICE;
   // A control that refuses a value gives these codes too, but that does not make the device
   // unavailable.

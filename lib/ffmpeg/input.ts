@@ -74,6 +74,10 @@ export class FfmpegInput {
     return this.#ffmpeg.progress;
   }
 
+  get stalledFor(): number {
+    return this.#ffmpeg.stalledFor;
+  }
+
   /** Resolves with true once FFmpeg has taken the last frame, or with false once it has exited. */
   async room(): Promise<boolean> {
     await this.#changed.until(() => this.#unwritten.frames === 0 || !this.#running);

@@ -119,6 +119,11 @@ export class Ffmpeg {
     });
   }
 
+  /** Milliseconds for which it has owed a result, and given none. */
+  get stalledFor(): number {
+    return this.#state === 'running' ? this.#idleChecks * CHECK_MS : 0;
+  }
+
   /** `taken` is called once its pipe has accepted all the parts, or has broken. */
   write(parts: readonly Buffer[], taken: () => void): void {
     const { stdin, pid } = this.#child;

@@ -10,6 +10,8 @@ const SHOWN = { first: 4, last: 2 };
 /** From FFmpeg 7, each thread adds such lines to any failure. Indented ones are details of the line above. */
 const NOISE =
   /^\s|^Link '|Last message repeated|Task finished with error|Terminating thread|Could not open encoder before EOF|Nothing was written into output/;
+/** What it says of a damaged frame, which it then passes over. */
+const DAMAGE = /^\[(mjpeg|h264|hevc|vp[89]) @|\[dec:|Error while decoding|[Dd]ecoding error/;
 
 /** A line of FFmpeg's, without the addresses of its parts. */
 export const tidyStderrLine = (line: string): string =>
@@ -23,20 +25,22 @@ export class Stderr {
   readonly #lines = new Map<string, number>();
   /** The last line that is left out of `cause`, for when there is no other. */
   #noise = '';
+  #lastError = -Infinity;
 
   add(raw: string): void {
     const line = tidyStderrLine(raw);
     if (line === '') return;
     if (NOISE.test(raw)) return void (this.#noise = line);
+    if (!DAMAGE.test(raw)) this.#lastError = now();
     this.#lines.delete(line);
     this.#lines.set(line, now());
     const [oldest = ''] = this.#lines.keys();
     if (this.#lines.size > MAX_LINES) this.#lines.delete(oldest);
   }
 
-  /** Whether it has printed a line just now, and not only some time ago. */
+  /** Whether it has printed an error just now, other than for a damaged frame. */
   get isFresh(): boolean {
-    return now() - Math.max(...this.#lines.values()) < SAME_FAILURE_MS * 1000;
+    return now() - this.#lastError < SAME_FAILURE_MS * 1000;
   }
 
   /** The lines of its last failure. */

@@ -1,12 +1,12 @@
 // A recording has one size and one format, those of its first frame. Later frames are made to fit.
 import type { ColorSpace } from '../format/color-space';
 import { isJpeg } from '../format/fourcc';
-import { type Picture, withoutPadding } from '../format/picture';
+import { type Picture, type Size, withoutPadding } from '../format/picture';
 import { fromPacket } from '../frame/derive';
 import type { Frame } from '../frame/frame';
 import { canConvert, convertTo } from '../image/convert';
 import { encodePicture } from '../image/encode';
-import type { Geometry } from '../image/geometry';
+import { type Geometry, resolveGeometry } from '../image/geometry';
 import { repairJpeg } from '../image/jpeg';
 import type { PictureOptions } from '../image/options';
 import { sourceSamples, targetSamples } from '../image/packings';
@@ -136,7 +136,8 @@ function taggedTrack(first: TrackFormat, layoutTag: string): Track {
 }
 
 /** Throws unless FFmpeg can be given frames of this format, with these options applied. */
-export function checkTrack(fourcc: string, options: PictureOptions | undefined): void {
+export function checkTrack(fourcc: string, options: PictureOptions | undefined, size?: Size): void {
+  if (options?.crop && size) resolveGeometry(size, options);
   if (isJpeg(fourcc) || canConvert(fourcc, 'YU12')) return;
   if (options) sourceSamples(fourcc);
   if (codecIds.has(fourcc) || layoutTags.has(fourcc)) return;

@@ -42,7 +42,7 @@ async function sendStream(
   let taken = (): void => undefined;
   response.on('close', () => taken());
   for await (const parts of stream) {
-    if (response.destroyed) break;
+    if (response.destroyed || response.writableEnded) break;
     const stalled = setTimeout(() => response.destroy(), timeout);
     await new Promise<void>((resolve) => {
       taken = resolve;
@@ -82,7 +82,9 @@ export function nodeHandler(
     // Nothing would ever tell that the client has gone, if it left while an earlier handler had it.
     if (response.socket?.destroyed) return;
     const left = new AbortController();
-    response.on('close', () => response.writableFinished || left.abort());
+    let streaming = false;
+    // A stream has no end of its own, so it has been cut off even if the application has ended it.
+    response.on('close', () => (response.writableFinished && !streaming) || left.abort());
     const adapted: HttpRequest = {
       method,
       target,
@@ -101,6 +103,11 @@ export function nodeHandler(
     const answering = response.socket
       ? router.answer(adapted)
       : Promise.resolve(replyFor(new HttpError(400, 'Send one request at a time.')));
-    answering.then((reply) => send(response, reply, timeout)).catch(() => response.destroy());
+    answering
+      .then((reply) => {
+        streaming = reply.stream !== undefined;
+        return send(response, reply, timeout);
+      })
+      .catch(() => response.destroy());
   };
 }

@@ -78,7 +78,9 @@ export class FfmpegJob {
         return file?.handle !== undefined;
       },
     });
-    this.interleaver = new Interleaver(this.#input, isInterFrame(track.fourcc), source.info.period);
+    const needsPictures = ['VP80', 'VP90'].includes(encoding.fourcc ?? '');
+    const interFrame = isInterFrame(track.fourcc);
+    this.interleaver = new Interleaver(this.#input, interFrame, source.info.period, needsPictures);
     this.#exited = this.#input.exited.then((exit) => {
       this.over = true;
       this.worthRetrying =
@@ -113,7 +115,7 @@ export class FfmpegJob {
     const exit = await this.#exited;
     await this.#keeping;
     const failure = exit.error ?? this.#judge(exit);
-    this.lost = this.#unsafe.length;
+    this.lost = this.#unsafe.length + this.#undecoded(exit);
     try {
       if (!failure || (await this.#worthKeeping(failure))) await this.#keep();
       const indexes = !failure && this.setup.plan.target.container.name === 'mp4';
@@ -135,7 +137,7 @@ export class FfmpegJob {
   #judge({ reason }: Exit): Error | undefined {
     const { frames, milliseconds, bytes } = this.#input.progress;
     const unsafe = this.#unsafe;
-    const counted = frames > 0 ? frames - (this.frames - unsafe.length) : undefined;
+    const counted = frames > 0 ? frames - (this.#given - unsafe.length) : undefined;
     const written = counted ?? unsafe.filter((time) => time < milliseconds).length;
     unsafe.splice(0, reason === 'done' ? unsafe.length : written);
     if (reason === 'done' || this.playable || bytes > 0) return undefined;
@@ -143,10 +145,23 @@ export class FfmpegJob {
     return codedError('ERR_FFMPEG_FAILED', message);
   }
 
-  /** The disk may fill before FFmpeg has reported anything, and still hold seconds of video. */
+  get #given(): number {
+    return this.frames + this.interleaver.repeats;
+  }
+
+  /** The frames that FFmpeg has passed over as damaged. It counts reliably only those that it encodes. */
+  #undecoded({ reason }: Exit): number {
+    const { frames } = this.#input.progress;
+    const counted = reason === 'done' && this.setup.encoding.by === 'ffmpeg' && frames > 0;
+    return counted ? Math.min(Math.max(this.#given - frames, 0), this.frames) : 0;
+  }
+
+  /** Seconds of video may be written before FFmpeg reports any: a history's past, or up to a full disk. */
   async #worthKeeping(failure: Error): Promise<boolean> {
     const { file } = this;
-    if (!hasCode(failure, 'ENOSPC') || !file?.handle || file.replaces) return false;
+    if (this.playable || !file?.handle || file.replaces) return false;
+    const long = (this.#unsafe.at(-1) ?? 0) >= 2 * UNSAFE_MS && this.#input.progress.bytes > 0;
+    if (!long && !hasCode(failure, 'ENOSPC')) return false;
     const firstFrame = ['-i', `file:${file.path}`, ...words('-map 0:v -frames:v 1 -f framecrc -')];
     const { ffmpeg = 'ffmpeg' } = this.setup.plan.options;
     return /^0,/m.test((await attempt(ffmpeg, firstFrame)) ?? '');

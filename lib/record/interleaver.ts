@@ -9,6 +9,8 @@ const LONGEST_HOLD_MS = 1000;
 
 /** Gives each frame of a file its duration, and keeps the sound in order with them. Times are milliseconds. */
 export class Interleaver {
+  /** How many times a frame has been sent again. */
+  repeats = 0;
   #last: (Packet & { time: number }) | undefined;
   /** The last frame is waiting for its duration to be known. */
   #holding = false;
@@ -20,6 +22,8 @@ export class Interleaver {
     /** Its frames depend on each other, so that none can be sent twice. */
     readonly interFrame: boolean,
     private readonly period: () => number,
+    /** FFmpeg writes no sound while it has no picture, as with VP8 and VP9. */
+    private readonly needsPictures: boolean,
   ) {}
 
   add(packet: Packet, at: number): void {
@@ -33,7 +37,12 @@ export class Interleaver {
   }
 
   addSound(data: Buffer, time: number): void {
-    if (time > (this.#last?.time ?? Infinity) + LONGEST_HOLD_MS) this.#release(time);
+    const last = this.#last;
+    if (last && time > last.time + LONGEST_HOLD_MS) {
+      this.#release(time);
+      if (this.needsPictures && !this.interFrame)
+        this.#repeat(last, (last.time = Math.floor(time)));
+    }
     if (this.#earlySound) this.#earlySound.push([data, time]);
     else this.input.writeSound(data, time);
   }
@@ -49,8 +58,7 @@ export class Interleaver {
     this.#bridge(end - this.period());
     const again = Math.round(end - this.period());
     if (this.interFrame) this.#release(end);
-    else if (repeat && again - last.time > this.period() / 2)
-      this.#write(last, again, this.period());
+    else if (repeat && again - last.time > this.period() / 2) this.#repeat(last, again);
   }
 
   #release(until: number): void {
@@ -67,7 +75,12 @@ export class Interleaver {
       time < until - this.period();
       time += LONGEST_FRAME_MS
     )
-      this.#write(last, time, this.period());
+      this.#repeat(last, time);
+  }
+
+  #repeat(packet: Packet, time: number): void {
+    this.repeats++;
+    this.#write(packet, time, this.period());
   }
 
   #write(packet: Packet, time: number, duration: number): void {

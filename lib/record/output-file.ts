@@ -73,7 +73,7 @@ export class OutputFile {
     if (found?.nlink !== 0 || (await named(this.path)) || (await named(this.destination)))
       return found?.size;
     const reason = 'the file was deleted while it was being recorded';
-    throw new V4l2Error('ENOENT', reason, { path: this.destination });
+    throw new V4l2Error('ENOENT', reason, { syscall: 'write', path: this.destination });
   }
 
   /** Puts it in place. Whoever has it open goes on writing to it there. */

@@ -1,4 +1,5 @@
 // Options that must agree with the target, the source or each other.
+import { encoderFor } from '../ffmpeg/arguments';
 import { pictureOptionsOf } from '../image/options';
 import { checkMicrophone } from '../sound/sound-device';
 import type { SoundSource, Source } from '../source/source';
@@ -8,6 +9,7 @@ import { encoding } from '../video/encoding';
 import {
   checkEncoding,
   checkVideoCodec,
+  codecOfEncoder,
   FOURCCS,
   isDevice,
   refuseGpuEncoder,
@@ -44,6 +46,14 @@ function planSound(
   return sound;
 }
 
+/** Throws for a codec that is known not to fit. What a server takes depends on FFmpeg's version. */
+function checkFileTakes({ container, isFile }: Target, codecOrEncoder = ''): void {
+  const codec =
+    codecOrEncoder === 'fwht' ? codecOrEncoder : codecOfEncoder(encoderFor(codecOrEncoder));
+  if (isFile && codec && !container.copies.includes(FOURCCS[codec]))
+    throw rangeError('codec', `one that ${container.name} takes`, codec);
+}
+
 export function planRecording(
   source: Source,
   given: unknown,
@@ -54,6 +64,10 @@ export function planRecording(
   if (segment && !target.isFile) throw rangeError('segment', 'left out for a URL', segment);
   if (retry && target.isFile) throw rangeError('retry', 'left out for a file', true);
   refuseGpuEncoder(encoder ? 'encoder' : 'codec', encoder ?? options.codec, ffmpeg);
+  checkFileTakes(
+    target,
+    encoder === undefined || encoder === 'auto' || isDevice(encoder) ? options.codec : encoder,
+  );
   warnWithoutCamera(source, options);
   let encoded = false;
   const sound = planSound(source, target, options);

@@ -9,8 +9,8 @@ import { SoundTrack } from '../sound/sound-track';
 import { unlessReleased } from '../source/camera-source';
 import { DamageFilter } from '../source/damage';
 import { BACKLOG, backlogLimit, FrameQueue } from '../source/frame-queue';
-import { DEFAULT_STALL_TIMEOUT, HELD_FRAMES } from '../source/source';
-import { firstGiven } from '../source/tolerance';
+import { HELD_FRAMES } from '../source/source';
+import { firstGiven, stallTimeoutOf } from '../source/tolerance';
 import { callUser, warnOfCallback } from '../util/callbacks';
 import { clearInterval, setInterval } from '../util/clock';
 import { abortError, codedError, hasCode, throwIfAborted, toError } from '../util/errors';
@@ -45,6 +45,7 @@ export class Recorder {
   readonly #calls: SegmentCalls;
   /** It has been told to end, or has failed. */
   #ending = false;
+  readonly #cancelled = new AbortController();
   #stoppedOnPurpose = false;
   #microphone: Microphone | undefined;
   #sound: SoundTrack | undefined;
@@ -80,8 +81,12 @@ export class Recorder {
   async run(): Promise<Recording> {
     const { source, options } = this.plan;
     const { signal } = options;
-    const end = (): void => this.#end(CALLBACK_MS);
+    const end = (): void => {
+      this.#cancel();
+      this.#end();
+    };
     signal?.addEventListener('abort', end);
+    source.info.camera?.whenClosed(this.#cancelled.signal).then(() => this.#cancel(), ignore);
     const timer = setInterval(() => this.#tick(), PROGRESS_MS).unref();
     let interruption = await this.#record().then(ignore, toError);
     if (interruption) this.#end();
@@ -96,7 +101,8 @@ export class Recorder {
     clearInterval(timer);
     this.#sound?.close();
     await this.#microphone?.close();
-    await this.#awaitSegments();
+    await this.#segments?.settled();
+    this.#cancelled.abort();
     signal?.removeEventListener('abort', end);
     const recording = this.summarize();
     if (jobs?.totals.playable) this.#report(recording);
@@ -171,13 +177,17 @@ export class Recorder {
     if (typeof sound === 'object') this.#sound = new SoundTrack(sound, duration, coming);
     const known = fourcc();
     if (known) this.#planFor(known);
-    if (known) checkTrack(known, pictureOptionsOf(request));
+    if (known) checkTrack(known, pictureOptionsOf(request), source.info.size?.());
     const path = segment ? segmentPath(target.location, new Date()) : target.location;
     if (target.isFile) await OutputFile.check(path, overwrite ?? segment !== undefined);
     await checkProgram('recording', ffmpeg ?? 'ffmpeg');
     if (sound && typeof sound !== 'object') {
-      this.#microphone = await Microphone.open({ audio: sound, camera, ffmpeg }, options.signal);
-      this.#sound = new SoundTrack(this.#microphone, duration, coming);
+      const choice = { audio: sound, camera, ffmpeg, stallTimeout: options.stallTimeout };
+      this.#microphone = await Microphone.open(choice, this.#cancelled.signal).catch(
+        (error: unknown) =>
+          this.#cancelled.signal.aborted ? undefined : Promise.reject(toError(error)),
+      );
+      this.#sound = this.#microphone && new SoundTrack(this.#microphone, duration, coming);
     }
     return describeScan();
   }
@@ -233,20 +243,16 @@ export class Recorder {
     callUser(this.plan.options.onProgress, recording, (error) => this.#fail(error, 'onProgress'));
   }
 
-  /** `onSegment` may be waiting for the very `camera.close()` that is waiting for it. */
-  async #awaitSegments(): Promise<void> {
-    if (!this.#segments) return;
-    const done = new AbortController();
-    const { camera } = this.plan.source.info;
-    camera?.whenClosed(done.signal).then(() => this.#end(CALLBACK_MS), ignore);
-    await this.#segments.settled();
-    done.abort();
+  /** `signal` and `camera.close()` do not wait for a microphone to open, nor long for `onSegment`. */
+  #cancel(): void {
+    this.#cancelled.abort();
+    this.#calls.limit(CALLBACK_MS);
   }
 
-  /** Ends it after the frames that have been captured. Each call of `onSegment` then gets so long. */
-  #end(callbackMs = this.plan.options.stallTimeout ?? DEFAULT_STALL_TIMEOUT): void {
+  /** Ends it after the frames that have been captured. */
+  #end(): void {
     this.#ending = true;
-    this.#calls.limit(Math.max(callbackMs, CALLBACK_MS));
+    this.#calls.limit(Math.max(stallTimeoutOf(this.plan.options), CALLBACK_MS));
     this.#timeline.finish();
     this.#begun?.jobs.stopRetrying();
   }

@@ -120,6 +120,7 @@ export class Microphone implements SoundSource {
       task: `capturing sound from '${name}'`,
       // A device that gives nothing is taken to be gone.
       isBehind: () => true,
+      stallTimeout: () => this.choice.stallTimeout,
       onPacket: (packet) => {
         [this.away, this.#heard] = [false, true];
         this.#changed.notify();

@@ -9,6 +9,7 @@ export interface MicrophoneChoice {
   readonly audio: true | string;
   readonly camera: Camera | undefined;
   readonly ffmpeg: string | undefined;
+  readonly stallTimeout?: number | undefined;
 }
 
 export interface SoundDevice {

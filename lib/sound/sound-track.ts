@@ -98,7 +98,7 @@ export class SoundTrack {
   async cut(position: number): Promise<void> {
     const file = this.#files.at(-1);
     if (!file) return;
-    file.end = samples(position);
+    file.end = samples(Math.min(position, this.duration));
     this.advance(Math.max(position, this.#picture.position), this.#picture.arrival < Infinity);
     // A source that is quicker than the clock cannot wait for it.
     if (this.#origin + position * 1000 > now() + PICTURE_LATE_MS * 1000) this.#flush(true);

@@ -86,6 +86,7 @@ function cameraInfo(camera: Camera): SourceInfo {
     unbuffered: true,
     shareable: true,
     fourcc: () => camera.format.fourcc,
+    size: () => camera.format,
     period: () => (camera.format.fps ? 1000 / camera.format.fps : DEFAULT_PERIOD),
     clockOffset: () => 0,
     // A camera that cannot answer now says why when it is read.
@@ -119,6 +120,7 @@ export function loopSource(frames: CameraFrames, { camera, options }: CameraLoop
     shareable: false,
     defaults: options,
     fourcc: () => convert?.format ?? own.fourcc(),
+    size: convert ? undefined : own.size,
     async describeScan() {
       const scan = await own.describeScan();
       return { ...scan, pixelAspect: scanAfter(scan, convert ?? {}).pixelAspect };

@@ -1,13 +1,14 @@
 import type { Frame } from '../frame/frame';
-import { now } from '../util/clock';
-import { abortError, hasCode, toError } from '../util/errors';
+import { clearInterval, now, setInterval } from '../util/clock';
+import { abortError, toError } from '../util/errors';
 import { Condition, ignore } from '../util/waiting';
 import type { FrameStream, ReadOptions, Source, SourceInfo, Tolerance } from './source';
 import { type Publisher, FrameSubscription } from './subscription';
-import { firstGiven, outlasts, strictest } from './tolerance';
+import { combined, firstGiven, outlasts, stallTimeoutOf } from './tolerance';
 
 /** A source that is pulled runs this many frames ahead of a consumer. */
 const AHEAD = 2;
+const STALL_CHECK_MS = 250;
 /** After a pause, frames this much older than its end are skipped: so many, and for so long, at most. */
 const STALE = { ageMs: 1000, frames: 256, forMs: 3000 };
 
@@ -27,13 +28,14 @@ interface SourceRun {
   readonly stream: FrameStream;
   /** The strictest that a failure which is still on its way may have been judged by. */
   tolerance: Tolerance;
+  readonly stallCheck: NodeJS.Timeout;
   update?: { tolerance: Tolerance; at: number };
 }
 
 /**
  * Shares a source of owned frames among any number of consumers, each with a queue of its own, and
- * decides when that source is read. It is read with the strictest consumer's tolerance. When it
- * fails by that, it is opened again for those who would have waited.
+ * decides when that source is read. It is read with the strictest consumer's `timeout` and `reconnect`.
+ * When it fails by those, it is opened again for those who would have waited.
  */
 export class Fanout implements Source, Publisher {
   readonly info: SourceInfo;
@@ -138,10 +140,9 @@ export class Fanout implements Source, Publisher {
     this.#changed.notify();
     if (this.#stopping) return this.#stopping;
     if (consumers.length > 0 || unprompted) {
-      const all = consumers.map(({ tolerance }) => tolerance);
-      const tolerance = all.length > 0 ? strictest(all) : this.#own;
+      const tolerance = this.#combinedTolerance();
       if (run) {
-        run.tolerance = strictest([run.tolerance, tolerance]);
+        run.tolerance = combined([run.tolerance, tolerance]);
         run.update = { tolerance, at: now() };
         run.stream.update(tolerance);
       } else if (unprompted || consumers.some(({ started }) => started)) this.#start(tolerance);
@@ -157,6 +158,21 @@ export class Fanout implements Source, Publisher {
   /** A history's tolerance. */
   get #own(): Tolerance {
     return firstGiven(this.options.tolerance, this.info.defaults);
+  }
+
+  /** A history waits for its encoder as its consumers do, and lets them decide the rest. */
+  #combinedTolerance(): Tolerance {
+    const all = [...this.#consumers].map(({ tolerance }) => tolerance);
+    if (all.length === 0) return this.#own;
+    const { stallTimeout } = combined(this.options.history ? [...all, this.#own] : all);
+    return { ...combined(all), stallTimeout };
+  }
+
+  /** FFmpeg's own watchdog serves those that wait longest. */
+  #checkStalls(): void {
+    const longest = stallTimeoutOf(this.#combinedTolerance());
+    for (const consumer of [...this.#consumers])
+      if (stallTimeoutOf(consumer.tolerance) < longest) consumer.checkStall();
   }
 
   readonly #abort = (): void => {
@@ -175,7 +191,8 @@ export class Fanout implements Source, Publisher {
     } catch (error) {
       return void this.close(toError(error));
     }
-    const run = (this.run = { stream, tolerance });
+    const stallCheck = setInterval(() => this.#checkStalls(), STALL_CHECK_MS).unref();
+    const run = (this.run = { stream, tolerance, stallCheck });
     void this.#pump(run)
       .then(ignore, toError)
       .then((error) => (this.run === run ? this.#stop(run, { error }) : undefined));
@@ -192,6 +209,7 @@ export class Fanout implements Source, Publisher {
     const goesOn = (own: Tolerance): boolean => !this.#ending && waits(own);
     const lost = stream.backlog + stream.lost;
     this.run = undefined;
+    clearInterval(run.stallCheck);
     const stopping = (this.#stopping = stream
       .close()
       .catch(ignore)
@@ -204,7 +222,7 @@ export class Fanout implements Source, Publisher {
     for (const consumer of [...this.#consumers]) {
       const { tolerance, finishing } = consumer;
       // One that would have waited for the camera has only been stopped while that was away.
-      const spared = finishing && waits(tolerance) && !hasCode(error, 'ERR_FFMPEG_STALLED');
+      const spared = finishing && waits(tolerance);
       if (goesOn(tolerance) && !finishing) consumer.queue.lose(lost);
       else consumer.end(spared ? undefined : error, lost);
     }
@@ -219,9 +237,12 @@ export class Fanout implements Source, Publisher {
     const paused = (): boolean => this.#consumers.size === 0 && !history;
     let isStale: ((frame: Frame) => boolean) | undefined;
     for (;;) {
-      const pauses = paused();
-      await this.#changed.until(() => this.run !== run || (!paused() && this.#hasRoom()));
-      if (pauses) isStale = this.#staleTest();
+      await this.#changed.until(() => this.run !== run || paused() || this.#hasRoom());
+      if (this.run === run && paused()) {
+        await this.#changed.until(() => this.run !== run || !paused());
+        isStale = this.#staleTest();
+        continue;
+      }
       const frame = this.run === run ? await run.stream.next() : undefined;
       if (!frame || this.run !== run) return;
       if (this.info.live && run.update && frame.timestamp > run.update.at)

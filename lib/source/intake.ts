@@ -14,6 +14,7 @@ const GATED = [...VIDEO_FOURCCS, 'FWHT'];
 /** Makes frames as they come keep the rules of a `FrameStream`. */
 export abstract class Intake implements FrameStream {
   readonly backlog = 0;
+  readonly stalledFor = 0;
   lost = 0;
   #gate: KeyFrameGate | undefined;
   #sequence: number | undefined;

@@ -20,6 +20,10 @@ export interface FrameRun {
   readonly requestKeyFrame: () => void;
   /** To be replaced by whatever holds frames: how many it has taken and will still give. */
   held: () => number;
+  /** Likewise, by whatever runs an FFmpeg: as in `FrameStream`. */
+  stalledFor: () => number;
+  /** Whether its consumer has told the source to end. */
+  readonly finishing: () => boolean;
 }
 
 /** A stage that makes frames of frames, a run at a time. It counts all that go in and do not come out. */
@@ -32,6 +36,7 @@ export abstract class RunStage extends Stage {
   #run: FrameRun | undefined;
   /** Frames that have been read or reported dropped by the input, and not yet by this stage. */
   #unaccounted = 0;
+  #finishing = false;
   #closing: Promise<void> | undefined;
 
   constructor(
@@ -52,6 +57,15 @@ export abstract class RunStage extends Stage {
   override get lost(): number {
     const before = this.#ahead.reduce((sum, { dropped }) => sum + dropped, this.input.lost);
     return Math.max(this.#unaccounted - (this.#run?.held() ?? 0), 0) + before;
+  }
+
+  override get stalledFor(): number {
+    return Math.max(this.#run?.stalledFor() ?? 0, this.input.stalledFor);
+  }
+
+  override finish(): void {
+    this.#finishing = true;
+    super.finish();
   }
 
   async next(): Promise<Frame | undefined> {
@@ -110,6 +124,8 @@ export abstract class RunStage extends Stage {
       tolerance: () => this.tolerance,
       requestKeyFrame: () => this.input.requestKeyFrame(),
       held: () => 0,
+      stalledFor: () => 0,
+      finishing: () => this.#finishing,
     };
     return (this.#run = run);
   }

@@ -1,6 +1,7 @@
 // What recordings, encoders, histories and servers read from. docs/architecture.md has the rules.
 import type { Camera } from '../camera/camera';
 import type { WaitOptions } from '../camera/reader';
+import type { Size } from '../format/picture';
 import type { Frame } from '../frame/frame';
 import type { Scan } from '../port/port';
 
@@ -44,6 +45,8 @@ export interface SourceInfo {
   readonly defaults?: WaitOptions;
   /** The format of its frames, if that is known before the first. */
   readonly fourcc: () => string | undefined;
+  /** Their size, likewise. */
+  readonly size?: () => Size;
   /** Milliseconds between frames, nominally. It is known once the first has come. */
   readonly period: () => number;
   /** The microseconds to add to a timestamp for a time of `now()`, likewise. */
@@ -81,6 +84,8 @@ export interface FrameStream {
   readonly backlog: number;
   /** Frames that have been dropped since the last that was, or will be, given. */
   readonly lost: number;
+  /** Milliseconds for which an FFmpeg on their way has owed a frame, and given none. */
+  readonly stalledFor: number;
   /** Starts it. Resolves once the source runs, and rejects with what is in its way. */
   start(): Promise<void>;
   /** Gives nothing at the end. A frame may be borrowed, and is then valid until the next call. */
@@ -110,6 +115,10 @@ export abstract class Stage implements FrameStream {
 
   get lost(): number {
     return this.input.lost;
+  }
+
+  get stalledFor(): number {
+    return this.input.stalledFor;
   }
 
   abstract next(): Promise<Frame | undefined>;

@@ -3,14 +3,13 @@ import { clearInterval, setInterval } from '../util/clock';
 import { codedError } from '../util/errors';
 import { BACKLOG, backlogLimit, FRAME_OVERHEAD, FrameQueue, isKey } from './frame-queue';
 import {
-  DEFAULT_STALL_TIMEOUT,
   type FrameStream,
   HELD_FRAMES,
   type ReadOptions,
   type SourceInfo,
   type Tolerance,
 } from './source';
-import { firstGiven, outlasts } from './tolerance';
+import { firstGiven, outlasts, stallTimeoutOf } from './tolerance';
 
 /** The frames that a loop or a viewer may be behind by. */
 const LOOP_FRAMES = 32;
@@ -69,6 +68,10 @@ export class FrameSubscription implements FrameStream {
 
   get lost(): number {
     return this.queue.lost + (this.#upstream?.lost ?? 0);
+  }
+
+  get stalledFor(): number {
+    return this.#upstream?.stalledFor ?? 0;
   }
 
   /** It has been told to finish, and takes what it is owed whether or not it has room. */
@@ -149,6 +152,14 @@ export class FrameSubscription implements FrameStream {
     this.end(error, backlog + lost);
   }
 
+  /** Fails it if its encoder, which others wait longer for, has stalled for too long. */
+  checkStall(): void {
+    const stallTimeout = stallTimeoutOf(this.tolerance);
+    if (this.stalledFor <= stallTimeout) return;
+    const message = `FFmpeg wrote nothing while encoding for ${stallTimeout / 1000} s`;
+    this.cutOff(codedError('ERR_FFMPEG_STALLED', message));
+  }
+
   /** Ends it now. */
   abort(error?: Error): void {
     this.cutOff(error);
@@ -171,7 +182,7 @@ export class FrameSubscription implements FrameStream {
   /** An encoder may keep its last frames until more come, and the camera may be away. */
   #check(): void {
     const { backlog = 0, lost = 0 } = this.#upstream ?? {};
-    const { stallTimeout = DEFAULT_STALL_TIMEOUT } = this.tolerance;
+    const stallTimeout = stallTimeoutOf(this.tolerance);
     const limit = backlog > HELD_FRAMES ? stallTimeout + 4 * CHECK_MS : CHECK_MS;
     if (++this.#quietChecks * CHECK_MS > limit) this.end(undefined, backlog + lost);
   }

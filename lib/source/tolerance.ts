@@ -16,25 +16,28 @@ export function firstGiven(...all: readonly (Tolerance | undefined)[]): Toleranc
   };
 }
 
-/** The tolerance that fails as soon as any of these would. What is left out stays so, where it can. */
-export function strictest(all: readonly Tolerance[]): Tolerance {
-  const shortest = (key: 'timeout' | 'stallTimeout', usual: number): number | undefined =>
-    all.reduce((a, b) => ((b[key] ?? usual) < (a[key] ?? usual) ? b : a))[key];
+export const stallTimeoutOf = ({ stallTimeout }: Tolerance): number =>
+  stallTimeout ?? DEFAULT_STALL_TIMEOUT;
+const timeoutOf = ({ timeout }: Tolerance): number => timeout ?? DEFAULT_TIMEOUT;
+
+/**
+ * How to read a source for all of these. A camera can be opened again, so it fails as soon as any of
+ * them would. Killing FFmpeg loses frames, so that waits for the last. What is left out stays so.
+ */
+export function combined(all: readonly Tolerance[]): Tolerance {
   const reconnects = all.map(({ reconnect }) => reconnect);
   return {
-    timeout: shortest('timeout', DEFAULT_TIMEOUT),
+    timeout: all.reduce((a, b) => (timeoutOf(b) < timeoutOf(a) ? b : a)).timeout,
     reconnect: reconnects.includes(false) ? false : reconnects.every(Boolean) || undefined,
     buffers: Math.max(...all.map(({ buffers = 0 }) => buffers)) || undefined,
-    stallTimeout: shortest('stallTimeout', DEFAULT_STALL_TIMEOUT),
+    stallTimeout: all.reduce((a, b) => (stallTimeoutOf(b) > stallTimeoutOf(a) ? b : a))
+      .stallTimeout,
   };
 }
 
 /** Whether a consumer would have gone on waiting where a source, read by `used`, gave this error. */
 export function outlasts(own: Tolerance, used: Tolerance, error: Error): boolean {
-  const longer = (key: 'timeout' | 'stallTimeout', usual: number): boolean =>
-    (own[key] ?? usual) > (used[key] ?? usual);
-  if (hasCode(error, 'ERR_FFMPEG_STALLED')) return longer('stallTimeout', DEFAULT_STALL_TIMEOUT);
-  if (hasCode(error, 'ETIMEDOUT') && longer('timeout', DEFAULT_TIMEOUT)) return true;
+  if (hasCode(error, 'ETIMEDOUT') && timeoutOf(own) > timeoutOf(used)) return true;
   const away = hasCode(error, 'ENODEV', 'ENOLINK', 'ENODATA') || timeoutsWithoutSignal.has(error);
   return away && own.reconnect === true && !used.reconnect;
 }

@@ -42,6 +42,7 @@ const planFor = (fourcc: string, options: Encoding, purpose: EncodingPurpose): E
 
 class EncodingStage extends RunStage {
   #keyFrames: KeyFrameSchedule | undefined;
+  #copies = false;
 
   constructor(
     input: FrameStream,
@@ -59,12 +60,15 @@ class EncodingStage extends RunStage {
 
   override requestKeyFrame(): void {
     this.#keyFrames?.request();
+    // An encoder of ours spaces its key frames itself, and its next frame may be far off.
+    if (this.#copies && this.info.encoded?.()) super.requestKeyFrame();
   }
 
   protected async *process(run: FrameRun): AsyncGenerator<Frame, void> {
     const { options, purpose } = this;
     const plan = planFor(run.first.fourcc, options, purpose);
     purpose.onPlan?.(plan);
+    this.#copies = plan.by === 'copy';
     // Unless it is told otherwise, a source that is copied keeps its own interval.
     const usual =
       plan.by === 'copy' ? Infinity : (purpose.keyframeInterval ?? DEFAULT_KEYFRAME_INTERVAL);
@@ -92,7 +96,7 @@ class EncodingStage extends RunStage {
     const plan = fourcc === undefined ? undefined : planFor(fourcc, options, purpose);
     if (!fourcc || plan?.by !== 'ffmpeg' || plan.fourcc === FOURCCS.fwht) return;
     if (plan.devicesFirst && (await codecDevices()).length > 0) return;
-    checkTrack(fourcc, pictureOptionsOf(options));
+    checkTrack(fourcc, pictureOptionsOf(options), info.size?.());
     await checkProgram(`encoding ${plan.fourcc ?? ''}`, options.ffmpeg ?? 'ffmpeg');
   }
 }
@@ -115,6 +119,7 @@ export function encoding(source: Source, options: Encoding, purpose: EncodingPur
   };
   const changes: Partial<SourceInfo> = {
     unbuffered: false,
+    size: undefined,
     encoded: () => encodes || info.encoded?.() === true,
     fourcc() {
       const fourcc = info.fourcc();

@@ -106,6 +106,7 @@ export class FfmpegEncoder {
     run.signal.addEventListener('abort', stop);
     if (run.signal.aborted) stop();
     run.held = () => queue.backlog + this.#inFlight.length + results.length;
+    run.stalledFor = () => input.stalledFor;
     const damage = new DamageFilter(run.tolerance);
     void queue.fill(run.next, (frame) => damage.attempt(packFrame(track, frame)));
     void this.#supervise(input).then((failure) => results.end(failure));
@@ -144,13 +145,13 @@ export class FfmpegEncoder {
       await feeding;
       while (await this.#queue.next()) if (!run.info.live) await delay(this.#period, run.signal);
     })().catch(ignore);
-    if (
-      await within(
-        SHUTDOWN_MS,
-        draining.then(() => true),
-      )
-    )
-      return undefined;
+    const sourceEnded = await within(
+      SHUTDOWN_MS,
+      draining.then(() => true),
+    );
+    // A program's own frames may simply have run out, which is no sign of a shutdown.
+    const fromCamera = run.info.live || run.first.driverClock === 'monotonic';
+    if (sourceEnded && (fromCamera || run.finishing() || run.signal.aborted)) return undefined;
     const message = `FFmpeg was stopped by a signal while encoding ${this.#format.fourcc}`;
     return codedError('ERR_FFMPEG_FAILED', message);
   }

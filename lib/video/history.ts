@@ -52,11 +52,13 @@ export function keepHistory(source: VideoSource, options: HistoryOptions): Histo
   const duration = checkDuration(given, 'duration');
   throwIfAborted(encoding.signal);
   const { camera, live } = input.info;
+  const { ffmpeg, stallTimeout } = encoding;
   const recent = new RecentFrames(duration, maxBytes ?? DEFAULT_MAX_BYTES, live);
   const sound = audio
-    ? new RecentSound({ audio, camera, ffmpeg: encoding.ffmpeg }, duration)
+    ? new RecentSound({ audio, camera, ffmpeg, stallTimeout }, duration)
     : undefined;
-  const withSound = through(input, { sound: sound ?? input.info.sound }, (stream) => stream);
+  const inherited = audio === false ? undefined : input.info.sound;
+  const withSound = through(input, { sound: sound ?? inherited }, (stream) => stream);
   const fanout = sharedEncoder(withSound, encoding, { ...PURPOSE, history: recent });
 
   const stop = new AbortController();

@@ -1,14 +1,22 @@
 // A failure never looks like a success, and a callback cannot break the library.
+const { execFile } = require('node:child_process');
 const { existsSync, mkdirSync, renameSync, rmSync } = require('node:fs');
 const { dirname, join } = require('node:path');
 const { setTimeout: delay } = require('node:timers/promises');
+const { promisify } = require('node:util');
 const { encodeVideo, Frame, keepHistory, openCamera, record, startRecording } = require('videobuf');
 const { createHandler } = require('videobuf/http');
 const { VirtualCamera } = require('videobuf/testing');
 const { closeAfterEach, failureOf, take } = require('../support/cameras');
 const { scratchFolders } = require('../support/command');
-const { run } = require('../support/media');
-const { counting, countingDevice, numbered, numbersIn, range } = require('../support/sources');
+const {
+  counting,
+  countingDevice,
+  numbered,
+  numbersIn,
+  range,
+  SIZE,
+} = require('../support/sources');
 const { steppedCamera } = require('../support/stepped-camera');
 const { listen, numberedDevice } = require('../support/video-kinds');
 const { waitFor } = require('../support/wait-for');
@@ -61,6 +69,9 @@ describe('an FFmpeg that hangs on small frames is stopped', () => {
 });
 
 describe('startRecording rejects', () => {
+  const RANGE = 'ERR_OUT_OF_RANGE';
+  const WIDE_CROP = { crop: { width: 4000, height: 16 } };
+
   test.each([
     ['with no FFmpeg', ({ camera }) => camera, { ffmpeg: 'no-ffmpeg' }, 'ERR_FFMPEG_UNAVAILABLE'],
     [
@@ -83,6 +94,10 @@ describe('startRecording rejects', () => {
       { codec: 'copy' },
       'ERR_UNSUPPORTED_FORMAT',
     ],
+    ['for a codec that the file cannot hold', ({ camera }) => camera, { codec: 'vp8' }, RANGE],
+    ['for an encoder of such a codec', ({ camera }) => camera, { encoder: 'libvpx' }, RANGE],
+    ['for a crop beyond the picture', ({ camera }) => camera, WIDE_CROP, RANGE],
+    ["for its encoder's", ({ camera }) => encodeVideo(camera, WIDE_CROP), {}, RANGE],
     [
       'for a codec without sound',
       ({ camera }) => camera,
@@ -108,7 +123,13 @@ test("FFmpeg is found where Node's permission model lets it be run, and not be l
   const program = `const { Frame, record } = require(process.argv[1]);
     const frame = Frame.from({ fourcc: 'i420', width: 16, height: 16, data: Buffer.alloc(384) });
     record([frame], process.argv[2]);`;
-  await run(process.execPath, [...flags, '-e', program, join(root, 'dist/index.js'), path]);
+  await promisify(execFile)(process.execPath, [
+    ...flags,
+    '-e',
+    program,
+    join(root, 'dist/index.js'),
+    path,
+  ]);
   expect(await numbersIn(path)).toHaveLength(1);
 });
 
@@ -140,6 +161,61 @@ describe("SIGTERM to a history's encoder", () => {
     await history.finished;
     expect((await recording.finished).frames).toBeGreaterThan(0);
   });
+});
+
+test("SIGTERM to an encoder is an error even if a program's frames run out just then", async () => {
+  const { ffmpeg, running } = watchedFfmpeg(folder(), 'exit 143');
+  async function* frames() {
+    yield* counting(5);
+    await waitFor('the exit', () => running().length === 0);
+  }
+  const reading = take(encodeVideo(frames(), { ffmpeg }), Infinity);
+  await expect(reading).rejects.toThrow('FFmpeg was stopped by a signal');
+});
+
+describe('JPEGs that FFmpeg cannot decode', () => {
+  /** Every tenth has a quantisation table that JPEG does not allow. */
+  async function jpegOf(number) {
+    const data = await numbered(number).encode('jpeg');
+    if (number % 10 === 5) data[data.indexOf(Buffer.of(0xff, 0xdb)) + 4] = 0x77;
+    return data;
+  }
+
+  test('are counted as dropped', async () => {
+    const path = file('clip.mkv');
+    const frames = range(0, 20).map(async (number) =>
+      Frame.from({ ...SIZE, fourcc: 'mjpeg', data: await jpegOf(number), timestamp: number * 4e4 }),
+    );
+    const recording = await record(await Promise.all(frames), path, { codec: 'h264' });
+    expect(recording).toMatchObject({ frames: 18, dropped: 2 });
+    expect(await numbersIn(path)).toHaveLength(18);
+  });
+
+  test('do not make a shutdown a failure', async () => {
+    const clip = await Promise.all(range(0, 10).map(jpegOf));
+    const source = ({ sequence }) => clip[sequence % clip.length];
+    const { camera } = await runningCamera({ format: 'mjpeg', source });
+    const [{ ffmpeg, runs }, onProgress] = [watchedFfmpeg(folder()), jest.fn()];
+    const options = { codec: 'h264', ffmpeg, onProgress };
+    const recording = await startRecording(camera, file('clip.mp4'), options);
+    await waitFor('progress', () => onProgress.mock.calls.length > 0);
+    process.kill(runs()[0], 'SIGTERM');
+    expect((await recording.finished).frames).toBeGreaterThan(0);
+  });
+});
+
+test("a history's past stays on the disk when FFmpeg is killed before it has reported", async () => {
+  const { camera, play } = await keep(steppedCamera());
+  const history = await keep(keepHistory(camera, { duration: 10_000, timeout: Infinity }));
+  await play(100);
+  await waitFor('the past', () => history.stats.duration === 99 * 40);
+  const [{ ffmpeg, runs }, path] = [watchedFfmpeg(folder()), file('clip.mp4')];
+  const recording = await startRecording(history, path, { ffmpeg });
+  const written = async () => (await numbersIn(path).catch(() => [])).length > 50;
+  await waitFor('the file', async () => recording.stats.bytes > 0 && (await written()));
+  process.kill(runs()[0], 'SIGKILL');
+  expect(await failureOf(recording.finished)).toMatchObject({ code: 'ERR_FFMPEG_FAILED' });
+  expect(await written()).toBe(true);
 });
 
 describe('a file', () => {

@@ -216,6 +216,47 @@ test("a recording keeps a history's past when that is aborted", async () => {
   expect(await distinct(path)).toEqual(range(0, 6));
 });
 
+test('a consumer that gives up on a stalled encoder costs the others nothing', async () => {
+  const { ffmpeg, go } = lateFfmpeg(folder());
+  const video = encodeVideo(counting(100), { ffmpeg });
+  const patient = record(video, file('patient.mkv'), { stallTimeout: Infinity });
+  const strict = record(video, file('strict.mkv'), { stallTimeout: 500 });
+  expect(await failureOf(strict)).toMatchObject({ code: 'ERR_FFMPEG_STALLED' });
+  go();
+  expect(await patient).toMatchObject({ frames: 100, dropped: 0 });
+});
+
+test('a paused source goes on in the present, even if its last consumer left behind', async () => {
+  const camera = await keep(openCamera({ device: new VirtualCamera(countingDevice()) }));
+  async function* handOn() {
+    yield* camera.frames();
+  }
+  const video = await keep(encodeVideo(handOn()));
+  await keep(createHandler(video));
+  const slow = video[Symbol.asyncIterator]();
+  await slow.next();
+  await waitFor('the encoder to be ahead', () => camera.stats.delivered > 12);
+  await slow.return();
+  // Longer than a frame may be old.
+  await delay(1500);
+  const resumed = Number(process.hrtime.bigint() / 1000n);
+  const [first] = await take(video, 1);
+  expect(first.timestamp).toBeGreaterThan(resumed - 1.1e6);
+});
+
+test('a viewer whose response the application has ended gives up its place', async () => {
+  const { camera } = await keep(steppedCamera());
+  const handler = await keep(createHandler(camera));
+  const responses = [];
+  const app = (request, response) => (responses.push(response), handler(request, response));
+  const client = await listen(Object.assign(app, { close: handler.close }), keep);
+  const viewers = async () => (await client.status()).viewers;
+  (await client.open('/stream.mjpg')).resume();
+  expect(await viewers()).toBe(1);
+  responses[0].end();
+  await waitFor('the place', async () => (await viewers()) === 0);
+});
+
 test('an iterator is free again after a recording of its encoder has failed to start', async () => {
   const frames = counting(3);
   await expect(record(encodeVideo(frames), file('no/clip.mkv'))).rejects.toThrow('ENOENT');

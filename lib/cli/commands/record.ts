@@ -14,7 +14,7 @@ import {
   withExamples,
   withRunOptions,
 } from '../camera-options';
-import type { Context } from '../exit';
+import { type Context, isDeletedFile } from '../exit';
 import { among, forRecording } from '../format-defaults';
 import { type PictureFlags, pictureOptions, withPictureOptions } from '../picture-options';
 import { plural, say } from '../terminal';
@@ -109,6 +109,7 @@ async function run(words: string[], flags: RecordFlags, context: Context): Promi
   try {
     await useCamera(device, flags, capture, formats);
   } catch (error) {
+    if (isDeletedFile(error) && !segment) latest = undefined;
     // Ctrl-C is how a recording without a duration is meant to end.
     if (!hasCode(error, 'ABORT_ERR') || !latest) throw error;
   } finally {

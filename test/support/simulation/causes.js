@@ -15,7 +15,6 @@ const DEFAULTS = { reconnect: false, timeout: 10_000, stallTimeout: 30_000 };
 /** For the waits that the library documents: for late frames, for `onSegment`, after SIGTERM. */
 const GRACE_MS = 4000;
 const ENDED = ['ok', 'ERR_NO_FRAMES'];
-const ENDS = ['stop()', 'signal', 'SIGTERM', 'callback throws', 'callback rejects'];
 const HOLD_UPS = ['child starts late', 'child pauses', 'child is slow', 'child hangs'];
 
 const CRASH_CODES = {
@@ -121,12 +120,7 @@ function ofChild(run, node, event) {
   if (child.exitedAt + GRACE_MS + heldUp(run, chainOf(node)) < node.startedAt) return undefined;
   if (kind === 'file is deleted') return { at, outcomes: ['ENOENT'], by: at, binding: true };
   if (HOLD_UPS.includes(kind) && kind !== 'child hangs') {
-    // A recording that is waiting for its last frames gets no new encoder, and fails with the strictest.
-    const ending = run.events.some(
-      (each) => each.target === node && each.at < child.exitedAt && ENDS.includes(each.kind),
-    );
-    const judges = !own && (ending || node.options?.duration) ? readersOf(run, target) : [node];
-    const least = Math.min(...judges.flatMap((each) => stallTimeouts(run, each, child)));
+    const least = Math.min(...stallTimeouts(run, node, child));
     const long = heldUp(run, [target]) > least - 1500;
     return long && kind !== 'child is slow' && { at, outcomes: [failure] };
   }
@@ -134,12 +128,7 @@ function ofChild(run, node, event) {
   if (own && node.options.retry && kind !== 'SIGTERM')
     return { at, outcomes: [failure], retried: node.options.retry === true };
   if (kind === 'child hangs') {
-    // A consumer that is more patient than another gets a new encoder instead.
-    const everyone = readersOf(run, target).flatMap((each) =>
-      possible(run, each, 'stallTimeout', target),
-    );
-    const sure = own || new Set(everyone).size === 1;
-    const by = sure && working && heldUp(run, chainOf(target.parent)) === 0;
+    const by = working && heldUp(run, chainOf(target.parent)) === 0;
     return { at, outcomes: [failure], hang: by && stallDeadline(run, node, event), binding: own };
   }
   if (kind !== 'SIGTERM')

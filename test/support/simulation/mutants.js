@@ -43,6 +43,12 @@ const MUTANTS = {
     fault: /had no cause/,
     only: 'encodeVideo.*unplug',
   },
+  'kills a shared encoder when the strictest consumer gives up': {
+    module: 'source/tolerance',
+    edit: ['(b) > (0, exports.stallTimeoutOf)(a)', '(b) < (0, exports.stallTimeoutOf)(a)'],
+    fault: /had no cause/,
+    only: 'stallTimeout.*(late|pauses)","target":"source',
+  },
   'takes the end of a failed source for a success': {
     module: 'source/fanout',
     edit: ['consumer.end(spared ? undefined : error, lost);', 'consumer.end(undefined, lost);'],

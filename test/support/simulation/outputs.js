@@ -41,7 +41,8 @@ async function readOutput(run, node) {
     node.shown = node.files.flatMap(({ shown }) => shown);
     [first] = await world.numbersOf(children.flatMap(({ given }) => given.slice(0, 1)).slice(0, 1));
   }
-  node.first = feed.slots[feed.indexOf(first)];
+  // A slot of a lost frame has no number either.
+  node.first = first === undefined ? undefined : feed.slots[feed.indexOf(first)];
 }
 
 function* inOrder(feed, shown) {

@@ -231,3 +231,13 @@ test('importing videobuf loads nothing that only recording or the command needs'
     /commander|dist\/(record|video|codec)\/|node_modules\/sharp|NativeModule (http|child_process)$/m,
   );
 });
+
+test('the command says that its file was deleted, and not that the camera is missing', async () => {
+  const { directory, path } = place('clip.mkv');
+  const { seen, ended } = start(['record', 'virtual', path, '--size', '320x180']);
+  await waitFor('the progress line', () => seen.stderr.includes('Recording: '));
+  fs.rmSync(directory, { recursive: true });
+  const { status, stderr } = await ended;
+  expect([status, stderr.includes('Saved')]).toEqual([1, false]);
+  expect(stderr).toContain('the file was deleted');
+});
