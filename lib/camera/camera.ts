@@ -149,6 +149,11 @@ export class Camera {
     return this.#capture.away;
   }
 
+  /** @internal The number of the latest frame. It is -1 again once nobody reads. */
+  get lastSequence(): number {
+    return this.#capture.timeline.sequence;
+  }
+
   /** @internal Its frames follow no real clock, so it may make them as fast as they are taken. */
   get ownClock(): boolean {
     return this.#connection.lastPort.traits.ownClock;

@@ -35,8 +35,8 @@ export interface FrameQueueOptions {
 export const isKey = (frame: Frame): boolean => !isInterFrame(frame.fourcc) || frame.keyframe;
 
 /**
- * Owned frames on their way to one consumer. Apart from a camera's own buffers, it is the only place
- * where frames wait, and where they are dropped for lack of room. It begins at a key frame.
+ * Owned frames on their way to one consumer. It is where they wait, and where they are dropped for
+ * lack of room. It begins at a key frame.
  */
 export class FrameQueue {
   /** Frames that were dropped after the last that came in. The next to come in carries the count. */

@@ -40,7 +40,10 @@ export abstract class Intake implements FrameStream {
 
   /** Goes on counting from the last frame of a stream that it replaces. */
   resume(previous: Intake | undefined): this {
-    if (previous) [this.#sequence, this.#begun] = [previous.#sequence, previous.#begun];
+    if (!previous) return this;
+    this.#begun = previous.#begun;
+    // A camera that had no other reader numbers its frames from zero again.
+    this.#sequence = this.info.camera?.lastSequence === -1 ? -1 : previous.#sequence;
     return this;
   }
 

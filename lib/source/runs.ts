@@ -33,6 +33,8 @@ export abstract class RunStage extends Stage {
   #peeked: Promise<Frame | undefined> | undefined;
   /** Frames of later runs, which came while this one was finishing. They are older than `#peeked`. */
   readonly #ahead: Frame[] = [];
+  /** Frames that there was no room for in `#ahead`. The next frame carries the count. */
+  #skipped = 0;
   #run: FrameRun | undefined;
   /** Frames that have been read or reported dropped by the input, and not yet by this stage. */
   #unaccounted = 0;
@@ -56,7 +58,7 @@ export abstract class RunStage extends Stage {
 
   override get lost(): number {
     const before = this.#ahead.reduce((sum, { dropped }) => sum + dropped, this.input.lost);
-    return Math.max(this.#unaccounted - (this.#run?.held() ?? 0), 0) + before;
+    return Math.max(this.#unaccounted - (this.#run?.held() ?? 0), 0) + before + this.#skipped;
   }
 
   override get stalledFor(): number {
@@ -83,20 +85,30 @@ export abstract class RunStage extends Stage {
   }
 
   async #peek(): Promise<Frame | undefined> {
-    return this.#ahead[0] ?? (this.#peeked ??= this.input.next());
+    return this.#ahead[0] ?? (this.#peeked ??= this.#read());
+  }
+
+  /** Once a whole backlog has been read ahead, frames are dropped up to a key frame, as in a `FrameQueue`. */
+  async #read(): Promise<Frame | undefined> {
+    for (let frame; (frame = await this.input.next());) {
+      const { length } = this.#ahead;
+      const full =
+        length * this.info.period() >= BACKLOG.milliseconds ||
+        length * frame.data.length >= BACKLOG.bytes;
+      const dropped = frame.dropped + this.#skipped;
+      this.#skipped = full || (this.#skipped > 0 && !isKey(frame)) ? dropped + 1 : 0;
+      if (this.#skipped > 0) continue;
+      return dropped === frame.dropped ? frame : withMetadata(frame, { dropped });
+    }
+    return undefined;
   }
 
   /** An encoder may take seconds to finish its run, and a camera does not wait. */
   async #readAhead(run: FrameRun): Promise<void> {
-    const { info } = this;
-    for (let frame; (frame = await (this.#peeked ??= this.input.next())) && this.#run === run;) {
-      const count = this.#ahead.push(frame.borrowed ? frame.clone() : frame);
+    for (let frame; (frame = await (this.#peeked ??= this.#read())) && this.#run === run;) {
+      this.#ahead.push(frame.borrowed ? frame.clone() : frame);
       this.#peeked = undefined;
-      const limit = Math.min(
-        BACKLOG.milliseconds / info.period(),
-        BACKLOG.bytes / frame.data.length,
-      );
-      if (!info.unbuffered || count >= limit) return;
+      if (!this.info.unbuffered) return;
     }
   }
 

@@ -118,7 +118,8 @@ export function encoding(source: Source, options: Encoding, purpose: EncodingPur
     purpose.onPlan?.(plan);
   };
   const changes: Partial<SourceInfo> = {
-    unbuffered: false,
+    // Of the ways to encode, only FFmpeg's has a queue.
+    unbuffered: info.unbuffered && planFor(info.fourcc() ?? '', options, purpose).by !== 'ffmpeg',
     size: undefined,
     encoded: () => encodes || info.encoded?.() === true,
     fourcc() {

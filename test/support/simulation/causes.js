@@ -128,7 +128,9 @@ function ofChild(run, node, event) {
   if (own && node.options.retry && kind !== 'SIGTERM')
     return { at, outcomes: [failure], retried: node.options.retry === true };
   if (kind === 'child hangs') {
-    const by = working && heldUp(run, chainOf(target.parent)) === 0;
+    // One that owes no frame is simply killed when the mode changes.
+    const dismissed = child.exitedAt < at + 500;
+    const by = working && !dismissed && heldUp(run, chainOf(target.parent)) === 0;
     return { at, outcomes: [failure], hang: by && stallDeadline(run, node, event), binding: own };
   }
   if (kind !== 'SIGTERM')

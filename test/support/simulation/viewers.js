@@ -20,7 +20,7 @@ class Response extends EventEmitter {
   uncork() {}
 
   writeHead(status) {
-    this.viewer.status = status;
+    if (!this.destroyed) this.viewer.status = status;
     return this;
   }
 
