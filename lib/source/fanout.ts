@@ -1,6 +1,6 @@
 import type { Frame } from '../frame/frame';
 import { clearInterval, now, setInterval } from '../util/clock';
-import { abortError, toError } from '../util/errors';
+import { abortError, toError, V4l2Error } from '../util/errors';
 import { Condition, ignore } from '../util/waiting';
 import type { FrameStream, ReadOptions, Source, SourceInfo, Tolerance } from './source';
 import { type Publisher, FrameSubscription } from './subscription';
@@ -226,7 +226,9 @@ export class Fanout implements Source, Publisher {
       if (goesOn(tolerance) && !finishing) consumer.queue.lose(lost);
       else consumer.end(spared ? undefined : error, lost);
     }
-    const forGood = history ? !goesOn(this.#own) : !info.shareable;
+    // A camera's loop that has failed is replaced for the later consumers of whatever holds this.
+    const replaceable = info.camera && this.#holders > 0 && error instanceof V4l2Error;
+    const forGood = history ? !goesOn(this.#own) : !info.shareable && !replaceable;
     if (forGood && this.#consumers.size === 0) this.#ending ??= { error, lost };
     this.#resuming = history !== undefined || this.#consumers.size > 0;
     return stopping;
@@ -260,7 +262,10 @@ export class Fanout implements Source, Publisher {
   #hasRoom(): boolean {
     if (this.info.live) return true;
     const consumers = [...this.#consumers];
-    const ready = (each: FrameSubscription): boolean => each.queue.length < AHEAD || each.finishing;
+    // The frames that a finishing consumer is owed have been pulled already, so they wait for nobody who has room.
+    const owed = consumers.some(({ finishing }) => finishing);
+    const ready = ({ queue }: FrameSubscription): boolean =>
+      queue.length < AHEAD || (owed && !queue.isFull());
     if (consumers.some((each) => each.options.mode === 'lossless' && !ready(each))) return false;
     return this.options.history !== undefined || consumers.some(ready);
   }
@@ -268,10 +273,11 @@ export class Fanout implements Source, Publisher {
   /** A camera behind a paused source has kept old frames. Frames on another clock cannot be judged. */
   #staleTest(): (frame: Frame) => boolean {
     const resumed = now();
-    let left = this.info.clockOffset() === 0 ? STALE.frames : 0;
+    const { camera, clockOffset } = this.info;
+    let left = clockOffset() === 0 && !camera?.ownClock ? STALE.frames : 0;
+    // A program may take its time over each frame, so its frames are never quite new.
+    const age = camera ? 0 : STALE.ageMs * 1000;
     return ({ timestamp }) =>
-      left-- > 0 &&
-      timestamp < resumed - STALE.ageMs * 1000 &&
-      now() < resumed + STALE.forMs * 1000;
+      left-- > 0 && timestamp < resumed - age && now() < resumed + STALE.forMs * 1000;
   }
 }

@@ -11,11 +11,17 @@ const TIME_LIMIT = 600_000 + 200 * SEQUENCES;
 const rarerThan = (least, counts, names) => names.filter((name) => !(counts[name] >= least));
 
 test.each([
-  ['a history that was aborted tells later readers what it lost', 2856],
-  ['so does one of a source that is pulled', 7763],
-  ['a recording with reconnect ends well if it is stopped before it hears of an unplug', 3478],
-])('%s', async (_, from) => {
-  expect((await simulate({ seed: 20261225, from, count: 1 })).failures).toEqual([]);
+  ['a history that was aborted tells later readers what it lost', 20261225, 2856],
+  ['so does one of a source that is pulled', 20261225, 7763],
+  ['a recording with reconnect ends well if stopped before it hears of an unplug', 20261225, 3478],
+  ['damaged frames are counted when a camera numbers from zero again', 3, 451],
+  ['frames are counted while a copy waits for a hung FFmpeg', 3, 3071],
+  ['frames are counted while a slow encoder finishes the old mode', 3, 4141],
+  ["a camera's paused loop goes on without a gap", 5, 891],
+  ['a slow consumer of a pulled source costs one that stops no frame', 5, 2484],
+  ["an encoder of a camera's loop that a handler holds works again after an unplug", 5, 4295],
+])('%s', async (_, seed, from) => {
+  expect((await simulate({ seed, from, count: 1 })).failures).toEqual([]);
 });
 
 describe('the sequences', () => {

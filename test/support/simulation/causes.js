@@ -137,15 +137,19 @@ function ofChild(run, node, event) {
     return { at, outcomes: [failure], by: own || working ? at : undefined, binding: own };
   const by = working && child.inputEndedAt >= child.exitedAt ? child.exitedAt : undefined;
   if (!own) {
-    // After a change of mode it would have been replaced anyway, and its frames are counted.
+    // After a change of mode or an unplug it would have been replaced anyway, and its frames are counted.
     const replaced = run.events.some(
       (other) =>
-        other.kind === 'mode change' && other.at > child.startedAt && other.at < by + GRACE_MS,
+        ['mode change', 'unplug'].includes(other.kind) &&
+        other.at > child.startedAt &&
+        other.at < by + GRACE_MS,
     );
     return { at, outcomes: [failure], by: replaced ? undefined : by };
   }
   // A file that was not begun is made again, which a connection cannot be.
-  const unbegun = child.toUrl && at < child.startedAt + 1500 + heldUp(run, chainOf(node));
+  const unbegun =
+    child.toUrl &&
+    (child.given.length <= 2 || at < child.startedAt + 1500 + heldUp(run, chainOf(node)));
   return { at, outcomes: unbegun ? ['ok', failure] : ['ok'], by };
 }
 

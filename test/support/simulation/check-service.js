@@ -63,7 +63,9 @@ function* checkViewers(run, node) {
   const chain = chainOf(node);
   for (const viewer of node.viewers.filter(({ startedAt }) => startedAt !== undefined)) {
     const { startedAt, endedAt, shown, pictures, busyMs, status, path } = viewer;
-    yield* inOrder(feed, shown);
+    // An encoder of a history goes back to its past for a new reader, and its viewers with it.
+    const rewinds = chain.slice(2).some(({ kind }) => kind === 'keepHistory');
+    if (!rewinds) yield* inOrder(feed, shown);
     const until = Math.min(endedAt, node.leavingAt);
     const over = chain.some(
       (link) =>
