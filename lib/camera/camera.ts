@@ -149,9 +149,10 @@ export class Camera {
     return this.#capture.away;
   }
 
-  /** @internal The number of the latest frame. It is -1 again once nobody reads. */
-  get lastSequence(): number {
-    return this.#capture.timeline.sequence;
+  /** @internal `sequence` begins again once nobody reads. `base` makes it a number that never does. */
+  get numbering(): { base: number; latest: number } {
+    const { sequenceBase: base, timeline } = this.#capture;
+    return { base, latest: base + timeline.sequence };
   }
 
   /** @internal Its frames follow no real clock, so it may make them as fast as they are taken. */

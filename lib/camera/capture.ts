@@ -36,6 +36,8 @@ export class Capture implements SharedCapture, SessionListener {
   #readers: readonly Reader[] = [];
   /** Buffers of stopped streams that are still lent to frames. */
   #orphans: CaptureBuffer[] = [];
+  /** How many frames were numbered before `sequence` last began again. */
+  sequenceBase = 0;
   #state: CaptureState = { name: 'idle' };
   #signalCheck: NodeJS.Timeout | undefined;
   readonly #source = new SourceWatch(
@@ -170,7 +172,9 @@ export class Capture implements SharedCapture, SessionListener {
     if (this.#noSignal)
       this.#signalCheck = setTimeout(() => void this.#reconcile(), SIGNAL_CHECK_MS).unref();
     if (this.#noSignal !== hadNoSignal) this.#resetTimeout();
-    if (state.name === 'idle') this.timeline.sequence = -1;
+    if (state.name !== 'idle') return;
+    this.sequenceBase += this.timeline.sequence + 1;
+    this.timeline.sequence = -1;
   }
 
   #is(...names: CaptureState['name'][]): boolean {

@@ -18,6 +18,7 @@ export abstract class Intake implements FrameStream {
   lost = 0;
   #gate: KeyFrameGate | undefined;
   #sequence: number | undefined;
+  #base: number | undefined;
   #begun = false;
   /** When the wait for a key frame began. */
   #waitingSince: number | undefined;
@@ -38,17 +39,18 @@ export abstract class Intake implements FrameStream {
     this.tolerance = tolerance;
   }
 
-  /** Goes on counting from the last frame of a stream that it replaces. */
+  /** Goes on counting from the last frame of a stream that it replaces. Others may have read the camera since. */
   resume(previous: Intake | undefined): this {
-    if (!previous) return this;
-    this.#begun = previous.#begun;
-    // A camera that had no other reader numbers its frames from zero again.
-    this.#sequence = this.info.camera?.lastSequence === -1 ? -1 : previous.#sequence;
+    const { camera } = this.info;
+    if (!camera || !previous || !previous.#begun) return this;
+    this.#begun = true;
+    this.#sequence = camera.numbering.latest;
+    this.lost = this.#sequence - (previous.#sequence ?? this.#sequence);
     return this;
   }
 
   async next(): Promise<Frame | undefined> {
-    for (let frame; (frame = await this.read());) {
+    for (let frame; (frame = await this.#readFrame());) {
       const usable = this.#admit(frame);
       if (!usable) continue;
       this.lost = 0;
@@ -58,8 +60,16 @@ export abstract class Intake implements FrameStream {
     return undefined;
   }
 
+  #readFrame(): Promise<Frame | undefined> {
+    const reading = this.read();
+    // It has joined the camera now, which keeps its numbering for as long as anything reads.
+    this.#base ??= this.info.camera?.numbering.base ?? 0;
+    return reading;
+  }
+
   #admit(frame: Frame): Frame | undefined {
-    const { fourcc, sequence } = frame;
+    const { fourcc } = frame;
+    const sequence = frame.sequence + (this.#base ?? 0);
     // Unlike `dropped`, a gap counts skipped damaged frames. A program may leave pictures out on purpose.
     const numbered = this.info.live || isInterFrame(fourcc);
     const gap = numbered ? sequence - (this.#sequence ?? sequence) - 1 : 0;

@@ -15,6 +15,8 @@ test.each([
   ['so does one of a source that is pulled', 20261225, 7763],
   ['a recording with reconnect ends well if stopped before it hears of an unplug', 20261225, 3478],
   ['damaged frames are counted when a camera numbers from zero again', 3, 451],
+  ['so are those that others read while a failed encoder finished', 7, 5116],
+  ['even if the camera never comes back', 6, 5319],
   ['frames are counted while a copy waits for a hung FFmpeg', 3, 3071],
   ['frames are counted while a slow encoder finishes the old mode', 3, 4141],
   ["a camera's paused loop goes on without a gap", 5, 891],

@@ -37,7 +37,11 @@ function owed(run, node) {
       !slot.doubtful &&
       !(slot.spoilt && slot.fedAt > end),
   );
-  const may = all.filter((slot) => slot.fedAt <= latest + slack && (vague || slot.time < end + 1));
+  // Nor can it tell when the frames were captured that an encoder held as it failed.
+  const beyondEnd = vague || (unsteady && outcome.startsWith('ERR_FFMPEG'));
+  const may = all.filter(
+    (slot) => slot.fedAt <= latest + slack && (beyondEnd || slot.time < end + 1),
+  );
   // The second frame of an iterable is read ahead, to learn the rate.
   if (isPulled(node) && slots.indexOf(must.at(-1)) === 1 && earliest < Infinity) must.pop();
   return { must, may };
