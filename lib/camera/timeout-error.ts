@@ -15,8 +15,8 @@ const QUERY_TIMEOUT_MS = 300;
 const EXPLAIN_TIMEOUT_MS = 10_000;
 const NO_PRODUCER = 'no producer is writing to this v4l2loopback device';
 
-/** The timeouts that came while there was no signal, which a reader with `reconnect` does not have. */
-export const timeoutsWithoutSignal = new WeakSet<Error>();
+/** What lay behind each timeout, to tell whether a reader with other options would have had it too. */
+export const timeoutContexts = new WeakMap<Error, TimeoutContext>();
 
 /** Why a stream cannot start on a device that has nothing coming in. */
 export async function noSignalError(port: Port): Promise<V4l2Error> {
@@ -66,6 +66,6 @@ export async function explainTimeout(port: Port, context: TimeoutContext): Promi
     cause,
     (text) => new V4l2Error('ETIMEDOUT', `no frame within ${timeout} ms: ${text}`, where),
   );
-  if (noSignal) timeoutsWithoutSignal.add(error);
+  timeoutContexts.set(error, context);
   return error;
 }

@@ -1,5 +1,5 @@
 // Consumers that share a source may differ in how long they wait for it.
-import { timeoutsWithoutSignal } from '../camera/timeout-error';
+import { timeoutContexts } from '../camera/timeout-error';
 import { DEFAULT_TIMEOUT } from '../port/buffers';
 import { hasCode } from '../util/errors';
 import { DEFAULT_STALL_TIMEOUT, type Tolerance } from './source';
@@ -37,7 +37,8 @@ export function combined(all: readonly Tolerance[]): Tolerance {
 
 /** Whether a consumer would have gone on waiting where a source, read by `used`, gave this error. */
 export function outlasts(own: Tolerance, used: Tolerance, error: Error): boolean {
-  if (hasCode(error, 'ETIMEDOUT') && timeoutOf(own) > timeoutOf(used)) return true;
-  const away = hasCode(error, 'ENODEV', 'ENOLINK', 'ENODATA') || timeoutsWithoutSignal.has(error);
+  const { timeout = timeoutOf(used), noSignal = false } = timeoutContexts.get(error) ?? {};
+  if (hasCode(error, 'ETIMEDOUT') && timeoutOf(own) > timeout) return true;
+  const away = hasCode(error, 'ENODEV', 'ENOLINK', 'ENODATA') || noSignal;
   return away && own.reconnect === true && !used.reconnect;
 }

@@ -17,6 +17,7 @@ test.each([
   ['damaged frames are counted when a camera numbers from zero again', 3, 451],
   ['so are those that others read while a failed encoder finished', 7, 5116],
   ['even if the camera never comes back', 6, 5319],
+  ['a history times out once, though a stricter consumer has come and gone', 8, 604],
   ['frames are counted while a copy waits for a hung FFmpeg', 3, 3071],
   ['frames are counted while a slow encoder finishes the old mode', 3, 4141],
   ["a camera's paused loop goes on without a gap", 5, 891],
