@@ -12,11 +12,7 @@ module.exports = {
   testTimeout: 600_000,
   projects: [
     project('host', ['unit/**/*']),
-    project('ffmpeg', [
-      'ffmpeg/*',
-      'video/!(contract)',
-      'unit/{mp4,record,video,http}/!(serve|sound-track)',
-    ]),
+    project('ffmpeg', ['ffmpeg/*', 'video/*', 'unit/{mp4,record,video,http}/*']),
     project('video', ['video/*']),
     project('runtime', ['runtime/*', 'kernel/camera/{runtime,contract}']),
     project('simulation', ['simulation/*']),

@@ -18,7 +18,7 @@ const runtime = (name, own) => ({
   kernel: '6.12',
   onHost: ON_HOST,
   needs: ['drivers', 'media'],
-  inputs: { ...INPUTS, http: ON_HOST },
+  inputs: { ...INPUTS, http: ON_HOST, cli: ON_HOST },
   ...own,
 });
 
@@ -57,8 +57,7 @@ const RUNTIME_STEPS = [
   }),
   onNode(20),
   onNode(22),
-  // It lends frames as 26 does, and the package's arm64 guest runs it on vivid.
-  { ...onNode(24), inAll: { pattern: ON_HOST.source, kernel: undefined, seconds: 40 } },
+  onNode(24),
   onNode(26),
 ];
 

@@ -7,7 +7,7 @@ const { STEPS } = require('../../scripts/test/steps');
 const { ROOT, scratchFolder } = require('../support/cameras');
 
 const scratch = scratchFolder();
-const ALL = STEPS.filter(({ onRequest }) => !onRequest);
+const ALL = STEPS.filter(({ onRequest }) => !onRequest).map((step) => ({ ...step, ...step.inAll }));
 const filesIn = (folder) =>
   readdirSync(join(ROOT, folder), { recursive: true })
     .filter((file) => /\.\w+$/.test(file))
@@ -16,7 +16,8 @@ const filesIn = (folder) =>
 /** Whether a change to the file runs this suite in this step. */
 function runs(file, name, suite) {
   const step = stepsFor(ALL, [file]).find((each) => each.name === name);
-  return step !== undefined && (step.affects?.(join(ROOT, suite)) ?? true);
+  const listed = step !== undefined && new RegExp(step.pattern ?? '').test(join(ROOT, suite));
+  return listed && (step.affects?.(join(ROOT, suite)) ?? true);
 }
 
 test('no change chooses no step', () => {
@@ -54,6 +55,19 @@ test.each([
 ])('a change to %s runs the suites that use it', (file, step, suite) => {
   expect(runs(file, step, suite)).toBe(true);
   expect(runs(file, 'host', 'test/unit/vb2/queue.test.js')).toBe(false);
+});
+
+test.each([
+  ['lib/camera/reader.ts', 'sanitizers', 'test/kernel/camera/storm.test.js'],
+  ['lib/native/addon.ts', 'package', 'test/package/loading.test.js'],
+  ['lib/cli/with-webcam.ts', 'lab', 'test/lab/hosts.test.js'],
+  ['lib/cli/commands/record.ts', 'video', 'test/video/files.test.js'],
+  ['lib/cli/commands/controls.ts', 'kernel-6.12', 'test/kernel/camera/motors.test.js'],
+  ['lib/bitstream/units.ts', 'video', 'test/video/contract.test.js'],
+  ['lib/video/v4l2-encoder.ts', 'kernel-6.12', 'test/kernel/codec/h264-level.test.js'],
+  ['lib/image/recode.ts', 'kernel-6.12', 'test/kernel/codec/odd-codecs.test.js'],
+])('a change to %s runs, in %s, its own tests in %s', (file, step, suite) => {
+  expect(runs(file, step, suite)).toBe(true);
 });
 
 test('each file of the product is in a part that some step has as an input', () => {

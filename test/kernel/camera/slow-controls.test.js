@@ -114,6 +114,12 @@ test('between two slow writes, the driver gets all its buffers back', async () =
   expect(indexes(await reading)).toEqual([1, 2, 3, 4, 5, 6, 7, 8]);
 });
 
+if (process.env.VIDEOBUF_LAB === 'newest') {
+  test("the lab's newest kernel is one that locks the queue", () => {
+    expect([release(), locksQueue]).toEqual([release(), true]);
+  });
+}
+
 if (locksQueue) {
   test.each([
     [
