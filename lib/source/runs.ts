@@ -94,7 +94,7 @@ export abstract class RunStage extends Stage {
       const { length } = this.#ahead;
       const full =
         length * this.info.period() >= BACKLOG.milliseconds ||
-        length * frame.data.length >= BACKLOG.bytes;
+        length * (this.#ahead[0]?.data.length ?? 0) >= BACKLOG.bytes;
       const dropped = frame.dropped + this.#skipped;
       this.#skipped = full || (this.#skipped > 0 && !isKey(frame)) ? dropped + 1 : 0;
       if (this.#skipped > 0) continue;

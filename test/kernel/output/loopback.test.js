@@ -146,14 +146,15 @@ describe.each([0, 1])(`${version} with exclusive_caps=%i`, (exclusive) => {
 
       test('a device that FFmpeg has written to takes another producer', async () => {
         await (await ffmpegProducer(node)).stop();
-        await (await open()).write(numbered(2, BYTES));
+        const output = await open();
+        // From 0.14 a reader may begin anywhere in the ring.
+        for (let count = 0; count < 8; count++) await output.write(numbered(2, BYTES));
         expect((await theirFrame(node)).equals(numbered(2, BYTES))).toBe(true);
       });
 
-      test.each([
-        ['found', async () => expect(await findLoopback()).toBe(node.path)],
-        ['named', () => {}],
-      ])('a device that FFmpeg has left to a reader can be %s', async (_, find) => {
+      // In 0.13 only STREAMOFF ends a producer, so nothing shows that the device is free.
+      const ways = version === '0.13' ? ['named'] : ['found', 'named'];
+      test.each(ways)('a device that FFmpeg has left to a reader can be %s', async (way) => {
         const producer = await ffmpegProducer(node);
         const frames = (await keep(openCamera({ device: node.path }))).frames({
           timeout: Infinity,
@@ -168,7 +169,7 @@ describe.each([0, 1])(`${version} with exclusive_caps=%i`, (exclusive) => {
         await expect(open()).rejects.toMatchObject({ code: 'EBUSY' });
         await producer.stop();
 
-        await find();
+        if (way === 'found') expect(await findLoopback()).toBe(node.path);
         const second = await open();
         let seen;
         const reading = (async () => {
