@@ -100,7 +100,8 @@ export class FrameTimeout {
     // The driver may have had no buffer to fill meanwhile, and `latest` drops what was held back.
     if (wasBusy && !this.#extended) {
       this.#extended = true;
-      return this.#watchdog.start(Math.max(this.#timeout, RECOVERY_MS));
+      this.#watchdog.start(Math.max(this.#timeout, RECOVERY_MS));
+      return;
     }
     const damaged = capture.meter.damaged - this.#damagedAtReset;
     const error = await capture.explainTimeout(this.#timeout, damaged);

@@ -62,7 +62,7 @@ export class Segments {
 
   add(segment: Segment): void {
     const identity = identify(segment.path);
-    const fail = (error: unknown): undefined => void this.setup.onFailure(toError(error));
+    const fail = (error: unknown): void => this.setup.onFailure(toError(error));
     const reported = this.calls.add(segment, identity).then(() => true, fail);
     this.#retention = this.#retention
       .then(async () => {
