@@ -38,6 +38,11 @@ export const successors: Readonly<Record<StateName, readonly StateName[]>> = {
 /** The captures that are waiting for their camera or its signal, each with the timestamp of its last frame. */
 export const awayCaptures = new Map<object, number>();
 
-/** Whether a camera that gave a frame at this time or later is being waited for. */
-export const hasCameraLeftSince = (timestamp: number): boolean =>
-  [...awayCaptures.values()].some((last) => last >= timestamp);
+/** A camera's very last frames may be damaged or dropped. */
+const LAST_FRAMES_MS = 500;
+
+/** Whether a frame of this time was among the last of a camera that is being waited for. */
+export const wasLastBeforeAbsence = (timestamp: number): boolean =>
+  [...awayCaptures.values()].some(
+    (last) => last >= timestamp && last - timestamp <= LAST_FRAMES_MS * 1000,
+  );

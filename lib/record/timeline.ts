@@ -1,4 +1,4 @@
-import { hasCameraLeftSince } from '../camera/capture-state';
+import { wasLastBeforeAbsence } from '../camera/capture-state';
 import type { Frame } from '../frame/frame';
 import { type FrameStream, type SourceInfo, Stage } from '../source/source';
 import { now } from '../util/clock';
@@ -82,7 +82,7 @@ export class RecordingTimeline extends Stage {
    */
   get followsClock(): boolean {
     const latest = (this.origin ?? Infinity) + this.position * 1000;
-    return this.info.live || (this.realTime && hasCameraLeftSince(Math.round(latest)));
+    return this.info.live || (this.realTime && wasLastBeforeAbsence(Math.round(latest)));
   }
 
   /** A longer wait for a frame is a pause. */

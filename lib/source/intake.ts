@@ -45,12 +45,12 @@ export abstract class Intake implements FrameStream {
     if (!camera || !previous || !previous.#begun) return this;
     this.#begun = true;
     this.#sequence = camera.numbering.latest;
-    this.lost = this.#sequence - (previous.#sequence ?? this.#sequence);
+    this.lost = Math.max(this.#sequence - (previous.#sequence ?? this.#sequence), 0);
     return this;
   }
 
   async next(): Promise<Frame | undefined> {
-    for (let frame; (frame = await this.#readFrame());) {
+    for (let frame; (frame = await this.read());) {
       const usable = this.#admit(frame);
       if (!usable) continue;
       this.lost = 0;
@@ -60,16 +60,10 @@ export abstract class Intake implements FrameStream {
     return undefined;
   }
 
-  #readFrame(): Promise<Frame | undefined> {
-    const reading = this.read();
-    // It has joined the camera now, which keeps its numbering for as long as anything reads.
-    this.#base ??= this.info.camera?.numbering.base ?? 0;
-    return reading;
-  }
-
   #admit(frame: Frame): Frame | undefined {
     const { fourcc } = frame;
-    const sequence = frame.sequence + (this.#base ?? 0);
+    // A camera keeps its numbering for as long as this reads it.
+    const sequence = frame.sequence + (this.#base ??= this.info.camera?.numbering.base ?? 0);
     // Unlike `dropped`, a gap counts skipped damaged frames. A program may leave pictures out on purpose.
     const numbered = this.info.live || isInterFrame(fourcc);
     const gap = numbered ? sequence - (this.#sequence ?? sequence) - 1 : 0;

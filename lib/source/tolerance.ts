@@ -37,8 +37,10 @@ export function combined(all: readonly Tolerance[]): Tolerance {
 
 /** Whether a consumer would have gone on waiting where a source, read by `used`, gave this error. */
 export function outlasts(own: Tolerance, used: Tolerance, error: Error): boolean {
-  const { timeout = timeoutOf(used), noSignal = false } = timeoutContexts.get(error) ?? {};
-  if (hasCode(error, 'ETIMEDOUT') && timeoutOf(own) > timeout) return true;
+  const { timeout = 0, noSignal = false } = timeoutContexts.get(error) ?? {};
+  // A source that has ended for good gives its old error again, so the new tolerance must count too.
+  const waited = Math.max(timeout, timeoutOf(used));
+  if (hasCode(error, 'ETIMEDOUT') && timeoutOf(own) > waited) return true;
   const away = hasCode(error, 'ENODEV', 'ENOLINK', 'ENODATA') || noSignal;
   return away && own.reconnect === true && !used.reconnect;
 }

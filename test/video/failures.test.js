@@ -163,6 +163,14 @@ describe("SIGTERM to a history's encoder", () => {
   });
 });
 
+test('a timeout behind a stage reaches a more patient consumer, and is not tried for ever', async () => {
+  const { camera } = await runningCamera({ clock: 'manual' });
+  const history = await keep(keepHistory(camera, { duration: 1000, timeout: 50 }));
+  await failureOf(history.finished);
+  const recording = record(encodeVideo(history), file('clip.mkv'), { timeout: 60_000 });
+  expect(await failureOf(recording)).toMatchObject({ code: 'ETIMEDOUT' });
+});
+
 test("SIGTERM to an encoder is an error even if a program's frames run out just then", async () => {
   const { ffmpeg, running } = watchedFfmpeg(folder(), 'exit 143');
   async function* frames() {
@@ -290,13 +298,15 @@ describe('a callback', () => {
   describe('as an onSegment that takes its time', () => {
     /** Two segments, of which the first is reported, and the second ends at `stop()`. */
     async function uploading(upload, options) {
-      const { camera, play } = await keep(steppedCamera());
+      async function* frames() {
+        yield* counting(7);
+        await never();
+      }
       const paths = [];
       const onSegment = ({ path }) => (paths.push(path) > 1 ? upload() : undefined);
-      const all = { segment: { duration: 200, keep: 1 }, timeout: Infinity, onSegment, ...options };
-      const recording = await startRecording(camera, file('clip.mkv'), all);
-      await play(7);
-      await waitFor('the first segment', () => paths.length > 0);
+      const all = { segment: { duration: 200, keep: 1 }, onSegment, ...options };
+      const recording = await startRecording(frames(), file('clip.mkv'), all);
+      await waitFor('the first segment', () => paths.length > 0 && recording.stats.frames === 7);
       return { recording, paths };
     }
     // Longer than a call is waited for after signal or close().
