@@ -169,8 +169,9 @@ export abstract class RunStage extends Stage {
         this.#run = undefined;
       }
     }
-    // A live source may just have been stopped after a damaged first frame.
-    if (sequence === 0 && this.#unaccounted > 0 && !this.info.live && !signal.aborted)
+    // A source that is live, or was told to end, may just have been stopped after a damaged first frame.
+    const stopped = this.info.live || this.#finishing || signal.aborted;
+    if (sequence === 0 && this.#unaccounted > 0 && !stopped)
       throw codedError('ERR_NO_FRAMES', 'the source gave no frame that could be read');
   }
 }
