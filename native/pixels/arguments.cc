@@ -205,8 +205,7 @@ const Kernels& ReadKernels(Napi::Value implementation) {
     const Kernels* kernels = name == known ? find() : nullptr;
     if (kernels != nullptr) return *kernels;
   }
-  throw Napi::RangeError::New(implementation.Env(),
-                              "this CPU has no implementation named " + name);
+  throw Napi::RangeError::New(implementation.Env(), "this CPU has no implementation named " + name);
 }
 
 RowLoop FindLoop(Napi::Env env, const Kernels& kernels, const Picture& from, const Picture& to) {
