@@ -1,11 +1,11 @@
 // Grey and depth with all their bits, for a 16-bit PNG.
-import type { Picture, Plane } from '../format/picture';
-import { resample } from './reference/resample';
-import { readSamples } from './reference/unpack';
-import { makeFilter } from './filter';
-import { type Geometry, isIdentity } from './geometry';
+import type { Picture } from '../format/picture';
+import { optionalAddon } from '../native/addon';
+import type { Geometry } from './geometry';
+import { fastest } from './implementations';
 import { sourceFormats, targetSamples } from './packings';
 import { planFor } from './plan';
+import { deepGreyInJavaScript } from './reference/deep-grey';
 import { wholePlanes } from './render';
 
 /** Whether a format is grey, or depth, of more than 8 bits. */
@@ -15,37 +15,19 @@ export function isDeepGrey(fourcc: string): boolean {
 }
 
 /**
- * Scales samples to 16 bits by shifting them up and repeating their top bits below. White stays
- * white, and no bit is lost.
+ * The picture as tightly packed 16-bit grey, in this CPU's byte order, made on the thread pool.
+ * The source is read before this returns.
  */
-function widen(samples: Uint16Array, white: number): void {
-  const bits = Math.log2(white + 1);
-  if (bits === 16) return;
-  for (let at = 0; at < samples.length; at++) {
-    const sample = Math.min(samples[at] ?? 0, white);
-    samples[at] = (sample << (16 - bits)) | (sample >> (2 * bits - 16));
-  }
-}
-
-/** A copy of the picture as tightly packed 16-bit grey, in this CPU's byte order. */
-export function toDeepGrey(
+export async function toDeepGrey(
   source: Picture,
   geometry: Geometry,
-): Pick<Picture, 'fourcc' | 'width' | 'height' | 'data'> {
+): Promise<Pick<Picture, 'fourcc' | 'width' | 'height' | 'data'>> {
   const plan = planFor(source, { to: targetSamples('GREY'), geometry });
-  const { unpack, background, width, height, inner, transposed } = plan.job;
-  const plane = wholePlanes(source, plan)[0] as Plane;
-  let samples = readSamples(plane, unpack.storage, source.width, source.height);
-  widen(samples, unpack.high);
-  if (!isIdentity(plan.transform, source)) {
-    const { x, y } = plan.transform;
-    const data = new Uint16Array(width * height).fill(257 * (background[0] ?? 0));
-    resample(
-      { data: samples, stride: source.width, offset: 0, step: 1 },
-      { rows: makeFilter(y), columns: makeFilter(x), transposed },
-      { data: data.subarray(inner.top * width + inner.left), stride: width },
-    );
-    samples = data;
-  }
-  return { fourcc: 'Y16 ', width, height, data: Buffer.from(samples.buffer) };
+  const { job } = plan;
+  const planes = wholePlanes(source, plan);
+  const native = optionalAddon();
+  const data = native
+    ? await native.renderDeepGrey(job, planes, fastest())
+    : deepGreyInJavaScript(job, planes);
+  return { fourcc: 'Y16 ', width: job.width, height: job.height, data };
 }

@@ -88,7 +88,7 @@ export async function encodePicture(
     }
   }
   if (imageType === 'png' && isDeepGrey(source.fourcc) && range === undefined) {
-    return compress(toDeepGrey(source, geometry), imageType, quality);
+    return compress(await toDeepGrey(source, geometry), imageType, quality);
   }
   // Alpha is left out: drivers fill it from a control that is often 0, which would hide the picture.
   // The conversion is also the copy that sharp can go on reading from another thread.

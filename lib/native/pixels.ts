@@ -115,6 +115,29 @@ export interface ConvertJob extends Omit<RowLoopArgs, 'source' | 'target'> {
   readonly floats: Float32Array;
 }
 
+/** One channel of a picture, from its first sample on. `step` and `stride` count bytes. */
+export interface SampleGrid extends PixelPlane {
+  readonly step: number;
+}
+
+/** A change of matrix or range that rewrites samples where they are. Coefficients are in 1/65536. */
+export interface RecodeJob {
+  readonly width: number;
+  readonly height: number;
+  /** A sample is a byte, or 10 bits at the top of a little-endian word. */
+  readonly sampleBytes: 1 | 2;
+  /** Y, U and V if there are weights. Otherwise grey, or R, G and B. */
+  readonly channels: readonly SampleGrid[];
+  /** How many pixels share their chroma. */
+  readonly across: number;
+  readonly down: number;
+  /** Scale luma or RGB, and are added to it. */
+  readonly gain: number;
+  readonly bias: number;
+  /** None, or the parts of U and V in Y, then in U, then in V. */
+  readonly weights: readonly number[];
+}
+
 /** The addon's pixel conversion. */
 export interface NativePixels {
   /** The row loops that this CPU can run, fastest first. All give the same bytes. */
@@ -126,4 +149,14 @@ export interface NativePixels {
     target: Uint8Array,
     implementation: string,
   ): void;
+  /**
+   * Carries out a job from deep grey to grey on the thread pool, and gives 16 bits for each pixel.
+   * It has read the source when it returns.
+   */
+  renderDeepGrey(
+    job: ConvertJob,
+    source: readonly PixelPlane[],
+    implementation: string,
+  ): Promise<Buffer>;
+  recodePixels(job: RecodeJob): void;
 }

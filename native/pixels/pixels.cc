@@ -6,6 +6,8 @@
 #include "args.h"
 #include "copy.h"
 #include "pixels/arguments.h"
+#include "pixels/deep-grey.h"
+#include "pixels/recode.h"
 
 namespace videobuf {
 namespace pixels {
@@ -87,6 +89,8 @@ Napi::Value PixelImplementations(const Napi::CallbackInfo& info) {
 void InitPixels(Napi::Env env, Napi::Object exports) {
   exports.Set("convertPixels", Napi::Function::New<pixels::ConvertPixels>(env));
   exports.Set("renderPixels", Napi::Function::New<pixels::RenderPixels>(env));
+  exports.Set("renderDeepGrey", Napi::Function::New<pixels::RenderDeepGrey>(env));
+  exports.Set("recodePixels", Napi::Function::New<pixels::RecodePixels>(env));
   exports.Set("pixelImplementations", Napi::Function::New<pixels::PixelImplementations>(env));
 }
 
