@@ -1,10 +1,12 @@
 import { type Format, fits, rawPlanes } from '../format/format';
 import { isJpeg } from '../format/fourcc';
 import { totalSize } from '../format/layout';
+import type { Size } from '../format/picture';
 import type { FrameFormat, FrameMetadata } from '../frame/description';
 import { Frame, type Loan } from '../frame/frame';
 import { hasUnits } from '../bitstream/units';
-import { isWholeJpeg, sizeOfJpeg } from '../image/jpeg';
+import { extentOfJpeg, sizeOfJpeg } from '../image/jpeg';
+import { fieldsOfJpeg, wovenField } from '../image/jpeg-fields';
 import type { ParameterSets } from '../bitstream/parameter-sets';
 import type { VideoBuffer } from '../vb2/buffer';
 import type { Memory } from '../vb2/memory';
@@ -17,8 +19,8 @@ export interface CaptureBufferOwner {
   readonly headers: StreamHeaders;
   /** How many buffers are lent. */
   lent: number;
-  /** The buffer's field, with the order corrected where the driver has it wrong. */
-  fieldOf(buffer: VideoBuffer): Field;
+  /** A frame's field, with the order corrected where the driver has it wrong. */
+  fieldOf(stated: Field): Field;
   requeue(captured: CaptureBuffer): void;
   /** One of a buffer's planes as a DMABUF. */
   exportPlane(captured: CaptureBuffer, plane: number): Memory;
@@ -134,8 +136,9 @@ export class CaptureBuffer implements FrameMetadata, Loan {
       part.length = Math.min(padded ? part.memory.length - dataOffset : payload, part.most);
     }
     this.damaged = damaged;
+    this.field = buffer.field;
     if (this.#coded) this.#readHeader();
-    this.field = this.owner.fieldOf(buffer);
+    this.field = this.owner.fieldOf(this.field);
     this.flags = buffer.flags | buffer.clockFlags;
     this.timecode = buffer.timecode;
     this.driverSequence = buffer.sequence;
@@ -147,11 +150,20 @@ export class CaptureBuffer implements FrameMetadata, Loan {
     const { memory, offset, length } = this.#parts[0] as Part;
     const data = memory.peek(offset, length);
     const jpeg = isJpeg(format.fourcc);
-    if (jpeg) this.damaged ||= !isWholeJpeg(data);
-    else this.header = headers.read(data, this.damaged);
-    const { width, height } = (jpeg ? sizeOfJpeg(data) : this.header?.parameters.size) ?? format;
+    if (!jpeg) this.header = headers.read(data, this.damaged);
+    const { width, height } =
+      (jpeg ? this.#readJpeg(data) : this.header?.parameters.size) ?? format;
     if (width !== this.#format.width || height !== this.#format.height)
       this.#format = { ...format, width, height };
+  }
+
+  /** Returns the picture's size. Of two fields, only the first must be whole. */
+  #readJpeg(data: Buffer): Size | undefined {
+    const extent = extentOfJpeg(data);
+    this.damaged ||= !extent.isWhole;
+    const fields = fieldsOfJpeg(data, extent);
+    if (fields) this.field = wovenField(fields, this.field);
+    return fields ?? sizeOfJpeg(data);
   }
 
   get held(): boolean {

@@ -93,7 +93,7 @@ export class Session implements CaptureBufferOwner {
     }
   }
 
-  fieldOf({ field }: VideoBuffer): Field {
+  fieldOf(field: Field): Field {
     return correctField(field, this.options.fieldOrder, this.port.traits.fieldOrder);
   }
 

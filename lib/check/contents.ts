@@ -4,8 +4,10 @@ import { isJpeg } from '../format/fourcc';
 import { totalSize } from '../format/layout';
 import type { Frame } from '../frame/frame';
 import { hasUnits, scanUnits } from '../bitstream/units';
-import { withoutStrayBytes } from '../image/decode';
+import { renderJpeg, withoutStrayBytes } from '../image/decode';
 import { quirksOfJpeg, isWholeJpeg, repairJpeg } from '../image/jpeg';
+import { fieldsOfPicture } from '../image/jpeg-fields';
+import { targetSamples } from '../image/packings';
 import { optionalAddon } from '../native/addon';
 import { hasCode, toError } from '../util/errors';
 import type { Find, FindingCode } from './findings';
@@ -29,8 +31,17 @@ const FIRST_FRAMES = 2;
 /** Decoding waits until the stream has stopped, so that it costs no frame. */
 const DECODED_JPEGS = 8;
 
+/** The JPEGs of a frame: one, or two fields. A second field that is cut short is left out. */
+function jpegsOf(frame: Frame): { jpegs: Buffer[]; interlaced: boolean } {
+  const fields = fieldsOfPicture(frame);
+  if (!fields) return { jpegs: [frame.data], interlaced: false };
+  const { first, second } = fields;
+  return { jpegs: isWholeJpeg(second) ? [first, second] : [first], interlaced: true };
+}
+
 export class Contents {
   #frames = 0;
+  #cutFields = 0;
   /** For each kind of damage, the numbers of the frames that had it. */
   readonly #damage = new Map<keyof typeof DAMAGE, number[]>();
   readonly #quirks = new Map<FindingCode, string>();
@@ -50,9 +61,14 @@ export class Contents {
       const kind = this.#damageOf(frame);
       this.#damage.set(kind, [...(this.#damage.get(kind) ?? []), number]);
     } else if (isJpeg(fourcc)) {
-      const quirks = quirksOfJpeg(frame.data);
-      for (const [quirk, [code, message]] of Object.entries(QUIRKS))
-        if (quirks[quirk as keyof typeof QUIRKS]) this.#quirks.set(code, message);
+      const { jpegs, interlaced } = jpegsOf(frame);
+      if (interlaced)
+        this.#quirks.set('jpeg-two-fields', 'its frames are two JPEGs, one for each field');
+      if (interlaced && jpegs.length < 2) this.#cutFields++;
+      for (const quirks of jpegs.map(quirksOfJpeg)) {
+        for (const [quirk, [code, message]] of Object.entries(QUIRKS))
+          if (quirks[quirk as keyof typeof QUIRKS]) this.#quirks.set(code, message);
+      }
       if (width !== this.format.width || height !== this.format.height)
         this.#quirks.set('jpeg-size', `its JPEGs are ${width}x${height}`);
       // Samples neighbouring frames at growing intervals, since the length of the stream is not
@@ -80,6 +96,10 @@ export class Contents {
         `${numbers.length} of ${frames} frames ${DAMAGE[kind]}${atStart ? ', at the start' : ''}`,
       );
     }
+    if (this.#cutFields > 0) {
+      const message = `${this.#cutFields} of ${frames} frames had a second field that ends too soon`;
+      find('warning', 'jpeg-field-cut-off', message);
+    }
     for (const [code, message] of this.#quirks)
       find(code === 'jpeg-size' ? 'warning' : 'note', code, message);
     await this.#decode(find);
@@ -105,11 +125,16 @@ export class Contents {
     const errors: string[] = [];
     for (const frame of this.#jpegs) {
       try {
-        const repaired = repairJpeg(frame.data);
-        hasStrayBytes ||= (await withoutStrayBytes(repaired)) !== repaired;
-        await frame.convert('grey');
-        // The decoder hides broken scan data without an error, so it is looked for separately.
-        corrupt += Number((await optionalAddon()?.hasBrokenScan(repaired)) ?? false);
+        let isBroken = false;
+        for (const repaired of jpegsOf(frame).jpegs.map(repairJpeg)) {
+          hasStrayBytes ||= (await withoutStrayBytes(repaired)) !== repaired;
+          // Each field is decoded alone, since a frame hides a second field that cannot be.
+          const { fourcc, colorSpace } = frame;
+          await renderJpeg({ fourcc, colorSpace, data: repaired }, { to: targetSamples('GREY') });
+          // The decoder hides broken scan data without an error, so it is looked for separately.
+          isBroken ||= (await optionalAddon()?.hasBrokenScan(repaired)) ?? false;
+        }
+        corrupt += Number(isBroken);
       } catch (error) {
         // A missing decoder is not the camera's fault.
         if (hasCode(error, 'ERR_SHARP_UNAVAILABLE')) break;

@@ -33,6 +33,9 @@ const REMEDIES = {
   'jpeg-undecodable': 'Use an uncompressed format, or another size.',
   'jpeg-corrupt': `Such a picture is shifted or grey in part, and is not skipped. Use a smaller mode. ${LINK}`,
   'jpeg-size': 'Go by frame.width and frame.height, and not by camera.format.',
+  'jpeg-two-fields':
+    "videobuf weaves them into one picture; other decoders may show one, so give them frame.encode('jpeg').",
+  'jpeg-field-cut-off': `videobuf shows the first field twice in such a frame. Use a smaller size or rate. ${LINK}`,
   'jpeg-no-huffman-tables': REPAIRED,
   'jpeg-padding': REPAIRED,
   'jpeg-second-end-marker': REPAIRED,

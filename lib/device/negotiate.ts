@@ -1,4 +1,4 @@
-import type { ColorSpace } from '../format/color-space';
+import { type ColorSpace, colorSpaceToState } from '../format/color-space';
 import {
   describeFormat,
   fits,
@@ -57,6 +57,8 @@ export interface FormatRequest extends Omit<FormatOptions, 'format'> {
   keepSize?: boolean;
   bufferSize?: number;
   colorSpace?: ColorSpace;
+  /** If the format is JPEG, it is in limited range. Default: full, whatever `colorSpace` says. */
+  limitedJpeg?: boolean;
   /** Sets the format even if the device states it already. */
   force?: boolean;
 }
@@ -189,7 +191,8 @@ async function apply(
       stride,
       field: field ?? current.field,
       bufferSize,
-      colorSpace,
+      colorSpace:
+        colorSpace && colorSpaceToState(choice.fourcc, colorSpace, request.limitedJpeg === true),
     });
     stated = await port.getFormat();
   }

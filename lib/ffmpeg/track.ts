@@ -5,9 +5,10 @@ import { type Picture, type Size, withoutPadding } from '../format/picture';
 import { fromPacket } from '../frame/derive';
 import type { Frame } from '../frame/frame';
 import { canConvert, convertTo } from '../image/convert';
-import { encodePicture } from '../image/encode';
+import { renderFields } from '../image/decode-fields';
 import { type Geometry, resolveGeometry } from '../image/geometry';
-import { repairJpeg } from '../image/jpeg';
+import { isUsualJpegCoding } from '../image/jpeg-colors';
+import { fieldsOfPicture, loneField, type Parity } from '../image/jpeg-fields';
 import type { PictureOptions } from '../image/options';
 import { sourceSamples, targetSamples } from '../image/packings';
 import { planFor } from '../image/plan';
@@ -15,6 +16,7 @@ import type { Scan } from '../port/port';
 import { codedError } from '../util/errors';
 import { firstFieldOf, interleaveFields, scanAfter } from '../source/fields';
 import { isKey } from '../source/frame-queue';
+import { JpegPacker } from './jpeg-packer';
 import type { TrackHeader } from './matroska';
 
 export interface Track extends TrackHeader {
@@ -76,6 +78,22 @@ function refit(
   };
 }
 
+/**
+ * Starts to decode a frame of two JPEGs, as `interleaveFields` gives an uncompressed one. If the
+ * track began with such a frame, a field that comes alone stands for both.
+ */
+function decodeFields(frame: Picture, interlaced: Size | undefined): Promise<Picture> | undefined {
+  const fields = fieldsOfPicture(frame) ?? (interlaced && loneField(frame, interlaced));
+  if (!fields) return undefined;
+  const { width, height } = fields;
+  return renderFields(fields, frame, { to: targetSamples('YUYV') }).then(
+    ({ data, planes, plan }) => {
+      const woven = { fourcc: 'YUYV', width, height, colorSpace: plan.colorSpace, data, planes };
+      return interleaveFields({ ...woven, field: 'interlaced' });
+    },
+  );
+}
+
 /** Encoders want I420, and converting here also drops the padding and makes the one copy needed. */
 function i420Track(frame: Picture, { range, ...geometry }: PictureOptions = {}): Track {
   const first = formatOf(frame);
@@ -84,26 +102,25 @@ function i420Track(frame: Picture, { range, ...geometry }: PictureOptions = {}):
   const { transform, colorSpace } = planFor(like, { to: targetSamples('YU12'), geometry });
   const format = formatOf({ ...transform, fourcc: 'YU12', colorSpace });
   const coding = { matrix: colorSpace.matrix, fullRange: colorSpace.fullRange };
+  const interlaced = fieldsOfPicture(frame) && first;
   return {
     ...format,
     codecId: 'V_UNCOMPRESSED',
     layoutTag: 'I420',
     async pack(next) {
-      const request = { geometry: refit(next, first, format, geometry), range, coding };
-      return (await convertTo(next, 'YU12', request)).data;
+      const decoding = decodeFields(next, interlaced);
+      const picture = decoding ? await decoding : next;
+      const request = { geometry: refit(picture, first, format, geometry), range, coding };
+      return (await convertTo(picture, 'YU12', request)).data;
     },
   };
 }
 
-function jpegTrack(first: TrackFormat): Track {
-  return {
-    ...first,
-    codecId: 'V_MJPEG',
-    async pack(next) {
-      const fits = isJpeg(next.fourcc) && sameSize(next, first);
-      return fits ? repairJpeg(next.data) : encodePicture(next, 'jpeg', refit(next, first, first));
-    },
-  };
+function jpegTrack(frame: Picture, firstField: Parity = 'top'): Track {
+  const first = formatOf(frame);
+  const order = fieldsOfPicture(frame) && firstField;
+  const packer = new JpegPacker(first, order, (next) => refit(next, first, first));
+  return { ...first, codecId: 'V_MJPEG', pack: (next) => packer.pack(next) };
 }
 
 /** Such a stream states its own size, so that may change. */
@@ -145,20 +162,33 @@ export function checkTrack(fourcc: string, options: PictureOptions | undefined, 
   throw codedError('ERR_UNSUPPORTED_FORMAT', message);
 }
 
-function plainTrack(frame: Picture, options?: PictureOptions): Track {
+function plainTrack(
+  frame: Picture,
+  firstField: Parity | undefined,
+  options?: PictureOptions,
+): Track {
   const { fourcc } = frame;
   checkTrack(fourcc, options);
-  if (isJpeg(fourcc) && !options) return jpegTrack(formatOf(frame));
+  if (isJpeg(fourcc) && !options) return jpegTrack(frame, firstField);
   const [codecId, layoutTag] = [codecIds.get(fourcc), layoutTags.get(fourcc)];
   if (codecId) return interFrameTrack(formatOf(frame), codecId);
   const tagged = layoutTag && !canConvert(fourcc, 'YU12');
   return tagged ? taggedTrack(formatOf(frame), layoutTag) : i420Track(frame, options);
 }
 
+/**
+ * Whether a JPEG must be decoded here on its way to an encoder. FFmpeg takes every JPEG for
+ * full-range BT.601, and its decoder gives up weaving fields at a change of mode.
+ */
+export function needsOwnDecoder(frame: Picture): boolean {
+  if (!isJpeg(frame.fourcc)) return false;
+  return !isUsualJpegCoding(frame.colorSpace) || fieldsOfPicture(frame) !== undefined;
+}
+
 /** The track for video that begins with this frame. With options, its packets are I420. */
 export function trackFor(frame: Frame, scan: Scan, options?: PictureOptions): Track {
   const own = { pixelAspect: scan.pixelAspect, firstField: firstFieldOf(frame.field, scan) };
-  return { ...plainTrack(frame, options), ...scanAfter(own, options ?? {}) };
+  return { ...plainTrack(frame, own.firstField, options), ...scanAfter(own, options ?? {}) };
 }
 
 /** A frame as it goes to FFmpeg. */

@@ -1,4 +1,4 @@
-import { boolean, type Check, checkOptions, oneOf } from '../util/validate';
+import { boolean, type Check, checkOptions, isObject, oneOf } from '../util/validate';
 import { isJpeg } from './fourcc';
 import { isRgb } from './layout';
 
@@ -71,6 +71,14 @@ const matrices: readonly (ColorSpace['matrix'] | undefined)[] = [
 /** Grey sensors, and vivid, use the whole range, although V4L2's default for them is limited. */
 const isGrey = (fourcc: string): boolean => /^(GREY|Y1\d[ P]|Z16 )/.test(fourcc);
 
+/** The colour spaces of formats other than JPEG, whose range says nothing of a JPEG made from them. */
+const notOfJpeg = new WeakSet<object>();
+
+function ofFormat(fourcc: string, colorSpace: ColorSpace): ColorSpace {
+  if (!isJpeg(fourcc)) notOfJpeg.add(colorSpace);
+  return Object.freeze(colorSpace);
+}
+
 /** The colour space of a format, with V4L2's rules applied to whatever the driver left at default. */
 export function resolveColorSpace(
   fourcc: string,
@@ -82,12 +90,13 @@ export function resolveColorSpace(
   const [primaries, defaultTransfer, defaultMatrix] = colorspaces.get(colorspace) ?? SRGB;
   const stated = transfers[xfer_func];
   const transfer = stated === undefined ? defaultTransfer : stated;
-  // JPEG fixes its own matrix and range, whatever a webcam's descriptors say.
+  // A webcam's descriptors name a matrix that its JPEGs do not use, and leave the range at default.
   if (isJpeg(fourcc)) {
-    return Object.freeze({ primaries, transfer, matrix: 'smpte170m', fullRange: true });
+    const fullRange = quantization !== QUANTIZATION_LIMITED;
+    return ofFormat(fourcc, { primaries, transfer, matrix: 'smpte170m', fullRange });
   }
   const rgb = isRgb(fourcc);
-  return Object.freeze({
+  return ofFormat(fourcc, {
     primaries,
     transfer,
     matrix: rgb ? 'rgb' : (matrices[ycbcr_enc] ?? defaultMatrix),
@@ -96,6 +105,23 @@ export function resolveColorSpace(
         ? rgb || isGrey(fourcc) || colorspace === COLORSPACE_JPEG
         : quantization === QUANTIZATION_FULL,
   });
+}
+
+/**
+ * Whether a `colorSpace` option says that JPEGs are in limited range. It must say so outright, and
+ * not be the colour space of a camera's uncompressed format.
+ */
+export function statesLimitedJpeg(given: unknown): boolean {
+  return isObject(given) && given.fullRange === false && !notOfJpeg.has(given);
+}
+
+/** What a device with this colour space is to state for a format. JPEG has a range of its own. */
+export function colorSpaceToState(
+  fourcc: string,
+  colorSpace: ColorSpace,
+  limitedJpeg: boolean,
+): ColorSpace {
+  return isJpeg(fourcc) ? { ...colorSpace, fullRange: !limitedJpeg } : colorSpace;
 }
 
 /** The V4L2 fields that tell an output device or an encoder about a colour space. */
@@ -121,6 +147,29 @@ const schema = {
   fullRange: boolean,
 };
 
+/** Checks a colour space of which any field may be left out. */
+export const checkColorFields: Check<Partial<ColorSpace>> = (value, name) =>
+  checkOptions(value, schema, name);
+
+/** Whether a value has every field of a colour space, as that of a format has. */
+export const isWholeColorSpace = (value: unknown): boolean =>
+  isObject(value) && Object.keys(schema).every((key) => value[key] !== undefined);
+
+/** Lays the user's correction over what a driver states. Only the format says what is RGB. */
+export function correctColorSpace(
+  fourcc: string,
+  stated: ColorSpace,
+  correction: Partial<ColorSpace>,
+): ColorSpace {
+  const { matrix = stated.matrix } = correction;
+  const keepsMatrix = stated.matrix === 'rgb' || matrix === 'rgb';
+  return ofFormat(fourcc, {
+    ...stated,
+    ...correction,
+    matrix: keepsMatrix ? stated.matrix : matrix,
+  });
+}
+
 /**
  * Checks a colour space. Missing fields come from `usual`, by default sRGB with limited-range
  * BT.601.
@@ -130,5 +179,5 @@ export function checkColorSpace(
   name: string,
   usual = resolveColorSpace('YUYV'),
 ): ColorSpace {
-  return { ...usual, ...checkOptions(value, schema, name) };
+  return { ...usual, ...checkColorFields(value, name) };
 }

@@ -5,6 +5,7 @@ import { checkFormat, isJpeg } from '../format/fourcc';
 import { layOutPlanes, type PlaneLayout } from '../format/layout';
 import { checkSide } from '../format/modes';
 import { sizeOfJpeg } from '../image/jpeg';
+import { fieldsOfJpeg, wovenField } from '../image/jpeg-fields';
 import { now } from '../util/clock';
 import {
   arrayOf,
@@ -128,7 +129,8 @@ export function readFrameInit(init: unknown): {
   const fourcc = checkFormat(given.fourcc, 'fourcc');
   const bytes = checkData(given.data, 'data');
   const view = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-  const size = (isJpeg(fourcc) ? sizeOfJpeg(view) : undefined) ?? given;
+  const jpegFields = isJpeg(fourcc) ? fieldsOfJpeg(view) : undefined;
+  const size = jpegFields ?? (isJpeg(fourcc) ? sizeOfJpeg(view) : undefined) ?? given;
   const [width, height] = [checkSide(size.width, 'width'), checkSide(size.height, 'height')];
   const strides = given.strides ?? [given.stride ?? 0];
   const { planes, least, most } = layOut({ fourcc, width, height }, strides, view.length);
@@ -151,7 +153,7 @@ export function readFrameInit(init: unknown): {
       sequence,
       timestamp,
       damaged,
-      field,
+      field: jpegFields ? wovenField(jpegFields, field) : field,
       flags,
       timecode,
       driverSequence,

@@ -2,6 +2,8 @@ import { checkFormat, isJpeg } from '../format/fourcc';
 import type { Picture } from '../format/picture';
 import { bytes, checkOptions } from '../util/validate';
 import { renderJpeg } from './decode';
+import { renderFields } from './decode-fields';
+import { fieldsOfPicture } from './jpeg-fields';
 import { pictureSchema, type PictureOptions, pictureOptionsOf } from './options';
 import { sourceFormats, targetNames, targetSamples } from './packings';
 import type { ConvertRequest } from './plan';
@@ -44,7 +46,9 @@ export async function renderPicture(
   request: ConvertRequest,
   into?: PixelArray,
 ): Promise<Rendered> {
-  return isJpeg(source.fourcc) ? renderJpeg(source, request, into) : render(source, request, into);
+  if (!isJpeg(source.fourcc)) return render(source, request, into);
+  const fields = fieldsOfPicture(source);
+  return fields ? renderFields(fields, source, request, into) : renderJpeg(source, request, into);
 }
 
 /** `convertPicture` for options that have been checked, with a choice of YUV's matrix and range. */

@@ -6,6 +6,7 @@ import { codedError } from '../util/errors';
 import { isIdentity, MAX_PIXELS, type Transform } from './geometry';
 import { fastest } from './implementations';
 import { decodableJpeg, repairJpeg } from './jpeg';
+import { codingOfJpeg, isUsualJpegCoding, withoutColorTransform } from './jpeg-colors';
 import { isRgbPacking, type Samples, sourceSamples } from './packings';
 import {
   makePlan,
@@ -21,14 +22,28 @@ import { turboJpeg } from './turbojpeg';
 
 /** What the decoder can write by itself. */
 const DECODER_FORMATS = ['RGB3', 'AB24', 'AR24', 'GREY'];
+/** What the decoder writes as RGB3, for a JPEG that has been through `withoutColorTransform`. */
+const PACKED_YUV = 'YUV3';
 /**
  * TurboJPEG picks its scale factor from the output size, and below this two factors can give the
  * same size.
  */
 const MIN_SIDE_TO_HALVE = 64;
+/**
+ * The least shrinkage for a decode at a half, a quarter and an eighth. The decoder's own shrinking
+ * aliases, and halves chroma that was already coarser than luma, so the resampler is left three
+ * pixels for each of the result's. The first halving saves the most time, and leaves one and a half.
+ */
+const SHRINKAGE_TO_HALVE = [3, 12, 24];
 
-const undecodable = (reason: string): Error =>
+export const undecodable = (reason: string): Error =>
   codedError('ERR_INVALID_JPEG', `the JPEG cannot be decoded: ${reason}`);
+
+/** Throws for a picture that is too large to decode, before any memory is taken for it. */
+export function checkJpegSize({ width, height }: Size): void {
+  if (width * height > MAX_PIXELS)
+    throw undecodable(`it claims ${width}x${height} pixels, and the limit is ${MAX_PIXELS}`);
+}
 
 /**
  * Removes stray bytes, which strict decoders reject, from a repaired JPEG. Without the addon it
@@ -43,18 +58,17 @@ function shrinkage({ x, y }: Transform): number {
   return Math.min(x.extent / x.count, y.extent / y.count);
 }
 
-/**
- * How many times the decoder may halve each side, and still leave at least as many pixels as the
- * result has.
- */
+/** How many times the decoder may halve each side, and leave the resampler enough pixels. */
 function halvingsFor({ width, height }: Size, transform: Transform): number {
   if (Math.min(width, height) < MIN_SIDE_TO_HALVE) return 0;
-  return Math.max(0, Math.min(3, Math.floor(Math.log2(shrinkage(transform)))));
+  return SHRINKAGE_TO_HALVE.filter((least) => shrinkage(transform) >= least).length;
 }
 
 function formatToDecode(header: SourceFormat, to: Samples, transform: Transform): string {
+  if (header.fourcc === PACKED_YUV) return PACKED_YUV;
   if (to.packing === 'grey') return 'GREY';
-  if (!isRgbPacking(to.packing) || shrinkage(transform) > 1) return header.fourcc;
+  const takesRgb = isRgbPacking(to.packing) && isUsualJpegCoding(header.colorSpace);
+  if (!takesRgb || shrinkage(transform) > 1) return header.fourcc;
   // At full size the decoder's own RGB is the better, since it interpolates chroma.
   const same = DECODER_FORMATS.find((fourcc) => sourceSamples(fourcc) === to);
   return same && isIdentity(transform, header) ? same : 'RGB3';
@@ -64,7 +78,7 @@ function formatToDecode(header: SourceFormat, to: Samples, transform: Transform)
  * YUV from a JPEG is limited-range BT.601, as a camera's own is, unless another coding is
  * requested.
  */
-const withCoding = (request: ConvertRequest): ConvertRequest => ({
+export const withCoding = (request: ConvertRequest): ConvertRequest => ({
   ...request,
   coding: request.coding ?? { matrix: 'smpte170m', fullRange: false },
 });
@@ -75,20 +89,22 @@ const routeFor = memoized((header, request) => {
   const fourcc = formatToDecode(header, request.to, transform);
   const from = sourceSamples(fourcc);
   const halvings = halvingsFor(header, transform);
-  const matrix = isRgbPacking(from.packing) ? 'rgb' : 'smpte170m';
-  const colorSpace: ColorSpace = { ...header.colorSpace, matrix, fullRange: true };
+  const matrix = isRgbPacking(from.packing) ? 'rgb' : codingOfJpeg(header.colorSpace).matrix;
+  const colorSpace: ColorSpace = { ...header.colorSpace, matrix };
   const plan = makePlan({ ...header, fourcc, colorSpace }, withCoding(request), halvings);
   const isFinal =
     from === request.to &&
     DECODER_FORMATS.includes(fourcc) &&
+    colorSpace.fullRange &&
     !request.normalise &&
     isIdentity(transform, header);
-  return { fourcc, halvings, plan, job: isFinal ? undefined : plan.job };
+  const job = isFinal ? undefined : plan.job;
+  return { fourcc: fourcc === PACKED_YUV ? 'RGB3' : fourcc, halvings, plan, job };
 });
 
 /** Decodes on the thread pool. The source is read before this returns. */
 export async function renderJpeg(
-  source: Picture,
+  source: Pick<Picture, 'fourcc' | 'colorSpace' | 'data'>,
   request: ConvertRequest,
   into?: PixelArray,
 ): Promise<Rendered> {
@@ -98,19 +114,19 @@ export async function renderJpeg(
   const jpeg = decodableJpeg(source.data);
   const header = native?.readJpegHeader(jpeg);
   if (typeof header === 'string') throw undecodable(header);
-  if (header && header.width * header.height > MAX_PIXELS) {
-    throw undecodable(
-      `it claims ${header.width}x${header.height} pixels, and the limit is ${MAX_PIXELS}`,
-    );
-  }
+  if (header) checkJpegSize(header);
   if (!native || !header || header.fourcc === 'CMYK') {
     const stripped = await withoutStrayBytes(repairJpeg(jpeg));
     return render(await decompress(stripped, colorSpace), withCoding(request), into);
   }
 
-  const { fourcc, halvings, plan, job } = routeFor({ ...header, colorSpace }, request);
+  // The decoder has no planes for rare samplings, such as 4:1:1.
+  const lacksPlanes = header.fourcc === 'RGB3' && !isUsualJpegCoding(colorSpace);
+  const yuv = lacksPlanes ? withoutColorTransform(jpeg) : undefined;
+  const format = { ...header, fourcc: yuv ? PACKED_YUV : header.fourcc, colorSpace };
+  const { fourcc, halvings, plan, job } = routeFor(format, request);
   const memory = into && borrowMemory(into, plan.targetSize);
-  const data = await native.decodeJpeg(jpeg, fourcc, halvings, job, memory, fastest());
+  const data = await native.decodeJpeg(yuv ?? jpeg, fourcc, halvings, job, memory, fastest());
   if (typeof data === 'string') throw undecodable(data);
   // The caller's memory may have been detached or shrunk meanwhile, and then nothing was written.
   return rendered(plan, into ? borrowMemory(into, plan.targetSize) : data);

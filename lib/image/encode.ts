@@ -9,24 +9,24 @@ import { isDeepGrey, toDeepGrey } from './deep-grey';
 import { hasGeometry } from './geometry';
 import { fastest } from './implementations';
 import { repairJpeg } from './jpeg';
+import { JPEG_CODING } from './jpeg-colors';
+import { fieldsOfPicture } from './jpeg-fields';
 import { type PictureOptions, pictureSchema } from './options';
 import { sourceFormats, targetSamples } from './packings';
 import { planFor, refuseRange, type ConvertRequest } from './plan';
-import type { Coding } from './coefficients';
 import { wholePlanes } from './render';
 import { compress, type ImageType } from './sharp';
 import { turboJpeg } from './turbojpeg';
 
 /** Options of an encoding. */
 export interface EncodeOptions extends PictureOptions {
-  /** From 1 to 100, by default 90. PNG is lossless, and a JPEG is encoded again only for geometry. */
+  /** From 1 to 100, by default 90. PNG is lossless, and a JPEG is encoded again only for geometry or to weave its fields. */
   quality?: number | undefined;
 }
 
 const DEFAULT_QUALITY = 90;
 const JPEG_MAX_SIDE = 65500;
 const JPEG_MAX_PIXELS = 2 ** 28;
-const JPEG_CODING: Coding = { matrix: 'smpte170m', fullRange: true };
 const encodeSchema = { quality: integer(1, 100), ...pictureSchema };
 const typeName = oneOf(['jpeg', 'jpg', 'png', 'webp']);
 
@@ -72,7 +72,7 @@ export async function encodePicture(
   const request = { geometry, range };
   const fromJpeg = isJpeg(source.fourcc);
   if (imageType === 'jpeg') {
-    if (fromJpeg && !hasGeometry(geometry)) {
+    if (fromJpeg && !hasGeometry(geometry) && !fieldsOfPicture(source)) {
       refuseRange(source.fourcc, range);
       return withoutStrayBytes(repairJpeg(source.data));
     }

@@ -14,6 +14,7 @@ const RST7 = 0xd7;
 const SOI = 0xd8;
 const EOI = 0xd9;
 const SOS = 0xda;
+const APP0 = 0xe0;
 
 /** The main picture of a JPEG, as far as it is intact. */
 interface Outline {
@@ -25,13 +26,15 @@ interface Outline {
   readonly codedEnd: number;
   /** Where the end marker is. */
   readonly endMarker: number | undefined;
+  /** Where reading stopped: at a marker that is not a part of the picture, or at the data's end. */
+  readonly stop: number;
 }
 
 function hasStartMarker(data: Buffer): boolean {
   return data[0] === MARKER && data[1] === SOI;
 }
 
-function isFrameHeader(code: number): boolean {
+export function isFrameHeader(code: number): boolean {
   return code >= SOF0 && code <= SOF15 && code !== DHT && code !== JPG && code !== DAC;
 }
 
@@ -89,14 +92,58 @@ function outline(data: Buffer, lastMarker?: number): Outline {
     lacksTables: !hasTables && !isArithmetic,
     codedEnd,
     endMarker: data[at + 1] === EOI ? at : undefined,
+    stop: at,
   };
 }
 
+/** How far the JPEG at the start of some bytes reaches. */
+export interface JpegExtent {
+  /** Whether it has a picture and an end marker. */
+  readonly isWhole: boolean;
+  /** Where the bytes that follow it begin. */
+  readonly end: number;
+}
+
+/** This searches all of the coded data. */
+export function extentOfJpeg(data: Buffer): JpegExtent {
+  if (!hasStartMarker(data)) return { isWhole: false, end: 0 };
+  const { codedEnd, endMarker, stop } = outline(data);
+  const hasEnd = endMarker !== undefined;
+  return { isWhole: codedEnd > 0 && hasEnd, end: hasEnd ? stop + 2 : stop };
+}
+
 /** Whether the bytes start with a JPEG that reaches its end marker. What follows it is ignored. */
-export function isWholeJpeg(data: Buffer): boolean {
-  if (!hasStartMarker(data)) return false;
-  const { codedEnd, endMarker } = outline(data);
-  return codedEnd > 0 && endMarker !== undefined;
+export const isWholeJpeg = (data: Buffer): boolean => extentOfJpeg(data).isWhole;
+
+/** A segment of a JPEG's header. `start` is at its marker, and its payload begins four bytes later. */
+interface JpegSegment {
+  readonly code: number;
+  readonly start: number;
+  readonly end: number;
+}
+
+/** The whole segments that come before the first scan. No coded data is read. */
+export function headerSegments(data: Buffer): JpegSegment[] {
+  const segments: JpegSegment[] = [];
+  if (!hasStartMarker(data)) return segments;
+  for (let start = nextMarker(data, 2); start + 4 <= data.length;) {
+    const code = data.readUInt8(start + 1);
+    const end = start + 2 + data.readUInt16BE(start + 2);
+    if (code === SOS || code === SOI || code === EOI || end > data.length) break;
+    segments.push({ code, start, end });
+    start = nextMarker(data, end);
+  }
+  return segments;
+}
+
+/** The payload of the first application segment, from APP0 to APP15, that begins with this name. */
+export function applicationData(data: Buffer, number: number, name: string): Buffer | undefined {
+  const found = headerSegments(data).find(
+    ({ code, start, end }) =>
+      code === APP0 + number &&
+      data.toString('latin1', start + 4, Math.min(start + 4 + name.length, end)) === name,
+  );
+  return found && data.subarray(found.start + 4, found.end);
 }
 
 /** The oddities of a complete JPEG that some decoders reject. */

@@ -5,6 +5,7 @@ import type { Picture } from '../format/picture';
 import { codedError, toError } from '../util/errors';
 import { loadAtRunTime } from '../util/load';
 import { MAX_PIXELS } from './geometry';
+import { codingOfJpeg, isUsualJpegCoding, withoutColorTransform } from './jpeg-colors';
 
 /** The file formats that a picture can be saved in. */
 export type ImageType = 'jpeg' | 'png' | 'webp';
@@ -22,13 +23,14 @@ function loadSharp(purpose: string): typeof Sharp {
   }
 }
 
-/** Decodes to RGB24, at the size that the JPEG itself states. The bytes must not change meanwhile. */
-export async function decompress(
-  jpeg: Buffer,
-  { primaries, transfer }: ColorSpace,
-): Promise<Picture> {
+/**
+ * Decodes to RGB24, or to YUV 4:4:4 if the colour space is not the one that decoders assume. The
+ * size is the one that the JPEG itself states. The bytes must not change meanwhile.
+ */
+export async function decompress(jpeg: Buffer, colorSpace: ColorSpace): Promise<Picture> {
+  const yuv = isUsualJpegCoding(colorSpace) ? undefined : withoutColorTransform(jpeg);
   // Decode as much as possible of a damaged frame, and do not fail on it.
-  const decoder = loadSharp('decoding a JPEG')(jpeg, {
+  const decoder = loadSharp('decoding a JPEG')(yuv ?? jpeg, {
     failOn: 'none',
     ignoreIcc: true,
     limitInputPixels: MAX_PIXELS,
@@ -36,10 +38,10 @@ export async function decompress(
   try {
     const { data, info } = await decoder.raw().toBuffer({ resolveWithObject: true });
     return {
-      fourcc: 'RGB3',
+      fourcc: yuv ? 'YUV3' : 'RGB3',
       width: info.width,
       height: info.height,
-      colorSpace: { primaries, transfer, matrix: 'rgb', fullRange: true },
+      colorSpace: { ...colorSpace, matrix: yuv ? codingOfJpeg(colorSpace).matrix : 'rgb' },
       data,
       planes: [{ data, stride: info.width * 3 }],
     };

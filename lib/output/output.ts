@@ -9,7 +9,7 @@ import {
   findOutput,
   openVideoPort,
 } from '../device/open-port';
-import { checkColorSpace, type ColorSpace } from '../format/color-space';
+import { checkColorSpace, type ColorSpace, statesLimitedJpeg } from '../format/color-space';
 import type { Format } from '../format/format';
 import { layOutPlanes, totalSize } from '../format/layout';
 import type { Size } from '../format/picture';
@@ -262,7 +262,8 @@ export async function openOutput(options?: WithMode<OutputOptions>): Promise<Out
   } = checkOptions(fromMode(options, 'output'), schema);
   const port = await openPort(device);
   try {
-    const format = await negotiate(port, { ...request, force: mustSetFormat(port) });
+    const limitedJpeg = statesLimitedJpeg(options?.colorSpace);
+    const format = await negotiate(port, { ...request, limitedJpeg, force: mustSetFormat(port) });
     const changed = new Condition();
     const colorsDeclared = request.colorSpace !== undefined;
     const queue = await OutputQueue.start(

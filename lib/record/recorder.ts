@@ -1,5 +1,5 @@
 import { checkProgram } from '../ffmpeg/program';
-import { checkTrack, packFrame, type Track, trackFor } from '../ffmpeg/track';
+import { checkTrack, needsOwnDecoder, packFrame, type Track, trackFor } from '../ffmpeg/track';
 import { isInterFrame } from '../format/fourcc';
 import type { Frame } from '../frame/frame';
 import { pictureOptionsOf } from '../image/options';
@@ -200,8 +200,10 @@ export class Recorder {
     if (this.#begun) return packFrame(this.#begun.track, frame);
     const { plan } = this;
     const [timeline, sound] = [this.#timeline, this.#sound];
-    const track = { ...trackFor(frame, scan, pictureOptionsOf(plan.request)), sound: !!sound };
     const encoding = this.#planFor(frame.fourcc);
+    const decodes = encoding.by !== 'copy' && needsOwnDecoder(frame);
+    const picture = pictureOptionsOf(plan.request) ?? (decodes ? {} : undefined);
+    const track = { ...trackFor(frame, scan, picture), sound: !!sound };
     const packed = await packFrame(track, frame);
     if (this.#queue.ended) return packed;
     timeline.begin(frame);

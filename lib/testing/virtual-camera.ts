@@ -1,5 +1,5 @@
-import { checkColorSpace, type ColorSpace } from '../format/color-space';
-import { checkFormat } from '../format/fourcc';
+import { checkColorSpace, type ColorSpace, statesLimitedJpeg } from '../format/color-space';
+import { checkFormat, isJpeg } from '../format/fourcc';
 import { checkRate, checkSide } from '../format/modes';
 import { Frame } from '../frame/frame';
 import { type CameraProfile, checkProfile } from '../profile/profile';
@@ -127,7 +127,6 @@ export class VirtualCamera implements VirtualDevice {
     this.name = given.name ?? profile?.name ?? 'Test camera';
     this.modes = given.modes ?? overrides?.modes?.map(plainMode) ?? usualModes;
     this.controls = given.controls ?? (overrides ? plainControls(overrides) : usualControls);
-    this.colorSpace = given.colorSpace ?? (sample instanceof Frame ? sample.colorSpace : undefined);
     this.clock = clock === 'manual' ? 'own' : 'monotonic';
     this.#createSupplier = (stream) =>
       createSupplier(source, stream.format, {
@@ -137,6 +136,14 @@ export class VirtualCamera implements VirtualDevice {
       });
     if (overrides) profileOverrides.set(this, overrides);
     const { modes } = inspectVirtualDevice(this);
+    const sampled = sample instanceof Frame ? sample.colorSpace : undefined;
+    const colorSpace = given.colorSpace ?? sampled;
+    // The JPEGs that are made here are full range, so only the user's own can be limited.
+    const limitedJpeg =
+      source !== 'pattern' && !isFile(source) && statesLimitedJpeg(options?.colorSpace ?? sampled);
+    const onlyJpeg = modes.every(({ fourcc }) => isJpeg(fourcc));
+    this.colorSpace =
+      colorSpace && onlyJpeg ? { ...colorSpace, fullRange: !limitedJpeg } : colorSpace;
     // A profile's unsupported formats stay listed, as on the real camera, and fail only when they
     // are started.
     const odd = overrides?.modes ? undefined : modes.find(({ fourcc }) => !canPlay(fourcc));

@@ -13,6 +13,7 @@ import { packFrame, type Track, trackFor } from '../ffmpeg/track';
 import { isInterFrame, isJpeg } from '../format/fourcc';
 import { type CodedFormat, metadataOf } from '../frame/derive';
 import type { Frame } from '../frame/frame';
+import { JPEG_CODING } from '../image/jpeg-colors';
 import { pictureOptionsOf } from '../image/options';
 import type { Scan } from '../port/port';
 import { DamageFilter } from '../source/damage';
@@ -43,7 +44,6 @@ const SHUTDOWN_MS = 2000;
 const LONGEST_STEP_MS = 10_000;
 /** A running FFmpeg takes no commands, so a frame's time carries one: odd for a key frame. */
 const KEY_IF_ODD = 'expr:mod(round(t*1000),2)+eq(n,0)';
-const JPEG_COLORS = { matrix: 'smpte170m', fullRange: true } as const;
 
 /** One FFmpeg, for one run of frames. */
 export class FfmpegEncoder {
@@ -72,7 +72,7 @@ export class FfmpegEncoder {
     const side = (length: number): number => length + (needsEvenSize(encoder) ? length % 2 : 0);
     const colorSpace = Object.freeze({
       ...encodedColorSpace(track),
-      ...(isJpeg(fourcc) && JPEG_COLORS),
+      ...(isJpeg(fourcc) && JPEG_CODING),
     });
     this.#format = { fourcc, width: side(track.width), height: side(track.height), colorSpace };
     this.#period = run.info.period();

@@ -67,7 +67,7 @@ export interface VirtualDevice {
   readonly name?: string | undefined;
   readonly modes: readonly VirtualMode[];
   readonly controls?: readonly VirtualControl[] | undefined;
-  /** Default: sRGB, with YUV as limited-range BT.601. */
+  /** Default: sRGB, with YUV as limited-range BT.601. Its range is JPEG's only if all modes are JPEG. */
   readonly colorSpace?: ColorSpace | undefined;
   /** With `'own'`, its timestamps are passed on unchecked. Default: `'monotonic'`. */
   readonly clock?: 'monotonic' | 'own' | undefined;

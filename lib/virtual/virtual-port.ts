@@ -1,5 +1,11 @@
-import { toColorimetry } from '../format/color-space';
+import {
+  type ColorSpace,
+  colorSpaceToState,
+  statesLimitedJpeg,
+  toColorimetry,
+} from '../format/color-space';
 import { interpretFormat, type StatedFormat } from '../format/format';
+import { isJpeg } from '../format/fourcc';
 import { layOutPlanes, totalSize } from '../format/layout';
 import { type Choice, chooseMode, type Mode, type Range } from '../format/modes';
 import type { DeviceInfo } from '../port/info';
@@ -87,7 +93,7 @@ export class VirtualPort implements Port<never> {
   async getFormat(): Promise<StatedFormat> {
     this.#assertOpen();
     const { fourcc, width, height } = this.#choice;
-    const { stride = 0, colorSpace = this.device.colorSpace } = this.#request;
+    const { stride = 0, colorSpace = this.#ownColorSpace(fourcc) } = this.#request;
     const planes = layOutPlanes(fourcc, width, height, [stride]);
     const groups = [...new Set(planes?.map((plane) => plane.memoryPlane))].map((index) => {
       const group = planes?.filter((plane) => plane.memoryPlane === index) ?? [];
@@ -160,6 +166,14 @@ export class VirtualPort implements Port<never> {
   #choose({ fourcc, width, height }: Omit<Choice, 'fps'>, fps: number | undefined): void {
     const modes = this.#modes.filter((mode) => mode.fourcc === fourcc);
     this.#choice = chooseMode(modes, { width, height, fps }, this.#choice) ?? this.#choice;
+  }
+
+  /** If the device has other formats besides JPEG, the range that it states is theirs. */
+  #ownColorSpace(fourcc: string): ColorSpace | undefined {
+    const { colorSpace } = this.device;
+    const onlyJpeg = this.#modes.every((mode) => isJpeg(mode.fourcc));
+    const limitedJpeg = onlyJpeg && statesLimitedJpeg(colorSpace);
+    return colorSpace && colorSpaceToState(fourcc, colorSpace, limitedJpeg);
   }
 
   #assertOpen(): void {

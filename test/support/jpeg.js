@@ -59,4 +59,55 @@ function withoutTables(jpeg) {
   ]);
 }
 
-module.exports = { gradientJpeg, noiseJpeg, segment, segmentsOf, withoutTables, withStrayBytes };
+/** The JPEG with an AVI1 segment. Polarity 1 is the odd, or top, field, and 2 the even one. */
+function withPolarity(jpeg, polarity, fieldSize = 0) {
+  const tag = Buffer.alloc(14);
+  tag.write('AVI1');
+  tag[4] = polarity;
+  tag.writeUInt32BE(fieldSize, 6);
+  return Buffer.concat([jpeg.subarray(0, 2), segment(0xe0, tag), jpeg.subarray(2)]);
+}
+
+/** A JPEG from cjpeg in which `sampleAt(x, y)` is stored as Y, Cb and Cr, unconverted. */
+function yuvJpeg(width, height, sampleAt, sampling = '2x1') {
+  const samples = Array.from({ length: width * height }, (_, at) =>
+    sampleAt(at % width, Math.floor(at / width)),
+  );
+  const input = Buffer.concat([
+    Buffer.from(`P6 ${width} ${height} 255\n`),
+    Buffer.from(samples.flat()),
+  ]);
+  const jpeg = execFileSync('cjpeg', ['-rgb', '-quality', '100', '-sample', sampling], { input });
+  const [adobe, header, scan] = [0xee, 0xc0, 0xda].map((wanted) =>
+    segmentsOf(jpeg).find(({ code }) => code === wanted),
+  );
+  // The components are renamed from R, G and B to 1, 2 and 3, and JFIF's segment replaces Adobe's.
+  for (const index of [0, 1, 2])
+    jpeg[header.start + 10 + 3 * index] = jpeg[scan.start + 5 + 2 * index] = index + 1;
+  const jfif = segment(0xe0, [...Buffer.from('JFIF\0'), 1, 1, 0, 0, 1, 0, 1, 0, 0]);
+  return Buffer.concat([jpeg.subarray(0, adobe.start), jfif, jpeg.subarray(adobe.end)]);
+}
+
+/** The Y, Cb and Cr of a colour, by the formulas of BT.601 and BT.709. */
+function toYuv([r, g, b], { matrix = 'smpte170m', fullRange = true } = {}) {
+  const [kr, kb] = matrix === 'bt709' ? [0.2126, 0.0722] : [0.299, 0.114];
+  const y = kr * r + (1 - kr - kb) * g + kb * b;
+  const [black, luma, chroma] = fullRange ? [0, 1, 1] : [16, 219 / 255, 224 / 255];
+  return [
+    black + luma * y,
+    128 + (chroma * (b - y)) / (2 - 2 * kb),
+    128 + (chroma * (r - y)) / (2 - 2 * kr),
+  ].map((level) => Math.min(Math.round(level), 255));
+}
+
+module.exports = {
+  toYuv,
+  withPolarity,
+  yuvJpeg,
+  gradientJpeg,
+  noiseJpeg,
+  segment,
+  segmentsOf,
+  withoutTables,
+  withStrayBytes,
+};

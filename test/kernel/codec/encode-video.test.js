@@ -62,6 +62,17 @@ test("a camera's buffers go in as DMABUFs, and a geometry by conversion", async 
   expect(larger).toMatchObject({ fourcc: 'FWHT', width: 800, height: 400 });
 });
 
+test('a JPEG in limited range keeps its black and its white', async () => {
+  const row = Buffer.alloc(SIZE.width, 16).fill(235, SIZE.width / 2);
+  const levels = Buffer.alloc(SIZE.width * SIZE.height, row);
+  const data = await Frame.from({ fourcc: 'grey', ...SIZE, data: levels }).encode('jpeg');
+  const frame = Frame.from({ fourcc: 'mjpeg', data, colorSpace: { fullRange: false } });
+  const [result] = await decode(await all(encodeVideo([frame], { codec: 'fwht' })));
+  expect(result.colorSpace.fullRange).toBe(false);
+  expect(Math.abs(result.data[20] - 16)).toBeLessThan(4);
+  expect(Math.abs(result.data[SIZE.width - 20] - 235)).toBeLessThan(4);
+});
+
 test('a named device chooses the codec, and says why it cannot serve', async () => {
   const { info } = await keep(openCodec({ input: { format: 'YU12' }, output: { format: 'FWHT' } }));
   expect(await all(encodeVideo(framesOf(1), { encoder: info.path }))).toMatchObject([

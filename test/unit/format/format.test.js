@@ -16,7 +16,8 @@ describe('colour spaces', () => {
     ['RGB3', { colorspace: REC709 }, 'rgb', true],
     ['RGB3', { quantization: 2 }, 'rgb', false],
     ['GREY', { colorspace: SRGB }, 'smpte170m', true],
-    ['MJPG', { colorspace: REC709, quantization: 2 }, 'smpte170m', true],
+    ['MJPG', { colorspace: REC709 }, 'smpte170m', true],
+    ['MJPG', { colorspace: REC709, quantization: 2 }, 'smpte170m', false],
   ])('%s with %j has matrix %s and full range %s', (fourcc, fields, matrix, fullRange) => {
     expect(resolveColorSpace(fourcc, fields)).toMatchObject({ matrix, fullRange });
   });
