@@ -203,7 +203,7 @@ export class Capture implements SharedCapture, SessionListener {
     const all = this.#readers.map((reader) => reader.options);
     const buffers = Math.max(0, ...all.map((options) => options.buffers ?? 0)) || DEFAULT_BUFFERS;
     const memory = all.find((options) => options.memory)?.memory;
-    return { buffers, memory, fieldOrder: this.device.fieldOrder };
+    return { buffers, memory, fieldOrder: this.device.corrections.fieldOrder };
   }
 
   /** Runs `step`, then starts or stops the stream as the readers need. Errors go to the readers. */

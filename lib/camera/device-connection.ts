@@ -2,14 +2,22 @@ import { isAuto } from '../device/auto-format';
 import { Controls } from '../device/controls';
 import { adviseAuto } from '../device/format-advice';
 import { mustSetFormat, negotiate, type FormatRequest } from '../device/negotiate';
+import { type ColorSpace, correctColorSpace } from '../format/color-space';
 import { describeFormat, type Format, interpretFormat } from '../format/format';
 import type { KernelNode } from '../kernel/kernel-port';
 import type { FieldOrder, Port } from '../port/port';
 import { hasCode, V4l2Error } from '../util/errors';
 import { withRemedy } from '../util/remedies';
+import { rangeError } from '../util/validate';
 import { delay, ignore, persist } from '../util/waiting';
 
 export type CameraPort = Port<KernelNode>;
+
+/** The user's options that override what the driver states. */
+export interface Corrections {
+  readonly fieldOrder: FieldOrder | undefined;
+  readonly colorSpace: Partial<ColorSpace> | undefined;
+}
 
 /**
  * An unplugged USB device fails calls with these codes for a moment, before the kernel removes its
@@ -25,33 +33,41 @@ export class DeviceConnection {
   lost: Error | undefined;
   closed = false;
   #port: CameraPort;
+  #format: Format;
   #request: FormatRequest;
   /** Reports that another format would meet the request. It is cleared after one use. */
   #warn: ((warning: Error) => void) | undefined;
 
   private constructor(
     port: CameraPort,
-    public format: Format,
+    format: Format,
     request: FormatRequest,
-    /** The user's `fieldOrder` option, which overrides the driver's. */
-    readonly fieldOrder: FieldOrder | undefined,
+    readonly corrections: Corrections,
   ) {
     this.#port = port;
+    this.#format = this.#corrected(format);
     this.#request = { ...request, exact: undefined };
   }
 
   static async create(
     port: CameraPort,
     request: FormatRequest,
-    fieldOrder: FieldOrder | undefined,
+    corrections: Corrections,
     warn: (warning: Error) => void,
   ): Promise<DeviceConnection> {
     await port.followSignal();
     const format = await negotiate(port, request);
-    const connection = new DeviceConnection(port, format, request, fieldOrder);
+    if (corrections.colorSpace?.matrix === 'rgb' && format.colorSpace.matrix !== 'rgb')
+      throw rangeError('colorSpace.matrix', `a YUV matrix for ${format.fourcc.trim()}`, 'rgb');
+    const connection = new DeviceConnection(port, format, request, corrections);
     connection.#warn = warn;
     await connection.#advise(request);
     return connection;
+  }
+
+  /** What the device granted, with the user's correction of its colours. */
+  get format(): Format {
+    return this.#format;
   }
 
   /** The most recent port, even if it is closed or unplugged. */
@@ -83,7 +99,7 @@ export class DeviceConnection {
       keepSize: keepSize ?? (width ?? height) !== undefined,
       fps: given.exact ? undefined : fps,
     };
-    this.format = await negotiate(this.port, { ...earlier, ...given, stride });
+    this.#format = this.#corrected(await negotiate(this.port, { ...earlier, ...given, stride }));
     const size = resized ? { width: given.width, height: given.height } : {};
     this.#request = { ...this.#request, ...given, ...size, stride, exact: undefined };
     // Pin the format that 'auto' chose, so that it is restored if another program changes it.
@@ -101,10 +117,11 @@ export class DeviceConnection {
     // The format is forced here and not at open, because opening must work while another program
     // streams.
     const force = mustSetFormat(this.port);
-    this.format =
+    this.#format = this.#corrected(
       same && !force
         ? interpretFormat(stated, this.#request.stride)
-        : await negotiate(this.port, { ...this.#request, force });
+        : await negotiate(this.port, { ...this.#request, force }),
+    );
   }
 
   /**
@@ -142,13 +159,8 @@ export class DeviceConnection {
     await port.node?.identity.watchIdentical();
     const { fourcc, width, height, fps } = this.format;
     const restore = async (): Promise<void> => {
-      this.format = await negotiate(port, {
-        ...this.#request,
-        format: [fourcc],
-        width,
-        height,
-        fps,
-      });
+      const request = { ...this.#request, format: [fourcc], width, height, fps };
+      this.#format = this.#corrected(await negotiate(port, request));
       await this.controls.restoreSettings();
     };
     await persist(restore, (error) => !this.closed && !hasCode(error, 'ENODEV'));
@@ -161,6 +173,13 @@ export class DeviceConnection {
   async rememberSettings(): Promise<void> {
     if (!this.closed && !this.lost) await this.#port.node?.identity.watchIdentical();
     await this.controls.rememberSettings().catch(ignore);
+  }
+
+  #corrected(format: Format): Format {
+    const correction = this.corrections.colorSpace;
+    if (!correction) return format;
+    const colorSpace = correctColorSpace(format.fourcc, format.colorSpace, correction);
+    return Object.freeze({ ...format, colorSpace });
   }
 
   async #advise(request: FormatRequest): Promise<void> {

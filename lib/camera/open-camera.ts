@@ -2,6 +2,7 @@ import { findCamera, findRoutedCamera } from '../device/find-camera';
 import { fromMode, type WithMode } from '../device/mode-options';
 import { type FormatOptions, formatSchema, type FormatRequest } from '../device/negotiate';
 import { checkDeviceChoice, type DeviceChoice, openVideoPort } from '../device/open-port';
+import { checkColorFields, type ColorSpace } from '../format/color-space';
 import { PipelinePort } from '../kernel/pipeline/pipeline-port';
 import type { FieldOrder } from '../port/port';
 import { checkOptions, matching, oneOf } from '../util/validate';
@@ -21,6 +22,8 @@ export interface CameraOptions extends FormatOptions {
   pipeline?: boolean | string | undefined;
   /** Which field of each frame is the older, for a device that states it wrongly or not at all. */
   fieldOrder?: FieldOrder | undefined;
+  /** Corrects a camera that states its colours wrongly. What is left out stays as it is stated. */
+  colorSpace?: Partial<ColorSpace> | undefined;
 }
 
 const checkPipeline = matching<boolean | string>(
@@ -91,18 +94,21 @@ export async function openCameraWith(
     device,
     pipeline = false,
     fieldOrder,
+    colorSpace,
     ...given
-  } = checkOptions(fromMode(options), {
+  } = checkOptions(fromMode(options, 'camera'), {
     device: checkDeviceChoice,
     pipeline: checkPipeline,
     fieldOrder: oneOf(fieldOrders),
+    colorSpace: checkColorFields,
     ...formatSchema,
   });
   const port = await openPort(device, given.format ?? policy.searchFormats, pipeline);
   try {
     const request = (await policy.complete?.(given, port)) ?? given;
+    const corrections = { fieldOrder, colorSpace };
     return new Camera(
-      await DeviceConnection.create(port, request, fieldOrder, (warning) => policy.warn(warning)),
+      await DeviceConnection.create(port, request, corrections, (warning) => policy.warn(warning)),
     );
   } catch (error) {
     await port.close();

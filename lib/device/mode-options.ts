@@ -1,4 +1,5 @@
 // Lets a granted `Format`, or a listed `Mode`, be passed wherever format options are taken.
+import { isWholeColorSpace } from '../format/color-space';
 import { checkFormat } from '../format/fourcc';
 import { checkRate, type Mode } from '../format/modes';
 import { arrayOf, isObject, numberWhere, shaped } from '../util/validate';
@@ -33,15 +34,18 @@ function toRate(fps: unknown): unknown {
 
 /**
  * Rewrites options that have a `fourcc` as plain format options, and returns any others unchanged.
- * It drops the fields of a `Format` that only the device decides: `planes`, `bufferSizes` and, except
- * for an output, `colorSpace`. Unknown keys stay, so that `checkOptions` refuses them.
+ * It drops the fields of a `Format` that only the device decides: `planes`, `bufferSizes` and
+ * `colorSpace`. An output keeps `colorSpace`. So does a camera that is being opened if it is partial,
+ * since that is the user's correction and no format's. Unknown keys stay, so that `checkOptions`
+ * refuses them.
  */
-export function fromMode(options: unknown, direction: 'capture' | 'output' = 'capture'): unknown {
+export function fromMode(options: unknown, opening?: 'camera' | 'output'): unknown {
   if (!isObject(options) || options.fourcc === undefined) return options;
   const { fourcc, width, height, fps, ...rest } = options;
   delete rest.planes;
   delete rest.bufferSizes;
-  if (direction === 'capture') delete rest.colorSpace;
+  const corrects = opening === 'camera' && !isWholeColorSpace(rest.colorSpace);
+  if (opening !== 'output' && !corrects) delete rest.colorSpace;
   return {
     ...rest,
     format: rest.format ?? checkFormat(fourcc, 'fourcc'),
