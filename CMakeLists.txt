@@ -10,7 +10,9 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 
 add_library(videobuf MODULE
   native/UnifiedSource.cc
-  native/jpeg/stray-bytes.cc
+  native/jpeg/UnifiedSource.cc
+  native/jpeg/avx2.cc
+  native/jpeg/neon.cc
   native/pixels/avx2.cc
   native/pixels/convert-rows.cc
   native/pixels/neon.cc

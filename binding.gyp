@@ -11,7 +11,9 @@
         ["OS=='linux'", {
           "sources": [
             "native/UnifiedSource.cc",
-            "native/jpeg/stray-bytes.cc",
+            "native/jpeg/UnifiedSource.cc",
+            "native/jpeg/avx2.cc",
+            "native/jpeg/neon.cc",
             "native/pixels/avx2.cc",
             "native/pixels/convert-rows.cc",
             "native/pixels/neon.cc",

@@ -19,8 +19,6 @@
 #include "ioctl/streaming.cc"
 #include "ioctl/subdevices.cc"
 #include "jpeg/jpeg.cc"
-#include "jpeg/turbo.cc"
-#include "jpeg/workspace.cc"
 #include "libcamera.cc"
 #include "mapping.cc"
 #include "pixels/arguments.cc"

@@ -18,7 +18,7 @@ import {
 } from './plan';
 import { borrowMemory, type PixelArray, render, rendered, type Rendered } from './render';
 import { decompress } from './sharp';
-import { turboJpeg } from './turbojpeg';
+import { onlyLibraryDecodes, turboJpeg } from './turbojpeg';
 
 /** What the decoder can write by itself. */
 const DECODER_FORMATS = ['RGB3', 'AB24', 'AR24', 'GREY'];
@@ -66,7 +66,7 @@ function halvingsFor({ width, height }: Size, transform: Transform): number {
 
 function formatToDecode(header: SourceFormat, to: Samples, transform: Transform): string {
   if (header.fourcc === PACKED_YUV) return PACKED_YUV;
-  if (to.packing === 'grey') return 'GREY';
+  if (to.packing === 'grey' || header.fourcc === 'GREY') return 'GREY';
   const takesRgb = isRgbPacking(to.packing) && isUsualJpegCoding(header.colorSpace);
   if (!takesRgb || shrinkage(transform) > 1) return header.fourcc;
   // At full size the decoder's own RGB is the better, since it interpolates chroma.
@@ -126,7 +126,15 @@ export async function renderJpeg(
   const format = { ...header, fourcc: yuv ? PACKED_YUV : header.fourcc, colorSpace };
   const { fourcc, halvings, plan, job } = routeFor(format, request);
   const memory = into && borrowMemory(into, plan.targetSize);
-  const data = await native.decodeJpeg(yuv ?? jpeg, fourcc, halvings, job, memory, fastest());
+  const data = await native.decodeJpeg(
+    yuv ?? jpeg,
+    fourcc,
+    halvings,
+    job,
+    memory,
+    fastest(),
+    onlyLibraryDecodes(),
+  );
   if (typeof data === 'string') throw undecodable(data);
   // The caller's memory may have been detached or shrunk meanwhile, and then nothing was written.
   return rendered(plan, into ? borrowMemory(into, plan.targetSize) : data);

@@ -15,6 +15,7 @@ const SOI = 0xd8;
 const EOI = 0xd9;
 const SOS = 0xda;
 const APP0 = 0xe0;
+const END_MARKER = Buffer.of(MARKER, EOI);
 
 /** The main picture of a JPEG, as far as it is intact. */
 interface Outline {
@@ -22,6 +23,7 @@ interface Outline {
   readonly firstScan: number | undefined;
   /** Whether the first scan needs Huffman tables that nothing before it defines. */
   readonly lacksTables: boolean;
+  readonly isBaseline: boolean;
   /** Where the last coded data ends, less any padding; 0 when there is none. */
   readonly codedEnd: number;
   /** Where the end marker is. */
@@ -90,6 +92,7 @@ function outline(data: Buffer, lastMarker?: number): Outline {
   return {
     firstScan,
     lacksTables: !hasTables && !isArithmetic,
+    isBaseline: frameHeader === SOF0,
     codedEnd,
     endMarker: data[at + 1] === EOI ? at : undefined,
     stop: at,
@@ -175,14 +178,15 @@ export function repairJpeg(data: Buffer): Buffer {
 }
 
 /**
- * A cheaper `repairJpeg` for libjpeg-turbo, which ignores whatever follows the picture. It may
- * return `data` itself.
+ * A cheaper `repairJpeg` for the addon's decoders, which ignore whatever follows the picture, and
+ * know the standard tables of a baseline JPEG. It may return a view of `data`.
  */
 export function decodableJpeg(data: Buffer): Buffer {
-  const last = data.length - 2;
-  const found = outline(data, data[last] === MARKER && data[last + 1] === EOI ? last : undefined);
-  const isReady = found.codedEnd > 0 && found.endMarker !== undefined && !found.lacksTables;
-  return isReady && hasStartMarker(data) ? data : assemble(data, found);
+  const last = data.lastIndexOf(END_MARKER);
+  const found = outline(data, last);
+  const { codedEnd, endMarker, lacksTables, isBaseline } = found;
+  const isReady = codedEnd > 0 && endMarker !== undefined && (isBaseline || !lacksTables);
+  return isReady && hasStartMarker(data) ? data.subarray(0, endMarker + 2) : assemble(data, found);
 }
 
 function assemble(data: Buffer, { firstScan, lacksTables, codedEnd, endMarker }: Outline): Buffer {
@@ -201,7 +205,7 @@ function assemble(data: Buffer, { firstScan, lacksTables, codedEnd, endMarker }:
     data.subarray(0, firstScan),
     ...(lacksTables ? [standardHuffmanTables] : []),
     data.subarray(firstScan, endMarker ?? codedEnd),
-    Buffer.of(MARKER, EOI),
+    END_MARKER,
   ];
   // Buffer.concat could give a slice of Node's shared pool, which cannot be transferred.
   const repaired = Buffer.allocUnsafeSlow(parts.reduce((size, part) => size + part.length, 0));

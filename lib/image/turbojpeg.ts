@@ -2,6 +2,7 @@
 import { dirname, join } from 'node:path';
 import { addonFile, optionalAddon } from '../native/addon';
 import type { NativeJpeg } from '../native/jpeg';
+import { rangeError } from '../util/validate';
 
 const LIBRARY = 'libturbojpeg.so.0';
 let found: boolean | undefined;
@@ -14,4 +15,12 @@ export function turboJpeg(): NativeJpeg | undefined {
     (file) => native.loadJpegLibrary(file) === '',
   );
   return found ? native : undefined;
+}
+
+/** Whether the environment has turned the addon's own JPEG decoder off. */
+export function onlyLibraryDecodes(): boolean {
+  const chosen = process.env.VIDEOBUF_JPEG_DECODER;
+  if (!chosen) return false;
+  if (chosen === 'libjpeg-turbo') return true;
+  throw rangeError('VIDEOBUF_JPEG_DECODER', "'libjpeg-turbo', or not set", chosen);
 }

@@ -19,7 +19,8 @@ export interface NativeJpeg {
   /**
    * Decodes to the header's format, or to RGB3, AB24, AR24 or GREY, with each side halved up to
    * three times, and then runs the job on that, if there is one. The result goes to a new buffer or
-   * to `into`, which is left alone if it has become too small meanwhile.
+   * to `into`, which is left alone if it has become too small meanwhile. libjpeg-turbo decodes
+   * whatever the addon's own decoder does not take, and with `onlyLibrary` everything.
    */
   decodeJpeg(
     jpeg: Uint8Array,
@@ -28,7 +29,10 @@ export interface NativeJpeg {
     job: ConvertJob | undefined,
     into: Uint8Array | undefined,
     implementation: string,
+    onlyLibrary?: boolean,
   ): Promise<Buffer | string>;
+  /** How many JPEGs each decoder has been given in this process, since their results are alike. */
+  countDecodedJpegs(): { own: number; library: number };
   /** Encodes the result of a job, which is I420 or grey. */
   encodeJpeg(
     job: ConvertJob,

@@ -2,11 +2,15 @@
 // thread pool only ever touches copies, buffers that JavaScript has not seen yet, and shared ones.
 #include "jpeg/jpeg.h"
 
+#include <sched.h>
+
+#include <atomic>
 #include <cstring>
 #include <optional>
 
 #include "args.h"
 #include "copy.h"
+#include "jpeg/decoding.h"
 #include "jpeg/stray-bytes.h"
 #include "jpeg/turbo.h"
 #include "jpeg/workspace.h"
@@ -36,9 +40,14 @@ Napi::Value CopyOf(Napi::Env env, const std::vector<uint8_t>& bytes) {
   return {env, value};
 }
 
-std::vector<uint8_t> CopyJpeg(Napi::Value value) {
+File FileArg(Napi::Value value) {
   const Bytes bytes = BytesArg(value, "jpeg");
-  return {bytes.data, bytes.data + bytes.size};
+  return {bytes.data, bytes.size};
+}
+
+std::vector<uint8_t> CopyJpeg(Napi::Value value) {
+  const File jpeg = FileArg(value);
+  return {jpeg.data, jpeg.data + jpeg.size};
 }
 
 void RequireLibrary(Napi::Env env) { Require(env, IsLoaded(), "the JPEG library is not loaded"); }
@@ -56,30 +65,33 @@ uint8_t* SharedBytes(Napi::Value view, size_t least) {
   return known && !is_plain && size >= least ? static_cast<uint8_t*>(data) : nullptr;
 }
 
-class Decoding : public Task {
- public:
-  Decoding(std::vector<uint8_t> jpeg, Planes planes, std::optional<ConvertJob> job)
-      : jpeg_(std::move(jpeg)), planes_(std::move(planes)), job_(std::move(job)) {}
+// In all of the process's threads and workers.
+std::atomic<size_t> unfinished_decodings{0};
+std::atomic<uint32_t> decoded_by_own{0};
+std::atomic<uint32_t> decoded_by_library{0};
 
-  // Chooses where the result goes: to `into`, or else to a new buffer.
-  void Aim(Napi::Value into) {
-    if (into.IsUndefined()) {
-      KeepFreedPicturesMapped(ResultSize());
-      const auto buffer = Napi::Buffer<uint8_t>::New(into.Env(), ResultSize());
-      target_ = buffer.Data();
-      is_new_ = true;
-      into = Napi::Value(buffer.Env(), buffer);
-    } else {
-      target_ = SharedBytes(into, ResultSize());
-    }
-    result_ = Napi::Persistent(ObjectArg(into, "into"));
+// A picture's share of the cores that this thread may run on.
+size_t IdleThreads() {
+  cpu_set_t cores;
+  if (sched_getaffinity(0, sizeof cores, &cores) != 0) return 1;
+  return std::min<size_t>(CPU_COUNT(&cores), kMaxThreads) / unfinished_decodings;
+}
+
+class DecodingTask : public Task {
+ public:
+  // The result goes to `result`: on the thread pool if the decoding has a target, and else after.
+  DecodingTask(std::shared_ptr<Decoding> decoding, Napi::Object result, size_t size, bool is_later)
+      : decoding_(std::move(decoding)),
+        result_(Napi::Persistent(result)),
+        size_(size),
+        is_later_(is_later) {
+    unfinished_decodings++;
   }
+  ~DecodingTask() override { unfinished_decodings--; }
 
   void Run() override {
-    if (job_ || target_ == nullptr) decoded_ = std::make_unique<Workspace>(planes_.bytes);
-    if (is_new_) PreferHugePages(target_, ResultSize());
-    error_ = Decode(jpeg_, planes_, decoded_ ? decoded_->data() : target_);
-    if (error_.empty() && job_ && target_ != nullptr) Finish(target_);
+    error_ = decoding_->Run();
+    (decoding_->used_library() ? decoded_by_library : decoded_by_own)++;
   }
 
   Napi::Value Result(Napi::Env env) override {
@@ -89,41 +101,34 @@ class Decoding : public Task {
     napi_typedarray_type type = napi_int8_array;
     size_t size = 0;
     void* data = nullptr;
-    if (target_ == nullptr &&
+    if (is_later_ &&
         napi_get_typedarray_info(env, result, &type, &size, &data, nullptr, nullptr) == napi_ok &&
-        size >= ResultSize()) {
-      Finish(static_cast<uint8_t*>(data));
+        size >= size_) {
+      decoding_->Deliver(static_cast<uint8_t*>(data));
     }
     return {env, result};
   }
 
  private:
-  size_t ResultSize() const { return job_ ? TargetSize(*job_) : planes_.bytes; }
-
-  void Finish(uint8_t* target) {
-    if (!job_) {
-      CopyToFresh(target, decoded_->data(), planes_.bytes);
-      return;
-    }
-    std::vector<pixels::SourcePlane> source(job_->source_sizes.size());
-    for (size_t plane = 0; plane < source.size(); plane++) {
-      source[plane] = {planes_.At(decoded_->data(), plane), planes_.sizes[plane].samples,
-                       job_->source_sizes[plane]};
-    }
-    Render(*job_, source, TightTarget(*job_, target));
-    decoded_.reset();
-  }
-
-  std::vector<uint8_t> jpeg_;
-  Planes planes_;
-  std::optional<ConvertJob> job_;
+  std::shared_ptr<Decoding> decoding_;
   Napi::ObjectReference result_;
-  // Where the thread pool writes the result. If it is null, the event loop writes it afterwards.
-  uint8_t* target_ = nullptr;
-  bool is_new_ = false;
-  std::unique_ptr<Workspace> decoded_;
+  size_t size_;
+  bool is_later_;
   std::string error_;
 };
+
+// Nothing waits for a helper to start, so a busy thread pool delays no picture.
+void StartHelpers(Napi::Env env, const std::shared_ptr<Decoding>& decoding) {
+  const size_t useful = decoding->useful_threads();
+  const size_t threads = useful > 1 ? std::min(useful, IdleThreads()) : 1;
+  for (size_t thread = 1; thread < threads; thread++) {
+    const auto help = [weak = std::weak_ptr(decoding), thread] {
+      if (const auto shared = weak.lock()) shared->Help(thread);
+      return ssize_t{0};
+    };
+    OffLoop(env, help, ToNumber);
+  }
+}
 
 class Encoding : public Task {
  public:
@@ -173,9 +178,8 @@ Napi::Value LoadJpegLibrary(const Napi::CallbackInfo& info) {
 Napi::Value ReadJpegHeader(const Napi::CallbackInfo& info) {
   const Napi::Env env = info.Env();
   RequireLibrary(env);
-  const Bytes bytes = BytesArg(info[0], "jpeg");
   Header header{};
-  const std::string error = ReadHeader(bytes.data, bytes.size, header);
+  const std::string error = ReadHeader(FileArg(info[0]), header);
   if (!error.empty()) return Napi::String::New(env, error);
   constexpr std::array kNames{"RGB3", "AB24", "AR24", "GREY", "YM24", "422P", "YU12"};
   Napi::Object result = Napi::Object::New(env);
@@ -194,26 +198,54 @@ bool Holds(const Planes& planes, const ConvertJob& job) {
          std::equal(job.source_sizes.begin(), job.source_sizes.end(), planes.sizes.begin(), within);
 }
 
+// The loops that go with an implementation of the row loops, or null.
+const Kernels* ReadKernels(Napi::Value implementation) {
+  const pixels::Kernels* rows = &pixels::ReadKernels(implementation);
+  if (rows == pixels::Avx2Kernels()) return Avx2Kernels();
+  return rows == pixels::NeonKernels() ? NeonKernels() : nullptr;
+}
+
 Napi::Value DecodeJpeg(const Napi::CallbackInfo& info) {
   const Napi::Env env = info.Env();
   RequireLibrary(env);
-  std::vector<uint8_t> jpeg = CopyJpeg(info[0]);
-  const auto layout = pixels::ReadChoice<Layout>(
+  DecodeRequest request{};
+  request.layout = pixels::ReadChoice<Layout>(
       info[1], "fourcc", {"RGB3", "AB24", "AR24", "GREY", "YM24", "422P", "YU12"});
-  const size_t divisor = size_t{1} << IntegerArg(info[2], "halvings", 0, 3);
-  std::optional<ConvertJob> job;
-  if (!info[3].IsUndefined()) job = pixels::ReadJob(info[3], info[5]);
-  Header header{};
-  Require(env, ReadHeader(jpeg.data(), jpeg.size(), header).empty(), "the JPEG has no header");
+  request.halvings = IntegerArg(info[2], "halvings", 0, 3);
+  if (!info[3].IsUndefined()) request.job = pixels::ReadJob(info[3], info[5]);
+  request.kernels = info[6].ToBoolean() ? nullptr : ReadKernels(info[5]);
+  auto jpeg = std::make_unique<FileCopy>(FileArg(info[0]));
+  const Header& header = request.header;
+  Require(env, ReadHeader(jpeg->file(), request.header).empty(), "the JPEG has no header");
   Require(env, uint64_t{header.width} * header.height <= kMaxPixels, "the JPEG is too large");
-  Require(env, layout <= Layout::kGrey || layout == header.layout, "the JPEG has other planes");
-  Planes planes(layout, (header.width + divisor - 1) / divisor,
-                (header.height + divisor - 1) / divisor);
-  Require(env, !job || Holds(planes, *job), "the job is for a larger picture than the JPEG");
-  KeepFreedFramesMapped();
-  auto task = std::make_unique<Decoding>(std::move(jpeg), std::move(planes), std::move(job));
-  task->Aim(info[4]);
-  return Start(env, std::move(task));
+  Require(env, request.layout <= Layout::kGrey || request.layout == header.layout,
+          "the JPEG has other planes");
+  Require(env, !request.job || Holds(request.planes(), *request.job),
+          "the job is for a larger picture than the JPEG");
+  const size_t size = request.result_size();
+  Napi::Value result = info[4];
+  uint8_t* target = nullptr;
+  if (result.IsUndefined()) {
+    const auto buffer = Napi::Buffer<uint8_t>::New(env, size);
+    target = buffer.Data();
+    PreferHugePages(target, size);
+    result = Napi::Value(env, buffer);
+  } else {
+    target = SharedBytes(result, size);
+  }
+  const auto decoding = std::make_shared<Decoding>(std::move(jpeg), std::move(request), target);
+  const Napi::Value promise = Start(
+      env,
+      std::make_unique<DecodingTask>(decoding, ObjectArg(result, "into"), size, target == nullptr));
+  StartHelpers(env, decoding);
+  return promise;
+}
+
+Napi::Value CountDecodedJpegs(const Napi::CallbackInfo& info) {
+  Napi::Object counts = Napi::Object::New(info.Env());
+  counts.Set("own", decoded_by_own.load());
+  counts.Set("library", decoded_by_library.load());
+  return counts;
 }
 
 Napi::Value EncodeJpeg(const Napi::CallbackInfo& info) {
@@ -225,13 +257,16 @@ Napi::Value EncodeJpeg(const Napi::CallbackInfo& info) {
           job.to.packing == pixels::Packing::kPlanar || job.to.packing == pixels::Packing::kGrey,
           "a JPEG is made of planes");
   Require(env, uint64_t{job.width} * job.height <= kMaxPixels, "the picture is too large");
-  KeepFreedFramesMapped();
   return Start(env, std::make_unique<Encoding>(job, pixels::TakeSource(job, info[1]), quality));
 }
 
 Napi::Value StripStrayBytes(const Napi::CallbackInfo& info) {
   return OffLoop(
-      info.Env(), [jpeg = CopyJpeg(info[0])] { return WithoutStrayBytes(jpeg); }, CopyOf);
+      info.Env(),
+      [jpeg = CopyJpeg(info[0])] {
+        return WithoutStrayBytes({jpeg.data(), jpeg.size()});
+      },
+      CopyOf);
 }
 
 Napi::Value FindBrokenScan(const Napi::CallbackInfo& info) {
@@ -241,7 +276,11 @@ Napi::Value FindBrokenScan(const Napi::CallbackInfo& info) {
     return Napi::Value(env, value);
   };
   return OffLoop(
-      info.Env(), [jpeg = CopyJpeg(info[0])] { return HasBrokenScan(jpeg); }, to_boolean);
+      info.Env(),
+      [jpeg = CopyJpeg(info[0])] {
+        return HasBrokenScan({jpeg.data(), jpeg.size()});
+      },
+      to_boolean);
 }
 
 }  // namespace
@@ -251,6 +290,7 @@ void InitJpeg(Napi::Env env, Napi::Object exports) {
   exports.Set("loadJpegLibrary", Napi::Function::New<jpeg::LoadJpegLibrary>(env));
   exports.Set("readJpegHeader", Napi::Function::New<jpeg::ReadJpegHeader>(env));
   exports.Set("decodeJpeg", Napi::Function::New<jpeg::DecodeJpeg>(env));
+  exports.Set("countDecodedJpegs", Napi::Function::New<jpeg::CountDecodedJpegs>(env));
   exports.Set("encodeJpeg", Napi::Function::New<jpeg::EncodeJpeg>(env));
   exports.Set("stripStrayBytes", Napi::Function::New<jpeg::StripStrayBytes>(env));
   exports.Set("hasBrokenScan", Napi::Function::New<jpeg::FindBrokenScan>(env));

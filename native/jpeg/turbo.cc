@@ -9,6 +9,8 @@
 #include <string_view>
 #include <type_traits>
 
+#include "jpeg/workspace.h"
+
 // glibc 2.34 moved these out of libdl and gave them a new version, so a prebuilt binary names none.
 // libuv's own would do on Node, but end the process on Bun and Deno.
 #ifdef VIDEOBUF_PREBUILD
@@ -104,27 +106,7 @@ std::string Load(const std::string& file) {
 
 bool IsLoaded() { return loaded.load() != nullptr; }
 
-Planes::Planes(Layout layout, size_t width, size_t height)
-    : layout(layout), width(width), height(height) {
-  if (layout <= Layout::kGrey) {
-    constexpr std::array<size_t, 4> kPixelBytes{3, 4, 4, 1};
-    sizes = {{width * kPixelBytes[static_cast<size_t>(layout)], height}};
-  } else {
-    const size_t across = layout == Layout::k444 ? 1 : 2;
-    const size_t down = layout == Layout::k420 ? 2 : 1;
-    const pixels::PlaneSize chroma{(width + across - 1) / across, (height + down - 1) / down};
-    sizes = {{chroma.samples * across, chroma.rows * down}, chroma, chroma};
-  }
-  for (const auto& [samples, rows] : sizes) bytes += samples * rows;
-}
-
-uint8_t* Planes::At(uint8_t* memory, size_t plane) const {
-  for (size_t before = 0; before < plane; before++)
-    memory += sizes[before].samples * sizes[before].rows;
-  return memory;
-}
-
-std::string ReadHeader(const uint8_t* data, size_t size, Header& header) {
+std::string ReadHeader(File jpeg, Header& header) {
   const Library& library = *loaded.load();
   const Codec codec(library.init_decompress());
   int width = 0;
@@ -132,7 +114,7 @@ std::string ReadHeader(const uint8_t* data, size_t size, Header& header) {
   int sampling = -1;
   int colours = -1;
   // It fails for a warning too, and for a sampling that it has no name for but can decode.
-  library.read_header(codec.get(), data, size, &width, &height, &sampling, &colours);
+  library.read_header(codec.get(), jpeg.data, jpeg.size, &width, &height, &sampling, &colours);
   if (width < 1 || height < 1) return codec.LastError();
   header = {static_cast<size_t>(width), static_cast<size_t>(height), Layout::kRgb,
             colours >= kColoursCmyk};
@@ -143,7 +125,7 @@ std::string ReadHeader(const uint8_t* data, size_t size, Header& header) {
   return {};
 }
 
-std::string Decode(const std::vector<uint8_t>& jpeg, const Planes& planes, uint8_t* memory) {
+std::string Decode(File jpeg, const Planes& planes, uint8_t* memory) {
   const Library& library = *loaded.load();
   const Codec codec(library.init_decompress());
   PlaneArguments to(planes, memory);
@@ -159,9 +141,9 @@ std::string Decode(const std::vector<uint8_t>& jpeg, const Planes& planes, uint8
   constexpr int kFlags = kAccurateDct | kLimitScans;
   const int status =
       planes.layout > Layout::kGrey
-          ? library.to_planes(codec.get(), jpeg.data(), jpeg.size(), to.starts.data(), width,
+          ? library.to_planes(codec.get(), jpeg.data, jpeg.size, to.starts.data(), width,
                               to.strides.data(), height, kFlags)
-          : library.to_pixels(codec.get(), jpeg.data(), jpeg.size(), memory, width, to.strides[0],
+          : library.to_pixels(codec.get(), jpeg.data, jpeg.size, memory, width, to.strides[0],
                               height, kPixelFormats[static_cast<size_t>(planes.layout)], kFlags);
   return status == 0 || std::memcmp(mark, kMark.data(), marked) != 0 ? "" : codec.LastError();
 }
@@ -175,8 +157,8 @@ std::string Encode(const Planes& planes, uint8_t* memory, int quality, std::vect
   const int sampling = planes.layout == Layout::kGrey ? kSamplingGrey : kSampling420;
   // Only the pages that the file reaches are ever touched.
   unsigned long size = library.max_bytes(width, height, sampling);
-  const pixels::Memory room = pixels::Allocate(size);
-  uint8_t* start = room.get();
+  const Workspace room(size);
+  uint8_t* start = room.data();
   if (library.from_planes(codec.get(), from.starts.data(), width, from.strides.data(), height,
                           sampling, &start, &size, quality, kOwnBuffer | kAccurateDct) != 0) {
     return codec.LastError();

@@ -1,4 +1,4 @@
-// Memory for a picture on its way to or from the JPEG library.
+// Memory for a JPEG or a picture on its way through a codec.
 #pragma once
 
 #include <cstddef>
@@ -6,8 +6,9 @@
 
 namespace videobuf::jpeg {
 
-// The most recently freed workspace is kept for the next picture. Otherwise malloc would give each
-// pool thread its own memory, in small pages and never in the cache.
+// It comes from the kernel, and a few blocks are kept for the next picture. From malloc, it would
+// be faulted in anew each time, or else stay with whichever thread had it. It starts on a page, and
+// holds whatever it was last used for.
 class Workspace {
  public:
   explicit Workspace(size_t size);
@@ -15,11 +16,15 @@ class Workspace {
   Workspace(const Workspace&) = delete;
   Workspace& operator=(const Workspace&) = delete;
 
-  uint8_t* data() const;
+  uint8_t* data() const { return block_.data; }
+
+  struct Block {
+    uint8_t* data;
+    size_t size;
+  };
 
  private:
-  struct Block;
-  Block* block_;
+  Block block_;
 };
 
 }  // namespace videobuf::jpeg

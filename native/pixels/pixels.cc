@@ -4,7 +4,6 @@
 #include <string>
 
 #include "args.h"
-#include "copy.h"
 #include "pixels/arguments.h"
 #include "pixels/deep-grey.h"
 #include "pixels/recode.h"
@@ -69,7 +68,6 @@ void RenderPixels(const Napi::CallbackInfo& info) {
   const std::vector<SourcePlane> source = TakeSource(job, info[1]);
   const Bytes target = BytesArg(info[2], "target");
   Require(info.Env(), target.size >= TargetSize(job), "the target is too small for the result");
-  KeepFreedFramesMapped();
   Render(job, source, TightTarget(job, target.data));
 }
 

@@ -10,35 +10,15 @@ namespace {
 constexpr size_t kBand = 2 * kLanes;
 
 // The part of a picture that starts at a pixel, which is even wherever chroma is shared.
-Picture From(Picture picture, size_t left, size_t top, size_t sample_bytes) {
+// If it took the picture by value, GCC 12.2's -fipa-modref would conclude that its callers never
+// read theirs, and would leave that unset.
+Picture From(const Picture& whole, size_t left, size_t top, size_t sample_bytes) {
+  Picture picture = whole;
   for (size_t plane = 0; plane < PlaneCount(picture.packing); plane++) {
     picture.planes[plane] += PlaneRows(picture, plane, top) * picture.strides[plane] +
                              RowBytes(picture.packing, plane, left) * sample_bytes;
   }
   return picture;
-}
-
-void PaintBars(const ConvertJob& job, const Picture& target) {
-  const Rectangle& inner = job.inner;
-  if (inner.width == job.width && inner.height == job.height) return;
-  for (size_t plane = 0; plane < PlaneCount(target.packing); plane++) {
-    const auto bytes = [&](size_t pixels) {
-      return RowBytes(target.packing, plane, pixels) * job.sample_bytes();
-    };
-    const size_t whole = bytes(job.width);
-    const Memory bar = Allocate(whole + kPatternBytes);
-    for (size_t at = 0; at < whole; at += kPatternBytes)
-      std::memcpy(&bar[at], &job.background[plane * kPatternBytes], kPatternBytes);
-    const size_t top = PlaneRows(target, plane, inner.top);
-    const size_t bottom = PlaneRows(target, plane, inner.top + inner.height);
-    const size_t right = bytes(inner.left + inner.width);
-    for (size_t y = 0; y < PlaneRows(target, plane, job.height); y++) {
-      uint8_t* row = target.planes[plane] + y * target.strides[plane];
-      const bool beside = y >= top && y < bottom;
-      std::memcpy(row, bar.get(), beside ? bytes(inner.left) : whole);
-      if (beside) std::memcpy(row + right, &bar[right], whole - right);
-    }
-  }
 }
 
 // A picture in memory of its own, with room for whole lanes both ways.
@@ -133,17 +113,47 @@ Picture TightTarget(const ConvertJob& job, uint8_t* memory) {
   return target;
 }
 
-void Render(const ConvertJob& job, const std::vector<SourcePlane>& source, const Picture& target) {
-  PaintBars(job, target);
-  const Picture inner = From(target, job.inner.left, job.inner.top, job.sample_bytes());
-  if (!job.plane_filters.empty()) return RenderBands(job, source, inner);
+void PaintBars(const ConvertJob& job, const Picture& target) {
+  const Rectangle& inner = job.inner;
+  if (inner.width == job.width && inner.height == job.height) return;
+  for (size_t plane = 0; plane < PlaneCount(target.packing); plane++) {
+    const auto bytes = [&](size_t pixels) {
+      return RowBytes(target.packing, plane, pixels) * job.sample_bytes();
+    };
+    const size_t whole = bytes(job.width);
+    const Memory bar = Allocate(whole + kPatternBytes);
+    for (size_t at = 0; at < whole; at += kPatternBytes)
+      std::memcpy(&bar[at], &job.background[plane * kPatternBytes], kPatternBytes);
+    const size_t top = PlaneRows(target, plane, inner.top);
+    const size_t bottom = PlaneRows(target, plane, inner.top + inner.height);
+    const size_t right = bytes(inner.left + inner.width);
+    for (size_t y = 0; y < PlaneRows(target, plane, job.height); y++) {
+      uint8_t* row = target.planes[plane] + y * target.strides[plane];
+      const bool beside = y >= top && y < bottom;
+      std::memcpy(row, bar.get(), beside ? bytes(inner.left) : whole);
+      if (beside) std::memcpy(row + right, &bar[right], whole - right);
+    }
+  }
+}
+
+void RenderRows(const ConvertJob& job, const SourcePlane* source, size_t top, size_t rows,
+                const Picture& target) {
+  if (top >= job.inner.height) return;
   Picture from = job.from;
   for (size_t plane = 0; plane < job.plane_order.size(); plane++) {
     from.planes[plane] = const_cast<uint8_t*>(source[job.plane_order[plane]].data);
     from.strides[plane] = source[job.plane_order[plane]].stride;
   }
-  Convert({job.inner.width, job.inner.height, from, inner, job.coefficients},
+  const Picture to = From(target, job.inner.left, job.inner.top + top, job.sample_bytes());
+  Convert({job.inner.width, std::min(rows, job.inner.height - top), from, to, job.coefficients},
           job.kernels->find(from.packing, target.packing));
+}
+
+void Render(const ConvertJob& job, const std::vector<SourcePlane>& source, const Picture& target) {
+  PaintBars(job, target);
+  if (job.plane_filters.empty()) return RenderRows(job, source.data(), 0, job.inner.height, target);
+  const Picture inner = From(target, job.inner.left, job.inner.top, job.sample_bytes());
+  RenderBands(job, source, inner);
 }
 
 }  // namespace videobuf::pixels

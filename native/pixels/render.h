@@ -46,4 +46,10 @@ Picture TightTarget(const ConvertJob& job, uint8_t* memory);
 // The caller has checked that the planes hold source_sizes.
 void Render(const ConvertJob& job, const std::vector<SourcePlane>& source, const Picture& target);
 
+// These two do the same in parts, for a job with no plane filters. The source starts at row `top`,
+// which is even if either picture has chroma of half the height.
+void PaintBars(const ConvertJob& job, const Picture& target);
+void RenderRows(const ConvertJob& job, const SourcePlane* source, size_t top, size_t rows,
+                const Picture& target);
+
 }  // namespace videobuf::pixels

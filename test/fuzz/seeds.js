@@ -1,0 +1,33 @@
+// The inputs that fuzzing starts from: small JPEGs of every kind that the decoder takes.
+const { gradientJpeg, withoutTables, withStrayBytes } = require('../support/jpeg');
+const { randomBytes } = require('../support/random');
+
+const SAMPLINGS = ['1x1', '2x1', '2x2', '2x2,1x2,1x2', '1x2,1x2,1x2', '1x1 -grayscale'];
+const CODINGS = ['', '-restart 1', '-restart 3B -optimize', '-quality 100', '-quality 8'];
+const SIZES = [
+  [5, 3],
+  [24, 17],
+  [33, 34],
+  [270, 10],
+];
+/** The bytes at the end of an input that say what to decode it to. */
+const CHOICES = 8;
+
+/** @returns {Buffer[]} */
+function seeds() {
+  const jpegs = SAMPLINGS.flatMap((sampling) =>
+    CODINGS.flatMap((coding) =>
+      SIZES.map(([width, height]) => gradientJpeg(width, height, `-sample ${sampling} ${coding}`)),
+    ),
+  );
+  const restarting = gradientJpeg(40, 40, '-sample 2x1 -restart 2B');
+  const untidy = [
+    withoutTables(restarting),
+    withStrayBytes(restarting, Buffer.of(0, 0xff, 0x02, 0xff, 0xff), 2),
+  ];
+  return [...jpegs, ...untidy].flatMap((jpeg, index) =>
+    [0, 1, 2].map((turn) => Buffer.concat([jpeg, randomBytes(CHOICES, 3 * index + turn + 1)])),
+  );
+}
+
+module.exports = { seeds };
