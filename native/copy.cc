@@ -36,20 +36,35 @@ size_t Stream([[maybe_unused]] uint8_t* target, [[maybe_unused]] const uint8_t* 
 
 }  // namespace
 
-void PreferHugePages(uint8_t* memory, size_t size) {
+void FaultIn(uint8_t* memory, size_t size) {
+  // Whole pages of any size, and of the size that is usual for huge ones.
+  constexpr size_t kPage = size_t{64} << 10;
   constexpr size_t kHugePage = size_t{2} << 20;
-  if (size < 4 * kHugePage) return;
-  const size_t before = -reinterpret_cast<uintptr_t>(memory) % kHugePage;
-  // It is only advice, which a kernel without huge pages refuses.
-  madvise(memory + before, (size - before) / kHugePage * kHugePage, MADV_HUGEPAGE);
+  // MADV_POPULATE_WRITE, from Linux 5.14.
+  constexpr int kPopulate = 23;
+  if (size < kLargeCopy) return;
+  const auto advise = [&](size_t unit, int advice) {
+    const size_t before = -reinterpret_cast<uintptr_t>(memory) % unit;
+    // It is only advice, which a kernel may refuse.
+    madvise(memory + before, (size - before) / unit * unit, advice);
+  };
+  // A heap grows upwards, so if the end has been used before, the rest has too.
+  uint8_t* last = memory + size - kPage;
+  unsigned char state = 0;
+  if (mincore(last - reinterpret_cast<uintptr_t>(last) % kPage, 1, &state) != 0 || (state & 1) != 0)
+    return;
+  if (size >= 4 * kHugePage) advise(kHugePage, MADV_HUGEPAGE);
+  advise(kPage, kPopulate);
 }
 
 void CopyToFresh(uint8_t* target, const uint8_t* source, size_t size) {
   size_t done = 0;
   const auto from = reinterpret_cast<uintptr_t>(source);
   const auto to = reinterpret_cast<uintptr_t>(target);
-  if (size >= kLargeCopy && (from > to ? from - to : to - from) >= size)
+  if (size >= kLargeCopy && (from > to ? from - to : to - from) >= size) {
+    FaultIn(target, size);
     done = Stream(target, source, size);
+  }
   std::memmove(target + done, source + done, size - done);
 }
 

@@ -9,6 +9,7 @@ const { mkdirSync, rmSync, writeFileSync } = require('node:fs');
 const path = require('node:path');
 const { parseArgs } = require('node:util');
 const { seeds } = require('../test/fuzz/seeds');
+const { JPEG_SOURCES } = require('./jpeg-sources');
 const { installLine, missingPackages } = require('./lab/packages');
 const { ROOT } = require('./setup');
 
@@ -16,14 +17,7 @@ const OUT = path.join(ROOT, 'build-fuzz');
 const CORPUS = path.join(OUT, 'corpus');
 const SHORT_RUN = ['-seed=1', '-runs=60000', '-reload=0'];
 const LIMITS = ['-max_len=8192', '-timeout=20', `-artifact_prefix=${OUT}/`];
-const SOURCES = [
-  'test/fuzz/jpeg-decoder.cc',
-  'native/copy.cc',
-  ...['UnifiedSource', 'avx2', 'neon'].map((name) => `native/jpeg/${name}.cc`),
-  ...['convert-rows', 'render', 'resampler', 'scalar', 'source-rows'].map(
-    (name) => `native/pixels/${name}.cc`,
-  ),
-];
+const SOURCES = ['test/fuzz/jpeg-decoder.cc', ...JPEG_SOURCES];
 
 /** @param {string[]} command @param {Record<string, string>} [env] */
 function run([program, ...args], env = {}) {

@@ -79,6 +79,7 @@ uint8_t* Decoding::Stage(bool is_result) {
 
 std::string Decoding::Run() {
   const auto& job = request_.job;
+  if (target_ != nullptr) FaultIn(target_, request_.result_size());
   used_library_ = !decoder_ || !decoder_->Run();
   if (used_library_) {
     std::string error = Decode(jpeg_->file(), planes_, Stage(!job));

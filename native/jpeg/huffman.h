@@ -72,7 +72,7 @@ class HuffmanTable {
 
  private:
   static constexpr uint32_t kShortBits = 9;
-  static constexpr uint32_t kPairBits = 11;
+  static constexpr uint32_t kPairBits = 10;
   static constexpr uint32_t kRunBits = 12;
   static constexpr uint32_t kLongBits = 17;
 

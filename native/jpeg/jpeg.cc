@@ -9,7 +9,6 @@
 #include <optional>
 
 #include "args.h"
-#include "copy.h"
 #include "jpeg/decoding.h"
 #include "jpeg/stray-bytes.h"
 #include "jpeg/turbo.h"
@@ -228,7 +227,6 @@ Napi::Value DecodeJpeg(const Napi::CallbackInfo& info) {
   if (result.IsUndefined()) {
     const auto buffer = Napi::Buffer<uint8_t>::New(env, size);
     target = buffer.Data();
-    PreferHugePages(target, size);
     result = Napi::Value(env, buffer);
   } else {
     target = SharedBytes(result, size);

@@ -19,7 +19,7 @@ class DeepGreyTask : public Task {
         size_(plane.size),
         stride_(StoredBytes(job_.unpack.storage, size_.samples)),
         stored_(Allocate(stride_ * size_.rows)) {
-    PreferHugePages(stored_.get(), stride_ * size_.rows);
+    FaultIn(stored_.get(), stride_ * size_.rows);
     for (size_t y = 0; y < size_.rows; y++)
       std::memcpy(stored_.get() + y * stride_, plane.data + y * plane.stride, stride_);
     const auto buffer = Napi::Buffer<uint16_t>::New(env, job_.width * job_.height);
@@ -104,7 +104,6 @@ Napi::Value RenderDeepGrey(const Napi::CallbackInfo& info) {
   // With a shorter stride, a small buffer could claim more samples than memory can hold.
   Require(env, plane.stride >= StoredBytes(job.unpack.storage, plane.size.samples),
           "the rows of the source overlap");
-  KeepFreedFramesMapped();
   return Start(env, std::make_unique<DeepGreyTask>(env, std::move(job), plane));
 }
 

@@ -4,6 +4,7 @@
 #include <string>
 
 #include "args.h"
+#include "copy.h"
 #include "pixels/arguments.h"
 #include "pixels/deep-grey.h"
 #include "pixels/recode.h"
@@ -68,6 +69,7 @@ void RenderPixels(const Napi::CallbackInfo& info) {
   const std::vector<SourcePlane> source = TakeSource(job, info[1]);
   const Bytes target = BytesArg(info[2], "target");
   Require(info.Env(), target.size >= TargetSize(job), "the target is too small for the result");
+  FaultIn(target.data, TargetSize(job));
   Render(job, source, TightTarget(job, target.data));
 }
 
