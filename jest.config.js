@@ -20,7 +20,11 @@ module.exports = {
     project('sound', ['sound/*']),
     project('check', ['check/*']),
     project('kernel', ['kernel/**/*']),
-    project('sanitizers', ['sanitizers/*', 'kernel/*/{storm,addon}', 'unit/image/hostile-input']),
+    project('sanitizers', [
+      'sanitizers/*',
+      'kernel/*/{storm,addon}',
+      'unit/image/{hostile-input,jpeg-decoder,native-loops}',
+    ]),
     project('pipeline', ['pipeline/*']),
     project('lab', ['lab/**/*']),
     project('package', ['package/*'], {

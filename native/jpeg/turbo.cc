@@ -75,6 +75,28 @@ struct PlaneArguments {
   std::array<int, 3> strides{};
 };
 
+constexpr std::array<std::string_view, 2> kMarks{"\x93not decoded yet\x1c", "still not decoded"};
+
+std::string DecodeOverMark(File jpeg, const Planes& planes, uint8_t* memory,
+                           std::string_view mark) {
+  const Library& library = *loaded.load();
+  const Codec codec(library.init_decompress());
+  PlaneArguments to(planes, memory);
+  mark = mark.substr(0, planes.sizes.back().samples);
+  uint8_t* end = memory + planes.bytes - mark.size();
+  std::memcpy(end, mark.data(), mark.size());
+  const auto width = static_cast<int>(planes.width);
+  const auto height = static_cast<int>(planes.height);
+  constexpr int kFlags = kAccurateDct | kLimitScans;
+  const int status =
+      planes.layout > Layout::kGrey
+          ? library.to_planes(codec.get(), jpeg.data, jpeg.size, to.starts.data(), width,
+                              to.strides.data(), height, kFlags)
+          : library.to_pixels(codec.get(), jpeg.data, jpeg.size, memory, width, to.strides[0],
+                              height, kPixelFormats[static_cast<size_t>(planes.layout)], kFlags);
+  return status == 0 || std::memcmp(end, mark.data(), mark.size()) != 0 ? "" : codec.LastError();
+}
+
 }  // namespace
 
 std::string Load(const std::string& file) {
@@ -125,27 +147,13 @@ std::string ReadHeader(File jpeg, Header& header) {
   return {};
 }
 
+// The library also fails for a mere warning, or after the last row, and does not say reliably
+// which. So the end of the last row is marked, and the decode succeeded if the mark is overwritten.
 std::string Decode(File jpeg, const Planes& planes, uint8_t* memory) {
-  const Library& library = *loaded.load();
-  const Codec codec(library.init_decompress());
-  PlaneArguments to(planes, memory);
-  // The library also fails for a mere warning, or after the last row, and does not say reliably
-  // which. So the end of the last row is marked, and the decode succeeded if the mark is
-  // overwritten.
-  constexpr std::string_view kMark = "\x93not decoded yet\x1c";
-  const size_t marked = std::min(kMark.size(), planes.sizes.back().samples);
-  uint8_t* mark = memory + planes.bytes - marked;
-  std::memcpy(mark, kMark.data(), marked);
-  const auto width = static_cast<int>(planes.width);
-  const auto height = static_cast<int>(planes.height);
-  constexpr int kFlags = kAccurateDct | kLimitScans;
-  const int status =
-      planes.layout > Layout::kGrey
-          ? library.to_planes(codec.get(), jpeg.data, jpeg.size, to.starts.data(), width,
-                              to.strides.data(), height, kFlags)
-          : library.to_pixels(codec.get(), jpeg.data, jpeg.size, memory, width, to.strides[0],
-                              height, kPixelFormats[static_cast<size_t>(planes.layout)], kFlags);
-  return status == 0 || std::memcmp(mark, kMark.data(), marked) != 0 ? "" : codec.LastError();
+  std::string error = DecodeOverMark(jpeg, planes, memory, kMarks[0]);
+  // A very narrow picture may happen to end as the mark begins.
+  if (error.empty() || planes.sizes.back().samples >= kMarks[0].size()) return error;
+  return DecodeOverMark(jpeg, planes, memory, kMarks[1]);
 }
 
 std::string Encode(const Planes& planes, uint8_t* memory, int quality, std::vector<uint8_t>& jpeg) {

@@ -8,7 +8,11 @@ const { ROOT } = require('../setup');
 
 /** The parts of the project that a step can name as its inputs, by how their paths begin. */
 const PARTS = {
-  addon: ['native/', 'binding.gyp', 'CMakeLists.txt', '.clang-tidy', 'scripts/cmake.js'],
+  addon: ['native/', 'binding.gyp', 'CMakeLists.txt', '.clang-tidy', 'scripts/cmake.js'].concat(
+    'scripts/fuzz.js',
+    'scripts/jpeg-sources.js',
+    'test/fuzz/',
+  ),
   core: [
     ...['util', 'vb2', 'format', 'port', 'native', 'frame', 'virtual', 'device', 'camera'],
     ...['output', 'testing'],

@@ -176,7 +176,7 @@ const STEPS = [
       api: /snippets|contents/,
     },
     project: 'package',
-    needs: ['package', 'arm64', 'arm64Guest', 'drivers'],
+    needs: ['package', 'arm64', 'arm64Guest', 'drivers', 'jpeg'],
     bootsGuests: true,
     oneAtATime: true,
   },
@@ -280,6 +280,13 @@ const STEPS = [
     inputs: { addon: true },
     command: npmRun('tidy'),
     needs: ['cmake', 'tidy'],
+  },
+  {
+    name: 'fuzz',
+    seconds: 50,
+    inputs: { addon: true },
+    command: npmRun('fuzz'),
+    needs: ['fuzz', 'jpeg'],
   },
   {
     name: 'arm32',

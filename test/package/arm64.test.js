@@ -38,12 +38,12 @@ test('it passes the conversion tests, with NEON', async () => {
   };
   const jest = [
     'node_modules/jest/bin/jest.js',
-    'unit/image/(convert|geometry|tensor|sensor-formats).test',
+    'unit/image/(convert|geometry|tensor|sensor-formats|jpeg-decoder).test',
     '--runInBand',
     '--json',
   ];
   const report = JSON.parse(run([...node, ...jest, '--no-watchman'], ROOT, env));
-  expect(report.numPassedTestSuites).toBe(4);
+  expect(report.numPassedTestSuites).toBe(5);
   expect(report.testResults.flatMap((suite) => suite.assertionResults)).toContainEqual(
     expect.objectContaining({
       title: "the processor's vector instructions are used",

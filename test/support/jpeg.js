@@ -1,9 +1,10 @@
 const { execFileSync } = require('node:child_process');
-const sharp = require('sharp');
 const { randomBytes } = require('./random');
 
 /** A JPEG of noise from libjpeg, by default with the standard Huffman tables. */
 function noiseJpeg(width, height, options = {}) {
+  // Not at the top: the suites that run on arm64 have no sharp.
+  const sharp = require('sharp');
   return sharp(randomBytes(width * height * 3, width), { raw: { width, height, channels: 3 } })
     .jpeg({ optimiseCoding: false, ...options })
     .toBuffer();
