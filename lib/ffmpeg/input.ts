@@ -9,9 +9,9 @@ import { isTuned, MATROSKA_INPUT, QUIET } from './arguments';
 import { findSubstitute, knownSubstitute, X264 } from './h264-encoders';
 import { cluster, soundCluster, streamHeader } from './matroska';
 import { type Exit, Ffmpeg, type Launch, type Progress } from './process';
-import type { Track } from './track';
+import { packetBytes, type Track } from './track';
 
-export interface InputSetup extends Omit<Launch, 'arguments' | 'isBehind'> {
+export interface InputSetup extends Omit<Launch, 'arguments' | 'isBehind' | 'frameBytes'> {
   track: Track;
   /** Milliseconds between frames, nominally. */
   period: number;
@@ -135,6 +135,7 @@ export class FfmpegInput {
     return new Ffmpeg({
       ...setup,
       arguments: [...QUIET, ...setup.options, ...MATROSKA_INPUT, ...setup.output(this.#encoder)],
+      frameBytes: packetBytes(setup.track),
       isBehind: () => this.#isBehind(),
       onProgress: (progress) => {
         answered();

@@ -7,6 +7,7 @@ import { clearInterval, setInterval } from '../util/clock';
 import { codedError, V4l2Error } from '../util/errors';
 import { ignore } from '../util/waiting';
 import { readPackets, type TimedPacket } from './packet-output';
+import { widenPipe } from './pipe';
 import { ffmpegAbsent } from './program';
 import { Stderr } from './stderr';
 
@@ -25,6 +26,8 @@ export interface Launch {
   task: string;
   /** The file or URL that it writes, and how to take the latter's secrets out of what it says. */
   target?: { readonly label: string; redact(message: string): string };
+  /** The size of a frame that it is given, if that is uncompressed. */
+  frameBytes?: number | undefined;
   /** Whether it owes a result. It is killed once it has owed one for `stallTimeout`, and given none. */
   isBehind(): boolean;
   stallTimeout?(): number | undefined;
@@ -108,6 +111,7 @@ export class Ffmpeg {
     if (child.pid === undefined) return;
     // A broken pipe means that it has exited, which says more.
     child.stdin.on('error', ignore);
+    widenPipe(child.stdin, launch.frameBytes ?? 0);
     createInterface(child.stdout).on('line', (line) => this.#readProgress(line));
     createInterface(child.stderr).on('line', (line) =>
       this.#stderr.add(target?.redact(line) ?? line),

@@ -12,6 +12,7 @@ import { fieldsOfPicture, loneField, type Parity } from '../image/jpeg-fields';
 import type { PictureOptions } from '../image/options';
 import { sourceSamples, targetSamples } from '../image/packings';
 import { planFor } from '../image/plan';
+import { hasOwnDecoder } from '../image/turbojpeg';
 import type { Scan } from '../port/port';
 import { codedError } from '../util/errors';
 import { firstFieldOf, interleaveFields, scanAfter } from '../source/fields';
@@ -177,12 +178,15 @@ function plainTrack(
 }
 
 /**
- * Whether a JPEG must be decoded here on its way to an encoder. FFmpeg takes every JPEG for
- * full-range BT.601, and its decoder gives up weaving fields at a change of mode.
+ * Whether a JPEG is to be decoded here on its way to an encoder: because that is quicker, or
+ * because FFmpeg takes every JPEG for full-range BT.601, and gives up weaving fields at a change of
+ * mode.
  */
-export function needsOwnDecoder(frame: Picture): boolean {
+export function isDecodedHere(frame: Picture): boolean {
   if (!isJpeg(frame.fourcc)) return false;
-  return !isUsualJpegCoding(frame.colorSpace) || fieldsOfPicture(frame) !== undefined;
+  return (
+    hasOwnDecoder() || !isUsualJpegCoding(frame.colorSpace) || fieldsOfPicture(frame) !== undefined
+  );
 }
 
 /** The track for video that begins with this frame. With options, its packets are I420. */
@@ -190,6 +194,14 @@ export function trackFor(frame: Frame, scan: Scan, options?: PictureOptions): Tr
   const own = { pixelAspect: scan.pixelAspect, firstField: firstFieldOf(frame.field, scan) };
   return { ...plainTrack(frame, own.firstField, options), ...scanAfter(own, options ?? {}) };
 }
+
+/** About the size of a packet, if the track is uncompressed. */
+export const packetBytes = ({ codecId, width, height }: Track): number | undefined =>
+  codecId === 'V_UNCOMPRESSED' ? 1.5 * width * height : undefined;
+
+/** Whether a frame is a JPEG that takes less room than its packet, and so is best packed last thing. */
+export const growsWhenPacked = (track: Track, frame: Frame): boolean =>
+  isJpeg(frame.fourcc) && frame.data.length < (packetBytes(track) ?? 0);
 
 /** A frame as it goes to FFmpeg. */
 export async function packFrame(track: Track, frame: Frame): Promise<Frame> {

@@ -3,6 +3,7 @@ import { dirname, join } from 'node:path';
 import { addonFile, optionalAddon } from '../native/addon';
 import type { NativeJpeg } from '../native/jpeg';
 import { rangeError } from '../util/validate';
+import { fastest } from './implementations';
 
 const LIBRARY = 'libturbojpeg.so.0';
 let found: boolean | undefined;
@@ -24,3 +25,7 @@ export function onlyLibraryDecodes(): boolean {
   if (chosen === 'libjpeg-turbo') return true;
   throw rangeError('VIDEOBUF_JPEG_DECODER', "'libjpeg-turbo', or not set", chosen);
 }
+
+/** Whether a camera's JPEGs go to the addon's own decoder, which needs vector instructions. */
+export const hasOwnDecoder = (): boolean =>
+  turboJpeg() !== undefined && fastest() !== 'scalar' && !onlyLibraryDecodes();
