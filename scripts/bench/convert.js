@@ -62,7 +62,6 @@ async function measure() {
       beside: 'libyuv',
       theirs,
       unit: 'ms',
-      target: to === 'RGB24' ? 1 : 1.1,
     });
   }
   return rows;

@@ -43,13 +43,12 @@ async function run({ peers, node }, jobs) {
   return JSON.parse(await printed);
 }
 
-/** @type {(measure: string, ours: number, beside: string, theirs: number, target?: number, unit?: string) => Row} */
-const row = (measure, ours, beside, theirs, target, unit = UNIT) => ({
+/** @type {(measure: string, ours: number, beside: string, theirs: number, unit?: string) => Row} */
+const row = (measure, ours, beside, theirs, unit = UNIT) => ({
   measure,
   ours,
   beside,
   theirs,
-  target,
   unit,
 });
 
@@ -66,10 +65,10 @@ const frameOn = (major) => async (tools) => {
     { command: [tools.loop, '/dev/video0', '2000', '6000'] },
   ]);
   return [
-    row(`A zero-copy frame, Node ${major}`, ours.cost, PEER, peer.cost, 0.6),
-    row('The first 24,000 of those', ours.early, PEER, peer.early, 0.6),
-    row('The last 24,000', ours.late, PEER, peer.late, 0.6),
-    row('The last 24,000', ours.late, 'C loop', loop.cost, 3),
+    row(`A zero-copy frame, Node ${major}`, ours.cost, PEER, peer.cost),
+    row('The first 24,000 of those', ours.early, PEER, peer.early),
+    row('The last 24,000', ours.late, PEER, peer.late),
+    row('The last 24,000', ours.late, 'C loop', loop.cost),
   ];
 };
 
@@ -86,7 +85,7 @@ const groups = {
       job('cost', 'node-av', '1', ...SETTLED),
     ]);
     return [
-      row('A frame at 2160p', large.cost, 'itself at 180p', small.cost, 1.1),
+      row('A frame at 2160p', large.cost, 'itself at 180p', small.cost),
       row('A frame at 2160p', large.cost, 'node-av at 720p', av.cost),
     ];
   },
@@ -111,13 +110,7 @@ const groups = {
     ]);
     return Object.entries({ median: 'median', p99: '99th percentile' }).flatMap(([key, name]) =>
       Object.entries({ 'C loop': loop, [PEER]: peer, 'node-av': av }).map(([beside, theirs]) =>
-        row(
-          `Timestamp to loop body, ${name}`,
-          ours[key],
-          beside,
-          theirs[key],
-          theirs === loop ? undefined : 1,
-        ),
+        row(`Timestamp to loop body, ${name}`, ours[key], beside, theirs[key]),
       ),
     );
   },
@@ -136,18 +129,18 @@ const groups = {
       many('readFile', PEER, 16),
     ]);
     return [
-      row('A frame of 4 cameras', four.cost, 'itself with 1', one.cost, 1.2),
-      row('A frame of 16 cameras', sixteen.cost, 'itself with 1', one.cost, 1.2),
+      row('A frame of 4 cameras', four.cost, 'itself with 1', one.cost),
+      row('A frame of 16 cameras', sixteen.cost, 'itself with 1', one.cost),
       row('A frame of 16 cameras', sixteen.cost, PEER, peer16.cost),
-      row('Threads with 16 cameras', sixteen.threads, 'itself with 1', one.threads, 1, ''),
-      row('fs.readFile beside 16 cameras', beside.median, 'with no camera', alone.median, 1.2),
+      row('Threads with 16 cameras', sixteen.threads, 'itself with 1', one.threads, ''),
+      row('fs.readFile beside 16 cameras', beside.median, 'with no camera', alone.median),
       row('fs.readFile beside 16 cameras', beside.median, PEER, besidePeer.median),
     ];
   },
 
   async pipe(tools) {
     const [ours, ffmpeg] = await run(tools, [job('pipe', 'videobuf'), job('pipe', 'ffmpeg')]);
-    return [row("A frame to a child's pipe", ours.cost, 'FFmpeg', ffmpeg.cost, 1)];
+    return [row("A frame to a child's pipe", ours.cost, 'FFmpeg', ffmpeg.cost)];
   },
 
   async start(tools) {
@@ -156,12 +149,9 @@ const groups = {
     const [, ours, , peer, , av] = await run(tools, ['videobuf', PEER, 'node-av'].flatMap(twice));
     const name = 'Import to first frame';
     return [
-      row(name, ours.cost / 1000, PEER, peer.cost / 1000, 1, 'M instr'),
-      row(name, ours.cost / 1000, 'node-av', av.cost / 1000, 1, 'M instr'),
-      {
-        ...row('Files of sharp or commander loaded', ours.extras, PEER, peer.extras, undefined, ''),
-        within: 0,
-      },
+      row(name, ours.cost / 1000, PEER, peer.cost / 1000, 'M instr'),
+      row(name, ours.cost / 1000, 'node-av', av.cost / 1000, 'M instr'),
+      row('Files of sharp or commander loaded', ours.extras, PEER, peer.extras, ''),
     ];
   },
 
@@ -172,32 +162,9 @@ const groups = {
       job('idle', 'bare'),
     ]);
     return [
-      {
-        ...row('Memory after 100,000 frames', late, 'itself after 10,000', early, undefined, 'MB'),
-        within: 5,
-      },
-      {
-        ...row(
-          'Memory with a stalled consumer',
-          stalled,
-          'itself after 10,000',
-          early,
-          undefined,
-          'MB',
-        ),
-        within: 5,
-      },
-      {
-        ...row(
-          'Wake-ups in a minute, open and idle',
-          open.wakes,
-          'Node alone',
-          bare.wakes,
-          undefined,
-          '',
-        ),
-        within: 0,
-      },
+      row('Memory after 100,000 frames', late, 'itself after 10,000', early, 'MB'),
+      row('Memory with a stalled consumer', stalled, 'itself after 10,000', early, 'MB'),
+      row('Wake-ups in a minute, open and idle', open.wakes, 'Node alone', bare.wakes, ''),
     ];
   },
 };

@@ -7,7 +7,7 @@ const { formatTable } = require('./table');
 
 async function main() {
   const { addon, missingPackages } = await setup({
-    jobs: ['guest', 'download', 'bench', 'opencv', 'browser', 'sound'],
+    jobs: ['guest', 'download', 'bench', 'jpeg', 'arm64', 'package', 'browser', 'sound'],
   });
   if (!addon || missingPackages.length > 0)
     throw new Error('the benchmarks need the addon and the packages above');
@@ -19,7 +19,9 @@ async function main() {
     owned: require('./owned').measure,
     convert: require('./convert').measure,
     pictures: require('./pictures').measure,
-    decoding: require('./pictures').measureLoop,
+    decoding: require('./decoding').measure,
+    arm64: require('./arm64').measure,
+    recording: require('./recording').measure,
     simulation: require('./simulation').measure,
     ...live.onHost,
   };

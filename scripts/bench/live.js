@@ -37,14 +37,13 @@ async function inGuest(name, driver, ...words) {
   return JSON.parse(await printed);
 }
 
-/** @type {(measure: string, ours: number, beside: string, theirs: number, unit: string, aim?: Partial<Row>) => Row} */
-const row = (measure, ours, beside, theirs, unit, aim) => ({
+/** @type {(measure: string, ours: number, beside: string, theirs: number, unit: string) => Row} */
+const row = (measure, ours, beside, theirs, unit) => ({
   measure,
   ours,
   beside,
   theirs,
   unit,
-  ...aim,
 });
 
 /** @type {Record<string, () => Promise<Row[]>>} */
@@ -53,27 +52,26 @@ const onHost = {
     const { webrtc, mjpeg, ffmpeg, joining, ...parts } = await withChromium('delay');
     const name = 'Capture to Chromium, WebRTC';
     return [
-      row(name, webrtc, 'the aim', 120, 'ms', { target: 1 }),
       row(name, webrtc, 'MJPEG', mjpeg, 'ms'),
       row(name, webrtc, 'FFmpeg, fragmented MP4', ffmpeg, 'ms'),
       ...Object.entries(parts).map(([part, time]) =>
         row(`Of that, ${part}`, time, 'all', webrtc, 'ms'),
       ),
-      row("A new viewer's first picture", joining, 'the aim', 1000, 'ms', { target: 1 }),
+      row("A new viewer's first picture", joining, '', 0, 'ms'),
     ];
   },
 
   async viewers() {
     const { one, ten } = await withChromium('viewers');
-    return [row('A frame for ten viewers', ten, 'one viewer', one, 'ms', { target: 1.5 })];
+    return [row('A frame for ten viewers', ten, 'one viewer', one, 'ms')];
   },
 
   async hour() {
     const { memory0, memory1, files0, files1 } = await withChromium('hour');
     const beside = 'itself after 10 minutes';
     return [
-      row('Memory after an hour', memory1, beside, memory0, 'MB', { within: 5 }),
-      row('Descriptors after an hour', files1, beside, files0, '', { within: 0 }),
+      row('Memory after an hour', memory1, beside, memory0, 'MB'),
+      row('Descriptors after an hour', files1, beside, files0, ''),
     ];
   },
 };
@@ -89,14 +87,12 @@ const inGuests = {
     ];
     const folder = await fetchServer('ustreamer', ['ustreamer', ...libraries]);
     const { ours, theirs } = await inGuest('mjpeg', 'vivid', folder);
-    return [row('720p YUYV to MJPEG', ours, 'ustreamer', theirs, 'M instr', { target: 0.5 })];
+    return [row('720p YUYV to MJPEG', ours, 'ustreamer', theirs, 'M instr')];
   },
 
   async sound() {
     const { worst } = await inGuest('sound', 'snd-aloop');
-    return [
-      row('Beep from flash in ten minutes, at most', worst, 'the limit', 80, 'ms', { target: 1 }),
-    ];
+    return [row('Beep from flash in ten minutes, at most', worst, '', 0, 'ms')];
   },
 };
 

@@ -1,7 +1,7 @@
-"""OpenCV's own way from a JPEG to a 640x640 tensor, on one thread.
+"""OpenCV's own way from a 1080p frame to a 640x640 tensor, on one thread.
 
-The argument is the JPEG's file. Each line of input is a number of calls, and is answered with the
-CPU time that they took, in milliseconds.
+The argument is the frame's file, a JPEG or YUYV. Each line of input is a number of calls, and is
+answered with the CPU time that they took, in milliseconds.
 """
 import sys
 import time
@@ -11,11 +11,17 @@ import numpy
 
 SIDE = 640
 cv2.setNumThreads(0)
-jpeg = numpy.fromfile(sys.argv[1], numpy.uint8)
+frame = numpy.fromfile(sys.argv[1], numpy.uint8)
+
+
+def to_bgr():
+    if sys.argv[1].endswith(".YUYV"):
+        return cv2.cvtColor(frame.reshape(1080, 1920, 2), cv2.COLOR_YUV2BGR_YUY2)
+    return cv2.imdecode(frame, cv2.IMREAD_COLOR)
 
 
 def to_tensor():
-    bgr = cv2.imdecode(jpeg, cv2.IMREAD_COLOR)
+    bgr = to_bgr()
     rows = SIDE * bgr.shape[0] // bgr.shape[1]
     top = (SIDE - rows) // 2
     small = cv2.resize(bgr, (SIDE, rows), interpolation=cv2.INTER_AREA)

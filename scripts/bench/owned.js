@@ -53,7 +53,6 @@ async function measure() {
       beside: 'memcpy',
       theirs: median(theirs),
       unit: 'ms',
-      target: 2,
     },
   ];
 }

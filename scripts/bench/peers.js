@@ -6,8 +6,10 @@ const path = require('node:path');
 const { cached, cacheFolder } = require('../../dist/lab/cache');
 const { unpackPackages } = require('../../dist/lab/debian');
 const { ROOT } = require('../setup');
+const { fetchFromCondaForge } = require('../test/downloads');
 
 const PEERS = ['v4l2-camera-ts@1.0.1', 'node-av@6.1.1'];
+const PICTURE_PEERS = ['libjpeg-turbo=3.2.0', 'py-opencv=5.0.0'];
 
 /** Gives the folder that has the peers installed. */
 async function installPeers() {
@@ -62,6 +64,10 @@ function loadPeer(source, options) {
   }
 }
 
+/** Gives the folder of conda-forge's libjpeg-turbo, and its Python with OpenCV. */
+const installPicturePeers = () =>
+  fetchFromCondaForge(PICTURE_PEERS.join('+').replaceAll('=', '-'), ...PICTURE_PEERS);
+
 /** Gives the path of a photograph, 2268x1512, from the test data of libjxl. */
 async function fetchPhotograph() {
   const folder = path.join(cacheFolder(), 'photograph');
@@ -74,4 +80,4 @@ async function fetchPhotograph() {
   return path.join(folder, 'flower.png');
 }
 
-module.exports = { compileLoop, fetchPhotograph, installPeers, loadPeer };
+module.exports = { compileLoop, fetchPhotograph, installPeers, installPicturePeers, loadPeer };

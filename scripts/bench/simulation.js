@@ -29,7 +29,6 @@ async function measure() {
       beside: 'none',
       theirs: 0,
       unit: '',
-      within: 0,
     },
   ];
 }

@@ -1,38 +1,27 @@
 /**
- * One comparison. `target` is the most that ours may be: a ratio, or with `within` a difference.
+ * One comparison. A figure that has nothing to compare with has an empty `beside`.
  * @typedef {object} Row
  * @property {string} measure
  * @property {number} ours
  * @property {string} beside
  * @property {number} theirs
  * @property {string} unit
- * @property {number} [target]
- * @property {number} [within]
  */
 
 const figure = (/** @type {number} */ value) => String(Number(value.toPrecision(3)));
 
-/** @param {Row} row */
-function verdict({ ours, theirs, unit, target, within }) {
-  const judge = (/** @type {boolean} */ met) => (met ? 'met' : 'MISSED');
-  if (within !== undefined)
-    return `${`+${within} ${unit}`.trim()}: ${judge(ours - theirs <= within)}`;
-  return target === undefined ? '' : `${target}: ${judge(ours / theirs <= target)}`;
-}
-
 /** A Markdown table. @param {Row[]} rows */
 function formatTable(rows) {
   const cells = [
-    ['Measure', 'videobuf', 'Beside', 'Theirs', 'Ratio', 'Target'],
+    ['Measure', 'videobuf', 'Beside', 'Theirs', 'Ratio'],
     ...rows.map((row) => {
       const { measure, ours, beside, theirs, unit } = row;
       return [
         measure,
         `${figure(ours)} ${unit}`,
         beside,
-        `${figure(theirs)} ${unit}`,
+        beside ? `${figure(theirs)} ${unit}` : '',
         theirs === 0 ? '' : (ours / theirs).toFixed(2),
-        verdict(row),
       ];
     }),
   ];

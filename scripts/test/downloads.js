@@ -41,17 +41,17 @@ async function fetchPackage(name, version) {
  * Installs a package of conda-forge's, and gives its folder. Its programs find their libraries
  * wherever that is.
  * @param {string} name of the folder in the cache
- * @param {string} spec as micromamba takes it
+ * @param {string[]} specs as micromamba takes them
  */
-async function fetchFromCondaForge(name, spec) {
+async function fetchFromCondaForge(name, ...specs) {
   const { cached, cacheFolder } = require('../../dist/lab/cache');
   const { unavailable } = require('../../dist/lab/host');
   const folder = path.join(cacheFolder(), 'conda-forge', name);
   await cached(folder, async (result, scratch) => {
     const micromamba = locate('micromamba');
-    if (!micromamba) throw unavailable(`${spec} comes from conda-forge: install micromamba`);
+    if (!micromamba) throw unavailable(`${specs[0]} comes from conda-forge: install micromamba`);
     const places = ['--root-prefix', scratch, '--prefix', result, '--relocate-prefix', folder];
-    const source = ['--override-channels', '--channel', 'conda-forge', spec];
+    const source = ['--override-channels', '--channel', 'conda-forge', ...specs];
     // Its packages and its list of environments stay out of the user's home.
     const env = { ...process.env, HOME: scratch, XDG_CACHE_HOME: scratch };
     await run(micromamba, ['create', '--yes', '--always-copy', ...places, ...source], { env });
@@ -173,6 +173,7 @@ async function fetchPulseAudio() {
 module.exports = {
   fetchArm64Node,
   fetchFfmpeg,
+  fetchFromCondaForge,
   fetchNginx,
   fetchNode,
   fetchPackage,
