@@ -5,10 +5,9 @@
 //   npm run fuzz -- --coverage      what those inputs reach
 //   npm run fuzz -- FILE            one input, such as that of a failure
 const { execFileSync } = require('node:child_process');
-const { mkdirSync, rmSync, writeFileSync } = require('node:fs');
+const { mkdirSync, rmSync } = require('node:fs');
 const path = require('node:path');
 const { parseArgs } = require('node:util');
-const { seeds } = require('../test/fuzz/seeds');
 const { JPEG_SOURCES } = require('./jpeg-sources');
 const { installLine, missingPackages } = require('./lab/packages');
 const { ROOT } = require('./setup');
@@ -36,7 +35,7 @@ function writeSeeds() {
   const folder = path.join(OUT, 'seeds');
   rmSync(folder, { recursive: true, force: true });
   mkdirSync(folder);
-  seeds().forEach((seed, index) => writeFileSync(path.join(folder, `${index}`), seed));
+  run([process.execPath, 'test/fuzz/seeds.js', folder]);
   return folder;
 }
 

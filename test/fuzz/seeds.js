@@ -1,4 +1,7 @@
-// The inputs that fuzzing starts from: small JPEGs of every kind that the decoder takes.
+// node seeds.js FOLDER: writes the inputs that fuzzing starts from, which are small JPEGs of every
+// kind that the decoder takes.
+const { writeFileSync } = require('node:fs');
+const path = require('node:path');
 const { gradientJpeg, withoutTables, withStrayBytes } = require('../support/jpeg');
 const { randomBytes } = require('../support/random');
 
@@ -13,7 +16,6 @@ const SIZES = [
 /** The bytes at the end of an input that say what to decode it to. */
 const CHOICES = 8;
 
-/** @returns {Buffer[]} */
 function seeds() {
   const jpegs = SAMPLINGS.flatMap((sampling) =>
     CODINGS.flatMap((coding) =>
@@ -30,4 +32,4 @@ function seeds() {
   );
 }
 
-module.exports = { seeds };
+seeds().forEach((seed, index) => writeFileSync(path.join(process.argv[2], `${index}`), seed));
