@@ -182,6 +182,25 @@ describe('what is left to libjpeg-turbo', () => {
     }
   });
 
+  test('Huffman tables that make no code are an error', async () => {
+    const { start } = segmentsOf(tidy).find(({ code }) => code === 0xc4);
+    const jpeg = Buffer.from(tidy);
+    // Three codes of one bit, in place of three of the five that have three bits.
+    jpeg.set([3, 1, 2], start + 5);
+    await expect(frameOf(jpeg).convert('rgb24')).rejects.toMatchObject({
+      code: 'ERR_INVALID_JPEG',
+    });
+  });
+
+  test('a warning is no error in a picture one pixel wide, whatever its level', async () => {
+    for (const level of [0x73, 0x93]) {
+      const jpeg = jpegOf(1, 8, () => level, '-grayscale -quality 100 -progressive');
+      const { start } = segmentsOf(jpeg).find(({ code }) => code === 0xdb);
+      const stray = Buffer.concat([jpeg.subarray(0, start), Buffer.of(1, 2), jpeg.subarray(start)]);
+      expect([...(await frameOf(stray).convert('grey')).data]).toEqual(Array(8).fill(level));
+    }
+  });
+
   test('VIDEOBUF_JPEG_DECODER takes no other name', async () => {
     await expect(withDecoder('quick', () => frameOf(tidy).convert('rgb24'))).rejects.toThrow(
       /VIDEOBUF_JPEG_DECODER must be 'libjpeg-turbo', or not set.*quick/,
