@@ -17,6 +17,10 @@ class Decoder {
   // `coded` is the header's layout. The file, and what the output points to, must outlive this.
   Decoder(const Kernels& kernels, File file, Scan scan, Layout coded, Output output);
 
+  // The output's memory may come later, but before any thread starts.
+  bool has_memory() const { return output_.memory != nullptr; }
+  void set_memory(uint8_t* memory) { output_.memory = memory; }
+
   // How many threads can decode it together to advantage.
   size_t useful_threads() const;
 

@@ -6,6 +6,9 @@
 namespace videobuf::jpeg {
 namespace {
 
+std::atomic<uint32_t> decoded_by_own{0};
+std::atomic<uint32_t> decoded_by_library{0};
+
 Span Union(Span a, Span b) { return {std::min(a.begin, b.begin), std::max(a.end, b.end)}; }
 
 // The samples that a filter reads.
@@ -47,6 +50,8 @@ pixels::Rectangle RegionOf(const pixels::ConvertJob& job, const Planes& planes) 
 
 }  // namespace
 
+DecodeCounts CountDecodes() { return {decoded_by_own, decoded_by_library}; }
+
 Planes DecodeRequest::planes() const {
   const size_t divisor = size_t{1} << halvings;
   return {layout, (header.width + divisor - 1) / divisor, (header.height + divisor - 1) / divisor};
@@ -67,7 +72,23 @@ Decoding::Decoding(std::unique_ptr<FileCopy> jpeg, DecodeRequest request, uint8_
   const pixels::Rectangle whole{0, 0, planes_.width, planes_.height};
   decoder_.emplace(*request_.kernels, jpeg_->file(), std::move(scan), request_.header.layout,
                    Output{planes_, request_.halvings, job ? RegionOf(*job, planes_) : whole,
-                          by_strips ? &*job : nullptr, Stage(!job || by_strips)});
+                          by_strips ? &*job : nullptr, nullptr});
+  is_result_staged_ = !job || by_strips;
+}
+
+void Decoding::PrepareDecoder() {
+  const std::lock_guard<std::mutex> lock(preparing_);
+  if (!decoder_->has_memory()) decoder_->set_memory(Stage(is_result_staged_));
+}
+
+void Decoding::Help(size_t thread) noexcept {
+  try {
+    PrepareDecoder();
+  } catch (const std::exception&) {
+    // `Run` will find that there is no memory.
+    return;
+  }
+  decoder_->Help(thread);
 }
 
 uint8_t* Decoding::Stage(bool is_result) {
@@ -80,7 +101,9 @@ uint8_t* Decoding::Stage(bool is_result) {
 std::string Decoding::Run() {
   const auto& job = request_.job;
   if (target_ != nullptr) FaultIn(target_, request_.result_size());
+  if (decoder_) PrepareDecoder();
   used_library_ = !decoder_ || !decoder_->Run();
+  (used_library_ ? decoded_by_library : decoded_by_own)++;
   if (used_library_) {
     std::string error = Decode(jpeg_->file(), planes_, Stage(!job));
     if (!error.empty()) return error;

@@ -46,7 +46,7 @@ class Decoding {
 
   // See Decoder.
   size_t useful_threads() const { return decoder_ ? decoder_->useful_threads() : 1; }
-  void Help(size_t thread) noexcept { decoder_->Help(thread); }
+  void Help(size_t thread) noexcept;
 
   // Returns libjpeg-turbo's error message, or an empty string.
   std::string Run();
@@ -56,6 +56,8 @@ class Decoding {
  private:
   // Where the planes or the result are to go, before any job that is still to run.
   uint8_t* Stage(bool is_result);
+  // The first thread to start takes the memory, so that a JPEG that waits its turn holds none.
+  void PrepareDecoder();
 
   DecodeRequest request_;
   Planes planes_;
@@ -64,7 +66,15 @@ class Decoding {
   std::optional<Workspace> staged_;
   bool is_result_staged_ = false;
   bool used_library_ = false;
+  std::mutex preparing_;
   std::optional<Decoder> decoder_;
 };
+
+// How many JPEGs each decoder has had the last word on, in all of the process's threads.
+struct DecodeCounts {
+  uint32_t own;
+  uint32_t library;
+};
+DecodeCounts CountDecodes();
 
 }  // namespace videobuf::jpeg

@@ -66,8 +66,6 @@ uint8_t* SharedBytes(Napi::Value view, size_t least) {
 
 // In all of the process's threads and workers.
 std::atomic<size_t> unfinished_decodings{0};
-std::atomic<uint32_t> decoded_by_own{0};
-std::atomic<uint32_t> decoded_by_library{0};
 
 // A picture's share of the cores that this thread may run on.
 size_t IdleThreads() {
@@ -88,10 +86,7 @@ class DecodingTask : public Task {
   }
   ~DecodingTask() override { unfinished_decodings--; }
 
-  void Run() override {
-    error_ = decoding_->Run();
-    (decoding_->used_library() ? decoded_by_library : decoded_by_own)++;
-  }
+  void Run() override { error_ = decoding_->Run(); }
 
   Napi::Value Result(Napi::Env env) override {
     if (!error_.empty()) return Text(env, error_);
@@ -240,9 +235,10 @@ Napi::Value DecodeJpeg(const Napi::CallbackInfo& info) {
 }
 
 Napi::Value CountDecodedJpegs(const Napi::CallbackInfo& info) {
+  const auto [own, library] = CountDecodes();
   Napi::Object counts = Napi::Object::New(info.Env());
-  counts.Set("own", decoded_by_own.load());
-  counts.Set("library", decoded_by_library.load());
+  counts.Set("own", own);
+  counts.Set("library", library);
   return counts;
 }
 
