@@ -19,6 +19,7 @@
 #include "ioctl/streaming.cc"
 #include "ioctl/subdevices.cc"
 #include "jpeg/jpeg.cc"
+#include "jpeg/relay.cc"
 #include "libcamera.cc"
 #include "mapping.cc"
 #include "pixels/arguments.cc"

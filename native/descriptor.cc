@@ -2,7 +2,6 @@
 
 #include <fcntl.h>
 #include <poll.h>
-#include <sys/socket.h>
 
 #include <climits>
 #include <utility>
@@ -111,14 +110,6 @@ Napi::Value PollNow(const Napi::CallbackInfo& info) {
   return ToNumber(info.Env(), result < 0 ? result : entry.revents);
 }
 
-// Linux doubles the size that it is given, after limiting that to net.core.wmem_max.
-Napi::Value SetSendBuffer(const Napi::CallbackInfo& info) {
-  const auto fd = static_cast<int>(IntegerArg(info[0], "fd", 0, INT_MAX));
-  const auto half = static_cast<int>(IntegerArg(info[1], "bytes", 0, INT_MAX) / 2);
-  return ToNumber(info.Env(),
-                  Retry([&] { return setsockopt(fd, SOL_SOCKET, SO_SNDBUF, &half, sizeof half); }));
-}
-
 }  // namespace
 
 std::shared_ptr<void> Descriptor::Take() {
@@ -163,7 +154,6 @@ void InitDescriptors(Napi::Env env, Napi::Object exports) {
   exports.Set("settle", Napi::Function::New(env, Settle));
   exports.Set("watch", Napi::Function::New(env, Watch));
   exports.Set("pollNow", Napi::Function::New(env, PollNow));
-  exports.Set("setSendBuffer", Napi::Function::New(env, SetSendBuffer));
 }
 
 }  // namespace videobuf

@@ -7,11 +7,12 @@ import { toError } from '../util/errors';
 import { Condition } from '../util/waiting';
 import { isTuned, MATROSKA_INPUT, QUIET } from './arguments';
 import { findSubstitute, knownSubstitute, X264 } from './h264-encoders';
-import { cluster, soundCluster, streamHeader } from './matroska';
+import { clusterStart, soundCluster, streamHeader } from './matroska';
 import { type Exit, Ffmpeg, type Launch, type Progress } from './process';
-import { packetBytes, type Track } from './track';
+import { awaitsRelay, relayMessage } from './relay';
+import type { Track } from './track';
 
-export interface InputSetup extends Omit<Launch, 'arguments' | 'isBehind' | 'frameBytes'> {
+export interface InputSetup extends Omit<Launch, 'arguments' | 'isBehind' | 'relay'> {
   track: Track;
   /** Milliseconds between frames, nominally. */
   period: number;
@@ -60,7 +61,7 @@ export class FfmpegInput {
     this.#replay = { writes: [], bytes: 0 };
     this.#awaitsSound = track.sound === true;
     this.#ffmpeg = this.#spawn();
-    this.#write(streamHeader(track, period), 0);
+    this.#write(this.#message(streamHeader(track, period)), 0);
     this.exited = this.#run()
       .catch((error: unknown): Exit => ({ reason: 'no-encoder', error: toError(error) }))
       .finally(() => {
@@ -89,13 +90,19 @@ export class FfmpegInput {
     const unanswered = this.#unanswered;
     unanswered.last = now();
     if (unanswered.frames++ === 0) unanswered.first = unanswered.last;
-    this.#write(cluster(data, time, Math.max(duration, 1), key), 1);
+    const { relay } = this.setup.track;
+    const start = (size: number): Buffer[] => clusterStart(size, time, Math.max(duration, 1), key);
+    const message =
+      relay && awaitsRelay(data, relay)
+        ? relayMessage(start(relay.route.plan.targetSize), data)
+        : this.#message([...start(data.length), data]);
+    this.#write(message, 1);
   }
 
   /** Sound cannot wait, so it is left out once FFmpeg is hopelessly behind. */
   writeSound(data: Buffer, time: number): void {
     this.#awaitsSound = false;
-    if (this.#unwritten.bytes < 2 * BACKLOG.bytes) this.#write(soundCluster(data, time), 0);
+    if (this.#unwritten.bytes < 2 * BACKLOG.bytes) this.#write(this.#message(soundCluster(data, time)), 0);
   }
 
   /** FFmpeg goes on until it has written all that it was given. */
@@ -112,6 +119,11 @@ export class FfmpegInput {
   /** What FFmpeg has written is safe now, so it will not have to be done again. */
   forget(): void {
     this.#replay = undefined;
+  }
+
+  /** What to write for FFmpeg to get these bytes. */
+  #message(parts: Buffer[]): Buffer[] {
+    return this.setup.track.relay ? relayMessage(parts) : parts;
   }
 
   #write(parts: readonly Buffer[], frames: number): void {
@@ -135,7 +147,7 @@ export class FfmpegInput {
     return new Ffmpeg({
       ...setup,
       arguments: [...QUIET, ...setup.options, ...MATROSKA_INPUT, ...setup.output(this.#encoder)],
-      frameBytes: packetBytes(setup.track),
+      relay: setup.track.relay,
       isBehind: () => this.#isBehind(),
       onProgress: (progress) => {
         answered();

@@ -68,15 +68,17 @@ function uint64(value: number): Buffer {
   return bytes;
 }
 
-/** An element as a list of parts, so that a frame's bytes are not copied. */
-function element(name: Name, ...content: (Buffer | Buffer[])[]): Buffer[] {
+/** An element as a list of parts, so that a frame's bytes are not copied. `rest` bytes of it follow. */
+function elementStart(name: Name, rest: number, ...content: (Buffer | Buffer[])[]): Buffer[] {
   const parts = content.flat();
-  const size = uint64(parts.reduce((sum, part) => sum + part.length, 0));
+  const size = uint64(parts.reduce((sum, part) => sum + part.length, rest));
   // The first byte says that the size takes eight.
   size[0] = 1;
   return [Buffer.from(ID[name], 'hex'), size, ...parts];
 }
 
+const element = (name: Name, ...content: (Buffer | Buffer[])[]): Buffer[] =>
+  elementStart(name, 0, ...content);
 const number = (name: Name, value: number): Buffer[] => element(name, uint64(value));
 const string = (name: Name, value: string): Buffer[] => element(name, Buffer.from(value, 'latin1'));
 
@@ -126,16 +128,20 @@ export function streamHeader(track: TrackHeader, period: number): Buffer[] {
   ];
 }
 
-/** One frame, in a cluster of its own: a block's offset in its cluster could not span a long gap. */
-export function cluster(data: Buffer, time: number, duration: number, key: boolean): Buffer[] {
-  const group = element(
+/**
+ * What comes before a frame of this size. It has a cluster of its own: a block's offset in its
+ * cluster could not span a long gap.
+ */
+export function clusterStart(size: number, time: number, duration: number, key: boolean): Buffer[] {
+  const group = elementStart(
     'blockGroup',
+    size,
     number('blockDuration', duration),
     // Having a reference is what marks a frame as not a key frame. Which one does not matter.
     key ? [] : element('referenceBlock', Buffer.of(0xff)),
-    element('block', BLOCK_START, data),
+    elementStart('block', size, BLOCK_START),
   );
-  return element('cluster', number('timestamp', time), group);
+  return elementStart('cluster', size, number('timestamp', time), group);
 }
 
 export function soundCluster(data: Buffer, time: number): Buffer[] {

@@ -1,14 +1,14 @@
-import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
+import { type ChildProcessByStdio, spawn } from 'node:child_process';
 import { constants } from 'node:os';
 import { createInterface } from 'node:readline';
-import type { Readable } from 'node:stream';
+import type { Readable, Writable } from 'node:stream';
 import { DEFAULT_STALL_TIMEOUT } from '../source/source';
 import { clearInterval, setInterval } from '../util/clock';
 import { codedError, V4l2Error } from '../util/errors';
 import { ignore } from '../util/waiting';
 import { readPackets, type TimedPacket } from './packet-output';
-import { widenPipe } from './pipe';
 import { ffmpegAbsent } from './program';
+import { type RelayPlan, throughRelay } from './relay';
 import { Stderr } from './stderr';
 
 /** How far FFmpeg has got with its output, by `-progress`. */
@@ -26,8 +26,8 @@ export interface Launch {
   task: string;
   /** The file or URL that it writes, and how to take the latter's secrets out of what it says. */
   target?: { readonly label: string; redact(message: string): string };
-  /** The size of a frame that it is given, if that is uncompressed. */
-  frameBytes?: number | undefined;
+  /** With this, what is written is messages for a relay. */
+  relay?: RelayPlan | undefined;
   /** Whether it owes a result. It is killed once it has owed one for `stallTimeout`, and given none. */
   isBehind(): boolean;
   stallTimeout?(): number | undefined;
@@ -77,11 +77,25 @@ const PROGRESS_FIELDS = new Map<string, readonly [keyof Progress, number]>([
   ['frame', ['frames', 1]],
 ]);
 
+type Child = ChildProcessByStdio<Writable | null, Readable, Readable>;
+
+function start({ program, relay, onPacket, arguments: args }: Launch): [Child, input: Writable] {
+  const outputs = Array<'pipe'>(onPacket ? 4 : 2).fill('pipe');
+  // In a process group of its own, it does not get the terminal's Ctrl-C. Whatever becomes of
+  // this process, it then sees its input end, finishes the file and exits.
+  const reading = (input: 'pipe' | number): Child =>
+    spawn(program, args, { detached: true, stdio: [input, ...outputs] }) as Child;
+  if (relay) return throughRelay(relay, reading);
+  const child = reading('pipe');
+  return [child, child.stdin as Writable];
+}
+
 /** A running FFmpeg, which is judged by its results. */
 export class Ffmpeg {
   readonly exited: Promise<Exit>;
   readonly progress: Progress = { bytes: 0, milliseconds: 0, frames: 0 };
-  readonly #child: ChildProcessWithoutNullStreams;
+  readonly #child: Child;
+  readonly #input: Writable;
   readonly #stderr = new Stderr();
   #failure: Error | undefined;
   #idleChecks = 0;
@@ -90,14 +104,13 @@ export class Ffmpeg {
   #state: 'running' | 'closing' | 'closed' = 'running';
 
   constructor(private readonly launch: Launch) {
-    // In a process group of its own, it does not get the terminal's Ctrl-C. Whatever becomes of
-    // this process, it then sees its input end, finishes the file and exits.
-    const stdio = Array<'pipe'>(launch.onPacket ? 5 : 3).fill('pipe');
     const { program, target, task } = launch;
-    const child = (this.#child = spawn(program, launch.arguments, { detached: true, stdio }));
+    const [child, input] = start(launch);
+    [this.#child, this.#input] = [child, input];
     this.exited = new Promise((resolve) => {
       const close = (): void => {
         clearInterval(watchdog);
+        if (launch.relay) input.destroy();
         this.#state = 'closed';
         resolve(this.#verdict());
       };
@@ -110,8 +123,7 @@ export class Ffmpeg {
     });
     if (child.pid === undefined) return;
     // A broken pipe means that it has exited, which says more.
-    child.stdin.on('error', ignore);
-    widenPipe(child.stdin, launch.frameBytes ?? 0);
+    input.on('error', ignore);
     createInterface(child.stdout).on('line', (line) => this.#readProgress(line));
     createInterface(child.stderr).on('line', (line) =>
       this.#stderr.add(target?.redact(line) ?? line),
@@ -130,17 +142,17 @@ export class Ffmpeg {
 
   /** `taken` is called once its pipe has accepted all the parts, or has broken. */
   write(parts: readonly Buffer[], taken: () => void): void {
-    const { stdin, pid } = this.#child;
-    if (pid === undefined) return;
-    stdin.cork();
-    parts.forEach((part, at) => stdin.write(part, at === parts.length - 1 ? taken : undefined));
-    stdin.uncork();
+    const input = this.#input;
+    if (this.#child.pid === undefined) return;
+    input.cork();
+    parts.forEach((part, at) => input.write(part, at === parts.length - 1 ? taken : undefined));
+    input.uncork();
   }
 
   /** It goes on until it has written all that it was given. */
   end(): void {
     this.#inputEnded = true;
-    if (this.#child.pid !== undefined) this.#child.stdin.end();
+    if (this.#child.pid !== undefined) this.#input.end();
   }
 
   /** Ends it at once, and the real one too if the program is a script that started that. */

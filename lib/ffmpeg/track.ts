@@ -7,23 +7,24 @@ import type { Frame } from '../frame/frame';
 import { canConvert, convertTo } from '../image/convert';
 import { renderFields } from '../image/decode-fields';
 import { type Geometry, resolveGeometry } from '../image/geometry';
-import { isUsualJpegCoding } from '../image/jpeg-colors';
 import { fieldsOfPicture, loneField, type Parity } from '../image/jpeg-fields';
 import type { PictureOptions } from '../image/options';
 import { sourceSamples, targetSamples } from '../image/packings';
 import { planFor } from '../image/plan';
-import { hasOwnDecoder } from '../image/turbojpeg';
 import type { Scan } from '../port/port';
 import { codedError } from '../util/errors';
 import { firstFieldOf, interleaveFields, scanAfter } from '../source/fields';
 import { isKey } from '../source/frame-queue';
 import { JpegPacker } from './jpeg-packer';
 import type { TrackHeader } from './matroska';
+import type { RelayPlan } from './relay';
 
 export interface Track extends TrackHeader {
   /** The format and colour space of the packets, which need not be the camera's. */
   readonly fourcc: string;
   readonly colorSpace: ColorSpace;
+  /** With this, a packet may be a JPEG, which a relay is to decode. */
+  readonly relay?: RelayPlan;
   /** The bytes that go to FFmpeg for a frame, which the frame may not change afterwards. */
   pack(frame: Picture): Promise<Buffer>;
 }
@@ -177,31 +178,11 @@ function plainTrack(
   return tagged ? taggedTrack(formatOf(frame), layoutTag) : i420Track(frame, options);
 }
 
-/**
- * Whether a JPEG is to be decoded here on its way to an encoder: because that is quicker, or
- * because FFmpeg takes every JPEG for full-range BT.601, and gives up weaving fields at a change of
- * mode.
- */
-export function isDecodedHere(frame: Picture): boolean {
-  if (!isJpeg(frame.fourcc)) return false;
-  return (
-    hasOwnDecoder() || !isUsualJpegCoding(frame.colorSpace) || fieldsOfPicture(frame) !== undefined
-  );
-}
-
 /** The track for video that begins with this frame. With options, its packets are I420. */
 export function trackFor(frame: Frame, scan: Scan, options?: PictureOptions): Track {
   const own = { pixelAspect: scan.pixelAspect, firstField: firstFieldOf(frame.field, scan) };
   return { ...plainTrack(frame, own.firstField, options), ...scanAfter(own, options ?? {}) };
 }
-
-/** About the size of a packet, if the track is uncompressed. */
-export const packetBytes = ({ codecId, width, height }: Track): number | undefined =>
-  codecId === 'V_UNCOMPRESSED' ? 1.5 * width * height : undefined;
-
-/** Whether a frame is a JPEG that takes less room than its packet, and so is best packed last thing. */
-export const growsWhenPacked = (track: Track, frame: Frame): boolean =>
-  isJpeg(frame.fourcc) && frame.data.length < (packetBytes(track) ?? 0);
 
 /** A frame as it goes to FFmpeg. */
 export async function packFrame(track: Track, frame: Frame): Promise<Frame> {

@@ -74,10 +74,14 @@ const isGrey = (fourcc: string): boolean => /^(GREY|Y1\d[ P]|Z16 )/.test(fourcc)
 /** The colour spaces of formats other than JPEG, whose range says nothing of a JPEG made from them. */
 const notOfJpeg = new WeakSet<object>();
 
-function ofFormat(fourcc: string, colorSpace: ColorSpace): ColorSpace {
-  if (!isJpeg(fourcc)) notOfJpeg.add(colorSpace);
+/** Freezes the colour space of a picture that is not a JPEG. */
+export function ofUncompressed(colorSpace: ColorSpace): ColorSpace {
+  notOfJpeg.add(colorSpace);
   return Object.freeze(colorSpace);
 }
+
+const ofFormat = (fourcc: string, colorSpace: ColorSpace): ColorSpace =>
+  isJpeg(fourcc) ? Object.freeze(colorSpace) : ofUncompressed(colorSpace);
 
 /** The colour space of a format, with V4L2's rules applied to whatever the driver left at default. */
 export function resolveColorSpace(
@@ -113,6 +117,15 @@ export function resolveColorSpace(
  */
 export function statesLimitedJpeg(given: unknown): boolean {
   return isObject(given) && given.fullRange === false && !notOfJpeg.has(given);
+}
+
+/** The colour space for a frame that a program makes. That of an uncompressed one does not fit a JPEG. */
+export function colorSpaceOfFrame(fourcc: string, given: unknown): ColorSpace {
+  const usual = resolveColorSpace(fourcc);
+  const stated = checkColorSpace(given, 'colorSpace', usual);
+  const isForeign = isJpeg(fourcc) && isObject(given) && notOfJpeg.has(given);
+  const { matrix, fullRange } = isForeign ? usual : stated;
+  return ofFormat(fourcc, { ...stated, matrix, fullRange });
 }
 
 /** What a device with this colour space is to state for a format. JPEG has a range of its own. */

@@ -1,6 +1,6 @@
 // What `Frame.from` takes.
 import { types } from 'node:util';
-import { checkColorSpace, type ColorSpace, resolveColorSpace } from '../format/color-space';
+import { type ColorSpace, colorSpaceOfFrame } from '../format/color-space';
 import { checkFormat, isJpeg } from '../format/fourcc';
 import { layOutPlanes, type PlaneLayout } from '../format/layout';
 import { checkSide } from '../format/modes';
@@ -142,8 +142,7 @@ export function readFrameInit(init: unknown): {
   }
   const data = Buffer.allocUnsafeSlow(view.length);
   view.copy(data);
-  const usual = resolveColorSpace(fourcc);
-  const colorSpace = Object.freeze(checkColorSpace(given.colorSpace, 'colorSpace', usual));
+  const colorSpace = colorSpaceOfFrame(fourcc, given.colorSpace);
   if (given.colorSpace === undefined) assumedColors.add(colorSpace);
   const { field = 'none', flags = 0, timecode } = given;
   const { driverSequence = sequence, driverTimestamp = timestamp } = given;

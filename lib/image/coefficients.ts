@@ -1,4 +1,4 @@
-import type { ColorSpace } from '../format/color-space';
+import { type ColorSpace, ofUncompressed } from '../format/color-space';
 import type { RowLoopArgs } from '../native/pixels';
 import { oneOf } from '../util/validate';
 import { isRgbPacking, type Samples, sharesChroma } from './packings';
@@ -124,7 +124,7 @@ export function coefficientsFor(
   const gain = levelsOf(result).luma / levelsOf(source).luma;
   const offset = levelsOf(result).black - gain * levelsOf(source).black;
   return {
-    colorSpace: Object.freeze(result),
+    colorSpace: ofUncompressed(result),
     order,
     planeOrder: from.packing.startsWith('planar')
       ? order

@@ -13,6 +13,7 @@ import {
   transformFor,
   refuseRange,
   memoized,
+  type ConvertPlan,
   type SourceFormat,
   type ConvertRequest,
 } from './plan';
@@ -84,7 +85,14 @@ export const withCoding = (request: ConvertRequest): ConvertRequest => ({
 });
 
 /** Which format and scale to decode a JPEG to, and the job that must follow, if any. */
-const routeFor = memoized((header, request) => {
+export interface JpegRoute {
+  readonly fourcc: string;
+  readonly halvings: number;
+  readonly plan: ConvertPlan;
+  readonly job: ConvertPlan['job'] | undefined;
+}
+
+export const routeFor = memoized((header, request): JpegRoute => {
   const transform = transformFor(header, request);
   const fourcc = formatToDecode(header, request.to, transform);
   const from = sourceSamples(fourcc);

@@ -87,9 +87,12 @@ export interface Transform {
 
 const scaled = (side: number, by: number): number => Math.max(1, Math.round(side * by));
 
+export const isWithinLimits = ({ width, height }: Size): boolean =>
+  width <= MAX_SIDE && height <= MAX_SIDE && width * height <= MAX_PIXELS;
+
 /** Throws if a result of this size is past the limit. */
 export function checkResultSize(width: number, height: number): void {
-  if (width <= MAX_SIDE && height <= MAX_SIDE && width * height <= MAX_PIXELS) return;
+  if (isWithinLimits({ width, height })) return;
   const limit = `at most ${MAX_SIDE} pixels a side and ${MAX_PIXELS} in all`;
   throw rangeError('the size of the result', limit, `${width}x${height}`);
 }

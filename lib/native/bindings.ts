@@ -49,8 +49,6 @@ export interface Native extends NativePixels, NativeJpeg {
   watch(descriptor: NativeDescriptor, events: number, listener: (events: number) => void): Errno;
   /** poll(2) without waiting, with poll(2)'s bits. */
   pollNow(descriptor: NativeDescriptor, events: number): number;
-  /** SO_SNDBUF, for a socket that is not ours to close. */
-  setSendBuffer(fd: number, bytes: number): Errno;
 
   /** One reply for each argument, up to and including the first failure. */
   ioctls<N extends IoctlName>(

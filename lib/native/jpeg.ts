@@ -1,3 +1,4 @@
+import type { NativeDescriptor } from './opaque';
 import type { PixelPlane, ConvertJob } from './pixels';
 
 /** What a JPEG says of itself. */
@@ -31,6 +32,13 @@ export interface NativeJpeg {
     implementation: string,
     onlyLibrary?: boolean,
   ): Promise<Buffer | string>;
+  /**
+   * Starts a thread that does that decode to each JPEG with this one's header, between two sockets.
+   * It has no use for `into`. `input` is the caller's to close. A failure is a negated errno.
+   */
+  relayJpegs(
+    ...decode: Parameters<NativeJpeg['decodeJpeg']>
+  ): { input: number; output: NativeDescriptor } | number;
   /** How many JPEGs each decoder has been given in this process, since their results are alike. */
   countDecodedJpegs(): { own: number; library: number };
   /** Encodes the result of a job, which is I420 or grey. */

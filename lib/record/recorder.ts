@@ -1,12 +1,6 @@
+import { trackToEncode } from '../ffmpeg/decoded-track';
 import { checkProgram } from '../ffmpeg/program';
-import {
-  checkTrack,
-  growsWhenPacked,
-  isDecodedHere,
-  packFrame,
-  type Track,
-  trackFor,
-} from '../ffmpeg/track';
+import { checkTrack, packFrame, type Track, trackFor } from '../ffmpeg/track';
 import { isInterFrame } from '../format/fourcc';
 import type { Frame } from '../frame/frame';
 import { pictureOptionsOf } from '../image/options';
@@ -59,9 +53,6 @@ export class Recorder {
   #begun: Begun | undefined;
   #failure: Error | undefined;
   #settled = false;
-  readonly #undecodable = new DamageFilter(() => this.plan.options);
-  /** 1 while a frame that has left the queue is being decoded. */
-  #decoding = 0;
 
   constructor(private readonly plan: RecordingPlan) {
     const { source, target, options } = plan;
@@ -130,7 +121,7 @@ export class Recorder {
   summarize(): Recording {
     const { jobs, start, encoding } = this.#begun ?? {};
     const { frames = 0, bytes = 0 } = jobs?.totals ?? {};
-    const waiting = this.#queue.backlog + this.#decoding + (jobs?.opening ?? 0);
+    const waiting = this.#queue.backlog + (jobs?.opening ?? 0);
     return {
       ...(start && { start: new Date(start) }),
       frames,
@@ -165,10 +156,9 @@ export class Recorder {
     });
     try {
       for (let frame = await queue.next(); frame;) {
-        const { jobs, track } = this.#begun as Begun;
+        const { jobs } = this.#begun as Begun;
         const position = timeline.positionOf(frame);
-        const packed = frame.fourcc === track.fourcc ? frame : await this.#packLate(track, frame);
-        if (packed) await jobs.add(packed, position);
+        await jobs.add(frame, position);
         const live = timeline.realTime && queue.length === 0;
         if (live) this.#sound?.advance(position, true);
         const untilCut = Math.max(jobs.cutAt - position, timeline.pauseMs - 1000);
@@ -208,17 +198,14 @@ export class Recorder {
   }
 
   async #pack(frame: Frame, scan: Scan): Promise<Frame> {
-    if (this.#begun) {
-      const { track } = this.#begun;
-      // Decoded, too few JPEGs would fit the queue to outlast a hiccup.
-      return growsWhenPacked(track, frame) ? frame.clone() : packFrame(track, frame);
-    }
+    if (this.#begun) return packFrame(this.#begun.track, frame);
     const { plan } = this;
     const [timeline, sound] = [this.#timeline, this.#sound];
     const encoding = this.#planFor(frame.fourcc);
-    const decodes = encoding.by !== 'copy' && isDecodedHere(frame);
-    const picture = pictureOptionsOf(plan.request) ?? (decodes ? {} : undefined);
-    const track = { ...trackFor(frame, scan, picture), sound: !!sound };
+    const picture = pictureOptionsOf(plan.request);
+    const onlyEncodes = encoding.by !== 'copy' && !picture;
+    const video = onlyEncodes ? trackToEncode(frame, scan) : trackFor(frame, scan, picture);
+    const track = { ...video, sound: !!sound };
     const packed = await packFrame(track, frame);
     if (this.#queue.ended) return packed;
     timeline.begin(frame);
@@ -238,12 +225,6 @@ export class Recorder {
     if (this.#ending) jobs.stopRetrying();
     this.#begun = { track, encoding, jobs, start: timeline.dateAt(0) };
     return packed;
-  }
-
-  /** Gives nothing for a JPEG that turns out to be damaged. */
-  #packLate(track: Track, frame: Frame): Promise<Frame | undefined> {
-    this.#decoding = 1;
-    return this.#undecodable.attempt(packFrame(track, frame)).finally(() => (this.#decoding = 0));
   }
 
   /** No frame has come for the end of a segment. The next must be able to begin a new one. */

@@ -10,6 +10,7 @@
 
 #include "args.h"
 #include "jpeg/decoding.h"
+#include "jpeg/relay.h"
 #include "jpeg/stray-bytes.h"
 #include "jpeg/turbo.h"
 #include "jpeg/workspace.h"
@@ -199,7 +200,8 @@ const Kernels* ReadKernels(Napi::Value implementation) {
   return rows == pixels::NeonKernels() ? NeonKernels() : nullptr;
 }
 
-Napi::Value DecodeJpeg(const Napi::CallbackInfo& info) {
+// The arguments of a decode, but for its target. The JPEG is copied, and the request is checked against that.
+std::pair<std::unique_ptr<FileCopy>, DecodeRequest> ReadDecode(const Napi::CallbackInfo& info) {
   const Napi::Env env = info.Env();
   RequireLibrary(env);
   DecodeRequest request{};
@@ -216,6 +218,12 @@ Napi::Value DecodeJpeg(const Napi::CallbackInfo& info) {
           "the JPEG has other planes");
   Require(env, !request.job || Holds(request.planes(), *request.job),
           "the job is for a larger picture than the JPEG");
+  return {std::move(jpeg), std::move(request)};
+}
+
+Napi::Value DecodeJpeg(const Napi::CallbackInfo& info) {
+  const Napi::Env env = info.Env();
+  auto [jpeg, request] = ReadDecode(info);
   const size_t size = request.result_size();
   Napi::Value result = info[4];
   uint8_t* target = nullptr;
@@ -232,6 +240,16 @@ Napi::Value DecodeJpeg(const Napi::CallbackInfo& info) {
       std::make_unique<DecodingTask>(decoding, ObjectArg(result, "into"), size, target == nullptr));
   StartHelpers(env, decoding);
   return promise;
+}
+
+Napi::Value RelayJpegs(const Napi::CallbackInfo& info) {
+  const Napi::Env env = info.Env();
+  RelayEnds ends = StartRelay(ReadDecode(info).second);
+  if (!ends.output.file) return ToNumber(env, ends.output.error);
+  Napi::Object result = Napi::Object::New(env);
+  result.Set("input", ends.input);
+  result.Set("output", ToDescriptor(env, std::move(ends.output)));
+  return result;
 }
 
 Napi::Value CountDecodedJpegs(const Napi::CallbackInfo& info) {
@@ -284,6 +302,7 @@ void InitJpeg(Napi::Env env, Napi::Object exports) {
   exports.Set("loadJpegLibrary", Napi::Function::New<jpeg::LoadJpegLibrary>(env));
   exports.Set("readJpegHeader", Napi::Function::New<jpeg::ReadJpegHeader>(env));
   exports.Set("decodeJpeg", Napi::Function::New<jpeg::DecodeJpeg>(env));
+  exports.Set("relayJpegs", Napi::Function::New<jpeg::RelayJpegs>(env));
   exports.Set("countDecodedJpegs", Napi::Function::New<jpeg::CountDecodedJpegs>(env));
   exports.Set("encodeJpeg", Napi::Function::New<jpeg::EncodeJpeg>(env));
   exports.Set("stripStrayBytes", Napi::Function::New<jpeg::StripStrayBytes>(env));

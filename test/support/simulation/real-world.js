@@ -3,6 +3,7 @@ const { spawn, spawnSync } = require('node:child_process');
 const fs = require('node:fs');
 const { tmpdir } = require('node:os');
 const { delimiter, join } = require('node:path');
+const { throughRelay } = require('../../../dist/ffmpeg/relay');
 const clock = require('../../../dist/util/clock');
 const { numbersInStripes, STRIPES_FILTER } = require('../sources');
 const { numbersOf } = require('./pictures');
@@ -19,6 +20,7 @@ class RealWorld extends World {
   real = true;
   /** The machine may be busy. */
   slack = 250;
+  throughRelay = throughRelay;
   #ffmpeg = findFfmpeg();
 
   constructor() {

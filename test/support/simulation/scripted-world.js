@@ -66,6 +66,12 @@ class ScriptedWorld extends World {
     return ffmpeg;
   }
 
+  /** A thread would not keep to virtual time, so the scripted FFmpeg takes the relay's messages. */
+  throughRelay(plan, start) {
+    const ffmpeg = start(0);
+    return [ffmpeg, ffmpeg.stdin];
+  }
+
   exists(path) {
     return this.disk.find(path) !== undefined;
   }

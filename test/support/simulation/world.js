@@ -2,9 +2,21 @@
 // does with its timers and its children.
 const childProcess = require('node:child_process');
 const { basename, join } = require('node:path');
+const relay = require('../../../dist/ffmpeg/relay');
 const clock = require('../../../dist/util/clock');
 const devices = require('../../../dist/kernel/discovery/devices');
 const { MatroskaReader } = require('./matroska');
+
+const readPlain = (reader, bytes) => reader.read(bytes);
+
+/** A JPEG in a message for the relay stands for the pixels that FFmpeg gets. */
+const readRelayed = (plan) => (reader, message) => {
+  const end = 8 + message.readUInt32LE(0);
+  const [plain, data] = [message.subarray(8, end), message.subarray(end)];
+  if (data.length === 0) return reader.read(plain);
+  const [packet] = reader.read(Buffer.concat([plain, Buffer.alloc(plan.route.plan.targetSize)]));
+  return [{ ...packet, fourcc: 'MJPG', data }];
+};
 
 /** One run of FFmpeg, as it is seen from outside. */
 class Child {
@@ -31,8 +43,8 @@ class Child {
 }
 
 /**
- * A subclass has `folder`, `launch`, `exists`, `remove`, `numbersOf`, `numbersIn`, `openFiles` and
- * `run`, and the two allowances below. Times are milliseconds from the start of the sequence.
+ * A subclass has `folder`, `launch`, `throughRelay`, `exists`, `remove`, `numbersOf`, `numbersIn`,
+ * `openFiles` and `run`, and the two allowances below. Times are milliseconds from the start of the sequence.
  */
 class World {
   /** How long a frame may take from the camera to the library. */
@@ -61,6 +73,11 @@ class World {
     });
     Date.now = () => Math.floor(date + now() / 1000 + this.#dateStep);
     childProcess.spawn = (program, words, options) => this.#spawn(program, words, options);
+    relay.throughRelay = (plan, start) => {
+      const [process, messages] = this.throughRelay(plan, start);
+      this.#watch(this.children.at(-1), messages, readRelayed(plan));
+      return [process, messages];
+    };
     // An encoder of this machine's would take FFmpeg's place.
     devices.eachDevice = async function* () {};
   }
@@ -107,23 +124,27 @@ class World {
   #spawn(program, words, options) {
     const child = new Child(this, program, words);
     const process = this.launch(child, program, options);
-    const { stdin } = process;
-    const [write, end] = [stdin.write.bind(stdin), stdin.end.bind(stdin)];
-    const reader = new MatroskaReader();
-    const parts = [];
-    stdin.write = (part, taken) => {
-      parts.push(part);
-      if (taken) child.given.push(...reader.read(Buffer.concat(parts.splice(0))));
-      return write(part, taken);
-    };
-    stdin.end = () => {
-      child.inputEndedAt = Math.min(child.inputEndedAt, this.now());
-      return end();
-    };
+    if (typeof options.stdio[0] !== 'number') this.#watch(child, process.stdin, readPlain);
     process.on('exit', () => (child.exitedAt = this.now()));
     this.children.push(child);
     this.onChild(child);
     return process;
+  }
+
+  /** Notes what is written for a child, and when that ends. */
+  #watch(child, input, read) {
+    const [write, end] = [input.write.bind(input), input.end.bind(input)];
+    const reader = new MatroskaReader();
+    const parts = [];
+    input.write = (part, taken) => {
+      parts.push(part);
+      if (taken) child.given.push(...read(reader, Buffer.concat(parts.splice(0))));
+      return write(part, taken);
+    };
+    input.end = () => {
+      child.inputEndedAt = Math.min(child.inputEndedAt, this.now());
+      return end();
+    };
   }
 }
 

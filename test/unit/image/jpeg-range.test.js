@@ -111,6 +111,24 @@ describe('what is stated', () => {
     expect((await camera.snapshot()).colorSpace.fullRange).toBe(fullRange);
   });
 
+  test("for a JPEG that a program makes is not an uncompressed frame's range or matrix", async () => {
+    const colorSpace = { matrix: 'bt709', primaries: 'bt2020' };
+    const camera = await keep(openCamera({ device: 'virtual', format: 'yuyv', colorSpace }));
+    const captured = await camera.snapshot();
+    const data = await captured.encode('jpeg');
+    const made = Frame.from({ ...size, fourcc: 'yuyv', data: Buffer.alloc(2 * WIDTH * HEIGHT), colorSpace });
+    for (const raw of [captured, await captured.convert('i420'), made]) {
+      expect(raw.colorSpace).toMatchObject({ ...colorSpace, fullRange: false });
+      expect(Frame.from({ fourcc: 'mjpeg', data, colorSpace: raw.colorSpace }).colorSpace).toEqual({
+        ...raw.colorSpace,
+        matrix: 'smpte170m',
+        fullRange: true,
+      });
+    }
+    const limited = barsFrame(LIMITED).colorSpace;
+    expect(Frame.from({ fourcc: 'mjpeg', data, colorSpace: limited }).colorSpace).toEqual(limited);
+  });
+
   test('by a JPEG output is limited only if that is said of its JPEGs', async () => {
     const device = () => ({ modes: both, bufferQueue() {} });
     const isFull = async (options) =>
