@@ -2,7 +2,7 @@
 import { isJpeg } from '../format/fourcc';
 import type { Picture } from '../format/picture';
 import type { Frame } from '../frame/frame';
-import { routeFor } from '../image/decode';
+import { routeFor, undecodable } from '../image/decode';
 import { isWithinLimits } from '../image/geometry';
 import { decodableJpeg, headerSegments, isBaselineJpeg } from '../image/jpeg';
 import { isSameJpegCoding, isUsualJpegCoding } from '../image/jpeg-colors';
@@ -44,6 +44,17 @@ function tableKeeper(): (jpeg: Buffer) => Buffer {
   };
 }
 
+const refusals = new WeakSet<object>();
+
+function refusal(reason: string): Error {
+  const error = undecodable(reason);
+  refusals.add(error);
+  return error;
+}
+
+/** Whether this is the error for a frame that FFmpeg would have been given, had it been the decoder. */
+export const isRefusalForFfmpeg = (error: Error): boolean => refusals.has(error);
+
 /** Leaves JPEGs that are like the first to a relay, and any other frame to the I420 track. */
 function relayed(track: Track, first: Frame, header: JpegHeader): Track {
   const { width, height, colorSpace } = first;
@@ -61,10 +72,8 @@ function relayed(track: Track, first: Frame, header: JpegHeader): Track {
       if (!alike || fieldsOfPicture(next)) return track.pack(next);
       const jpeg = withTables(decodableJpeg(next.data));
       const own = turboJpeg()?.readJpegHeader(jpeg);
-      // One with a broken header goes on too, so that it keeps time as it does when FFmpeg decodes.
-      const fits =
-        typeof own !== 'object' ||
-        (own.width === width && own.height === height && own.fourcc === header.fourcc);
+      if (typeof own === 'string') throw refusal(own);
+      const fits = own?.width === width && own.height === height && own.fourcc === header.fourcc;
       return fits && awaitsRelay(jpeg, relay) ? jpeg : track.pack(withData(next, jpeg));
     },
   };

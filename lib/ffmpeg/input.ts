@@ -102,7 +102,8 @@ export class FfmpegInput {
   /** Sound cannot wait, so it is left out once FFmpeg is hopelessly behind. */
   writeSound(data: Buffer, time: number): void {
     this.#awaitsSound = false;
-    if (this.#unwritten.bytes < 2 * BACKLOG.bytes) this.#write(this.#message(soundCluster(data, time)), 0);
+    if (this.#unwritten.bytes < 2 * BACKLOG.bytes)
+      this.#write(this.#message(soundCluster(data, time)), 0);
   }
 
   /** FFmpeg goes on until it has written all that it was given. */

@@ -36,7 +36,15 @@ export function throughRelay<Child>(
   start: (input: number) => Child,
 ): [Child, messages: Socket] {
   const native = addon();
-  const ends = native.relayJpegs(sample, fourcc, halvings, job, undefined, fastest(), onlyLibraryDecodes());
+  const ends = native.relayJpegs(
+    sample,
+    fourcc,
+    halvings,
+    job,
+    undefined,
+    fastest(),
+    onlyLibraryDecodes(),
+  );
   if (typeof ends === 'number')
     throw systemError(ends, { syscall: 'socketpair' }, 'the JPEG decoder could not be started');
   let messages: Socket | undefined;

@@ -1,4 +1,4 @@
-import { trackToEncode } from '../ffmpeg/decoded-track';
+import { isRefusalForFfmpeg, trackToEncode } from '../ffmpeg/decoded-track';
 import { checkProgram } from '../ffmpeg/program';
 import { checkTrack, packFrame, type Track, trackFor } from '../ffmpeg/track';
 import { isInterFrame } from '../format/fourcc';
@@ -10,8 +10,8 @@ import { SoundTrack } from '../sound/sound-track';
 import { unlessReleased } from '../source/camera-source';
 import { DamageFilter } from '../source/damage';
 import { BACKLOG, backlogLimit, FrameQueue } from '../source/frame-queue';
-import { HELD_FRAMES } from '../source/source';
-import { firstGiven, stallTimeoutOf } from '../source/tolerance';
+import { HELD_FRAMES, type Tolerance } from '../source/source';
+import { firstGiven, stallTimeoutOf, timeoutOf } from '../source/tolerance';
 import { callUser, warnOfCallback } from '../util/callbacks';
 import { clearInterval, setInterval } from '../util/clock';
 import { abortError, codedError, hasCode, throwIfAborted, toError } from '../util/errors';
@@ -137,7 +137,7 @@ export class Recorder {
     const [timeline, queue] = [this.#timeline, this.#queue];
     const scan = await this.#prepare();
     if (this.#ending && !timeline.backlog) return;
-    const damage = new DamageFilter(() => this.plan.options);
+    const damage = new DamageFilter((error) => this.#toleranceOf(error));
     const filling = queue.fill(
       () => timeline.next(),
       (frame) => {
@@ -191,6 +191,13 @@ export class Recorder {
       this.#sound = this.#microphone && new SoundTrack(this.#microphone, duration, coming);
     }
     return describeScan();
+  }
+
+  /** FFmpeg passes over what it cannot decode until it is taken to have stalled. So must its stand-in. */
+  #toleranceOf(error: Error): Tolerance {
+    const { options } = this.plan;
+    if (!isRefusalForFfmpeg(error)) return options;
+    return { timeout: Math.max(timeoutOf(options), stallTimeoutOf(options)) };
   }
 
   #planFor(fourcc: string): EncodingPlan {

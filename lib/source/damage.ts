@@ -1,6 +1,6 @@
 import { DEFAULT_TIMEOUT } from '../port/buffers';
 import { now } from '../util/clock';
-import { hasCode } from '../util/errors';
+import { hasCode, toError } from '../util/errors';
 import type { Tolerance } from './source';
 
 /** Fewer damaged frames in a row than this are never the source's fault, however far apart they come. */
@@ -11,7 +11,7 @@ export class DamageFilter {
   #count = 0;
   #since = 0;
 
-  constructor(private readonly tolerance: () => Tolerance) {}
+  constructor(private readonly tolerance: (error: Error) => Tolerance) {}
 
   /** What `work` makes of a frame, or nothing if it failed because of that frame alone. */
   async attempt<T>(work: Promise<T>): Promise<T | undefined> {
@@ -21,7 +21,7 @@ export class DamageFilter {
       return result;
     } catch (error) {
       if (!hasCode(error, 'ERR_INVALID_JPEG', 'ERR_FRAME_TOO_SHORT')) throw error;
-      const { timeout = DEFAULT_TIMEOUT } = this.tolerance();
+      const { timeout = DEFAULT_TIMEOUT } = this.tolerance(toError(error));
       if (this.#count++ === 0) this.#since = now();
       if (this.#count > MAX_SKIPPED && now() - this.#since > timeout * 1000) throw error;
       return undefined;

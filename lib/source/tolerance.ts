@@ -18,7 +18,7 @@ export function firstGiven(...all: readonly (Tolerance | undefined)[]): Toleranc
 
 export const stallTimeoutOf = ({ stallTimeout }: Tolerance): number =>
   stallTimeout ?? DEFAULT_STALL_TIMEOUT;
-const timeoutOf = ({ timeout }: Tolerance): number => timeout ?? DEFAULT_TIMEOUT;
+export const timeoutOf = ({ timeout }: Tolerance): number => timeout ?? DEFAULT_TIMEOUT;
 
 /**
  * How to read a source for all of these. A camera can be opened again, so it fails as soon as any of

@@ -200,7 +200,8 @@ const Kernels* ReadKernels(Napi::Value implementation) {
   return rows == pixels::NeonKernels() ? NeonKernels() : nullptr;
 }
 
-// The arguments of a decode, but for its target. The JPEG is copied, and the request is checked against that.
+// The arguments of a decode, but for its target. The JPEG is copied, and the request is checked
+// against that.
 std::pair<std::unique_ptr<FileCopy>, DecodeRequest> ReadDecode(const Napi::CallbackInfo& info) {
   const Napi::Env env = info.Env();
   RequireLibrary(env);

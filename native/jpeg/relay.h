@@ -17,8 +17,8 @@ struct RelayEnds {
   Opened output;
 };
 
-// Only JPEGs with the request's header are decoded. The thread ends when `input` has been closed and
-// all is passed on, or when it finds that `output` has been closed. Nothing need wait for it.
+// Only JPEGs with the request's header are decoded. The thread ends when `input` has been closed
+// and all is passed on, or when it finds that `output` has been closed. Nothing need wait for it.
 RelayEnds StartRelay(DecodeRequest request);
 
 }  // namespace videobuf::jpeg

@@ -246,6 +246,17 @@ describe('one picture on several threads', () => {
   });
 });
 
+test('a JPEG that waits for the thread pool holds no memory for its pixels', async () => {
+  const frame = frameOf(gradientJpeg(2000, 2000, '-sample 1x1 -quality 5'));
+  const shrink = () => frame.convert('rgb24', { width: 1000, height: 20, fit: 'fill' });
+  const mapped = () => 1024 * /VmSize:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1];
+  await Promise.all([1, 2, 3, 4].map(shrink));
+  const before = mapped();
+  const waiting = Array.from({ length: 40 }, shrink);
+  expect(mapped() - before).toBeLessThan(20 * 3 * 2000 * 2000);
+  await Promise.all(waiting);
+});
+
 test("the addon cannot change the allocator's settings", () => {
   const binary = readFileSync(addonFile());
   expect([binary.includes('madvise'), binary.includes('mallopt')]).toEqual([true, false]);

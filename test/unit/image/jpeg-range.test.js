@@ -116,7 +116,12 @@ describe('what is stated', () => {
     const camera = await keep(openCamera({ device: 'virtual', format: 'yuyv', colorSpace }));
     const captured = await camera.snapshot();
     const data = await captured.encode('jpeg');
-    const made = Frame.from({ ...size, fourcc: 'yuyv', data: Buffer.alloc(2 * WIDTH * HEIGHT), colorSpace });
+    const made = Frame.from({
+      ...size,
+      fourcc: 'yuyv',
+      data: Buffer.alloc(2 * WIDTH * HEIGHT),
+      colorSpace,
+    });
     for (const raw of [captured, await captured.convert('i420'), made]) {
       expect(raw.colorSpace).toMatchObject({ ...colorSpace, fullRange: false });
       expect(Frame.from({ fourcc: 'mjpeg', data, colorSpace: raw.colorSpace }).colorSpace).toEqual({

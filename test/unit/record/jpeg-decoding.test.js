@@ -111,7 +111,7 @@ test('frames that cannot be decoded are left out and counted, wherever they are'
   expect(await timesIn(path)).toEqual([0, 40, 120, 280]);
 });
 
-test('a long run of them neither ends a recording nor moves its cuts', async () => {
+test('a run of them that is longer than a segment, or than `timeout`, ends no recording', async () => {
   fs.mkdirSync(scratch('run'));
   const jpegs = [...Array(10).fill(jpeg), ...Array(110).fill(broken), ...Array(10).fill(jpeg)];
   const segments = [];
@@ -122,6 +122,17 @@ test('a long run of them neither ends a recording nor moves its cuts', async () 
   });
   expect(recording).toMatchObject({ frames: 20, dropped: 110 });
   expect(segments).toEqual([10, 10]);
+});
+
+test('one that outlasts `stallTimeout` too ends it with the cause', async () => {
+  function* frames() {
+    for (let index = 0; ; index++) yield frameOf(index < 5 ? jpeg : broken, index);
+  }
+  const options = { ...H264, timeout: 1, stallTimeout: 5000 };
+  await expect(record(frames(), scratch('endless.mkv'), options)).rejects.toMatchObject({
+    code: 'ERR_INVALID_JPEG',
+    message: expect.stringMatching(/component ID/),
+  });
 });
 
 test('four seconds wait for a late FFmpeg, though their pixels would not fit', async () => {
@@ -214,7 +225,10 @@ describe('the relay', () => {
     Buffer.concat([Buffer.from(Uint32Array.of(plain, size).buffer), ...parts]);
 
   test.each([
-    ['a JPEG of another size', message(1, 2000, Buffer.of(7), gradientJpeg(400, 300).subarray(0, 2000))],
+    [
+      'a JPEG of another size',
+      message(1, 2000, Buffer.of(7), gradientJpeg(400, 300).subarray(0, 2000)),
+    ],
     ['a JPEG that is larger than its pixels', message(0, 2 ** 32 - 1, jpeg)],
     ['too much before a JPEG', message(2 ** 20, jpeg.length, Buffer.alloc(2 ** 20), jpeg)],
     ['half a message', message(0, jpeg.length, jpeg.subarray(0, 900))],
