@@ -79,8 +79,9 @@ const PROGRESS_FIELDS = new Map<string, readonly [keyof Progress, number]>([
 
 type Child = ChildProcessByStdio<Writable | null, Readable, Readable>;
 
-function start({ program, relay, onPacket, arguments: args }: Launch): [Child, input: Writable] {
-  const outputs = Array<'pipe'>(onPacket ? 4 : 2).fill('pipe');
+function start(launch: Launch): [Child, input: Writable] {
+  const { program, relay, arguments: args } = launch;
+  const outputs = Array<'pipe'>(launch.onPacket ? 4 : 2).fill('pipe');
   // In a process group of its own, it does not get the terminal's Ctrl-C. Whatever becomes of
   // this process, it then sees its input end, finishes the file and exits.
   const reading = (input: 'pipe' | number): Child =>
