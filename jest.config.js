@@ -24,6 +24,7 @@ module.exports = {
       'sanitizers/*',
       'kernel/*/{storm,addon}',
       'unit/image/{hostile-input,jpeg-decoder,native-loops}',
+      'unit/record/jpeg-decoding',
     ]),
     project('pipeline', ['pipeline/*']),
     project('lab', ['lab/**/*']),

@@ -186,10 +186,10 @@ const STEPS = [
     inputs: { addon: true, core: /storm/, kernel: true, image: /\/unit\/image\// },
     command: npmRun('build:sanitize'),
     project: 'sanitizers',
-    needs: ['drivers', 'cmake', 'jpeg'],
+    needs: ['drivers', 'cmake', 'jpeg', 'media'],
     kernel: '6.12',
     // They need no driver, and the guest's CPU has no AVX2.
-    onHost: /\/unit\/image\//,
+    onHost: /\/unit\//,
     prepare: withSanitizers,
   },
   ...RUNTIME_STEPS,

@@ -17,15 +17,19 @@ describe('video', () => {
   const scratch = scratchFolder();
   const startServer = servers();
 
-  test('a recording has every frame that it counted, in the right colours', async () => {
-    const camera = await keep(openCamera({ device: 'virtual', width: 320, height: 180 }));
-    const summary = await record(camera, scratch('clip.mp4'), { duration: 500 });
-    const { frames, complaints } = await decode(scratch('clip.mp4'));
-    expect(await probe(scratch('clip.mp4'))).toMatchObject({ codec_name: 'h264', width: 320 });
-    expect([frames.length, complaints]).toEqual([summary.frames, '']);
-    // A wrong matrix costs 20 levels.
-    expect(colourError(frames[0])).toBeLessThan(10);
-  });
+  test.each(['yuyv', 'mjpeg'])(
+    'a recording of %s has every frame that it counted, in the right colours',
+    async (format) => {
+      const camera = await keep(openCamera({ device: 'virtual', format, width: 320, height: 180 }));
+      const path = scratch(`${format}.mp4`);
+      const summary = await record(camera, path, { duration: 500, codec: 'h264' });
+      const { frames, complaints } = await decode(path);
+      expect(await probe(path)).toMatchObject({ codec_name: 'h264', width: 320 });
+      expect([frames.length, complaints]).toEqual([summary.frames, '']);
+      // A wrong matrix costs 20 levels.
+      expect(colourError(frames[0])).toBeLessThan(10);
+    },
+  );
 
   test('a server gives a snapshot and a stream, and stops the camera when its viewer leaves', async () => {
     const { ask, device, open } = await startServer();

@@ -6,7 +6,7 @@ const { keepHistory, openCamera, startRecording } = require('videobuf');
 const { createHandler } = require('videobuf/http');
 const { closeAfterEach, deviceResources } = require('../../support/cameras');
 const { scratchFolders } = require('../../support/command');
-const { colourError, decode, probe } = require('../../support/media');
+const { BARS, colourError, decode, probe } = require('../../support/media');
 const { picturesOf } = require('../../support/serving');
 const { listen } = require('../../support/video-kinds');
 const { waitFor } = require('../../support/wait-for');
@@ -71,4 +71,32 @@ test('history, segments and a viewer go on through an unplug and a change of mod
   expect([frames.length, complaints]).toEqual([past.frames, '']);
   for (const frame of [frames[0], frames.at(-1)]) expect(colourError(frame)).toBeLessThan(12);
   expect(deviceResources()).toEqual([]);
+});
+
+// Limited range sends the JPEGs through the relay on any CPU, and the guest's has no AVX2.
+test("a capture stick's MJPEG is encoded in its true levels, through an unplug", async () => {
+  const webcam = await keep(
+    startWebcam({ source: 'pattern', formats: [offer('MJPG', '256x192 5')] }),
+  );
+  const device = (await webcam.plug()).video;
+  const camera = await keep(openCamera({ device, colorSpace: { fullRange: false } }));
+  const path = join(folder(), 'stick.mp4');
+  const recording = await startRecording(camera, path, { codec: 'h264', ...UNHURRIED });
+  const goesOn = () => {
+    const before = recording.stats.frames;
+    const coming = waitFor('frames', () => recording.stats.frames > before + 5, SLOWLY);
+    return Promise.race([coming, recording.finished]);
+  };
+  await goesOn();
+  await webcam.unplug();
+  await webcam.plug();
+  await goesOn();
+  await camera.close();
+  const summary = await recording.finished;
+  const { frames, complaints } = await decode(path);
+  expect([frames.length >= summary.frames, complaints]).toEqual([true, '']);
+  // The pattern's 191 is 204 once 16 to 235 has been stretched.
+  const stretched = BARS.map((bar) => bar.map((level) => (level ? 204 : 0)));
+  for (const frame of [frames[0], frames.at(-1)])
+    expect(colourError(frame, stretched)).toBeLessThan(8);
 });
