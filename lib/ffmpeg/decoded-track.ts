@@ -2,35 +2,36 @@
 import { isJpeg } from '../format/fourcc';
 import type { Picture } from '../format/picture';
 import type { Frame } from '../frame/frame';
-import { routeFor, undecodable } from '../image/decode';
+import { routeFor } from '../image/decode';
 import { isWithinLimits } from '../image/geometry';
-import { decodableJpeg, headerSegments, isBaselineJpeg } from '../image/jpeg';
-import { isSameJpegCoding, isUsualJpegCoding } from '../image/jpeg-colors';
+import { applicationData, decodableJpeg, headerSegments } from '../image/jpeg';
+import { isUsualJpegCoding } from '../image/jpeg-colors';
 import { fieldsOfPicture } from '../image/jpeg-fields';
 import { targetSamples } from '../image/packings';
+import { tightSize } from '../image/row-loop-args';
 import { hasOwnDecoder, turboJpeg } from '../image/turbojpeg';
 import type { JpegHeader } from '../native/jpeg';
 import type { Scan } from '../port/port';
-import { awaitsRelay, CAN_RELAY, type RelayPlan } from './relay';
-import { type Track, trackFor } from './track';
+import { toError } from '../util/errors';
+import { CAN_RELAY, RelayPlan } from './relay';
+import { refit, type Track, trackFor } from './track';
 
 const DQT = 0xdb;
 const COM = 0xfe;
-const PLANAR = ['GREY', 'YM24', '422P', 'YU12'];
 
-/** FFmpeg's encoder says so in a comment, which only FFmpeg's decoder heeds. */
-const claimsLimitedRange = (jpeg: Buffer): boolean =>
-  headerSegments(jpeg).some(
+/** FFmpeg alone heeds Exif's orientation, and the comment by which its encoder states limited range. */
+function speaksToFfmpeg(jpeg: Buffer): boolean {
+  const statesRange = headerSegments(jpeg).some(
     ({ code, start, end }) =>
       code === COM && jpeg.toString('latin1', start + 4, end).startsWith('CS=ITU601'),
   );
+  return statesRange || applicationData(jpeg, 1, 'Exif\0') !== undefined;
+}
 
-/** The header of a JPEG that is like a camera's. FFmpeg decodes more of the other kinds than we do. */
-function ordinaryHeader({ data, width, height }: Picture): JpegHeader | undefined {
-  const header = isBaselineJpeg(data) ? turboJpeg()?.readJpegHeader(data) : undefined;
-  if (typeof header !== 'object' || !PLANAR.includes(header.fourcc)) return undefined;
-  const agrees = header.width === width && header.height === height;
-  return agrees && isWithinLimits(header) ? header : undefined;
+/** The header of a JPEG that is like a camera's. A relay cannot report a failure, and with these has none. */
+function plainHeader(jpeg: Buffer): JpegHeader | undefined {
+  const header = turboJpeg()?.readJpegHeader(jpeg, true);
+  return typeof header === 'object' && isWithinLimits(header) ? header : undefined;
 }
 
 /** Copies JPEGs, and gives one without quantisation tables the last that came, as FFmpeg's decoder does. */
@@ -44,43 +45,44 @@ function tableKeeper(): (jpeg: Buffer) => Buffer {
   };
 }
 
-const refusals = new WeakSet<object>();
+const refusals = new WeakSet<Error>();
 
-function refusal(reason: string): Error {
-  const error = undecodable(reason);
+function refuse(thrown: unknown): never {
+  const error = toError(thrown);
   refusals.add(error);
-  return error;
+  throw error;
 }
 
 /** Whether this is the error for a frame that FFmpeg would have been given, had it been the decoder. */
 export const isRefusalForFfmpeg = (error: Error): boolean => refusals.has(error);
 
-/** Leaves JPEGs that are like the first to a relay, and any other frame to the I420 track. */
-function relayed(track: Track, first: Frame, header: JpegHeader): Track {
-  const { width, height, colorSpace } = first;
-  const request = { to: targetSamples('YU12'), coding: track.colorSpace };
-  const relay: RelayPlan = {
-    sample: Buffer.from(first.data),
-    route: routeFor({ ...header, colorSpace }, request),
-  };
+/** Leaves plain JPEGs to a relay, and any other frame to the I420 track. */
+function relayed(track: Track): Track {
+  const to = targetSamples('YU12');
+  const relay = new RelayPlan(tightSize(to, track.width, track.height));
   const withTables = tableKeeper();
+
+  function relays(frame: Picture): boolean {
+    const { width, height, colorSpace, data } = frame;
+    const header = plainHeader(data);
+    if (!header) return false;
+    const kind = JSON.stringify([header, width, height, colorSpace]);
+    const request = { to, geometry: refit(frame, track, track), coding: track.colorSpace };
+    return relay.take(data, kind, () => routeFor({ ...header, colorSpace }, request));
+  }
+
   return {
     ...track,
     relay,
+    centredChroma: true,
     async pack(next) {
-      const alike = isJpeg(next.fourcc) && isSameJpegCoding(next.colorSpace, colorSpace);
-      if (!alike || fieldsOfPicture(next)) return track.pack(next);
-      const jpeg = withTables(decodableJpeg(next.data));
-      const own = turboJpeg()?.readJpegHeader(jpeg);
-      if (typeof own === 'string') throw refusal(own);
-      const fits = own?.width === width && own.height === height && own.fourcc === header.fourcc;
-      return fits && awaitsRelay(jpeg, relay) ? jpeg : track.pack(withData(next, jpeg));
+      if (!isJpeg(next.fourcc) || fieldsOfPicture(next)) return track.pack(next);
+      const { fourcc, width, height, colorSpace, planes } = next;
+      const data = withTables(decodableJpeg(next.data));
+      const copy = { fourcc, width, height, colorSpace, planes, data };
+      return relays(copy) ? data : track.pack(copy).catch(refuse);
     },
   };
-}
-
-function withData({ fourcc, width, height, colorSpace, planes }: Picture, data: Buffer): Picture {
-  return { fourcc, width, height, colorSpace, planes, data };
 }
 
 /** The track for video that begins with this frame, and is to be encoded at its own size. */
@@ -90,8 +92,8 @@ export function trackToEncode(frame: Frame, scan: Scan): Track {
   if (fieldsOfPicture(frame)) return trackFor(frame, scan, {});
   // It also takes a JPEG for full-range BT.601, whatever the container says.
   const mustDecode = !isUsualJpegCoding(frame.colorSpace);
-  const wantsRelay = mustDecode || (hasOwnDecoder() && !claimsLimitedRange(frame.data));
-  const header = CAN_RELAY && wantsRelay ? ordinaryHeader(frame) : undefined;
-  if (header) return relayed(trackFor(frame, scan, {}), frame, header);
+  const wantsRelay = mustDecode || (hasOwnDecoder() && !speaksToFfmpeg(frame.data));
+  // It decodes more kinds of JPEG than we do.
+  if (CAN_RELAY && wantsRelay && plainHeader(frame.data)) return relayed(trackFor(frame, scan, {}));
   return trackFor(frame, scan, mustDecode ? {} : undefined);
 }

@@ -9,7 +9,6 @@ import { isTuned, MATROSKA_INPUT, QUIET } from './arguments';
 import { findSubstitute, knownSubstitute, X264 } from './h264-encoders';
 import { clusterStart, soundCluster, streamHeader } from './matroska';
 import { type Exit, Ffmpeg, type Launch, type Progress } from './process';
-import { awaitsRelay, relayMessage } from './relay';
 import type { Track } from './track';
 
 export interface InputSetup extends Omit<Launch, 'arguments' | 'isBehind' | 'relay'> {
@@ -92,10 +91,9 @@ export class FfmpegInput {
     if (unanswered.frames++ === 0) unanswered.first = unanswered.last;
     const { relay } = this.setup.track;
     const start = (size: number): Buffer[] => clusterStart(size, time, Math.max(duration, 1), key);
-    const message =
-      relay && awaitsRelay(data, relay)
-        ? relayMessage(start(relay.route.plan.targetSize), data)
-        : this.#message([...start(data.length), data]);
+    const message = relay?.has(data)
+      ? relay.message(start(relay.pixelBytes), data)
+      : this.#message([...start(data.length), data]);
     this.#write(message, 1);
   }
 
@@ -124,7 +122,7 @@ export class FfmpegInput {
 
   /** What to write for FFmpeg to get these bytes. */
   #message(parts: Buffer[]): Buffer[] {
-    return this.setup.track.relay ? relayMessage(parts) : parts;
+    return this.setup.track.relay?.message(parts) ?? parts;
   }
 
   #write(parts: readonly Buffer[], frames: number): void {

@@ -58,7 +58,7 @@ function cannotFollow(first: TrackFormat, frame: TrackFormat): Error {
 }
 
 /** The geometry that brings a frame to the size of the track, which began with frames like `first`. */
-function refit(
+export function refit(
   frame: Picture,
   first: TrackFormat,
   track: TrackFormat,

@@ -139,9 +139,6 @@ export function headerSegments(data: Buffer): JpegSegment[] {
   return segments;
 }
 
-export const isBaselineJpeg = (data: Buffer): boolean =>
-  headerSegments(data).some(({ code }) => code === SOF0);
-
 /** The payload of the first application segment, from APP0 to APP15, that begins with this name. */
 export function applicationData(data: Buffer, number: number, name: string): Buffer | undefined {
   const found = headerSegments(data).find(

@@ -1,4 +1,4 @@
-import type { NativeDescriptor } from './opaque';
+import type { NativeDescriptor, NativeRelayRequests } from './opaque';
 import type { PixelPlane, ConvertJob } from './pixels';
 
 /** What a JPEG says of itself. */
@@ -16,7 +16,8 @@ export interface JpegHeader {
 export interface NativeJpeg {
   /** Loads TurboJPEG for the whole process. Returns an error message, which is empty on success. */
   loadJpegLibrary(file: string): string;
-  readJpegHeader(jpeg: Uint8Array): JpegHeader | string;
+  /** With `onlyPlain`, it refuses a JPEG whose headers the addon's own decoder does not take. */
+  readJpegHeader(jpeg: Uint8Array, onlyPlain?: boolean): JpegHeader | string;
   /**
    * Decodes to the header's format, or to RGB3, AB24, AR24 or GREY, with each side halved up to
    * three times, and then runs the job on that, if there is one. The result goes to a new buffer or
@@ -32,13 +33,20 @@ export interface NativeJpeg {
     implementation: string,
     onlyLibrary?: boolean,
   ): Promise<Buffer | string>;
-  /**
-   * Starts a thread that does that decode to each JPEG with this one's header, between two sockets.
-   * It has no use for `into`. `input` is the caller's to close. A failure is a negated errno.
-   */
-  relayJpegs(
-    ...decode: Parameters<NativeJpeg['decodeJpeg']>
-  ): { input: number; output: NativeDescriptor } | number;
+  /** An empty list, for decodes whose results have this size. */
+  newRelayRequests(resultSize: number): NativeRelayRequests;
+  /** Adds what `decodeJpeg` would do, for each JPEG with this one's header, and returns its number. */
+  addRelayRequest(
+    jpeg: Uint8Array,
+    fourcc: string,
+    halvings: number,
+    job: ConvertJob | undefined,
+    requests: NativeRelayRequests,
+    implementation: string,
+    onlyLibrary?: boolean,
+  ): number;
+  /** Starts a relay between two sockets, or returns a negated errno. `input` is the caller's to close. */
+  relayJpegs(requests: NativeRelayRequests): { input: number; output: NativeDescriptor } | number;
   /** How many JPEGs each decoder has been given in this process, since their results are alike. */
   countDecodedJpegs(): { own: number; library: number };
   /** Encodes the result of a job, which is I420 or grey. */

@@ -11,3 +11,8 @@ export interface NativeDescriptor {
 export interface NativeRegion {
   readonly [brand]: 'region';
 }
+
+/** The ways in which a relay may decode JPEGs. */
+export interface NativeRelayRequests {
+  readonly [brand]: 'relay requests';
+}

@@ -5,10 +5,12 @@
 #include <sched.h>
 
 #include <atomic>
+#include <climits>
 #include <cstring>
 #include <optional>
 
 #include "args.h"
+#include "handle.h"
 #include "jpeg/decoding.h"
 #include "jpeg/relay.h"
 #include "jpeg/stray-bytes.h"
@@ -174,7 +176,9 @@ Napi::Value ReadJpegHeader(const Napi::CallbackInfo& info) {
   const Napi::Env env = info.Env();
   RequireLibrary(env);
   Header header{};
-  const std::string error = ReadHeader(FileArg(info[0]), header);
+  const File jpeg = FileArg(info[0]);
+  std::string error = ReadHeader(jpeg, header);
+  if (error.empty() && info[1].ToBoolean() && !IsPlain(jpeg, header)) error = "it is not plain";
   if (!error.empty()) return Napi::String::New(env, error);
   constexpr std::array kNames{"RGB3", "AB24", "AR24", "GREY", "YM24", "422P", "YU12"};
   Napi::Object result = Napi::Object::New(env);
@@ -243,9 +247,34 @@ Napi::Value DecodeJpeg(const Napi::CallbackInfo& info) {
   return promise;
 }
 
+// As JavaScript holds them. They have nothing that is slow to release.
+struct HeldRequests {
+  std::shared_ptr<RelayRequests> requests;
+  void Abandon() const {}
+  void LetGo() const {}
+};
+
+std::shared_ptr<RelayRequests> RequestsArg(Napi::Value value) {
+  return Handle<HeldRequests>::Unwrap(value, "list of requests").requests;
+}
+
+Napi::Value NewRelayRequests(const Napi::CallbackInfo& info) {
+  auto held = std::make_unique<HeldRequests>();
+  held->requests = std::make_shared<RelayRequests>(IntegerArg(info[0], "size", 1, INT_MAX));
+  return Handle<HeldRequests>::Wrap(info.Env(), std::move(held));
+}
+
+Napi::Value AddRelayRequest(const Napi::CallbackInfo& info) {
+  const auto requests = RequestsArg(info[4]);
+  DecodeRequest request = ReadDecode(info).second;
+  Require(info.Env(), request.result_size() == requests->result_size(),
+          "the result has another size");
+  return ToNumber(info.Env(), static_cast<ssize_t>(requests->Add(std::move(request))));
+}
+
 Napi::Value RelayJpegs(const Napi::CallbackInfo& info) {
   const Napi::Env env = info.Env();
-  RelayEnds ends = StartRelay(ReadDecode(info).second);
+  RelayEnds ends = StartRelay(RequestsArg(info[0]));
   if (!ends.output.file) return ToNumber(env, ends.output.error);
   Napi::Object result = Napi::Object::New(env);
   result.Set("input", ends.input);
@@ -303,6 +332,8 @@ void InitJpeg(Napi::Env env, Napi::Object exports) {
   exports.Set("loadJpegLibrary", Napi::Function::New<jpeg::LoadJpegLibrary>(env));
   exports.Set("readJpegHeader", Napi::Function::New<jpeg::ReadJpegHeader>(env));
   exports.Set("decodeJpeg", Napi::Function::New<jpeg::DecodeJpeg>(env));
+  exports.Set("newRelayRequests", Napi::Function::New<jpeg::NewRelayRequests>(env));
+  exports.Set("addRelayRequest", Napi::Function::New<jpeg::AddRelayRequest>(env));
   exports.Set("relayJpegs", Napi::Function::New<jpeg::RelayJpegs>(env));
   exports.Set("countDecodedJpegs", Napi::Function::New<jpeg::CountDecodedJpegs>(env));
   exports.Set("encodeJpeg", Napi::Function::New<jpeg::EncodeJpeg>(env));

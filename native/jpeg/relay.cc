@@ -20,18 +20,18 @@ constexpr size_t kPartBytes = size_t{64} << 10;
 
 class Relay {
  public:
-  Relay(DecodeRequest request, Socket input, Socket output)
-      : request_(std::move(request)),
+  Relay(std::shared_ptr<const RelayRequests> requests, Socket input, Socket output)
+      : requests_(std::move(requests)),
         input_(std::move(input)),
         output_(std::move(output)),
         part_(kPartBytes),
-        pixels_(request_.result_size()) {}
+        pixels_(requests_->result_size()) {}
 
-  void Run() {
-    std::array<uint32_t, 2> sizes{};
-    while (Receive(sizes.data(), sizeof sizes)) {
-      const auto [plain, jpeg] = sizes;
-      if (!(jpeg == 0 ? PassOn(plain) : Replace(plain, jpeg))) return;
+  void Run() const {
+    std::array<uint32_t, 3> start{};
+    while (Receive(start.data(), sizeof start)) {
+      const auto [plain, jpeg, number] = start;
+      if (!(jpeg == 0 ? PassOn(plain) : Replace(plain, jpeg, number))) return;
     }
   }
 
@@ -65,26 +65,28 @@ class Relay {
     return true;
   }
 
-  bool Replace(size_t before, size_t size) const {
-    if (before > kPartBytes || size > request_.result_size()) return false;
+  bool Replace(size_t before, size_t size, size_t number) const {
+    std::optional<DecodeRequest> request = requests_->Find(number);
+    if (before > kPartBytes || size > INT_MAX || !request) return false;
     const Workspace jpeg(size);
     if (!Receive(part_.data(), before) || !Receive(jpeg.data(), size)) return false;
-    if (!Decodes({jpeg.data(), size})) return true;
-    return Send(part_.data(), before) && Send(pixels_.data(), request_.result_size());
+    if (!Decodes({jpeg.data(), size}, std::move(*request))) return true;
+    return Send(part_.data(), before) && Send(pixels_.data(), requests_->result_size());
   }
 
-  bool Decodes(File jpeg) const {
+  bool Decodes(File jpeg, DecodeRequest request) const {
     Header header{};
     if (!ReadHeader(jpeg, header).empty()) return false;
-    const Header& wanted = request_.header;
+    const Header& wanted = request.header;
     if (header.width != wanted.width || header.height != wanted.height ||
         header.layout != wanted.layout || header.inks != wanted.inks) {
       return false;
     }
-    return Decoding(std::make_unique<FileCopy>(jpeg), request_, pixels_.data()).Run().empty();
+    Decoding decoding(std::make_unique<FileCopy>(jpeg), std::move(request), pixels_.data());
+    return decoding.Run().empty();
   }
 
-  DecodeRequest request_;
+  std::shared_ptr<const RelayRequests> requests_;
   Socket input_;
   Socket output_;
   Workspace part_;
@@ -102,7 +104,27 @@ int Connect(Socket& one, Socket& other) {
 
 }  // namespace
 
-RelayEnds StartRelay(DecodeRequest request) {
+size_t RelayRequests::Add(DecodeRequest request) {
+  const std::lock_guard<std::mutex> lock(mutex_);
+  requests_.push_back(std::move(request));
+  return requests_.size() - 1;
+}
+
+std::optional<DecodeRequest> RelayRequests::Find(size_t number) const {
+  const std::lock_guard<std::mutex> lock(mutex_);
+  return number < requests_.size() ? std::optional(requests_[number]) : std::nullopt;
+}
+
+bool IsPlain(File jpeg, const Header& header) {
+  const Scan scan = ReadScan(jpeg);
+  const auto has_tables = [](const Component& each) {
+    return HuffmanTable::For(false, each.dc_table) && HuffmanTable::For(true, each.ac_table);
+  };
+  return Decoder::Takes(scan, header, header.layout, 0) &&
+         std::all_of(scan.components.begin(), scan.components.end(), has_tables);
+}
+
+RelayEnds StartRelay(std::shared_ptr<const RelayRequests> requests) {
   const auto failure = [](ssize_t error) { return RelayEnds{-1, Opened::From(error)}; };
   Socket writer;
   Socket input;
@@ -112,9 +134,9 @@ RelayEnds StartRelay(DecodeRequest request) {
   if (const int error = Connect(output, reader)) return failure(error);
   // With room for a picture, the two processes wake each other less often. Linux limits the size to
   // net.core.wmem_max, and then doubles it.
-  const auto room = static_cast<int>(std::min<size_t>(request.result_size() / 2, INT_MAX));
+  const auto room = static_cast<int>(std::min<size_t>(requests->result_size() / 2, INT_MAX));
   setsockopt(output->fd(), SOL_SOCKET, SO_SNDBUF, &room, sizeof room);
-  auto relay = std::make_unique<Relay>(std::move(request), std::move(input), std::move(output));
+  auto relay = std::make_unique<Relay>(std::move(requests), std::move(input), std::move(output));
   try {
     std::thread([relay = std::move(relay)] {
       SetUpThread("videobuf-jpeg");

@@ -11,10 +11,10 @@ const readPlain = (reader, bytes) => reader.read(bytes);
 
 /** A JPEG in a message for the relay stands for the pixels that FFmpeg gets. */
 const readRelayed = (plan) => (reader, message) => {
-  const end = 8 + message.readUInt32LE(0);
-  const [plain, data] = [message.subarray(8, end), message.subarray(end)];
+  const end = 12 + message.readUInt32LE(0);
+  const [plain, data] = [message.subarray(12, end), message.subarray(end)];
   if (data.length === 0) return reader.read(plain);
-  const [packet] = reader.read(Buffer.concat([plain, Buffer.alloc(plan.route.plan.targetSize)]));
+  const [packet] = reader.read(Buffer.concat([plain, Buffer.alloc(plan.pixelBytes)]));
   return [{ ...packet, fourcc: 'MJPG', data }];
 };
 

@@ -4,12 +4,17 @@ const { once } = require('node:events');
 const fs = require('node:fs');
 const { Socket } = require('node:net');
 const { Worker } = require('node:worker_threads');
+const sharp = require('sharp');
 const { Frame, record } = require('videobuf');
+const { trackToEncode } = require('../../../dist/ffmpeg/decoded-track');
+const { packFrame } = require('../../../dist/ffmpeg/track');
+const { fromPacket } = require('../../../dist/frame/derive');
 const { turboJpeg } = require('../../../dist/image/turbojpeg');
 const { addon } = require('../../../dist/native/addon');
 const { scratchFolder } = require('../../support/cameras');
 const { gradientJpeg, noiseJpeg, segmentsOf, withoutTables } = require('../../support/jpeg');
 const { probe, processesWith, run } = require('../../support/media');
+const { seededRandom } = require('../../support/random');
 const { startRecording } = require('../../support/recording');
 const { waitFor } = require('../../support/wait-for');
 const { lateFfmpeg, watchedFfmpeg } = require('../../support/watched-ffmpeg');
@@ -22,8 +27,14 @@ const framesOf = (jpegs) => jpegs.map(frameOf);
 const timesIn = async (path) => (await probe(path)).times.map((time) => Math.round(1000 * time));
 const segmentOf = (wanted) => segmentsOf(jpeg).find(({ code }) => code === wanted);
 
-/** Its scan names a component that it does not have. */
-const broken = Buffer.from(jpeg).fill(9, segmentOf(0xda).start + 5, segmentOf(0xda).start + 6);
+const withByte = (code, offset, value) => {
+  const at = segmentOf(code).start + offset;
+  return Buffer.from(jpeg).fill(value, at, at + 1);
+};
+/** Each names a component or a table that it lacks, or has a Huffman table with no meaning. */
+const BROKEN = [withByte(0xda, 5, 9), withByte(0xda, 6, 0x33), withByte(0xc0, 12, 3)];
+BROKEN.push(withByte(0xc4, 21, 200));
+const [broken] = BROKEN;
 
 async function decodesOf(work) {
   const before = turboJpeg().countDecodedJpegs();
@@ -103,6 +114,41 @@ test.each([
   expect(given.map((pixels) => pixels[0])).toEqual([16, 16]);
 });
 
+test("Exif's orientation is left to FFmpeg", async () => {
+  const turned = await sharp(jpeg)
+    .withMetadata({ orientation: 6 })
+    .jpeg({ optimiseCoding: false })
+    .toBuffer();
+  const recording = () => record(framesOf([turned, turned]), scratch('exif.mp4'), H264);
+  expect(await decodesOf(recording)).toEqual({ own: 0, library: 0 });
+});
+
+test('chroma is said to lie where a JPEG has it', async () => {
+  await record(framesOf([jpeg, jpeg]), scratch('chroma.mp4'), H264);
+  expect(await probe(scratch('chroma.mp4'))).toMatchObject({ chroma_location: 'center' });
+});
+
+test('whatever happens to a byte of a frame, it is either in the file or counted at once', async () => {
+  const random = seededRandom(5);
+  const headerBytes = segmentOf(0xda).end;
+  const damaged = Array.from({ length: 400 }, (_, index) => {
+    const copy = Buffer.from(jpeg);
+    const at = 2 + Math.floor(random() * (index % 2 ? headerBytes : jpeg.length - 4));
+    copy.set(index % 4 ? [256 * random()] : [0xff, 256 * random()], at);
+    return copy;
+  });
+  // A frame keeps the camera's size, whatever its header says.
+  const frames = [jpeg, ...damaged, jpeg].map((data, index) =>
+    fromPacket({ data, key: true }, frameOf(jpeg, 0), frameOf(jpeg, index)),
+  );
+  const track = trackToEncode(frames[0], { pixelAspect: [1, 1] });
+  const packed = await Promise.allSettled(frames.map((frame) => packFrame(track, frame)));
+  const taken = packed.filter(({ status }) => status === 'fulfilled').length;
+  expect(taken).toBeGreaterThan(250);
+  expect(await record(frames, scratch('bytes.mkv'), H264)).toMatchObject({ frames: taken });
+  expect(await timesIn(scratch('bytes.mkv'))).toHaveLength(taken);
+});
+
 test('frames that cannot be decoded are left out and counted, wherever they are', async () => {
   const cut = jpeg.subarray(0, segmentOf(0xda).start);
   const path = scratch('damaged.mkv');
@@ -113,7 +159,11 @@ test('frames that cannot be decoded are left out and counted, wherever they are'
 
 test('a run of them that is longer than a segment, or than `timeout`, ends no recording', async () => {
   fs.mkdirSync(scratch('run'));
-  const jpegs = [...Array(10).fill(jpeg), ...Array(110).fill(broken), ...Array(10).fill(jpeg)];
+  const jpegs = [
+    ...Array(10).fill(jpeg),
+    ...Array.from({ length: 110 }, (_, index) => BROKEN[index % 4]),
+    ...Array(10).fill(jpeg),
+  ];
   const segments = [];
   const options = { ...H264, timeout: 1, segment: { duration: 2000 } };
   const recording = await record(framesOf(jpegs), scratch('run/clip.mkv'), {
@@ -146,7 +196,8 @@ test('four seconds wait for a late FFmpeg, though their pixels would not fit', a
   expect(await done).toMatchObject({ frames: 100, dropped: 0 });
 });
 
-test('a recording goes on while the thread pool is taken', async () => {
+test('a recording goes on while the thread pool is taken, with any size and sampling', async () => {
+  const kinds = [jpeg, gradientJpeg(160, 120, '-sample 2x2'), gradientJpeg(640, 360)];
   const fifo = scratch('fifo');
   execFileSync('mkfifo', [fifo]);
   const before = turboJpeg().countDecodedJpegs().own;
@@ -157,7 +208,7 @@ test('a recording goes on while the thread pool is taken', async () => {
     await decoded(1);
     const blocked = Array.from({ length: 16 }, () => fs.promises.open(fifo, 'r'));
     try {
-      for (let index = 1; index < 200; index++) yield frameOf(jpeg, index);
+      for (let index = 1; index < 200; index++) yield frameOf(kinds[index % 3], index);
       await decoded(200);
     } finally {
       const writer = fs.openSync(fifo, 'r+');
@@ -222,20 +273,26 @@ describe('the relay', () => {
     }));
 
   const message = (plain, size, ...parts) =>
-    Buffer.concat([Buffer.from(Uint32Array.of(plain, size).buffer), ...parts]);
+    Buffer.concat([Buffer.from(Uint32Array.of(plain, size, 0).buffer), ...parts]);
 
   test.each([
     [
       'a JPEG of another size',
       message(1, 2000, Buffer.of(7), gradientJpeg(400, 300).subarray(0, 2000)),
     ],
-    ['a JPEG that is larger than its pixels', message(0, 2 ** 32 - 1, jpeg)],
+    ['a JPEG of 4 GiB', message(0, 2 ** 32 - 1, jpeg)],
+    ['a JPEG for no request', message(0, jpeg.length, jpeg).fill(1, 8, 9)],
     ['too much before a JPEG', message(2 ** 20, jpeg.length, Buffer.alloc(2 ** 20), jpeg)],
     ['half a message', message(0, jpeg.length, jpeg.subarray(0, 900))],
   ])('passes on nothing of %s', (_, bytes) =>
     leavesNothing(async () => {
       const native = addon();
-      const { input, output } = native.relayJpegs(jpeg, 'GREY', 0, undefined, undefined, 'scalar');
+      const requests = native.newRelayRequests(160 * 120);
+      const add = (fourcc) =>
+        native.addRelayRequest(jpeg, fourcc, 0, undefined, requests, 'scalar');
+      expect(() => add('RGB3')).toThrow(/another size/);
+      add('GREY');
+      const { input, output } = native.relayJpegs(requests);
       const results = fs.createReadStream('', {
         fd: native.descriptorNumber(output),
         autoClose: false,
