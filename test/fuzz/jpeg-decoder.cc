@@ -54,7 +54,7 @@ ConvertJob JobOfSize(const Planes& planes, size_t width, size_t height) {
   ConvertJob job{};
   job.kernels = pixels::ScalarKernels();
   job.source_sizes = planes.sizes;
-  job.coefficients = {{0, 1, 2, 3}, true, false, pixels::kUnitGain, pixels::kRoundingBias, {}};
+  job.coefficients = {{0, 1, 2, 0}, true, false, pixels::kUnitGain, pixels::kRoundingBias, {}};
   job.width = width;
   job.height = height;
   job.inner = {0, 0, width, height};
