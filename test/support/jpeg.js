@@ -12,10 +12,14 @@ function noiseJpeg(width, height, options = {}) {
 
 /** A JPEG from cjpeg of colour gradients with some noise in them. */
 function gradientJpeg(width, height, options = '') {
-  const pixels = randomBytes(width * height * 3, width).map((noise, at) => {
-    const [x, y] = [(Math.floor(at / 3) % width) / width, Math.floor(at / 3 / width) / height];
-    return 30 + 170 * [x, y, 1 - x][at % 3] + (noise >> 4);
-  });
+  const pixels = randomBytes(width * height * 3, width);
+  for (let y = 0, at = 0; y < height; y++) {
+    for (let x = 0; x < width; x++, at += 3) {
+      pixels[at] = 30 + 170 * (x / width) + (pixels[at] >> 4);
+      pixels[at + 1] = 30 + 170 * (y / height) + (pixels[at + 1] >> 4);
+      pixels[at + 2] = 30 + 170 * (1 - x / width) + (pixels[at + 2] >> 4);
+    }
+  }
   const input = Buffer.concat([Buffer.from(`P6 ${width} ${height} 255\n`), pixels]);
   return execFileSync('cjpeg', ['-quality', '90', ...options.split(' ').filter(Boolean)], {
     input,
