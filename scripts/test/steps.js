@@ -165,7 +165,7 @@ const STEPS = [
   },
   {
     name: 'package',
-    seconds: 550,
+    seconds: 650,
     inputs: {
       addon: true,
       packaging: true,

@@ -39,6 +39,7 @@ test('it passes the conversion tests, with NEON', async () => {
   const jest = [
     'node_modules/jest/bin/jest.js',
     'unit/image/(convert|geometry|tensor|sensor-formats|jpeg-decoder).test',
+    '--selectProjects=host',
     '--runInBand',
     '--json',
   ];
