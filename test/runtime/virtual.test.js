@@ -1,5 +1,6 @@
 // What each runtime must do that needs no driver.
 const { openCamera, record } = require('videobuf');
+const { VirtualCamera } = require('videobuf/testing');
 const { createPatternCamera } = require('../../dist/virtual/pattern-camera');
 const cameraContract = require('../contract');
 const { closeAfterEach, scratchFolder } = require('../support/cameras');
@@ -20,7 +21,8 @@ describe('video', () => {
   test.each(['yuyv', 'mjpeg'])(
     'a recording of %s has every frame that it counted, in the right colours',
     async (format) => {
-      const camera = await keep(openCamera({ device: 'virtual', format, width: 320, height: 180 }));
+      const device = new VirtualCamera({ format, width: 320, height: 180 });
+      const camera = await keep(openCamera({ device }));
       const path = scratch(`${format}.mp4`);
       const summary = await record(camera, path, { duration: 500, codec: 'h264' });
       const { frames, complaints } = await decode(path);
