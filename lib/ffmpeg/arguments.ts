@@ -151,6 +151,8 @@ export function encoderArguments(track: Track, settings: EncoderSettings): strin
     ...['-vf', fields.filter + filters(track, result, needsEvenSize(encoder))],
     ...KEEP_TIMES,
     ...colorOptions(result),
+    // The scale filter of a recent FFmpeg forgets what the input said.
+    ...words(track.centredChroma ? '-chroma_sample_location center' : ''),
   ];
 }
 
