@@ -151,7 +151,7 @@ export function encoderArguments(track: Track, settings: EncoderSettings): strin
     ...['-vf', fields.filter + filters(track, result, needsEvenSize(encoder))],
     ...KEEP_TIMES,
     ...colorOptions(result),
-    // The scale filter of a recent FFmpeg forgets what the input said.
+    // The input cannot say this: the scale filter of a recent FFmpeg would forget it.
     ...words(track.centredChroma ? '-chroma_sample_location center' : ''),
   ];
 }

@@ -11,8 +11,6 @@ export interface TrackHeader {
   readonly pixelAspect?: readonly [width: number, height: number];
   /** The older field, if frames have two. */
   readonly firstField?: 'top' | 'bottom';
-  /** Chroma lies midway between luma's samples, as in a JPEG. */
-  readonly centredChroma?: boolean;
   /** There is a second track, of `SOUND`. */
   readonly sound?: boolean;
 }
@@ -40,9 +38,6 @@ const ID = {
   flagInterlaced: '9a',
   fieldOrder: '9d',
   uncompressedFourcc: '2eb524',
-  colour: '55b0',
-  chromaSitingHorz: '55b7',
-  chromaSitingVert: '55b8',
   audio: 'e1',
   samplingFrequency: 'b5',
   channels: '9f',
@@ -61,7 +56,6 @@ type Name = keyof typeof ID;
 const UNKNOWN_SIZE = '01ffffffffffffff';
 const [VIDEO_TRACK, AUDIO_TRACK] = [1, 2];
 const INTERLACED = 1;
-const MIDWAY = 2;
 const FIELD_ORDERS = { top: 1, bottom: 6 };
 /** Track 1, at its cluster's own time, with no flags. */
 const BLOCK_START = Buffer.of(0x81, 0, 0, 0);
@@ -117,9 +111,6 @@ export function streamHeader(track: TrackHeader, period: number): Buffer[] {
     firstField ? number('flagInterlaced', INTERLACED) : [],
     firstField ? number('fieldOrder', FIELD_ORDERS[firstField]) : [],
     track.layoutTag ? string('uncompressedFourcc', track.layoutTag) : [],
-    track.centredChroma
-      ? element('colour', number('chromaSitingHorz', MIDWAY), number('chromaSitingVert', MIDWAY))
-      : [],
   );
   const entry = element(
     'trackEntry',

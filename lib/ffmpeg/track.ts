@@ -23,6 +23,8 @@ export interface Track extends TrackHeader {
   /** The format and colour space of the packets, which need not be the camera's. */
   readonly fourcc: string;
   readonly colorSpace: ColorSpace;
+  /** Chroma lies midway between luma's samples, as in a JPEG. */
+  readonly centredChroma?: boolean;
   /** With this, a packet may be a JPEG, which a relay is to decode. */
   readonly relay?: RelayPlan;
   /** The bytes that go to FFmpeg for a frame, which the frame may not change afterwards. */
