@@ -1,39 +1,36 @@
-// Records whenever something moves, from ten seconds before it until five seconds after:
-// node security-camera.mjs [device] [folder]
+// A doorbell camera that looks after itself: node security-camera.mjs [device] [folder] [port]
+import { writeFile } from 'node:fs/promises';
+import { createServer } from 'node:http';
 import { join } from 'node:path';
-import { keepHistory, openCamera, startRecording } from 'videobuf';
+import { detectMotion, keepHistory, mapFrames, openCamera, startRecording } from 'videobuf';
+import { createHandler } from 'videobuf/http';
 
-const [device, folder = '.'] = process.argv.slice(2);
-const AFTER_MICROSECONDS = 5e6;
+const [device, folder = '.', port = 8080] = process.argv.slice(2);
+const camera = await openCamera({ device, format: 'auto', width: 640, height: 360, wait: true });
+process.once('SIGINT', () => camera.close()).once('SIGTERM', () => camera.close());
 
-const camera = await openCamera({ device, format: 'auto', width: 640, height: 360 });
-const history = keepHistory(camera, { duration: 10_000, reconnect: true });
-process.once('SIGINT', () => camera.close());
+const neighbours = { mask: { left: 520, top: 0, width: 120, height: 120 } };
+const clock = ({ date }) => ({ text: date.toLocaleString('sv'), size: 16, background: 'black' });
+const always = { reconnect: 'always' };
+const door = mapFrames(camera, (frame) => frame.draw([neighbours, clock(frame)]), always);
+const history = keepHistory(door, { duration: 10_000 });
+const server = createServer(createHandler(door)).listen(port, '127.0.0.1');
+server.on('listening', () => console.log(`Watch at http://127.0.0.1:${server.address().port}/`));
+const segment = { duration: 600_000, maxBytes: 20e9, existing: true };
+const day = await startRecording(history, join(folder, 'door.mp4'), { segment });
+day.finished.catch(() => camera.close());
 
-/** Whether more than one pixel in a thousand has clearly changed. */
-function moved(before, after) {
-  const changed = after.filter((level, index) => Math.abs(level - before[index]) > 25);
-  return changed.length > after.length / 1000;
-}
-
-let before, lastMotion, event;
-async function finish() {
-  const { duration } = await event.recording.stop();
-  console.log(`Saved ${event.path}, ${Math.round(duration / 1000)} s`);
-  event = undefined;
-}
-
-const thumbnails = { format: 'grey', width: 160 };
-for await (const frame of camera.frames({ convert: thumbnails, latest: true, reconnect: true })) {
-  if (before?.length === frame.data.length && moved(before, frame.data)) {
-    lastMotion = frame.timestamp;
-    if (!event) {
-      const path = join(folder, `motion-${new Date().toISOString().replaceAll(':', '-')}.mp4`);
-      event = { path, recording: await startRecording(history, path) };
-      console.log(`Motion: recording ${path}`);
+let clip, name;
+const zones = [{ left: 0, top: 120, width: 640, height: 240 }];
+for await (const { type } of detectMotion(door, { zones })) {
+  if (type === 'start') {
+    name = join(folder, `visit-${new Date().toISOString().replaceAll(':', '-')}`);
+    clip = await startRecording(history, `${name}.mp4`);
+    for await (const frame of door) {
+      await writeFile(`${name}.jpg`, await frame.encode('jpeg', { width: 320 }));
+      break;
     }
-  } else if (event && frame.timestamp - lastMotion > AFTER_MICROSECONDS) await finish();
-  before = frame.data;
+  } else console.log(`Saved ${name}.mp4, ${(await clip.stop()).duration} ms`);
 }
-if (event) await finish();
-await history.close();
+server.close().closeAllConnections();
+await day.finished;

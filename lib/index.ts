@@ -9,7 +9,12 @@ export type { EventOptions } from './device/events';
 export type { WithMode } from './device/mode-options';
 export type { FormatOptions } from './device/negotiate';
 export { V4l2Error, type V4l2ErrorContext } from './util/errors';
-export type { ColorSpace } from './format/color-space';
+export type { ErrnoCode, ErrorCode } from './util/error-codes';
+export type { Color } from './draw/color';
+export type { Region } from './draw/region';
+export type { BoxShape, ImageShape, MaskShape, Shape, TextShape } from './draw/shapes';
+export type { ColorSpace, ColorSpaceInit } from './format/color-space';
+export type { FormatName, Fourcc, TargetFormat } from './format/names';
 export type { Format } from './format/format';
 export type { PlaneLayout } from './format/layout';
 export type { Mode, Range } from './format/modes';
@@ -45,22 +50,34 @@ export type {
 } from './record/options';
 export type { RecordingHandle } from './record/record';
 export {
+  decodeVideo,
+  detectMotion,
   encodeVideo,
   keepHistory,
+  mapFrames,
   openCodec,
   openOutput,
   record,
   startRecording,
+  syncFrames,
 } from './on-demand';
+export type { MotionOptions } from './motion/detect-motion';
+export type { MotionEvent } from './motion/motion-watch';
+export type { SharedFrames } from './source/shared-frames';
+export type { DecodeVideoOptions } from './video/decode-video';
+export type { FrameChange, MapFramesOptions } from './video/map-frames';
+export type { SyncOptions } from './video/sync-frames';
 export type { EncodedVideo } from './video/encode-video';
 export type { History, HistoryOptions } from './video/history';
 export type { EncodeVideoOptions, VideoCodec } from './video/options';
 export type { VideoSource } from './source/source-of';
 export type { Camera } from './camera/camera';
-export { type CameraOptions, openCamera } from './camera/open-camera';
+export type { CameraOptions } from './camera/open-camera';
+export { openCamera } from './open-camera';
 export type { Codec, CodecInput, CodecOptions } from './codec/codec';
 export { Frame } from './frame/frame';
 export type { FrameInit } from './frame/frame-init';
+export type { FrameImageData, WebColorSpace, WebDecoderConfig, WebFrameInit } from './frame/web';
 export type { PipeOptions, StreamOptions } from './camera/frame-streams';
 export type { CameraStats } from './camera/meter';
 export type { DeviceChoice } from './device/open-port';

@@ -2,12 +2,19 @@
 /* eslint-disable @typescript-eslint/no-require-imports -- that is its job */
 import type { Codec, CodecOptions } from './codec/codec';
 import type { WithMode } from './device/mode-options';
+import type { Frame } from './frame/frame';
+import type { MotionOptions } from './motion/detect-motion';
+import type { MotionEvent } from './motion/motion-watch';
 import type { Output, OutputOptions } from './output/output';
 import type { Recording, RecordOptions } from './record/options';
 import type { RecordingHandle } from './record/record';
+import type { SharedFrames } from './source/shared-frames';
+import type { DecodeVideoOptions } from './video/decode-video';
 import type { EncodedVideo } from './video/encode-video';
 import type { History, HistoryOptions } from './video/history';
+import type { FrameChange, MapFramesOptions } from './video/map-frames';
 import type { EncodeVideoOptions } from './video/options';
+import type { SyncOptions } from './video/sync-frames';
 import type { VideoSource } from './source/source-of';
 
 /**
@@ -56,6 +63,51 @@ export function encodeVideo(source: VideoSource, options?: EncodeVideoOptions): 
 export function keepHistory(source: VideoSource, options: HistoryOptions): History {
   return (require('./video/history') as typeof import('./video/history')).keepHistory(
     source,
+    options,
+  );
+}
+
+/** Uncompressed frames of any source, with their timestamps. The result is a source too, with one decoder for all. */
+export function decodeVideo(source: VideoSource, options?: DecodeVideoOptions): SharedFrames {
+  return (require('./video/decode-video') as typeof import('./video/decode-video')).decodeVideo(
+    source,
+    options,
+  );
+}
+
+/**
+ * A source of what `change` makes of each frame, once for all its consumers. It keeps the frames'
+ * times, and the camera's controls, modes and sound. If `change` fails, so do the consumers.
+ */
+export function mapFrames(
+  source: VideoSource,
+  change: FrameChange,
+  options?: MapFramesOptions,
+): SharedFrames {
+  return (require('./video/map-frames') as typeof import('./video/map-frames')).mapFrames(
+    source,
+    change,
+    options,
+  );
+}
+
+/** Says when something starts to move, and when nothing has moved for a while. */
+export function detectMotion(
+  source: VideoSource,
+  options?: MotionOptions,
+): AsyncIterableIterator<MotionEvent> & AsyncDisposable {
+  return (
+    require('./motion/detect-motion') as typeof import('./motion/detect-motion')
+  ).detectMotion(source, options);
+}
+
+/** Arrays of one frame from each source, matched by their timestamps, until any source ends. */
+export function syncFrames(
+  sources: readonly VideoSource[],
+  options?: SyncOptions,
+): AsyncIterableIterator<Frame[]> & AsyncDisposable {
+  return (require('./video/sync-frames') as typeof import('./video/sync-frames')).syncFrames(
+    sources,
     options,
   );
 }

@@ -18,6 +18,7 @@
 #include "ioctl/media.cc"
 #include "ioctl/streaming.cc"
 #include "ioctl/subdevices.cc"
+#include "jpeg/draw.cc"
 #include "jpeg/jpeg.cc"
 #include "jpeg/relay.cc"
 #include "libcamera.cc"

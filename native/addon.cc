@@ -3,6 +3,7 @@
 #include "descriptor.h"
 #include "ioctl/call.h"
 #include "ioctl/streaming.h"
+#include "jpeg/draw.h"
 #include "jpeg/jpeg.h"
 #include "pixels/pixels.h"
 #include "poller.h"
@@ -18,6 +19,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   videobuf::InitStreaming(env, exports);
   videobuf::InitPixels(env, exports);
   videobuf::InitJpeg(env, exports);
+  videobuf::InitJpegDrawing(env, exports);
   return exports;
 }
 

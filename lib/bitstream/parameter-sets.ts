@@ -1,11 +1,10 @@
 import type { Size } from '../format/picture';
-import { type Preamble, scanUnits, type UnitFourcc } from './units';
+import { type Preamble, scanUnits, SPS_TYPE, type UnitFourcc } from './units';
 import { sizeFromSps } from './sps';
 
 /** Real sets take tens of bytes. More than this of one type is noise, and is not kept. */
 const MAX_BYTES = 65_536;
 const LONG_START_CODE = Buffer.of(0);
-const SPS_TYPE = { H264: 7, HEVC: 33 };
 
 /**
  * The SPS, PPS and VPS that an H.264 or HEVC decoder needs first. Some cameras send them only once.

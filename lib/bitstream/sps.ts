@@ -2,6 +2,10 @@
 import type { Size } from '../format/picture';
 import type { UnitFourcc } from './units';
 
+/** A NAL unit without its emulation prevention bytes: each 3 that follows two zeros. */
+export const payloadOf = (unit: Buffer): Buffer =>
+  Buffer.from(unit.toString('latin1').replaceAll('\0\0\x03', '\0\0'), 'latin1');
+
 /**
  * Reads the bits of a NAL unit. It throws at the end, so that a damaged unit cannot cause an
  * endless loop.
@@ -11,8 +15,7 @@ class Bits {
   #position = 0;
 
   constructor(unit: Buffer) {
-    // Removes the emulation prevention bytes: each 3 that follows two zeros.
-    this.#bytes = Buffer.from(unit.toString('latin1').replaceAll('\0\0\x03', '\0\0'), 'latin1');
+    this.#bytes = payloadOf(unit);
   }
 
   fixed(count: number): number {

@@ -46,6 +46,8 @@ export interface Preamble {
 
 export type UnitFourcc = 'H264' | 'HEVC';
 
+export const SPS_TYPE = { H264: 7, HEVC: 33 };
+
 export const hasUnits = (fourcc: string): fourcc is UnitFourcc =>
   fourcc === 'H264' || fourcc === 'HEVC';
 

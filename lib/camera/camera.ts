@@ -5,11 +5,14 @@ import { type EventOptions, watchEvents } from '../device/events';
 import { fromMode, type WithMode } from '../device/mode-options';
 import { type FormatOptions, formatSchema, listModes } from '../device/negotiate';
 import type { Format } from '../format/format';
+import { DECODABLE_FOURCCS, isInterFrame } from '../format/fourcc';
 import type { Mode } from '../format/modes';
 import type { Frame } from '../frame/frame';
 import type { DeviceEvent } from '../port/events';
 import type { DeviceInfo } from '../port/info';
 import type { Port, Scan } from '../port/port';
+import { now } from '../util/clock';
+import { throwIfAborted } from '../util/errors';
 import { iterate } from '../util/iterator';
 import { checkOptions, isObject } from '../util/validate';
 import { ignore, immediate, within } from '../util/waiting';
@@ -19,6 +22,7 @@ import {
   type ConvertedFramesOptions,
   checkConversion,
   ConvertingReader,
+  type FrameReader,
 } from './converting-reader';
 import type { DeviceConnection } from './device-connection';
 import {
@@ -29,8 +33,9 @@ import {
   type StreamOptions,
 } from './frame-streams';
 import type { CameraStats } from './meter';
-import { framesSchema, Reader } from './reader';
-import { type SnapshotOptions, takeSnapshot } from './snapshot';
+import { type FramesOptions, framesSchema, Reader, type ReaderOptions } from './reader';
+import { type SnapshotOptions, snapshotSchema, takeDecoded, takeSnapshot } from './snapshot';
+import { requestFor } from './still-mode';
 
 /** @internal The key under which the result of `frames()` says where its frames come from. */
 export const CAMERA_LOOP = Symbol('camera loop');
@@ -42,11 +47,18 @@ export interface CameraLoop {
   readonly reader: Pick<Reader, 'start' | 'update'>;
 }
 
+/** @internal Pictures of a camera's compressed video. */
+export interface CameraDecoder {
+  read(camera: Camera, options: FramesOptions): FrameReader;
+  decodeKeyFrame(frame: Frame, signal: AbortSignal | undefined): Promise<Frame>;
+}
+
 /** An open camera. It streams while anyone reads its frames, and any number may at once. */
 export class Camera {
   readonly controls: Controls;
   readonly #connection: DeviceConnection;
   readonly #capture: Capture;
+  readonly #decoder: CameraDecoder | undefined;
   /** The cached result of the `device` getter, and the port that it was made for. */
   #device: { port: Port; device: Device } | undefined;
   /** Pipes and recordings, which still have work to do when their frames end. */
@@ -56,7 +68,8 @@ export class Camera {
   #closing: Promise<void> | undefined;
 
   /** @internal */
-  constructor(connection: DeviceConnection) {
+  constructor(connection: DeviceConnection, decoder?: CameraDecoder) {
+    this.#decoder = decoder;
     this.#connection = connection;
     this.#capture = new Capture(connection);
     this.controls = connection.controls;
@@ -108,16 +121,36 @@ export class Camera {
   frames(options?: ConvertedFramesOptions): AsyncIterableIterator<Frame> & AsyncDisposable {
     const checked = checkOptions(options, { ...framesSchema, convert: checkConversion });
     const { convert, ...reading } = checked;
-    const converting = convert && new ConvertingReader(this.#capture, reading, convert);
-    const reader = converting?.reader ?? new Reader(this.#capture, reading);
+    const reader = this.#read(reading, convert);
     const loop: CameraLoop = { camera: this, options: checked, reader };
-    const iterator = converting ? iterate(converting) : reader.iterator();
+    const iterator =
+      reader instanceof Reader
+        ? reader.iterator()
+        : iterate({ next: () => reader.next(), stop: () => reader.return() });
     return Object.defineProperty(iterator, CAMERA_LOOP, { value: loop });
   }
 
-  /** One owned frame that was captured after this call. */
-  snapshot(options?: SnapshotOptions): Promise<Frame> {
-    return takeSnapshot(this.#capture, this.info.path, options);
+  /** One owned frame that was captured after this call, and can be decoded alone. */
+  async snapshot(options?: SnapshotOptions): Promise<Frame> {
+    const { convert, mode, ...taking } = checkOptions(options, snapshotSchema);
+    const { signal, skip } = taking;
+    const { path } = this.info;
+    const called = this.ownClock ? -Infinity : now();
+    const take = (capture: Capture): Promise<Frame> =>
+      takeSnapshot(capture, { path, requestKeyFrame: () => this.requestKeyFrame() }, taking);
+    throwIfAborted(signal);
+    const request = mode && (await requestFor(mode, this.#connection.port, this.format));
+    const decoder = convert && this.#decoder;
+    let frame: Frame;
+    if (request) frame = await this.#capture.inMode(request, take);
+    else if (decoder && DECODABLE_FOURCCS.includes(this.format.fourcc))
+      frame = await takeDecoded(decoder.read(this, taking), path, { called, skip });
+    else frame = await take(this.#capture);
+    if (!convert) return frame;
+    if (decoder && DECODABLE_FOURCCS.includes(frame.fourcc))
+      frame = await decoder.decodeKeyFrame(frame, signal);
+    const { format, ...picture } = convert;
+    return frame.convert(format, picture);
   }
 
   events(options?: EventOptions): AsyncIterableIterator<DeviceEvent> & AsyncDisposable {
@@ -127,12 +160,14 @@ export class Camera {
 
   /** A `Readable` with one chunk for each frame. While it is not read, frames are dropped. */
   stream(options?: StreamOptions): Readable {
-    return createFrameStream(this.#capture, options);
+    return createFrameStream(this.#read, options);
   }
 
   /** Writes each frame's data to a sink; to a pipe, socket or file, without copying it. */
   pipeTo(writable: Writable, options?: PipeOptions): Promise<void> {
-    return this.closeAfter(pipeFrames(this.#capture, writable, options, this.#flushing));
+    return this.closeAfter(
+      pipeFrames(this.#capture, this.#read, writable, options, this.#flushing),
+    );
   }
 
   /**
@@ -144,9 +179,14 @@ export class Camera {
     return work.finally(() => this.#sinks.delete(work));
   }
 
-  /** @internal It is unplugged or has no signal. */
+  /** @internal It is unplugged, has no signal, or is waiting to be started again. */
   get away(): boolean {
-    return this.#capture.away;
+    return this.#capture.away || this.#capture.backingOff;
+  }
+
+  /** @internal Most cameras lack this control, and send a key frame in their own time. */
+  requestKeyFrame(): void {
+    if (isInterFrame(this.format.fourcc)) this.controls.set({ force_key_frame: 1 }).catch(ignore);
   }
 
   /** @internal `sequence` begins again once nobody reads. `base` makes it a number that never does. */
@@ -181,6 +221,16 @@ export class Camera {
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
+
+  readonly #read = (options: ReaderOptions, convert?: Conversion): Reader | ConvertingReader => {
+    if (!convert) return new Reader(this.#capture, options);
+    const decoder = this.#decoder;
+    const access = decoder && {
+      isNeeded: () => DECODABLE_FOURCCS.includes(this.format.fourcc),
+      open: (reading: FramesOptions) => decoder.read(this, reading),
+    };
+    return new ConvertingReader(this.#capture, access, options, convert);
+  };
 
   async #close(): Promise<void> {
     await this.#capture.close();

@@ -4,7 +4,7 @@ import { totalSize } from '../format/layout';
 import type { Size } from '../format/picture';
 import type { FrameFormat, FrameMetadata } from '../frame/description';
 import { Frame, type Loan } from '../frame/frame';
-import { hasUnits } from '../bitstream/units';
+import { hasUnits, isKeyFrame } from '../bitstream/units';
 import { extentOfJpeg, sizeOfJpeg } from '../image/jpeg';
 import { fieldsOfJpeg, wovenField } from '../image/jpeg-fields';
 import type { ParameterSets } from '../bitstream/parameter-sets';
@@ -164,6 +164,13 @@ export class CaptureBuffer implements FrameMetadata, Loan {
     const fields = fieldsOfJpeg(data, extent);
     if (fields) this.field = wovenField(fields, this.field);
     return fields ?? sizeOfJpeg(data);
+  }
+
+  /** For compressed video: whether its bytes say that it can be decoded alone. */
+  isKeyFrame(): boolean {
+    if (this.header) return this.header.key && !this.header.parameters.empty;
+    const { memory, offset, length } = this.#parts[0] as Part;
+    return isKeyFrame(this.#format.fourcc, memory.peek(offset, length));
   }
 
   get held(): boolean {

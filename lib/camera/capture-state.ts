@@ -19,6 +19,8 @@ export type CaptureState =
   | { readonly name: 'stopped' }
   | { readonly name: 'restarting' }
   | { readonly name: 'signal-lost' }
+  /** The stream has stalled or failed, and is started again at this time of `now()`. */
+  | { readonly name: 'backing-off'; readonly until: number }
   | { readonly name: 'unplugged'; readonly search: Search };
 
 type StateName = CaptureState['name'];
@@ -29,7 +31,8 @@ export const successors: Readonly<Record<StateName, readonly StateName[]>> = {
   starting: ['streaming', 'no-signal', 'stopped'],
   'no-signal': ['starting', 'stopped'],
   streaming: ['stopped'],
-  stopped: ['restarting', 'unplugged', 'idle'],
+  stopped: ['restarting', 'backing-off', 'unplugged', 'idle'],
+  'backing-off': ['restarting', 'stopped'],
   restarting: ['streaming', 'signal-lost', 'stopped'],
   'signal-lost': ['restarting', 'stopped'],
   unplugged: ['stopped'],

@@ -1,6 +1,6 @@
 import type { FormatRequest } from '../device/negotiate';
 import { DEFAULT_BUFFERS } from '../port/buffers';
-import { clearTimeout, setTimeout } from '../util/clock';
+import { clearTimeout, now, setTimeout } from '../util/clock';
 import { hasCode, toError, V4l2Error } from '../util/errors';
 import { Condition, ignore, Serial, within } from '../util/waiting';
 import type { CaptureBuffer } from './capture-buffer';
@@ -8,6 +8,7 @@ import { awayCaptures, type CaptureState, type Search, successors } from './capt
 import type { DeviceConnection } from './device-connection';
 import { Meter } from './meter';
 import type { Reader, SharedCapture } from './reader';
+import { BackOff, isWorthRestart, restartable } from './restarts';
 import { type SessionListener, Session, type SessionOptions } from './session';
 import { SourceWatch } from './source-watch';
 import { StreamHeaders } from './stream-headers';
@@ -39,7 +40,11 @@ export class Capture implements SharedCapture, SessionListener {
   /** How many frames were numbered before `sequence` last began again. */
   sequenceBase = 0;
   #state: CaptureState = { name: 'idle' };
-  #signalCheck: NodeJS.Timeout | undefined;
+  /** Ends the present wait for a signal, or the back-off. */
+  #nextTry: NodeJS.Timeout | undefined;
+  readonly #backOff = new BackOff();
+  /** The capture of a snapshot in another mode, while this one waits for it. */
+  #still: Capture | undefined;
   readonly #source = new SourceWatch(
     () => void this.#reconcile(async () => (this.#source.changed ? this.#endStream() : undefined)),
     // A stream that is running learns of the failure by itself.
@@ -64,6 +69,14 @@ export class Capture implements SharedCapture, SessionListener {
     return this.#noSignal || this.device.lost !== undefined;
   }
 
+  get backingOff(): boolean {
+    return this.#is('backing-off');
+  }
+
+  get interrupted(): boolean {
+    return this.#still !== undefined;
+  }
+
   join(reader: Reader): void {
     const { memory } = reader.options;
     const other = this.#readers.find(({ options }) => (options.memory ?? memory) !== memory);
@@ -75,10 +88,10 @@ export class Capture implements SharedCapture, SessionListener {
       return reader.end(new V4l2Error('EBUSY', reason, { path }));
     }
     const firstToReconnect =
-      reader.options.reconnect && !this.#readers.some(({ options }) => options.reconnect);
+      Boolean(reader.options.reconnect) && !this.#readers.some(({ options }) => options.reconnect);
     this.#setReaders([...this.#readers, reader]);
     this.serve();
-    this.review(firstToReconnect === true);
+    this.review(firstToReconnect);
   }
 
   review(reconnects: boolean): void {
@@ -101,6 +114,7 @@ export class Capture implements SharedCapture, SessionListener {
 
   offer(captured: CaptureBuffer): void {
     const readers = this.#readers;
+    if (!captured.damaged) this.#backOff.frame(captured.timestamp);
     for (let index = 0; index < readers.length; index++)
       readers[index]?.offer(captured, this.session as Session);
   }
@@ -122,6 +136,14 @@ export class Capture implements SharedCapture, SessionListener {
       if (hasCode(error, 'EPIPE')) for (const reader of this.#readers) reader.end();
       else throw error;
     });
+  }
+
+  restart(session: Session, error: Error): void {
+    void this.#reconcile(async () => {
+      if (this.session !== session) return;
+      await this.#endStream();
+      this.#retryLater(error);
+    }, true);
   }
 
   async catchUp(): Promise<boolean> {
@@ -150,11 +172,32 @@ export class Capture implements SharedCapture, SessionListener {
     await configuring.finally(() => resuming);
   }
 
+  /** Gives `use` a capture in another mode. The readers of this one wait, and go on in their own. */
+  async inMode<T>(request: FormatRequest, use: (capture: Capture) => Promise<T>): Promise<T> {
+    const using = this.#serial.run(async () => {
+      const device = this.device.lend();
+      const still = (this.#still = new Capture(device));
+      try {
+        await this.#endStream();
+        await device.configure(request);
+        return await use(still);
+      } finally {
+        await still.settled();
+        await this.device.reclaim(device);
+        this.#still = undefined;
+        for (const reader of this.#readers) if (reader.waiting) reader.resetTimeout();
+      }
+    });
+    const resuming = this.#reconcile();
+    return using.finally(() => resuming);
+  }
+
   async close(): Promise<void> {
     this.device.closed = true;
     this.closing.notify();
     for (const reader of this.#readers) reader.cancel();
     this.#releaseFrames();
+    await this.#still?.close();
     await this.#search?.done;
     await this.#reconcile();
   }
@@ -166,13 +209,16 @@ export class Capture implements SharedCapture, SessionListener {
       throw new Error(`a capture cannot go from '${name}' to '${state.name}'`);
     const hadNoSignal = this.#noSignal;
     this.#state = state;
-    if (this.#is('unplugged', 'signal-lost')) awayCaptures.set(this, this.timeline.timestamp);
+    if (this.#is('unplugged', 'signal-lost', 'backing-off'))
+      awayCaptures.set(this, this.timeline.timestamp);
     else awayCaptures.delete(this);
-    clearTimeout(this.#signalCheck);
-    if (this.#noSignal)
-      this.#signalCheck = setTimeout(() => void this.#reconcile(), SIGNAL_CHECK_MS).unref();
+    clearTimeout(this.#nextTry);
+    const wait = state.name === 'backing-off' ? (state.until - now()) / 1000 : SIGNAL_CHECK_MS;
+    if (this.#noSignal || this.backingOff)
+      this.#nextTry = setTimeout(() => void this.#reconcile(), Math.max(wait, 0)).unref();
     if (this.#noSignal !== hadNoSignal) this.#resetTimeout();
     if (state.name !== 'idle') return;
+    this.#backOff.reset();
     this.sequenceBase += this.timeline.sequence + 1;
     this.timeline.sequence = -1;
   }
@@ -206,12 +252,15 @@ export class Capture implements SharedCapture, SessionListener {
     return { buffers, memory, fieldOrder: this.device.corrections.fieldOrder };
   }
 
-  /** Runs `step`, then starts or stops the stream as the readers need. Errors go to the readers. */
-  #reconcile(step?: () => Promise<void>): Promise<void> {
+  /**
+   * Runs `step`, then starts or stops the stream as the readers need, unless that is to be `later`.
+   * Errors go to the readers.
+   */
+  #reconcile(step?: () => Promise<void>, later = false): Promise<void> {
     return this.#serial.run(async () => {
       try {
         await step?.();
-        if (this.#readers.length > 0) await this.#ensureRunning();
+        if (this.#readers.length > 0 && !later) await this.#ensureRunning();
       } catch (error) {
         await this.#stop().catch(ignore);
         await this.#recover(toError(error));
@@ -248,6 +297,9 @@ export class Capture implements SharedCapture, SessionListener {
     const session = await Session.start(port, this.device.format, wanted, this);
     this.#enter({ name: 'streaming', session });
     session.open(prepare);
+    // A timeout that ran out now would stop a stream that has had no time.
+    for (const reader of this.#readers)
+      if (reader.waiting && reader.options.reconnect === 'always') reader.resetTimeout();
   }
 
   /**
@@ -299,14 +351,24 @@ export class Capture implements SharedCapture, SessionListener {
   async #recover(error: Error): Promise<void> {
     const lost = !this.device.closed && (await this.device.checkLoss(error));
     if (lost) await this.#source.stop();
-    for (const reader of this.#readers)
-      if (!lost || !reader.options.reconnect) reader.end(this.device.lost ?? error);
+    const retries = !lost && !this.device.closed && isWorthRestart(error, this.#wanted());
+    if (retries) restartable.add(error);
+    for (const reader of this.#readers) {
+      const { reconnect } = reader.options;
+      if (lost ? !reconnect : !retries || reconnect !== 'always')
+        reader.end(this.device.lost ?? error);
+    }
     this.#resetTimeout();
+    if (retries && this.#readers.length > 0 && !this.#search) this.#retryLater(error);
     if (lost && this.#readers.length > 0 && !this.#search) {
       const controller = new AbortController();
       const search = { controller, done: this.#awaitReturn(controller.signal) };
       this.#enter({ name: 'unplugged', search });
     }
+  }
+
+  #retryLater(error: Error): void {
+    this.#enter({ name: 'backing-off', until: now() + this.#backOff.after(error) * 1000 });
   }
 
   async #awaitReturn(signal: AbortSignal): Promise<void> {

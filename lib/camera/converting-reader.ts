@@ -1,32 +1,60 @@
 import { availableParallelism } from 'node:os';
-import { checkFormat, isJpeg } from '../format/fourcc';
+import { checkFormat, DECODABLE_FOURCCS, isJpeg } from '../format/fourcc';
+import type { TargetFormat } from '../format/names';
 import type { Frame } from '../frame/frame';
 import { type PictureOptions, pictureSchema } from '../image/options';
 import { targetSamples } from '../image/packings';
 import { hasCode, toError } from '../util/errors';
-import type { ItemSource } from '../util/iterator';
 import { type Check, checkOptions, isObject } from '../util/validate';
-import { type FramesOptions, Reader, type SharedCapture } from './reader';
+import { ignore } from '../util/waiting';
+import {
+  type FramesOptions,
+  Reader,
+  type ReaderOptions,
+  type SharedCapture,
+  type WaitOptions,
+} from './reader';
 
 /** A format to convert to, and what to do to the picture on the way. */
 export interface Conversion extends PictureOptions {
-  format: string;
+  format: TargetFormat;
 }
 
 /** How a loop gets its frames, and in what format. */
 export interface ConvertedFramesOptions extends FramesOptions {
-  /** Gives owned frames in this format, in order. Several JPEGs are decoded at once. */
-  convert?: string | Conversion | undefined;
+  /** Gives owned frames in this format, in order, whatever the camera's is. Several JPEGs are decoded at once. */
+  convert?: TargetFormat | Conversion | undefined;
 }
 
-export const checkConversion: Check<Conversion> = (value, name) => {
-  const { format, ...options } = isObject(value)
-    ? checkOptions(value, { format: checkFormat, ...pictureSchema }, name)
-    : { format: checkFormat(value, name) };
-  const fourcc = checkFormat(format, `${name}.format`);
+export const checkTargetFormat: Check<string> = (value, name) => {
+  const fourcc = checkFormat(value, name);
   targetSamples(fourcc);
-  return { ...options, format: fourcc };
+  return fourcc;
 };
+
+export const checkConversion: Check<Conversion> = (value, name) => {
+  if (!isObject(value)) return { format: checkTargetFormat(value, name) };
+  const { format, ...options } = checkOptions(
+    value,
+    { format: checkFormat, ...pictureSchema },
+    name,
+  );
+  return { ...options, format: checkTargetFormat(format, `${name}.format`) };
+};
+
+/** One consumer's frames: from the camera itself, or from its decoder. */
+export interface FrameReader extends Pick<Reader, 'next' | 'start' | 'update'> {
+  /** Called when it ends, whether or not it is being read. */
+  onEnd?: (() => void) | undefined;
+  return(): Promise<unknown>;
+}
+
+/** A camera's way to pictures of its compressed video. */
+export interface DecoderAccess {
+  /** Whether its present format is such. */
+  isNeeded(): boolean;
+  open(options: FramesOptions): FrameReader;
+}
 
 /** A frame that could not be converted, and how many were lost before it. */
 interface Failed {
@@ -53,10 +81,12 @@ function decodesAtOnce(): number {
 }
 
 /** A reader whose frames are converted, some of them before they are asked for. */
-export class ConvertingReader implements ItemSource<Frame> {
-  readonly #capture: SharedCapture;
-  readonly reader: Reader;
+export class ConvertingReader implements FrameReader {
+  /** Called when no more frames will be read, whatever the reason. */
+  onEnd: (() => void) | undefined;
   readonly #convert: (frame: Frame) => Promise<Frame>;
+  /** It is opened at its first use, and replaced by the decoder's once the format needs that. */
+  #reader: FrameReader | undefined;
   /**
    * The conversions that have started, oldest first. They resolve with `Failed` and never reject.
    */
@@ -67,14 +97,30 @@ export class ConvertingReader implements ItemSource<Frame> {
   #ended = false;
   #failure: Error | undefined;
 
-  constructor(capture: SharedCapture, options: FramesOptions, { format, ...picture }: Conversion) {
-    this.#capture = capture;
-    this.reader = new Reader(capture, { ...options, zeroCopy: true });
+  constructor(
+    private readonly capture: SharedCapture,
+    private readonly decoder: DecoderAccess | undefined,
+    private options: ReaderOptions,
+    { format, ...picture }: Conversion,
+  ) {
     this.#convert = (frame) => frame.convert(format, picture);
   }
 
   get #cancelled(): boolean {
-    return this.#capture.closed || this.reader.options.signal?.aborted === true;
+    return this.capture.closed || this.options.signal?.aborted === true;
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  async start(): Promise<void> {
+    if (!this.#ended) await this.#open().start();
+  }
+
+  update(changes: WaitOptions): void {
+    this.options = { ...this.options, ...changes };
+    this.#reader?.update(changes);
   }
 
   async next(): Promise<IteratorResult<Frame, undefined>> {
@@ -87,15 +133,36 @@ export class ConvertingReader implements ItemSource<Frame> {
       }
       if (isFaultOfFrame(outcome.error) && skipped < MAX_SKIPPED) {
         lost += 1 + outcome.dropped;
-        this.#capture.meter.delivered--;
-        this.#capture.meter.dropped++;
+        this.capture.meter.delivered--;
+        this.capture.meter.dropped++;
       } else {
-        await this.stop();
+        await this.return();
         this.#failure = outcome.error;
       }
     }
     if (this.#failure) throw this.#failure;
     return { done: true, value: undefined };
+  }
+
+  async return(): Promise<IteratorReturnResult<undefined>> {
+    this.#end();
+    this.#started.length = 0;
+    await this.#reader?.return();
+    return { done: true, value: undefined };
+  }
+
+  cancel(): void {
+    this.return().catch(ignore);
+  }
+
+  #open(): FrameReader {
+    const { capture, decoder, options } = this;
+    if (this.#reader) return this.#reader;
+    const reader = decoder?.isNeeded()
+      ? decoder.open(options)
+      : new Reader(capture, { ...options, zeroCopy: true });
+    reader.onEnd = () => (this.#reader === reader ? this.onEnd?.() : undefined);
+    return (this.#reader = reader);
   }
 
   /** The oldest conversion's outcome, or nothing at the end. */
@@ -117,18 +184,28 @@ export class ConvertingReader implements ItemSource<Frame> {
 
   /** Only one read runs at a time, because each `next` releases the borrowed frame before it. */
   #read(): Promise<void> {
-    return (this.#reading ??= this.reader.next().then(
-      ({ value }) => {
+    return (this.#reading ??= this.#nextPicture().then(
+      (frame) => {
         this.#reading = undefined;
-        if (value) this.#start(value);
-        else this.#ended = true;
+        if (frame) this.#start(frame);
+        else this.#end();
       },
       (error: unknown) => {
         this.#reading = undefined;
-        this.#ended = true;
         this.#failure ??= toError(error);
+        this.#end();
       },
     ));
+  }
+
+  async #nextPicture(): Promise<Frame | undefined> {
+    const reader = this.#open();
+    const { value } = await reader.next();
+    if (!value || !this.decoder || !DECODABLE_FOURCCS.includes(value.fourcc)) return value;
+    // If it was alone, the stream starts again for the decoder, and so with a key frame.
+    this.#reader = undefined;
+    await reader.return();
+    return this.#ended || this.capture.closed ? undefined : this.#nextPicture();
   }
 
   #start(frame: Frame): void {
@@ -136,14 +213,13 @@ export class ConvertingReader implements ItemSource<Frame> {
     const failed = (error: unknown): Failed => ({ error: toError(error), dropped: frame.dropped });
     this.#started.push(this.#convert(frame).catch(failed));
     // A frame that was decoded ahead would no longer be the newest, and only JPEGs use other threads.
-    this.#ahead = isJpeg(frame.fourcc) && !this.reader.options.latest ? decodesAtOnce() : 0;
+    this.#ahead = isJpeg(frame.fourcc) && !this.options.latest ? decodesAtOnce() : 0;
     frame.release();
     this.#readAhead();
   }
 
-  stop(): Promise<unknown> {
+  #end(): void {
     this.#ended = true;
-    this.#started.length = 0;
-    return this.reader.return();
+    this.onEnd?.();
   }
 }

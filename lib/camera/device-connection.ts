@@ -28,13 +28,15 @@ const UNPLUG_STEP_MS = 100;
 
 /** A camera's hold on its device: the open port, and the mode and controls that it is to have. */
 export class DeviceConnection {
-  readonly controls = new Controls(() => this.port.controls);
+  readonly controls: Controls;
   /** Why the device cannot be reached, until it is back. */
   lost: Error | undefined;
   closed = false;
   #port: CameraPort;
   #format: Format;
   #request: FormatRequest;
+  /** A snapshot, or being replugged, has left the device in another mode than `format`. */
+  #displaced = false;
   /** Reports that another format would meet the request. It is cleared after one use. */
   #warn: ((warning: Error) => void) | undefined;
 
@@ -43,7 +45,9 @@ export class DeviceConnection {
     format: Format,
     request: FormatRequest,
     readonly corrections: Corrections,
+    controls?: Controls,
   ) {
+    this.controls = controls ?? new Controls(() => this.port.controls);
     this.#port = port;
     this.#format = this.#corrected(format);
     this.#request = { ...request, exact: undefined };
@@ -89,7 +93,22 @@ export class DeviceConnection {
     return sameSize && format?.join() === present.fourcc ? this.#request.stride : undefined;
   }
 
+  /** Another hold on the same port, whose mode can be changed without changing `format`. */
+  lend(): DeviceConnection {
+    const { port, format, corrections, controls } = this;
+    return new DeviceConnection(port, format, this.#request, corrections, controls);
+  }
+
+  /** Puts the mode back after `lend`. If that fails, it is tried again before anything depends on it. */
+  async reclaim(lent: DeviceConnection): Promise<void> {
+    this.lost ??= lent.lost;
+    this.#displaced = true;
+    // Other programs find a camera in the mode that it was left in, so this is done even if it is being closed.
+    if (!this.lost) await this.#restoreMode(this.#port).catch(ignore);
+  }
+
   async configure(given: FormatRequest): Promise<void> {
+    if (this.#displaced) await this.#restoreMode(this.port);
     const resized = given.width !== undefined || given.height !== undefined;
     // A requested stride applies to one mode only.
     const stride = given.stride ?? (resized || given.format ? undefined : this.#request.stride);
@@ -110,6 +129,7 @@ export class DeviceConnection {
 
   /** Call before each stream, since the signal or another program may have changed the format. */
   async refresh(): Promise<void> {
+    if (this.#displaced) await this.#restoreMode(this.port);
     const [was, stated] = [this.format, await this.port.getFormat()];
     const same = (['fourcc', 'width', 'height', 'fps'] as const).every(
       (key) => stated[key] === was[key],
@@ -157,10 +177,9 @@ export class DeviceConnection {
     this.#port = port;
     this.lost = undefined;
     await port.node?.identity.watchIdentical();
-    const { fourcc, width, height, fps } = this.format;
+    this.#displaced = true;
     const restore = async (): Promise<void> => {
-      const request = { ...this.#request, format: [fourcc], width, height, fps };
-      this.#format = this.#corrected(await negotiate(port, request));
+      await this.#restoreMode(port);
       await this.controls.restoreSettings();
     };
     await persist(restore, (error) => !this.closed && !hasCode(error, 'ENODEV'));
@@ -173,6 +192,13 @@ export class DeviceConnection {
   async rememberSettings(): Promise<void> {
     if (!this.closed && !this.lost) await this.#port.node?.identity.watchIdentical();
     await this.controls.rememberSettings().catch(ignore);
+  }
+
+  async #restoreMode(port: CameraPort): Promise<void> {
+    const { fourcc, width, height, fps } = this.format;
+    const request = { ...this.#request, format: [fourcc], width, height, fps };
+    this.#format = this.#corrected(await negotiate(port, request));
+    this.#displaced = false;
   }
 
   #corrected(format: Format): Format {

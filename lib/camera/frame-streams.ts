@@ -6,10 +6,18 @@ import { toError } from '../util/errors';
 import { iterate } from '../util/iterator';
 import { boolean, checkOptions, integer, isObject, matching } from '../util/validate';
 import { Condition, ignore } from '../util/waiting';
-import { type FramesOptions, framesSchema, Reader, type SharedCapture } from './reader';
+import {
+  checkConversion,
+  type Conversion,
+  type ConvertedFramesOptions,
+  type ConvertingReader,
+} from './converting-reader';
+import { framesSchema, type Reader, type ReaderOptions, type SharedCapture } from './reader';
+
+type OpenReader = (options: ReaderOptions, convert?: Conversion) => Reader | ConvertingReader;
 
 /** How a camera feeds a stream. */
-export interface StreamOptions extends Omit<FramesOptions, 'zeroCopy'> {
+export interface StreamOptions extends Omit<ConvertedFramesOptions, 'zeroCopy'> {
   /** Ends after this many frames. */
   count?: number | undefined;
   /** Gives `Frame`s. Otherwise each chunk is the `data` of one frame. */
@@ -25,6 +33,7 @@ export interface PipeOptions extends Omit<StreamOptions, 'objectMode'> {
 // eslint-disable-next-line @typescript-eslint/no-unused-vars -- whether to copy is not the caller's choice here
 const { zeroCopy, ...readingSchema } = {
   ...framesSchema,
+  convert: checkConversion,
   count: integer(1, Number.MAX_SAFE_INTEGER),
 };
 
@@ -37,10 +46,10 @@ const checkSink = matching<Writable>(
 /** Once the camera is closed, a sink that has stalled is not waited for longer than this. */
 export const FLUSH_TIMEOUT_MS = 2000;
 
-export function createFrameStream(capture: SharedCapture, options: unknown): Readable {
+export function createFrameStream(read: OpenReader, options: unknown): Readable {
   const given = checkOptions(options, { ...readingSchema, objectMode: boolean });
-  const { count = Infinity, objectMode, ...reading } = given;
-  const reader = new Reader(capture, { ...reading, flowing: true });
+  const { count = Infinity, objectMode, convert, ...reading } = given;
+  const reader = read({ ...reading, flowing: true }, convert);
   let left = count;
   // Always in object mode underneath, so that frames are never joined and only one is buffered.
   const stream: Readable = new Readable({
@@ -109,6 +118,7 @@ function trackFlush(sink: Writable, flushing: Set<Promise<void>>): void {
  */
 export async function pipeFrames(
   capture: SharedCapture,
+  read: OpenReader,
   given: unknown,
   options: unknown,
   flushing: Set<Promise<void>>,
@@ -117,10 +127,11 @@ export async function pipeFrames(
   const {
     count = Infinity,
     end = !isStandard(sink),
+    convert,
     ...reading
   } = checkOptions(options, { ...readingSchema, end: boolean });
   const borrows = takesBorrowed(sink);
-  const reader = new Reader(capture, { ...reading, flowing: true, zeroCopy: borrows });
+  const reader = read({ ...reading, flowing: true, zeroCopy: borrows }, convert);
   const changed = new Condition();
   const state = {
     writing: false,

@@ -2,6 +2,7 @@ import { DEFAULT_TIMEOUT } from '../port/buffers';
 import { codedError } from '../util/errors';
 import { Watchdog } from '../util/watchdog';
 import type { Meter } from './meter';
+import { restartable } from './restarts';
 import type { Session } from './session';
 
 /** What a timeout needs of the capture. */
@@ -10,6 +11,10 @@ export interface TimedCapture {
   readonly session: Session | undefined;
   /** The camera is unplugged or has no signal. */
   readonly away: boolean;
+  /** A snapshot has the camera in another mode. */
+  readonly interrupted: boolean;
+  /** Stops a stream that has stalled, and starts it again after a while. */
+  restart(session: Session, error: Error): void;
   /** Delivers any frames that a slow control write has held back. Returns whether there was such a write. */
   catchUp(): Promise<boolean>;
   /** The error for a timeout, given how many damaged frames came during the wait. */
@@ -18,7 +23,7 @@ export interface TimedCapture {
 
 /** What a timeout needs of its reader. */
 export interface TimedReader {
-  readonly options: { timeout?: number | undefined; reconnect?: boolean | undefined };
+  readonly options: { timeout?: number | undefined; reconnect?: boolean | 'always' | undefined };
   /** A call of `next` is pending. */
   readonly waiting: boolean;
   /** Delivers whatever has been captured, without waiting for the event loop. */
@@ -89,12 +94,13 @@ export class FrameTimeout {
       const message = `all ${session.lent} buffers are retained, so the camera has none to fill; release() frames, clone() them or ask for more buffers`;
       return reader.end(codedError('ERR_BUFFERS_RETAINED', message));
     }
-    if (this.#shortened) return this.reset();
+    if (this.#shortened || capture.interrupted) return this.reset();
     void this.#giveUp(overdue);
   }
 
   async #giveUp(overdue: () => boolean): Promise<void> {
     const { capture } = this;
+    const { session } = capture;
     const wasBusy = await capture.catchUp();
     if (!overdue()) return;
     // The driver may have had no buffer to fill meanwhile, and `latest` drops what was held back.
@@ -105,6 +111,10 @@ export class FrameTimeout {
     }
     const damaged = capture.meter.damaged - this.#damagedAtReset;
     const error = await capture.explainTimeout(this.#timeout, damaged);
-    if (overdue()) this.reader.end(error);
+    if (!overdue()) return;
+    restartable.add(error);
+    if (this.reader.options.reconnect !== 'always') return this.reader.end(error);
+    if (session) capture.restart(session, error);
+    this.reset();
   }
 }

@@ -2,12 +2,14 @@ import { findCamera, findRoutedCamera } from '../device/find-camera';
 import { fromMode, type WithMode } from '../device/mode-options';
 import { type FormatOptions, formatSchema, type FormatRequest } from '../device/negotiate';
 import { checkDeviceChoice, type DeviceChoice, openVideoPort } from '../device/open-port';
-import { checkColorFields, type ColorSpace } from '../format/color-space';
+import { checkColorFields, type ColorSpaceInit } from '../format/color-space';
 import { PipelinePort } from '../kernel/pipeline/pipeline-port';
 import type { FieldOrder } from '../port/port';
-import { checkOptions, matching, oneOf } from '../util/validate';
+import { abortError, throwIfAborted } from '../util/errors';
+import { abortSignal, boolean, checkOptions, matching, oneOf } from '../util/validate';
 import type { VirtualDevice } from '../virtual/virtual-device';
-import { Camera } from './camera';
+import { awaitCamera } from './await-camera';
+import { Camera, type CameraDecoder } from './camera';
 import { type CameraPort, DeviceConnection } from './device-connection';
 import { fieldOrders } from './field-order';
 
@@ -23,7 +25,11 @@ export interface CameraOptions extends FormatOptions {
   /** Which field of each frame is the older, for a device that states it wrongly or not at all. */
   fieldOrder?: FieldOrder | undefined;
   /** Corrects a camera that states its colours wrongly. What is left out stays as it is stated. */
-  colorSpace?: Partial<ColorSpace> | undefined;
+  colorSpace?: ColorSpaceInit | undefined;
+  /** Waits, for as long as it takes, for a camera that is not there yet. */
+  wait?: boolean | undefined;
+  /** Gives up opening, with an `AbortError`. It does nothing to a camera that is open. */
+  signal?: AbortSignal | undefined;
 }
 
 const checkPipeline = matching<boolean | string>(
@@ -42,6 +48,10 @@ export interface CameraPolicy {
   complete?(request: FormatRequest, port: CameraPort): Promise<FormatRequest>;
   /** Called if another format would have met the requested size or rate. */
   warn(warning: Error): void;
+  /** With `wait`: called once, if the camera is not there. */
+  readonly onWait?: (reason: Error) => void;
+  /** Without one, compressed video cannot be converted. */
+  readonly decoder?: CameraDecoder;
 }
 
 /**
@@ -73,6 +83,15 @@ function openVirtualPort(device: 'virtual' | VirtualDevice): CameraPort {
   return new VirtualPort(device === 'virtual' ? createPatternCamera() : device, 'capture');
 }
 
+async function awaitVirtual(
+  device: VirtualDevice,
+  signal = new AbortController().signal,
+): Promise<void> {
+  await device.reconnect?.(signal).catch((error: unknown) => {
+    throw signal.aborted ? abortError(signal) : error;
+  });
+}
+
 async function openPort(
   device: ReturnType<typeof checkDeviceChoice> | undefined,
   formats: readonly string[] | undefined,
@@ -95,28 +114,38 @@ export async function openCameraWith(
     pipeline = false,
     fieldOrder,
     colorSpace,
+    wait,
+    signal,
     ...given
   } = checkOptions(fromMode(options, 'camera'), {
     device: checkDeviceChoice,
     pipeline: checkPipeline,
     fieldOrder: oneOf(fieldOrders),
     colorSpace: checkColorFields,
+    wait: boolean,
+    signal: abortSignal,
     ...formatSchema,
   });
-  const port = await openPort(device, given.format ?? policy.searchFormats, pipeline);
-  try {
-    const request = (await policy.complete?.(given, port)) ?? given;
-    const corrections = { fieldOrder, colorSpace };
-    return new Camera(
-      await DeviceConnection.create(port, request, corrections, (warning) => policy.warn(warning)),
-    );
-  } catch (error) {
-    await port.close();
-    throw error;
-  }
+  const open = async (): Promise<Camera> => {
+    throwIfAborted(signal);
+    const port = await openPort(device, given.format ?? policy.searchFormats, pipeline);
+    try {
+      if (wait && typeof device === 'object') await awaitVirtual(device, signal);
+      const request = (await policy.complete?.(given, port)) ?? given;
+      const corrections = { fieldOrder, colorSpace };
+      const warn = (warning: Error): void => policy.warn(warning);
+      const connection = await DeviceConnection.create(port, request, corrections, warn);
+      throwIfAborted(signal);
+      return new Camera(connection, policy.decoder);
+    } catch (error) {
+      await port.close();
+      throw error;
+    }
+  };
+  return wait ? awaitCamera(open, signal, policy.onWait) : open();
 }
 
-/** Opens a camera, in the mode nearest to the one requested. */
-export function openCamera(options?: WithMode<CameraOptions>): Promise<Camera> {
-  return openCameraWith(options, { warn: (warning) => warnOnce(options?.device, warning) });
-}
+/** @internal A program's own policy, in which advice is a warning. */
+export const warningPolicy = (options: WithMode<CameraOptions> | undefined): CameraPolicy => ({
+  warn: (warning) => warnOnce(options?.device, warning),
+});

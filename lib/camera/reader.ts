@@ -2,7 +2,7 @@ import type { Frame } from '../frame/frame';
 import { checkBufferCount } from '../port/buffers';
 import { abortError, toError } from '../util/errors';
 import { Fifo } from '../util/fifo';
-import { abortSignal, boolean, milliseconds, oneOf } from '../util/validate';
+import { abortSignal, boolean, type Check, milliseconds, oneOf, typeError } from '../util/validate';
 import { type Condition, ignore, loopTurn } from '../util/waiting';
 import { memoryTypes } from '../vb2/types';
 import { Backlog, type BacklogCapture, type BacklogOptions } from './backlog';
@@ -26,9 +26,17 @@ export interface FramesOptions {
   memory?: 'mmap' | 'userptr' | 'dmabuf' | 'read' | undefined;
   /** Default: `'skip'`. */
   damaged?: 'skip' | 'keep' | undefined;
-  /** Waits, for as long as it takes, for a camera that is unplugged or has no signal. */
-  reconnect?: boolean | undefined;
+  /**
+   * Waits, for as long as it takes, for a camera that is unplugged or has no signal. `'always'` also
+   * starts a stream again that has failed, or has given no frame for `timeout`.
+   */
+  reconnect?: boolean | 'always' | undefined;
 }
+
+const checkReconnect: Check<boolean | 'always'> = (value, name) => {
+  if (typeof value === 'boolean' || value === 'always') return value;
+  throw typeError(name, "true, false or 'always'", value);
+};
 
 export const framesSchema = {
   zeroCopy: boolean,
@@ -38,7 +46,7 @@ export const framesSchema = {
   buffers: checkBufferCount,
   memory: oneOf([...memoryTypes, 'read']),
   damaged: oneOf(['skip', 'keep']),
-  reconnect: boolean,
+  reconnect: checkReconnect,
 };
 
 /** The options that may change while a loop runs. */

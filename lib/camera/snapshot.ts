@@ -1,30 +1,58 @@
+import { DECODABLE_FOURCCS } from '../format/fourcc';
+import type { TargetFormat } from '../format/names';
+import type { WithMode } from '../device/mode-options';
+import type { FormatOptions } from '../device/negotiate';
 import type { Frame } from '../frame/frame';
 import { now } from '../util/clock';
-import { V4l2Error } from '../util/errors';
-import { checkOptions, integer } from '../util/validate';
+import { hasCode, V4l2Error } from '../util/errors';
+import { integer } from '../util/validate';
 import type { CaptureBuffer } from './capture-buffer';
+import { checkConversion, type Conversion, type FrameReader } from './converting-reader';
 import { type FramesOptions, framesSchema, Reader, type SharedCapture } from './reader';
 import type { Session } from './session';
+import { checkStillMode } from './still-mode';
 
 /** How to take a snapshot. */
 export interface SnapshotOptions extends Pick<FramesOptions, 'signal' | 'timeout' | 'damaged'> {
   /** Frames to let pass first, while exposure and white balance settle. Default: 0. */
   skip?: number | undefined;
+  /** Gives it in this format, whatever the camera's is. */
+  convert?: TargetFormat | Conversion | undefined;
+  /** Takes it in another mode. Consumers that are running wait meanwhile, and get no frame of that mode. */
+  mode?: 'largest' | WithMode<FormatOptions> | undefined;
 }
 
-const { signal, timeout, damaged } = framesSchema;
-const schema = { signal, timeout, damaged, skip: integer(0, 100_000) };
+export type TakeOptions = Omit<SnapshotOptions, 'convert' | 'mode'>;
 
-/** One owned frame that was captured after this call. */
+const { signal, timeout, damaged } = framesSchema;
+export const snapshotSchema = {
+  signal,
+  timeout,
+  damaged,
+  skip: integer(0, 100_000),
+  convert: checkConversion,
+  mode: checkStillMode,
+};
+
+/** What a snapshot needs of its camera. */
+export interface SnapshotCamera {
+  readonly path: string;
+  requestKeyFrame(): void;
+}
+
+const endedError = (path: string): Error =>
+  new V4l2Error('EBADF', 'the camera was closed, or its stream ended, before a frame came', {
+    path,
+  });
+
+/** One owned frame that was captured after this call. Of compressed video it is a key frame. */
 export async function takeSnapshot(
   capture: SharedCapture,
-  path: string,
-  options: unknown,
+  { path, requestKeyFrame }: SnapshotCamera,
+  { skip = 0, ...reading }: TakeOptions,
 ): Promise<Frame> {
-  const { skip = 0, ...reading } = checkOptions(options, schema);
   const called = now();
-  let seen = 0;
-  let fresh = 0;
+  let [seen, fresh, passedOver] = [0, 0, 0];
   const isFresh = (
     captured: CaptureBuffer,
     { startedAt, period, port, buffers }: Session,
@@ -37,18 +65,36 @@ export async function takeSnapshot(
   };
   const only = (captured: CaptureBuffer, session: Session): boolean => {
     if (!isFresh(captured, session)) return false;
-    if (reader.waiting) reader.resetTimeout();
-    return ++fresh > skip;
+    if (reader.waiting && passedOver === 0) reader.resetTimeout();
+    if (++fresh <= skip) return false;
+    if (!DECODABLE_FOURCCS.includes(session.format.fourcc) || captured.isKeyFrame()) return true;
+    if (passedOver++ === 0) requestKeyFrame();
+    return false;
   };
   const reader = new Reader(capture, { ...reading, only });
   try {
     const { value } = await reader.next();
     if (value) return value;
-    throw new V4l2Error(
-      'EBADF',
-      'the camera was closed, or its stream ended, before a frame came',
-      { path },
-    );
+    throw endedError(path);
+  } catch (cause) {
+    if (passedOver < 2 || !hasCode(cause, 'ETIMEDOUT')) throw cause;
+    const reason = `${passedOver} frames came, but no key frame; raise the timeout option, or use convert`;
+    throw new V4l2Error('ETIMEDOUT', reason, { path, cause });
+  } finally {
+    await reader.return();
+  }
+}
+
+/** The same from a decoder, which may still be giving frames from before `called`. */
+export async function takeDecoded(
+  reader: FrameReader,
+  path: string,
+  { called, skip = 0 }: { called: number; skip?: number | undefined },
+): Promise<Frame> {
+  try {
+    for (let left = skip, frame; (frame = (await reader.next()).value);)
+      if (frame.timestamp >= called && left-- === 0) return frame;
+    throw endedError(path);
   } finally {
     await reader.return();
   }

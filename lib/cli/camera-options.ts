@@ -3,8 +3,10 @@ import { type Command, Option } from 'commander';
 import type { Camera } from '../camera/camera';
 import { fieldOrders } from '../camera/field-order';
 import { openCameraWith } from '../camera/open-camera';
+import type { WaitOptions } from '../camera/reader';
 import { describeFormat } from '../format/format';
 import type { Size } from '../format/picture';
+import { cameraDecoder } from '../open-camera';
 import type { FieldOrder } from '../port/port';
 import { codedError } from '../util/errors';
 import { messageIn } from '../util/remedies';
@@ -27,6 +29,7 @@ export interface CameraFlags extends DeviceFlags {
   pipeline?: boolean;
   sensor?: string;
   control?: Record<string, string>;
+  wait?: boolean;
 }
 
 export const DEVICE_HELP = "0, video0, a path, or 'virtual' (default: the first colour camera)";
@@ -70,6 +73,17 @@ export function withRunOptions(command: Command): Command {
     .option('--reconnect', 'wait for a camera that is unplugged or has no signal');
 }
 
+export const withWaitOption = (command: Command): Command =>
+  command.option(
+    '--wait',
+    'wait for the camera to appear, and restart it whenever it is lost or stalls',
+  );
+
+export const reconnectOf = (flags: {
+  wait?: boolean;
+  reconnect?: boolean | 'always';
+}): WaitOptions['reconnect'] => (flags.wait ? 'always' : flags.reconnect);
+
 export function withExamples(command: Command, ...examples: string[]): Command {
   return command.addHelpText('after', ['\nExamples:', ...examples].join('\n  videobuf '));
 }
@@ -95,18 +109,23 @@ export function splitTarget(
 /** Opens the camera as the flags have it, and closes it when `use` is done. */
 export async function useCamera<T>(
   argument: string | undefined,
-  flags: CameraFlags,
+  flags: CameraFlags & { signal?: AbortSignal },
   use: (camera: Camera) => Promise<T>,
   formatDefault?: FormatDefault,
 ): Promise<T> {
-  const { size, fps, format, exact, fieldOrder, control } = flags;
+  const { size, fps, format, exact, fieldOrder, control, wait, signal } = flags;
   const device = chooseDevice(argument, flags);
   const advice: string[] = [];
   const warn = (warning: Error): void => void advice.push(messageIn(commandTerms, warning));
-  const policy = { ...(format ? {} : formatDefault), warn };
+  const policy = { ...(format ? {} : formatDefault), warn, decoder: cameraDecoder };
   const pipeline = flags.sensor ?? flags.pipeline;
   const options = { device, ...size, fps, format, exact, fieldOrder, pipeline };
-  const camera = await openCameraWith(options, policy);
+  const onWait = (reason: Error): void =>
+    say(`Waiting for the camera: ${messageIn(commandTerms, reason)}`);
+  const camera = await openCameraWith(
+    { ...options, ...(wait && { wait, signal }) },
+    { ...policy, onWait },
+  );
   try {
     const granted = camera.format;
     const otherSize = size && (size.width !== granted.width || size.height !== granted.height);

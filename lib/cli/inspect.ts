@@ -1,5 +1,5 @@
 import type { Camera } from '../camera/camera';
-import { openCamera } from '../camera/open-camera';
+import { openCamera } from '../open-camera';
 import type { Controls } from '../device/controls';
 import { type Device, openDevice } from '../device/device';
 import { describeRoute } from '../kernel/pipeline/describe-route';

@@ -14,11 +14,17 @@ export interface PictureFlags extends Pick<
   scale?: Partial<Size>;
 }
 
-function parseCrop(typed: string): Rectangle {
+/** Reads WxH+X+Y. */
+export function parseBox(typed: string): Rectangle | undefined {
   const [, width = 0, height = 0, left = 0, top = 0] = (
     /^(\d{1,5})x(\d{1,5})(?:\+(\d{1,5})\+(\d{1,5}))?$/i.exec(typed.trim()) ?? []
   ).map((digits: string | undefined) => Number(digits ?? 0));
-  if (width > 0 && height > 0) return { left, top, width, height };
+  return width > 0 && height > 0 ? { left, top, width, height } : undefined;
+}
+
+function parseCrop(typed: string): Rectangle {
+  const box = parseBox(typed);
+  if (box) return box;
   throw new InvalidArgumentError('It must be a size and its corner, such as 640x480+100+50.');
 }
 

@@ -84,6 +84,19 @@ export function parseBitrate(typed: string): number {
   return rate >= 1000 && rate <= 1e9 ? rate : refuse('from 1k to 1000M, such as 800k or 2.5M');
 }
 
+/** Returns bytes. As on a disk's label, a `G` is 1,000 `M`; a `Gi` is 1,024 `Mi`. */
+export function parseBytes(typed: string): number {
+  const match = new RegExp(`^${NUMBER}\\s*(?:([kmgt])(i?))?b?$`).exec(tidy(typed));
+  const power = 1 + 'kmgt'.indexOf(match?.[2] ?? '-');
+  const bytes = Math.round(Number(match?.[1]) * (match?.[3] ? 1024 : 1000) ** power);
+  return bytes >= 1000 ? bytes : refuse('a size from 1k, such as 500M or 20G');
+}
+
+export function parseFraction(typed: string): number {
+  const number = new RegExp(`^${NUMBER}$`).test(typed.trim()) ? Number(typed) : NaN;
+  return number <= 1 ? number : refuse('a number from 0 to 1');
+}
+
 export function wholeNumber(min: number, max: number): (typed: string) => number {
   return (typed) => {
     const number = /^\d+$/.test(typed.trim()) ? Number(typed) : NaN;

@@ -3,6 +3,7 @@ import { checkDevicePath } from '../device/device-path';
 import { type EventOptions, watchEvents } from '../device/events';
 import { checkFormat } from '../format/fourcc';
 import { checkRate, checkSide } from '../format/modes';
+import type { FormatName } from '../format/names';
 import type { Frame } from '../frame/frame';
 import { checkBufferCount, DEFAULT_BUFFERS, DEFAULT_TIMEOUT } from '../port/buffers';
 import type { DeviceEvent } from '../port/events';
@@ -30,9 +31,9 @@ export interface CodecOptions {
   /** Default: the first that has both formats. */
   device?: string | number | undefined;
   /** Without a size, it follows the frames. `fps` is for the encoder's rate control. */
-  input: { format: string; width?: number; height?: number; fps?: number };
+  input: { format: FormatName; width?: number; height?: number; fps?: number };
   /** A size is for devices that scale. A decoder gives the stream's own. */
-  output: { format: string; width?: number; height?: number };
+  output: { format: FormatName; width?: number; height?: number };
   /** With `'dmabuf'`, a borrowed frame goes in without a copy. Default: `'mmap'`. */
   memory?: 'mmap' | 'userptr' | 'dmabuf' | undefined;
   /** On each side. Default: 4. */

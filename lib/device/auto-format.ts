@@ -1,5 +1,5 @@
 // `format: 'auto'`: choosing among all the formats that can be converted.
-import { findFourcc, isJpeg } from '../format/fourcc';
+import { findFourcc, isJpeg, VIDEO_FOURCCS } from '../format/fourcc';
 import {
   type Choice,
   distance,
@@ -37,10 +37,14 @@ export function resolveFormats(
   const found = names.flatMap((name) =>
     isAuto(name) ? automaticFormats(offered, output) : (findFourcc(name, offered) ?? []),
   );
+  // Compressed video needs a decoder, so it is only for a camera that has nothing else.
+  if (found.length === 0 && !output && names.some(isAuto))
+    return VIDEO_FOURCCS.filter((fourcc) => offered.includes(fourcc));
   return [...new Set(found)];
 }
 
-const largest = (side: Mode['width']): number => (typeof side === 'number' ? side : side.max);
+export const largest = (side: Mode['width']): number =>
+  typeof side === 'number' ? side : side.max;
 
 /** A camera's largest size has the shape of its sensor. */
 function sensorShape(modes: readonly Mode[]): { width: number; height: number } {

@@ -18,6 +18,7 @@ import {
   sameRate,
   sizeFor,
 } from '../format/modes';
+import type { FormatName } from '../format/names';
 import type { Port } from '../port/port';
 import { V4l2Error } from '../util/errors';
 import { type Reason, withRemedy } from '../util/remedies';
@@ -31,9 +32,9 @@ import { adviseAuto, missesRequest } from './format-advice';
 export interface FormatOptions {
   /**
    * A name, or several in order of preference; it is an error if the device has none of them.
-   * `'auto'` is any that `convert` reads, and ignores the mode that the device was left in.
+   * `'auto'` is any that `convert` reads, with compressed video last, and ignores the mode that the device was left in.
    */
-  format?: string | readonly string[] | undefined;
+  format?: 'auto' | FormatName | readonly ('auto' | FormatName)[] | undefined;
   /** The requested width. The nearest mode is used, as it is for `height` and `fps`. */
   width?: number | undefined;
   height?: number | undefined;

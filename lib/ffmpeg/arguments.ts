@@ -1,6 +1,7 @@
 // The part of FFmpeg's command line that takes our Matroska and encodes it.
 import type { ColorSpace } from '../format/color-space';
 import { isCompressed, isJpeg } from '../format/fourcc';
+import type { Size } from '../format/picture';
 import type { Track } from './track';
 
 const encodersByCodec = new Map([
@@ -27,6 +28,7 @@ const tunings = new Map<string, readonly [live: string, quality: string]>([
 /** Where FFmpeg's name differs from that of WebCodecs. */
 const colorNames = new Map([
   ['pq', 'smpte2084'],
+  ['hlg', 'arib-std-b67'],
   ['bt2020-ncl', 'bt2020nc'],
   ['bt2020-cl', 'bt2020c'],
 ]);
@@ -110,9 +112,11 @@ export function encodedColorSpace({ colorSpace: source, fourcc }: Track): ColorS
 }
 
 /** Whether an encoder is known to give each frame's result without waiting for later frames. */
-export const isTuned = (encoder: string): boolean => tunings.has(encoder) || encoder === 'mjpeg';
+export const isTuned = (encoder: string): boolean =>
+  tunings.has(encoder) || /^(mjpeg|rawvideo)$/.test(encoder);
 
-export const needsEvenSize = (encoder: string): boolean => !/^(libvpx|mjpeg)/.test(encoder);
+export const needsEvenSize = (encoder: string): boolean =>
+  !/^(libvpx|mjpeg|rawvideo)/.test(encoder);
 
 /** Left alone, a hardware encoder aims at 200 kbit/s. This is a tenth of a bit for each pixel. */
 export const fairBitrate = (size: { width: number; height: number }, period: number): number =>
@@ -154,6 +158,19 @@ export function encoderArguments(track: Track, settings: EncoderSettings): strin
     // The input cannot say this: the scale filter of a recent FFmpeg would forget it.
     ...words(track.centredChroma ? '-chroma_sample_location center' : ''),
   ];
+}
+
+/** What a decoder is to assume of a stream that does not state its colours. They go before the input. */
+export function assumedColorOptions(colorSpace: ColorSpace): string[] {
+  const { matrix } = colorSpace;
+  return ['-colorspace', colorNames.get(matrix) ?? matrix, '-color_range', rangeOf(colorSpace)];
+}
+
+/** I420 of this size and colour space, whatever the stream states. */
+export function pictureArguments(size: Size, colorSpace: ColorSpace): string[] {
+  const matrix = colorSpace.matrix.replace(/-n?cl$/, '');
+  const scale = `scale=${size.width}:${size.height}:out_color_matrix=${matrix}:out_range=${rangeOf(colorSpace)}`;
+  return [...words(`-c:v rawvideo -threads 1 -vf ${scale},format=yuv420p`), ...KEEP_TIMES];
 }
 
 export const QUIET = words('-hide_banner -nostdin -nostats -loglevel error');

@@ -104,6 +104,11 @@ export class FfmpegInput {
       this.#write(this.#message(soundCluster(data, time)), 0);
   }
 
+  /** Takes no packets from FFmpeg meanwhile. */
+  pauseUntil(room: Promise<void>): void {
+    this.#ffmpeg.pauseUntil(room);
+  }
+
   /** FFmpeg goes on until it has written all that it was given. */
   end(): void {
     if (this.#state === 'open') this.#state = 'ended';

@@ -102,6 +102,7 @@ export class Ffmpeg {
   #idleChecks = 0;
   #advanced = false;
   #inputEnded = false;
+  #paused = false;
   #state: 'running' | 'closing' | 'closed' = 'running';
 
   constructor(private readonly launch: Launch) {
@@ -150,6 +151,18 @@ export class Ffmpeg {
     input.uncork();
   }
 
+  /** Leaves its packets in their pipe, which makes it wait, and is not held against it. */
+  pauseUntil(room: Promise<void>): void {
+    if (this.#paused) return;
+    const packets = this.#child.stdio[4] as Readable;
+    this.#paused = true;
+    packets.pause();
+    void room.then(() => {
+      this.#paused = false;
+      packets.resume();
+    });
+  }
+
   /** It goes on until it has written all that it was given. */
   end(): void {
     this.#inputEnded = true;
@@ -188,6 +201,7 @@ export class Ffmpeg {
 
   /** Checks are counted, not timed, so that a blocked event loop is not held against FFmpeg. */
   #check(close: () => void): void {
+    if (this.#paused) return;
     const { launch } = this;
     const closing = this.#state === 'closing';
     const limit = closing ? CLOSE_MS : (launch.stallTimeout?.() ?? DEFAULT_STALL_TIMEOUT);

@@ -2,12 +2,21 @@ import { boolean, type Check, checkOptions, isObject, oneOf } from '../util/vali
 import { isJpeg } from './fourcc';
 import { isRgb } from './layout';
 
-/** How sample values map to colours, in WebCodecs' field names. `null` is unknown. */
+/** How sample values map to colours, with the fields of WebCodecs. `null` is unknown. */
 export interface ColorSpace {
-  readonly primaries: 'bt709' | 'bt470m' | 'bt470bg' | 'smpte170m' | 'bt2020' | 'smpte431' | null;
-  readonly transfer: 'bt709' | 'smpte240m' | 'iec61966-2-1' | 'linear' | 'pq' | null;
+  readonly primaries:
+    'bt709' | 'bt470m' | 'bt470bg' | 'smpte170m' | 'bt2020' | 'smpte431' | 'smpte432' | null;
+  readonly transfer: 'bt709' | 'smpte240m' | 'iec61966-2-1' | 'linear' | 'pq' | 'hlg' | null;
   readonly matrix: 'rgb' | 'smpte170m' | 'bt709' | 'bt2020-ncl' | 'bt2020-cl' | 'smpte240m';
   readonly fullRange: boolean;
+}
+
+/** A colour space as a program states it, such as a `VideoFrame`'s. Any field may be left out. */
+export interface ColorSpaceInit {
+  readonly primaries?: ColorSpace['primaries'] | undefined;
+  readonly transfer?: ColorSpace['transfer'] | 'smpte170m' | undefined;
+  readonly matrix?: ColorSpace['matrix'] | 'bt470bg' | null | undefined;
+  readonly fullRange?: boolean | null | undefined;
 }
 
 /** The four colour fields of a V4L2 format. In each, 0 means "default". */
@@ -143,7 +152,7 @@ export function toColorimetry({ primaries, transfer, matrix, fullRange }: ColorS
   const best = candidates.find(([, implied]) => implied[1] === transfer) ?? candidates[0];
   return {
     colorspace: best?.[0] ?? COLORSPACE_SRGB,
-    xfer_func: transfer === null ? 0 : transfers.indexOf(transfer),
+    xfer_func: transfer === null ? 0 : Math.max(0, transfers.indexOf(transfer)),
     ycbcr_enc: Math.max(0, matrices.indexOf(matrix)),
     quantization: fullRange ? QUANTIZATION_FULL : QUANTIZATION_LIMITED,
   };
@@ -154,15 +163,31 @@ function orNull<T>(check: Check<T>): Check<T | null> {
 }
 
 const schema = {
-  primaries: orNull(oneOf(['bt709', 'bt470m', 'bt470bg', 'smpte170m', 'bt2020', 'smpte431'])),
-  transfer: orNull(oneOf(['bt709', 'smpte240m', 'iec61966-2-1', 'linear', 'pq'])),
-  matrix: oneOf(['rgb', 'smpte170m', 'bt709', 'bt2020-ncl', 'bt2020-cl', 'smpte240m']),
-  fullRange: boolean,
+  primaries: orNull(
+    oneOf(['bt709', 'bt470m', 'bt470bg', 'smpte170m', 'bt2020', 'smpte431', 'smpte432']),
+  ),
+  transfer: orNull(
+    oneOf(['bt709', 'smpte170m', 'smpte240m', 'iec61966-2-1', 'linear', 'pq', 'hlg']),
+  ),
+  matrix: orNull(
+    oneOf(['rgb', 'smpte170m', 'bt470bg', 'bt709', 'bt2020-ncl', 'bt2020-cl', 'smpte240m']),
+  ),
+  fullRange: orNull(boolean),
 };
 
-/** Checks a colour space of which any field may be left out. */
-export const checkColorFields: Check<Partial<ColorSpace>> = (value, name) =>
-  checkOptions(value, schema, name);
+/** Checks a colour space of which any field may be left out. Of two names for one thing, it gives ours. */
+export const checkColorFields: Check<Partial<ColorSpace>> = (value, name) => {
+  // A VideoColorSpace has getters, and no fields of its own.
+  const plain: unknown =
+    isObject(value) && typeof value.toJSON === 'function' ? value.toJSON.call(value) : value;
+  const { transfer, matrix, fullRange, ...rest } = checkOptions(plain, schema, name);
+  return {
+    ...rest,
+    ...(transfer !== undefined && { transfer: transfer === 'smpte170m' ? 'bt709' : transfer }),
+    ...(matrix && { matrix: matrix === 'bt470bg' ? 'smpte170m' : matrix }),
+    ...(typeof fullRange === 'boolean' && { fullRange }),
+  };
+};
 
 /** Whether a value has every field of a colour space, as that of a format has. */
 export const isWholeColorSpace = (value: unknown): boolean =>

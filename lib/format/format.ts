@@ -1,10 +1,11 @@
 import type { Field } from '../vb2/types';
 import { type Colorimetry, type ColorSpace, resolveColorSpace } from './color-space';
 import { layOutPlanes, type PlaneLayout, type RawPlaneLayout } from './layout';
+import type { Fourcc } from './names';
 
 /** What a device has granted. */
 export interface Format {
-  readonly fourcc: string;
+  readonly fourcc: Fourcc;
   readonly width: number;
   readonly height: number;
   /** The nominal rate, if the device states one. */

@@ -13,11 +13,12 @@ const aliases: Readonly<Record<string, string>> = {
   YVYU: 'yvyu422',
   YU12: 'i420 iyuv yuv420 yuv420p',
   YV12: 'yvu420',
-  '422P': 'yuv422p',
+  '422P': 'i422 yuv422p',
   NM12: 'nv12m',
   NM21: 'nv21m',
   YM12: 'yuv420m',
   YM21: 'yvu420m',
+  YM24: 'i444',
   GREY: 'gray gray8 y8 y800',
   'Y16 ': 'gray16 gray16le',
   P010: 'p010le',
@@ -51,6 +52,9 @@ export function isJpeg(fourcc: string): boolean {
 
 /** The compressed video that can be recorded, and decoded by FFmpeg. */
 export const VIDEO_FOURCCS = ['H264', 'HEVC', 'VP80', 'VP90'];
+
+/** The compressed video whose key frames can be told by their bytes. FWHT is vicodec's. */
+export const DECODABLE_FOURCCS = [...VIDEO_FOURCCS, 'FWHT'];
 
 /** Whether a format's frames may depend on those before them. */
 export function isInterFrame(fourcc: string): boolean {

@@ -1,5 +1,6 @@
 import { integer, numberWhere } from '../util/validate';
 import type { Size } from './picture';
+import type { Fourcc } from './names';
 
 export const checkSide = integer(1, 65535);
 export const checkRate = numberWhere(
@@ -16,7 +17,7 @@ export interface Range {
 
 /** A format and size that a device offers, with the rates that it offers them at. */
 export interface Mode {
-  readonly fourcc: string;
+  readonly fourcc: Fourcc;
   readonly width: number | Range;
   readonly height: number | Range;
   /** Empty where the device does not say. */

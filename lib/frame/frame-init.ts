@@ -1,12 +1,14 @@
 // What `Frame.from` takes.
 import { types } from 'node:util';
-import { type ColorSpace, colorSpaceOfFrame } from '../format/color-space';
+import { type ColorSpaceInit, colorSpaceOfFrame } from '../format/color-space';
 import { checkFormat, isJpeg } from '../format/fourcc';
 import { layOutPlanes, type PlaneLayout } from '../format/layout';
 import { checkSide } from '../format/modes';
-import { sizeOfJpeg } from '../image/jpeg';
+import type { FormatName } from '../format/names';
+import { repairJpeg, sizeOfJpeg } from '../image/jpeg';
 import { fieldsOfJpeg, wovenField } from '../image/jpeg-fields';
 import { now } from '../util/clock';
+import { codedError } from '../util/errors';
 import {
   arrayOf,
   boolean,
@@ -27,7 +29,7 @@ import { assumedColors } from './chunk-colors';
 /** A picture's bytes and what they mean. A frame that came through `postMessage` is one. */
 export interface FrameInit {
   /** A fourcc, or a name such as `'rgb24'`. */
-  fourcc: string;
+  fourcc: FormatName;
   /** A JPEG's own size is taken in place of these. */
   width?: number | undefined;
   height?: number | undefined;
@@ -38,7 +40,7 @@ export interface FrameInit {
   /** The same for each colour plane. */
   strides?: readonly number[] | undefined;
   /** What is left out is V4L2's default for the format. */
-  colorSpace?: Partial<ColorSpace> | undefined;
+  colorSpace?: ColorSpaceInit | undefined;
   /** Microseconds. Default: now. */
   timestamp?: number | undefined;
   sequence?: number | undefined;
@@ -131,6 +133,11 @@ export function readFrameInit(init: unknown): {
   const view = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
   const jpegFields = isJpeg(fourcc) ? fieldsOfJpeg(view) : undefined;
   const size = jpegFields ?? (isJpeg(fourcc) ? sizeOfJpeg(view) : undefined) ?? given;
+  if (isJpeg(fourcc) && (size.width ?? size.height) === undefined) {
+    // It throws for bytes that are no JPEG, and says why.
+    repairJpeg(view);
+    throw codedError('ERR_INVALID_JPEG', "the JPEG's header states no size");
+  }
   const [width, height] = [checkSide(size.width, 'width'), checkSide(size.height, 'height')];
   const strides = given.strides ?? [given.stride ?? 0];
   const { planes, least, most } = layOut({ fourcc, width, height }, strides, view.length);

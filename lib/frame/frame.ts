@@ -1,17 +1,24 @@
+import type { Shape } from '../draw/shapes';
 import type { ColorSpace } from '../format/color-space';
 import { isCompressed, isJpeg } from '../format/fourcc';
 import { layOutPlanes, type PlaneLayout } from '../format/layout';
 import { type Picture, type Plane, splitPlanes } from '../format/picture';
 import { isKeyFrame } from '../bitstream/units';
+import type { Fourcc, TargetFormat } from '../format/names';
 import type { ConvertOptions } from '../image/convert';
 import type { EncodeOptions } from '../image/encode';
+import type { PictureOptions } from '../image/options';
 import type { Tensor, TensorArrays, TensorOptions } from '../image/tensor';
+import { dateAt } from '../util/clock';
 import { codedError } from '../util/errors';
 import { lazily } from '../util/load';
+import type { OwnedBuffer } from '../util/owned-buffer';
 import type { Memory } from '../vb2/memory';
 import { BufferFlag, type Field, type Timecode } from '../vb2/types';
 import type { FrameFormat, FrameMetadata } from './description';
 import { type FrameInit, readFrameInit } from './frame-init';
+import { drawnFrames, inheritMasks, maskContexts } from './mask-contexts';
+import type { FrameImageData, WebDecoderConfig, WebFrameInit } from './web';
 
 /** A buffer that a frame has borrowed. */
 export interface Loan {
@@ -37,6 +44,8 @@ type Keeper = 'loop' | 'user' | 'sink';
 const converter = lazily<typeof import('../image/convert')>(() => require('../image/convert'));
 const encoder = lazily<typeof import('../image/encode')>(() => require('../image/encode'));
 const tensors = lazily<typeof import('../image/tensor')>(() => require('../image/tensor'));
+const drawing = lazily<typeof import('../draw/draw')>(() => require('../draw/draw'));
+const web = lazily<typeof import('./web')>(() => require('./web'));
 /* eslint-enable @typescript-eslint/no-require-imports */
 
 const knownStrides = new WeakMap<readonly PlaneLayout[], readonly number[]>();
@@ -51,7 +60,7 @@ function stridesOf(layout: readonly PlaneLayout[]): readonly number[] {
 
 /** One picture, or one unit of a compressed stream. */
 export class Frame implements Picture {
-  declare readonly fourcc: string;
+  declare readonly fourcc: Fourcc;
   declare readonly width: number;
   declare readonly height: number;
   declare readonly colorSpace: ColorSpace;
@@ -73,6 +82,8 @@ export class Frame implements Picture {
   declare readonly borrowed: boolean;
   /** Bytes from row to row in each colour plane; 0 in a compressed frame. */
   declare readonly strides: readonly number[];
+  /** The payload. With several memory planes it is those joined, which is a copy. */
+  declare readonly data: Buffer;
 
   #keeper: Keeper = 'loop';
   readonly #layout: readonly PlaneLayout[];
@@ -119,11 +130,16 @@ export class Frame implements Picture {
     return new Frame(format, metadata, dropped, data);
   }
 
-  /** The payload. With several memory planes it is those joined, which is a copy. */
-  get data(): Buffer {
-    if (this.#data) return this.#data;
-    const loan = this.#loan;
-    return (this.#data = loan?.planeCount === 1 ? loan.view(0) : Buffer.concat(this.#borrow()));
+  // A borrowed frame's `data`. TypeScript would leave a declared getter out of `{ ...frame }`.
+  static {
+    Object.defineProperty(Frame.prototype, 'data', {
+      configurable: true,
+      get(this: Frame): Buffer {
+        if (this.#data) return this.#data;
+        const loan = this.#loan;
+        return (this.#data = loan?.planeCount === 1 ? loan.view(0) : Buffer.concat(this.#borrow()));
+      },
+    });
   }
 
   /** One for each colour plane. */
@@ -148,6 +164,16 @@ export class Frame implements Picture {
   get driverClock(): 'monotonic' | 'copy' | 'unknown' {
     if (this.flags & BufferFlag.TIMESTAMP_MONOTONIC) return 'monotonic';
     return this.flags & BufferFlag.TIMESTAMP_COPY ? 'copy' : 'unknown';
+  }
+
+  /** When it was captured, by the system's clock. */
+  get date(): Date {
+    return dateAt(this.timestamp);
+  }
+
+  /** For a WebCodecs decoder. Only a key frame of H.264, HEVC, VP8 or VP9 has one. */
+  get decoderConfig(): WebDecoderConfig | undefined {
+    return web().decoderConfigOf(this);
   }
 
   /** Keeps a borrowed frame past the loop's next turn, until `release` or the camera's `close`. */
@@ -180,25 +206,29 @@ export class Frame implements Picture {
     const parts = this.borrowed ? this.#borrow() : [this.data];
     const data = Buffer.allocUnsafeSlow(parts.reduce((sum, part) => sum + part.length, 0));
     parts.reduce((start, part) => start + part.copy(data, start), 0);
-    const { fourcc, width, height, colorSpace } = this;
-    return new Frame(
-      { fourcc, width, height, colorSpace, planes: this.#layout },
-      this,
-      this.dropped,
-      data,
-    );
+    return this.#withData(data, this.#layout);
   }
 
   /** An owned, tightly packed frame in another format. This one may be released straight away. */
-  async convert(format: string, options?: ConvertOptions): Promise<Frame> {
+  async convert(format: TargetFormat, options?: ConvertOptions): Promise<Frame> {
     const picture = await converter().convertPicture(this, format, options);
     const planes = layOutPlanes(picture.fourcc, picture.width, picture.height) ?? [];
-    return new Frame({ ...picture, planes }, this, this.dropped, picture.data);
+    return inheritMasks(this, new Frame({ ...picture, planes }, this, this.dropped, picture.data));
+  }
+
+  /** An owned frame in the same format, with the shapes drawn in order. This one may be released straight away. */
+  async draw(shapes: readonly Shape[]): Promise<Frame> {
+    const isFrame = (value: unknown): boolean => value instanceof Frame;
+    const data = await drawing().drawShapes(this, shapes, isFrame, maskContexts.get(this));
+    const coded = [{ stride: 0, size: data.length, memoryPlane: 0, offset: 0 }];
+    const drawn = this.#withData(data, layOutPlanes(this.fourcc, this.width, this.height) ?? coded);
+    drawnFrames.add(drawn);
+    return drawn;
   }
 
   /** An image file's bytes. Without geometry, an MJPEG frame becomes a JPEG by repair alone. */
-  async encode(type: 'jpeg' | 'png' | 'webp', options?: EncodeOptions): Promise<Buffer> {
-    return encoder().encodePicture(this, type, options);
+  async encode(type: 'jpeg' | 'png' | 'webp', options?: EncodeOptions): Promise<OwnedBuffer> {
+    return (await encoder().encodePicture(this, type, options)) as OwnedBuffer;
   }
 
   /** The picture as the input of a neural network. This frame may be released straight away. */
@@ -206,6 +236,16 @@ export class Frame implements Picture {
     options?: TensorOptions<Type>,
   ): Promise<Tensor<Type>> {
     return (await tensors().pictureToTensor(this, options)) as Tensor<Type>;
+  }
+
+  /** RGBA pixels for a canvas. This frame may be released straight away. */
+  async toImageData(options?: PictureOptions): Promise<FrameImageData> {
+    return web().imageDataOf(this, options);
+  }
+
+  /** What `new VideoFrame(frame.data, init)` needs to know, for the formats that it takes. */
+  toVideoFrameInit(): WebFrameInit {
+    return web().frameInitOf(this, this.#layout);
   }
 
   /**
@@ -229,6 +269,12 @@ export class Frame implements Picture {
   /** @internal */
   get layout(): readonly PlaneLayout[] {
     return this.#layout;
+  }
+
+  #withData(data: Buffer, planes: readonly PlaneLayout[]): Frame {
+    const { fourcc, width, height, colorSpace } = this;
+    const format = { fourcc, width, height, colorSpace, planes };
+    return inheritMasks(this, new Frame(format, this, this.dropped, data));
   }
 
   #borrow(): Buffer[] {

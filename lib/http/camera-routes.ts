@@ -5,7 +5,9 @@ import { setFromText } from '../device/control-text';
 import type { Control } from '../device/controls';
 import { checkFormat, VIDEO_FOURCCS } from '../format/fourcc';
 import { checkRate, checkSide, type Mode, type Range } from '../format/modes';
+import type { SourceInfo } from '../source/source';
 import { checkOptions, isObject } from '../util/validate';
+import { within } from '../util/waiting';
 import { readJson } from './body';
 import { HttpError } from './guard';
 import { type Action, json, type Reply, type Routes } from './route';
@@ -51,7 +53,23 @@ function pointsOf({ fourcc: format, width, height, fps }: Mode): object[] {
   );
 }
 
-export function cameraRoutes(camera: Camera | undefined, readOnly: boolean): Routes {
+/** These would take the scene from under a mask. */
+const movesPicture = ({ name }: { name: string }): boolean =>
+  /(^|_)(pan|tilt|roll|zoom|rotate|rotation|[hv]?flip|mirror)(ed)?(_|$)/.test(name);
+
+export function cameraRoutes(info: SourceInfo, readOnly: boolean, timeout: number): Routes {
+  const { camera } = info;
+  /** Masks follow a change of mode only once they have been drawn, which this also sees to. */
+  const isMasked = async (): Promise<boolean> => {
+    const masked = await within(timeout, Promise.resolve(info.isMasked?.() ?? false));
+    if (masked === undefined) throw new HttpError(503, 'The camera gives no picture.');
+    return masked;
+  };
+  const guardMasks = async (changed: readonly { name: string }[]): Promise<void> => {
+    const moving = changed.find(movesPicture);
+    if (moving && (await isMasked()))
+      throw new HttpError(409, `The picture has a mask, so ${moving.name} cannot be changed here.`);
+  };
   const controls = async (): Promise<Reply> =>
     json(((await camera?.controls.list()) ?? []).filter(isOrdinary));
   const modes = async (): Promise<Reply> =>
@@ -67,18 +85,29 @@ export function cameraRoutes(camera: Camera | undefined, readOnly: boolean): Rou
     const mode = checkOptions(body, modeSchema, 'mode');
     if (mode.format && !canShow(mode.format))
       throw new HttpError(400, 'That format cannot be shown.');
+    await isMasked();
     const { fourcc, width, height, fps } = await camera.configure(mode);
     return json({ fourcc, width, height, fps });
   });
+  const setControls = change(async (camera, body) => {
+    const values = asText(body);
+    await guardMasks(
+      await Promise.all(Object.keys(values).map((name) => camera.controls.describe(name))),
+    );
+    return setFromText(camera.controls, values).then(controls);
+  });
+  const resetControls = change(async (camera) => {
+    const all = await camera.controls.list();
+    await guardMasks(
+      all.filter(
+        ({ value, default: usual }) => value !== undefined && Number(value) !== Number(usual),
+      ),
+    );
+    return camera.controls.reset().then(controls);
+  });
   return [
-    [
-      '/controls',
-      {
-        GET: controls,
-        POST: change((camera, body) => setFromText(camera.controls, asText(body)).then(controls)),
-      },
-    ],
-    ['/controls/reset', { POST: change((camera) => camera.controls.reset().then(controls)) }],
+    ['/controls', { GET: controls, POST: setControls }],
+    ['/controls/reset', { POST: resetControls }],
     ['/modes', { GET: modes }],
     ['/mode', { POST: setMode }],
   ];

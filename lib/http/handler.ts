@@ -1,11 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { checkTrack } from '../ffmpeg/track';
 import { pictureOptionsOf } from '../image/options';
 import { Fanout } from '../source/fanout';
 import { paced } from '../source/paced';
 import { sourceOf, type VideoSource } from '../source/source-of';
 import { checkOptions } from '../util/validate';
 import { checkEncoding } from '../video/options';
+import { checkConvertible } from '../video/pixels';
 import { randomToken } from './guard';
 import { nodeHandler } from './node-adapter';
 import { DEFAULT_TIMEOUT, type HandlerOptions, handlerSchema } from './options';
@@ -30,9 +30,9 @@ export function createHandler(source: VideoSource, options?: HandlerOptions): Ha
   const checked = checkOptions(options, handlerSchema);
   const { encoder, ffmpeg, token = randomToken(), timeout = DEFAULT_TIMEOUT } = checked;
   checkEncoding({ codec: 'h264', encoder, ffmpeg });
-  const { live, shareable, fourcc } = given.info;
-  const [format, picture] = [fourcc(), pictureOptionsOf(checked)];
-  if (format && picture) checkTrack(format, picture);
+  const { live, shareable } = given.info;
+  const picture = pictureOptionsOf(checked);
+  if (picture) checkConvertible(given, { range: picture.range });
   // MJPEG and WebRTC are two consumers, and each wants the frames as they happen.
   const own = live && shareable ? undefined : new Fanout(paced(given), { mode: 'latest' });
   const shared = own ?? given;

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pictureOptionsOf } from '../image/options';
 import type { Source } from '../source/source';
+import { decoded } from '../video/pixels';
 import { Activity } from './activity';
 import { cameraRoutes } from './camera-routes';
 import { DEFAULT_MAX_CLIENTS, HttpError } from './guard';
@@ -37,7 +38,11 @@ export function createRoutes(
   const { camera } = source.info;
   const picture = pictureOptionsOf(options);
   const activity = new Activity(source.info, options.onProblem);
-  const jpegs = new Pictures(source, activity, { quality, picture, ffmpeg });
+  const jpegs = new Pictures(picture ? decoded(source, { ffmpeg }) : source, activity, {
+    quality,
+    picture,
+    ffmpeg,
+  });
   const peers = new WebRtcBroadcast(source, activity, { ...picture, bitrate, encoder, ffmpeg });
 
   const admit = (): void => {
@@ -83,7 +88,7 @@ export function createRoutes(
     ['/stream.mjpg', { GET: stream }],
     ['/snapshot.jpg', { GET: snapshot }],
     ['/status', { GET: status }],
-    ...cameraRoutes(camera, readOnly),
+    ...cameraRoutes(source.info, readOnly, timeout),
     ...whepRoutes(peers, webrtc, { admit, timeout }),
   ]);
   return { routes, close: () => Promise.all([jpegs.close(), peers.close()]) };

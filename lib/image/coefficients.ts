@@ -21,7 +21,7 @@ export type Coding = Pick<ColorSpace, 'matrix' | 'fullRange'>;
  * Kr and Kb: the weights of red and blue in luma. BT.2020 constant luminance is treated as
  * non-constant.
  */
-const lumaShares: Record<ColorSpace['matrix'], readonly [red: number, blue: number]> = {
+export const lumaShares: Record<ColorSpace['matrix'], readonly [red: number, blue: number]> = {
   rgb: [0.299, 0.114],
   smpte170m: [0.299, 0.114],
   bt709: [0.2126, 0.0722],

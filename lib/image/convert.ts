@@ -1,21 +1,22 @@
 import { checkFormat, isJpeg } from '../format/fourcc';
 import type { Picture } from '../format/picture';
-import { bytes, checkOptions } from '../util/validate';
+import { checkOptions, matching } from '../util/validate';
 import { renderJpeg } from './decode';
 import { renderFields } from './decode-fields';
 import { fieldsOfPicture } from './jpeg-fields';
 import { pictureSchema, type PictureOptions, pictureOptionsOf } from './options';
 import { sourceFormats, targetNames, targetSamples } from './packings';
 import type { ConvertRequest } from './plan';
-import { type PixelArray, render, type Rendered } from './render';
+import { isByteArray, type PixelArray, render, type Rendered } from './render';
 
 /** Options of a conversion. */
 export interface ConvertOptions extends PictureOptions {
   /** Memory to write the result into, from its start. It may be larger than the result. */
-  into?: Uint8Array | undefined;
+  into?: Uint8Array | Uint8ClampedArray | undefined;
 }
 
-const convertSchema = { into: bytes, ...pictureSchema };
+const checkInto = matching<PixelArray>('a Buffer, Uint8Array or Uint8ClampedArray', isByteArray);
+const convertSchema = { into: checkInto, ...pictureSchema };
 
 /** Whether `convertRaw` takes this pair of fourccs. JPEG, which only `convertPicture` takes, is not raw. */
 export function canConvert(from: string, to: string): boolean {
@@ -34,7 +35,7 @@ function toPicture({ data, planes, plan }: Rendered, fourcc: string): Picture {
 export function convertRaw(
   source: Picture,
   fourcc: string,
-  into?: Uint8Array,
+  into?: PixelArray,
   implementation?: string,
 ): Picture {
   return toPicture(render(source, { to: targetSamples(fourcc) }, into, implementation), fourcc);
@@ -56,7 +57,7 @@ export async function convertTo(
   source: Picture,
   fourcc: string,
   request: Omit<ConvertRequest, 'to'>,
-  into?: Uint8Array,
+  into?: PixelArray,
 ): Promise<Picture> {
   return toPicture(
     await renderPicture(source, { ...request, to: targetSamples(fourcc) }, into),

@@ -110,6 +110,23 @@ export const routeFor = memoized((header, request): JpegRoute => {
   return { fourcc: fourcc === PACKED_YUV ? 'RGB3' : fourcc, halvings, plan, job };
 });
 
+/**
+ * The mean luma of each block of 8 by 8 pixels, which is its DC coefficient, so no transform is made.
+ * It gives nothing for a JPEG that has to be decoded in the usual way. The source is read before this returns.
+ */
+export function decodeBlockMeans({ width, height, data }: Picture): Promise<Buffer> | undefined {
+  const native = turboJpeg();
+  const jpeg = decodableJpeg(data);
+  const header = native?.readJpegHeader(jpeg);
+  if (!native || typeof header !== 'object' || header.fourcc === 'CMYK') return undefined;
+  checkJpegSize(header);
+  const fits = header.width === width && header.height === height;
+  if (!fits || Math.min(width, height) < MIN_SIDE_TO_HALVE) return undefined;
+  return native
+    .decodeJpeg(jpeg, 'GREY', 3, undefined, undefined, fastest(), onlyLibraryDecodes())
+    .then((means) => (typeof means === 'string' ? Promise.reject(undecodable(means)) : means));
+}
+
 /** Decodes on the thread pool. The source is read before this returns. */
 export async function renderJpeg(
   source: Pick<Picture, 'fourcc' | 'colorSpace' | 'data'>,

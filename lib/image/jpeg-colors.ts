@@ -25,7 +25,7 @@ const ADOBE_RGB = Buffer.from('ffee000e41646f626500640000000000', 'hex');
 const ADOBE_TRANSFORM = 11;
 
 /** Whether decoders take the components for Y, Cb and Cr, by libjpeg's rules. */
-function holdsYuv(jpeg: Buffer): boolean {
+export function holdsYuv(jpeg: Buffer): boolean {
   const header = headerSegments(jpeg).find(({ code }) => isFrameHeader(code));
   if (!header || jpeg[header.start + 9] !== 3) return false;
   if (applicationData(jpeg, 0, 'JFIF\0')) return true;

@@ -1,4 +1,4 @@
-import { isJpeg } from '../format/fourcc';
+import { DECODABLE_FOURCCS, isJpeg } from '../format/fourcc';
 import type { Packing, Unpack } from '../native/pixels';
 import { codedError } from '../util/errors';
 
@@ -124,6 +124,12 @@ export function sourceSamples(fourcc: string): Samples {
     throw codedError(
       'ERR_UNSUPPORTED_FORMAT',
       `${fourcc} must be decoded first, with "await frame.convert(format)"`,
+    );
+  }
+  if (DECODABLE_FOURCCS.includes(fourcc)) {
+    throw codedError(
+      'ERR_UNSUPPORTED_FORMAT',
+      `cannot convert from ${fourcc}, whose frames depend on each other; use decodeVideo(), or the convert option of frames() or snapshot()`,
     );
   }
   const supported = [...sourceFormats.keys(), 'MJPG', 'JPEG'].map((each) => each.trim()).join(', ');

@@ -1,4 +1,6 @@
 // Carries out a plan on an uncompressed picture, on the calling thread.
+import { types } from 'node:util';
+import type { RawPlaneLayout } from '../format/layout';
 import { type Picture, type Plane, splitPlanes } from '../format/picture';
 import { codedError } from '../util/errors';
 import { rangeError } from '../util/validate';
@@ -15,12 +17,12 @@ export interface Rendered {
   readonly plan: ConvertPlan;
 }
 
-/** The source's planes, starting at the corner of any crop. Throws if one is too short. */
-export function wholePlanes(
+/** The source's planes. Throws if one is too short for its part of a tight layout. */
+export function checkPlanes(
   { fourcc, width, height, planes }: RawPicture,
-  plan: ConvertPlan,
+  layout: readonly Pick<RawPlaneLayout, 'rows' | 'rowBytes'>[],
 ): Plane[] {
-  return plan.sourceLayout.map(({ rows, rowBytes }, index) => {
+  return layout.map(({ rows, rowBytes }, index) => {
     const plane = planes[index] ?? { data: Buffer.alloc(0), stride: rowBytes };
     const { data, stride } = plane;
     if (!Number.isInteger(stride) || stride < rowBytes) {
@@ -34,8 +36,17 @@ export function wholePlanes(
         `the frame is too short for ${width}x${height} ${fourcc}: plane ${index} has ${data.length} of ${needed} bytes`,
       );
     }
-    const [left = 0, top = 0] = plan.corner?.[index] ?? [];
-    return plan.corner ? { data: data.subarray(top * stride + left), stride } : plane;
+    return plane;
+  });
+}
+
+/** The source's planes, starting at the corner of any crop. Throws if one is too short. */
+export function wholePlanes(source: RawPicture, { sourceLayout, corner }: ConvertPlan): Plane[] {
+  const planes = checkPlanes(source, sourceLayout);
+  if (!corner) return planes;
+  return planes.map(({ data, stride }, index) => {
+    const [left = 0, top = 0] = corner[index] ?? [];
+    return { data: data.subarray(top * stride + left), stride };
   });
 }
 
@@ -47,7 +58,10 @@ function overlap(a: Uint8Array, b: Uint8Array): boolean {
 }
 
 /** The caller's memory for a result. */
-export type PixelArray = Uint8Array | Float32Array;
+export type PixelArray = Uint8Array | Uint8ClampedArray | Float32Array;
+
+export const isByteArray = (value: unknown): boolean =>
+  types.isUint8Array(value) || types.isUint8ClampedArray(value);
 
 /**
  * The first `size` bytes of the caller's `into`. Throws if it is too small, or overlaps the

@@ -13,7 +13,7 @@ import { renderPicture } from './convert';
 import { toSource } from './geometry';
 import { type PictureOptions, pictureSchema } from './options';
 import { type Samples, sourceSamples } from './packings';
-import type { PixelArray } from './render';
+import { isByteArray, type PixelArray } from './render';
 
 /** The kinds of number that a tensor may hold, with their arrays. */
 export interface TensorArrays {
@@ -33,7 +33,7 @@ export interface TensorOptions<Type extends keyof TensorArrays = 'float32'> exte
   mean?: readonly number[] | undefined;
   std?: readonly number[] | undefined;
   /** Memory to write the result into, from its start. It may be larger than the result. */
-  into?: TensorArrays[Type] | undefined;
+  into?: TensorArrays[Type] | (Type extends 'uint8' ? Uint8ClampedArray : never) | undefined;
 }
 
 /** A picture as the input of a neural network. */
@@ -69,7 +69,7 @@ const tensorSchema = {
   ),
   into: matching<PixelArray>(
     'a Float32Array or Uint8Array',
-    (value) => types.isFloat32Array(value) || types.isUint8Array(value),
+    (value) => types.isFloat32Array(value) || isByteArray(value),
   ),
 };
 

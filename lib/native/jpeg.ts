@@ -9,6 +9,18 @@ export interface JpegHeader {
   readonly fourcc: 'GREY' | 'YM24' | '422P' | 'YU12' | 'RGB3' | 'CMYK';
 }
 
+/** Something to draw on a JPEG. native/jpeg/layer.h says what its fields mean. */
+export interface JpegLayer {
+  readonly left: number;
+  readonly top: number;
+  readonly width: number;
+  readonly height: number;
+  readonly isMask?: boolean;
+  readonly opacity: number;
+  readonly coverage?: Uint8Array;
+  readonly colors: Uint8Array;
+}
+
 /**
  * The addon's JPEG functions. Each has read its input when it returns. A string result is an error
  * message.
@@ -56,6 +68,12 @@ export interface NativeJpeg {
     quality: number,
     implementation: string,
   ): Promise<Buffer | string>;
+  /** The result begins with `start`, and has no other application segments. It needs no library. */
+  drawOnJpeg(
+    jpeg: Uint8Array,
+    layers: readonly JpegLayer[],
+    start: Uint8Array,
+  ): Promise<Buffer | 'damaged' | 'unsupported'>;
   /** Returns the JPEG without its stray bytes, or no bytes if it has none. It needs no library. */
   stripStrayBytes(jpeg: Uint8Array): Promise<Buffer>;
   /** Whether the coded data of a baseline JPEG runs out or makes no sense. It needs no library. */

@@ -55,7 +55,8 @@ export class FfmpegJob {
   ) {
     const { plan, track, encoding } = setup;
     const { target, options, source } = plan;
-    const period = source.info.period();
+    const periodNow = (): number => plan.playedPeriod ?? source.info.period();
+    const period = periodNow();
     // With its protocol named, no file's name can be taken for an option or for another protocol.
     const destination = file ? `file:${file.path}` : target.location;
     this.#input = new FfmpegInput({
@@ -80,7 +81,7 @@ export class FfmpegJob {
     });
     const needsPictures = ['VP80', 'VP90'].includes(encoding.fourcc ?? '');
     const interFrame = isInterFrame(track.fourcc);
-    this.interleaver = new Interleaver(this.#input, interFrame, source.info.period, needsPictures);
+    this.interleaver = new Interleaver(this.#input, interFrame, periodNow, needsPictures);
     this.#exited = this.#input.exited.then((exit) => {
       this.over = true;
       this.worthRetrying =
@@ -95,7 +96,8 @@ export class FfmpegJob {
   }
 
   /** Resolves once FFmpeg is ready for another, or has exited. */
-  async add({ data, keyframe }: Frame, time: number): Promise<void> {
+  async add({ data, keyframe }: Frame, captured: number): Promise<void> {
+    const time = this.#played(captured);
     this.frames++;
     this.#unsafe.push(time);
     this.interleaver.add({ data, key: keyframe }, time);
@@ -110,7 +112,7 @@ export class FfmpegJob {
   /** Ends at this time, waits for FFmpeg to exit, and gives the failure if there was one. */
   async finish(end: number, repeatLast: boolean): Promise<Error | undefined> {
     const { file } = this;
-    this.interleaver.finish(end, repeatLast);
+    this.interleaver.finish(this.#played(end), repeatLast);
     this.#input.end();
     const exit = await this.#exited;
     await this.#keeping;
@@ -131,6 +133,12 @@ export class FfmpegJob {
     if (!this.playable) [this.lost, this.#size] = [this.frames, 0];
     await file?.close().catch(ignore);
     return failure ?? this.#failure;
+  }
+
+  /** The time in the target of what follows the frames so far. A time-lapse has no gaps. */
+  #played(captured: number): number {
+    const { playedPeriod } = this.setup.plan;
+    return playedPeriod ? this.frames * playedPeriod : captured;
   }
 
   /** For an FFmpeg that did not fail: takes what it has written off the unsafe frames. */

@@ -46,8 +46,14 @@ export interface Segment {
 export interface SegmentOptions {
   /** Milliseconds in each file. Frames that are copied are cut at the first key frame after that. */
   duration: number;
-  /** How many finished files to keep, of those that this recording makes. Default: all. */
+  /** How many finished files to keep. Default: all. */
   keep?: number | undefined;
+  /** The most that the finished files may take together. The newest always stays. */
+  maxBytes?: number | undefined;
+  /** Milliseconds after its end at which a file is deleted. */
+  maxAge?: number | undefined;
+  /** Makes this target's segments from earlier runs count too. Default: only this recording's own do. */
+  existing?: boolean | undefined;
 }
 
 export interface RetryOptions {
@@ -94,8 +100,12 @@ export interface RecordOptions extends WaitOptions, PictureOptions {
   audioCodec?: 'aac' | 'opus' | undefined;
   /** Writes one file after another, each with its start time added to the target's name. */
   segment?: SegmentOptions | undefined;
-  /** Called for each finished file, in order. `keep` deletes none before this has settled for it. */
+  /** Called for each finished file, in order. None is deleted before this has settled for it. */
   onSegment?: ((segment: Segment) => unknown) | undefined;
+  /** A time-lapse: takes one frame each so many milliseconds. Durations stay those of the capture. */
+  every?: number | undefined;
+  /** The rate at which a time-lapse plays. Default: 30. */
+  fps?: number | undefined;
   /** For a URL: connects again when the connection fails or breaks. Default: false. */
   retry?: boolean | RetryOptions | undefined;
   onRetry?: ((retry: Retry) => void) | undefined;
@@ -125,10 +135,17 @@ const countOrInfinity =
   (value, name) =>
     value === Infinity ? value : integer(least, Number.MAX_SAFE_INTEGER)(value, name);
 
+const byteLimit = numberWhere('a number of bytes, from 1', (value) => value >= 1);
+
 const checkSegment: Check<SegmentOptions> = (value, name) => {
-  const schema = { duration: checkSegmentDuration, keep: countOrInfinity(1) };
-  const { duration, keep } = checkOptions(value, schema, name);
-  return { duration: checkSegmentDuration(duration, `${name}.duration`), keep };
+  const limits = {
+    keep: countOrInfinity(1),
+    maxBytes: byteLimit,
+    maxAge: milliseconds,
+    existing: boolean,
+  };
+  const given = checkOptions(value, { duration: checkSegmentDuration, ...limits }, name);
+  return { ...given, duration: checkSegmentDuration(given.duration, `${name}.duration`) };
 };
 
 const checkRetry: Check<Required<RetryOptions> | undefined> = (value, name) => {
@@ -157,6 +174,11 @@ export const recordSchema = {
   audioCodec: oneOf(['aac', 'opus']),
   segment: checkSegment,
   onSegment: callable<(segment: Segment) => unknown>(),
+  every: numberWhere(
+    'a number of milliseconds, from 1 to a week',
+    (value) => value >= 1 && value <= 604_800_000,
+  ),
+  fps: numberWhere('a number from 1 to 240', (value) => value >= 1 && value <= 240),
   retry: checkRetry,
   onRetry: callable<(retry: Retry) => void>(),
   bitrate: integer(1000, 1e9),

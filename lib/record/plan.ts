@@ -4,6 +4,7 @@ import { pictureOptionsOf } from '../image/options';
 import { checkMicrophone } from '../sound/sound-device';
 import type { SoundSource, Source } from '../source/source';
 import { warnWithoutCamera } from '../source/source-of';
+import { timeLapse } from '../source/time-lapse';
 import { rangeError } from '../util/validate';
 import { encoding } from '../video/encoding';
 import {
@@ -14,6 +15,7 @@ import {
   isDevice,
   refuseGpuEncoder,
 } from '../video/options';
+import { decoded } from '../video/pixels';
 import type { EncodingRequest } from '../video/plan';
 import type { CheckedRecordOptions } from './options';
 import { checkTarget, type Target } from './target';
@@ -24,11 +26,15 @@ export interface RecordingPlan {
   readonly options: CheckedRecordOptions;
   /** What is left for the FFmpeg that writes the target to do to the frames. */
   readonly request: EncodingRequest;
+  /** For a time-lapse: the milliseconds for which each frame is shown. */
+  readonly playedPeriod: number | undefined;
   /** A history's sound, or the microphone to open. */
   readonly sound: SoundSource | true | string | undefined;
   /** Whether an encoder of the recording's own, in front of that FFmpeg, has been at work. */
   readonly encodedFirst: () => boolean;
 }
+
+const DEFAULT_FPS = 30;
 
 function planSound(
   { info }: Source,
@@ -54,13 +60,31 @@ function checkFileTakes({ container, isFile }: Target, codecOrEncoder = ''): voi
     throw rangeError('codec', `one that ${container.name} takes`, codec);
 }
 
+/** Throws for what a time-lapse cannot have. Its frames are far apart, so FFmpeg does the encoding. */
+function checkTimeLapse({ every, fps, audio, encoder }: CheckedRecordOptions): void {
+  if (!every && fps)
+    throw rangeError('fps', "left out without every; a camera's rate is set by openCamera()", fps);
+  if (every && audio) throw rangeError('audio', 'left out of a time-lapse', audio);
+  if (every && encoder && isDevice(encoder))
+    throw rangeError('encoder', "one of FFmpeg's for a time-lapse", encoder);
+}
+
+function framesToRecord(source: Source, options: CheckedRecordOptions): Source {
+  const { every, ffmpeg } = options;
+  const pictures = every || pictureOptionsOf(options) ? decoded(source, { ffmpeg }) : source;
+  return every ? timeLapse(pictures, every) : pictures;
+}
+
 export function planRecording(
-  source: Source,
+  input: Source,
   given: unknown,
   options: CheckedRecordOptions,
 ): RecordingPlan {
   const target = checkTarget(given);
-  const { segment, retry, encoder, bitrate, keyframeInterval, ffmpeg } = options;
+  checkTimeLapse(options);
+  const source = framesToRecord(input, options);
+  const { segment, retry, bitrate, keyframeInterval, ffmpeg, every, fps = DEFAULT_FPS } = options;
+  const encoder = every && options.encoder === 'auto' ? undefined : options.encoder;
   if (segment && !target.isFile) throw rangeError('segment', 'left out for a URL', segment);
   if (retry && target.isFile) throw rangeError('retry', 'left out for a file', true);
   refuseGpuEncoder(encoder ? 'encoder' : 'codec', encoder ?? options.codec, ffmpeg);
@@ -71,7 +95,15 @@ export function planRecording(
   warnWithoutCamera(source, options);
   let encoded = false;
   const sound = planSound(source, target, options);
-  const plan = { source, target, options, request: options, sound, encodedFirst: () => encoded };
+  const plan = {
+    source,
+    target,
+    options,
+    request: { ...options, encoder },
+    sound,
+    playedPeriod: every && 1000 / fps,
+    encodedFirst: () => encoded,
+  };
   if (encoder === undefined) return plan;
 
   const codec = options.codec === undefined ? undefined : checkVideoCodec(options.codec, 'codec');

@@ -21,8 +21,9 @@ import { JobSeries } from './job-series';
 import type { Recording } from './options';
 import { OutputFile } from './output-file';
 import type { RecordingPlan } from './plan';
+import { segmentPath } from './retention';
 import { CALLBACK_MS, SegmentCalls } from './segment-calls';
-import { segmentPath, Segments } from './segments';
+import { Segments } from './segments';
 import { Deadline, RecordingTimeline } from './timeline';
 
 const PROGRESS_MS = 500;
@@ -61,7 +62,7 @@ export class Recorder {
     // At once, so that it begins where a history, or an encoder that others read, is at the call.
     const stream = source.open({ ...firstGiven(options), mode: 'lossless' });
     this.#timeline = new RecordingTimeline(stream, source.info, duration);
-    const limit = backlogLimit(source.info.period);
+    const limit = backlogLimit(() => plan.playedPeriod ?? source.info.period());
     this.#queue = new FrameQueue({
       limit: { frames: () => limit(this.#queue), bytes: BACKLOG.bytes },
       overflow: source.info.unbuffered ? 'skip' : 'wait',
@@ -190,6 +191,7 @@ export class Recorder {
       );
       this.#sound = this.#microphone && new SoundTrack(this.#microphone, duration, coming);
     }
+    await this.#segments?.start();
     return describeScan();
   }
 

@@ -4,7 +4,6 @@ import { isInterFrame } from '../format/fourcc';
 import type { Frame } from '../frame/frame';
 import { PLAIN_SCAN } from '../port/port';
 import { hasCode } from '../util/errors';
-import { ignore } from '../util/waiting';
 import { Claim } from './claim';
 import { scanAfter } from './fields';
 import { Intake } from './intake';
@@ -62,10 +61,7 @@ class CameraStream extends Intake {
   }
 
   requestKeyFrame(): void {
-    const camera = this.frames[CAMERA_LOOP]?.camera;
-    // Most cameras lack this control, and send a key frame in their own time.
-    if (camera && isInterFrame(camera.format.fourcc))
-      camera.controls.set({ force_key_frame: 1 }).catch(ignore);
+    this.frames[CAMERA_LOOP]?.camera.requestKeyFrame();
   }
 
   finish(): void {

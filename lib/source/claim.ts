@@ -29,7 +29,7 @@ export class Claim {
     if (!this.target || !claimed.has(this.target)) return;
     throw codedError(
       'ERR_SOURCE_IN_USE',
-      'these frames already have a reader, and an iterator can have only one; share what encodeVideo() makes of it',
+      'these frames already have a reader, and an iterator can have only one; share what mapFrames() or encodeVideo() makes of it',
     );
   }
 }

@@ -1,5 +1,5 @@
 // Where frames enter the pipeline, from a camera or from a program.
-import { isInterFrame, VIDEO_FOURCCS } from '../format/fourcc';
+import { DECODABLE_FOURCCS, isInterFrame } from '../format/fourcc';
 import { fromPacket, metadataOf, withMetadata } from '../frame/derive';
 import type { Frame } from '../frame/frame';
 import { DEFAULT_TIMEOUT } from '../port/buffers';
@@ -7,9 +7,6 @@ import { now } from '../util/clock';
 import { V4l2Error } from '../util/errors';
 import { KeyFrameGate } from './key-frames';
 import type { FrameStream, SourceInfo, Tolerance } from './source';
-
-/** The formats whose key frames can be told by their bytes. */
-const GATED = [...VIDEO_FOURCCS, 'FWHT'];
 
 /** Makes frames as they come keep the rules of a `FrameStream`. */
 export abstract class Intake implements FrameStream {
@@ -71,7 +68,7 @@ export abstract class Intake implements FrameStream {
     if (this.#begun) this.lost += Math.max(gap, frame.dropped);
     const dropped = this.lost;
     if (this.#gate?.fourcc !== fourcc)
-      this.#gate = GATED.includes(fourcc) ? new KeyFrameGate(fourcc) : undefined;
+      this.#gate = DECODABLE_FOURCCS.includes(fourcc) ? new KeyFrameGate(fourcc) : undefined;
     const gate = this.#gate;
     if (!gate) return frame.dropped === dropped ? frame : withMetadata(frame, { dropped });
 

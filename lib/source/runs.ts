@@ -28,6 +28,8 @@ export interface FrameRun {
 
 /** A stage that makes frames of frames, a run at a time. It counts all that go in and do not come out. */
 export abstract class RunStage extends Stage {
+  /** Results are numbered without gaps, so that a gap means that one of them was lost. */
+  protected readonly renumbers: boolean = true;
   readonly #stop = new AbortController();
   readonly #results = this.#produce();
   #peeked: Promise<Frame | undefined> | undefined;
@@ -151,11 +153,11 @@ export abstract class RunStage extends Stage {
       const run = this.#begin(first);
       try {
         for await (const result of this.process(run)) {
-          // The results are numbered without gaps, so that a gap means that one of them was lost.
           const frame = withMetadata(result, {
-            sequence: sequence++,
+            sequence: this.renumbers ? sequence : result.sequence,
             dropped: result.dropped + carried,
           });
+          sequence++;
           carried = 0;
           this.#unaccounted -= 1 + frame.dropped;
           yield frame;

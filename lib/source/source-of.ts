@@ -10,7 +10,7 @@ import type { Source, Tolerance } from './source';
 /**
  * A camera, or what its `frames()` gives, drops the frames that a consumer is too slow for. Any
  * other iterable is pulled, and loses none.
- * What `encodeVideo` and `keepHistory` give are sources too.
+ * What `mapFrames`, `encodeVideo`, `decodeVideo` and `keepHistory` give are sources too.
  */
 export type VideoSource = Camera | AsyncIterable<Frame> | Iterable<Frame>;
 

@@ -41,6 +41,8 @@ export interface SourceInfo {
   readonly shareable: boolean;
   /** Whether its frames come from an encoder of ours, which makes a key frame when it is asked. */
   readonly encoded?: () => boolean;
+  /** Whether masks are drawn on its frames. It may have to read one to find out. */
+  readonly isMasked?: () => Promise<boolean>;
   /** How it is read by a consumer that says nothing. */
   readonly defaults?: WaitOptions;
   /** The format of its frames, if that is known before the first. */
@@ -73,6 +75,8 @@ export interface ReadOptions extends Tolerance {
   shared?: boolean;
   /** Called for each frame that this consumer is too slow for, as it is dropped. */
   onDrop?: () => void;
+  /** Called by a `Fanout` when it has no more for this consumer, beyond what is waiting. */
+  onEnd?: () => void;
 }
 
 /**
@@ -107,7 +111,7 @@ export interface Source {
 
 /** A stream that leaves everything but `next` to its input. */
 export abstract class Stage implements FrameStream {
-  constructor(protected readonly input: FrameStream) {}
+  constructor(protected input: FrameStream) {}
 
   get backlog(): number {
     return this.input.backlog;

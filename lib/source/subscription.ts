@@ -144,6 +144,7 @@ export class FrameSubscription implements FrameStream {
     this.queue.lose(Math.min(lost, this.#owed ?? Infinity));
     this.queue.end((this.#failure = error));
     this.#leaving = this.publisher.review();
+    this.options.onEnd?.();
   }
 
   /** Ends it after its queue, and counts all that was on its way there. */

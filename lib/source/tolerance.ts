@@ -1,4 +1,5 @@
 // Consumers that share a source may differ in how long they wait for it.
+import { restartable } from '../camera/restarts';
 import { timeoutContexts } from '../camera/timeout-error';
 import { DEFAULT_TIMEOUT } from '../port/buffers';
 import { hasCode } from '../util/errors';
@@ -28,7 +29,9 @@ export function combined(all: readonly Tolerance[]): Tolerance {
   const reconnects = all.map(({ reconnect }) => reconnect);
   return {
     timeout: all.reduce((a, b) => (timeoutOf(b) < timeoutOf(a) ? b : a)).timeout,
-    reconnect: reconnects.includes(false) ? false : reconnects.every(Boolean) || undefined,
+    reconnect: [false, undefined, true, 'always' as const].find((each) =>
+      reconnects.includes(each),
+    ),
     buffers: Math.max(...all.map(({ buffers = 0 }) => buffers)) || undefined,
     stallTimeout: all.reduce((a, b) => (stallTimeoutOf(b) > stallTimeoutOf(a) ? b : a))
       .stallTimeout,
@@ -37,10 +40,12 @@ export function combined(all: readonly Tolerance[]): Tolerance {
 
 /** Whether a consumer would have gone on waiting where a source, read by `used`, gave this error. */
 export function outlasts(own: Tolerance, used: Tolerance, error: Error): boolean {
+  if (own.reconnect === 'always' && used.reconnect !== 'always' && restartable.has(error))
+    return true;
   const { timeout = 0, noSignal = false } = timeoutContexts.get(error) ?? {};
   // A source that has ended for good gives its old error again, so the new tolerance must count too.
   const waited = Math.max(timeout, timeoutOf(used));
   if (hasCode(error, 'ETIMEDOUT') && timeoutOf(own) > waited) return true;
   const away = hasCode(error, 'ENODEV', 'ENOLINK', 'ENODATA') || noSignal;
-  return away && own.reconnect === true && !used.reconnect;
+  return away && Boolean(own.reconnect) && !used.reconnect;
 }

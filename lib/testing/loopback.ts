@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { openCamera } from '../camera/open-camera';
+import { openCamera } from '../open-camera';
 import { checkDevicePath } from '../device/device-path';
 import { findNode } from '../device/open-port';
 import type { Format } from '../format/format';

@@ -1,6 +1,7 @@
 import { checkColorSpace, type ColorSpace, statesLimitedJpeg } from '../format/color-space';
 import { checkFormat, isJpeg } from '../format/fourcc';
 import { checkRate, checkSide } from '../format/modes';
+import type { FormatName } from '../format/names';
 import { Frame } from '../frame/frame';
 import { type CameraProfile, checkProfile } from '../profile/profile';
 import { V4l2Error } from '../util/errors';
@@ -49,7 +50,7 @@ export interface VirtualCameraOptions {
   /** With `'manual'`, frames come only from `step`, exactly one period apart. Default: `'real'`. */
   clock?: 'real' | 'manual' | undefined;
   /** Its one mode. Default: that of the file or the first `Frame`, or YUYV 640x480 at 30 fps. */
-  format?: string | undefined;
+  format?: FormatName | undefined;
   width?: number | undefined;
   height?: number | undefined;
   fps?: number | undefined;

@@ -27,3 +27,14 @@ export function now(): number {
   const time = hrtime();
   return time[0] * 1e6 + Math.floor(time[1] / 1e3);
 }
+
+/** Both clocks are read to a millisecond, and a thread may be paused between the two. */
+const CALENDAR_SLACK_MS = 20;
+let calendarLead = -Infinity;
+
+/** The date at a time of `now()`. It stays the same until the system's clock is set, or the system sleeps. */
+export function dateAt(timestamp: number): Date {
+  const lead = Date.now() - now() / 1000;
+  if (Math.abs(lead - calendarLead) > CALENDAR_SLACK_MS) calendarLead = lead;
+  return new Date(Math.round(calendarLead + timestamp / 1000));
+}

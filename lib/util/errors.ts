@@ -1,4 +1,5 @@
 import { constants } from 'node:os';
+import type { ErrnoCode, LibraryCode } from './error-codes';
 
 /** Where a system failure happened. */
 export interface V4l2ErrorContext {
@@ -18,14 +19,14 @@ const errnoByCode: Readonly<Record<string, number>> = {
 /** A failure of the system, a device or a queue, shaped like Node's own system errors. */
 export class V4l2Error extends Error {
   /** The errno's name, such as `'EBUSY'`. */
-  readonly code: string;
+  readonly code: ErrnoCode;
   /** Negative, as in Node's own errors. */
   readonly errno: number;
   readonly syscall: string | undefined;
   readonly ioctl: string | undefined;
   readonly path: string | undefined;
 
-  constructor(code: string, reason: string, context: V4l2ErrorContext = {}) {
+  constructor(code: ErrnoCode, reason: string, context: V4l2ErrorContext = {}) {
     const { syscall, ioctl, path, cause } = context;
     const place = [ioctl ?? syscall, path === undefined ? path : `'${path}'`].filter(Boolean);
     super(
@@ -43,7 +44,7 @@ export class V4l2Error extends Error {
 
 /** An error with a Node-style `code`, for failures that are not the system's. */
 export function codedError(
-  code: `ERR_${string}`,
+  code: LibraryCode,
   message: string,
   options?: ErrorOptions,
 ): Error & { code: string } {

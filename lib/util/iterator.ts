@@ -1,4 +1,4 @@
-import { toError } from './errors';
+import { abortError, throwIfAborted, toError } from './errors';
 import { ignore, loopTurn, within } from './waiting';
 
 /** The source of items for `iterate`. */
@@ -64,6 +64,38 @@ export function iterate<T>(source: ItemSource<T>): AsyncIterableIterator<T> & As
       return this;
     },
   };
+}
+
+/** A source of items that gives nothing at its end. Closing it with an error makes a `next` reject with that. */
+export interface ClosableItems<T> {
+  next(): Promise<T | undefined>;
+  close(error?: Error): Promise<void>;
+}
+
+/** `iterate` for such a source, which is closed however it ends: by itself, by `return` or by the signal. */
+export function iterateUntil<T>(
+  items: ClosableItems<T>,
+  signal: AbortSignal | undefined,
+): AsyncIterableIterator<T> & AsyncDisposable {
+  const abort = (): void => void items.close(signal && abortError(signal));
+  const stop = (): Promise<void> => {
+    signal?.removeEventListener('abort', abort);
+    return items.close();
+  };
+  return iterate<T>({
+    async next() {
+      let value: T | undefined;
+      try {
+        throwIfAborted(signal);
+        signal?.addEventListener('abort', abort);
+        value = await items.next();
+      } finally {
+        if (value === undefined) await stop();
+      }
+      return value === undefined ? { done: true, value } : { done: false, value };
+    },
+    stop,
+  });
 }
 
 /**

@@ -10,3 +10,6 @@ export function loadAtRunTime(name: string): unknown {
   // eslint-disable-next-line @typescript-eslint/no-require-imports -- that is its job
   return require(name);
 }
+
+/** `require.resolve`, likewise: for a package's file that is not code. */
+export const resolveAtRunTime = (name: string): string => require.resolve(name);

@@ -16,6 +16,7 @@ import {
 import { codedError } from '../util/errors';
 import { FfmpegEncoder } from './ffmpeg-encoder';
 import { type Encoding, FOURCCS } from './options';
+import { decoded } from './pixels';
 import { type EncodingPlan, type EncodingTarget, planEncoding } from './plan';
 import { codecDevices, V4l2Encoder } from './v4l2-encoder';
 
@@ -110,7 +111,8 @@ async function* copy(run: FrameRun, keyFrames: KeyFrameSchedule): AsyncGenerator
 }
 
 /** Each opening of the result has an encoder of its own. A `Fanout` shares one. */
-export function encoding(source: Source, options: Encoding, purpose: EncodingPurpose = {}): Source {
+export function encoding(given: Source, options: Encoding, purpose: EncodingPurpose = {}): Source {
+  const source = pictureOptionsOf(options) ? decoded(given, { ffmpeg: options.ffmpeg }) : given;
   const { info } = source;
   let encodes = false;
   const onPlan = (plan: EncodingPlan): void => {

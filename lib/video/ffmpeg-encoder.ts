@@ -1,9 +1,11 @@
-// Encoding by an FFmpeg that is kept running.
+// Encoding by an FFmpeg that is kept running. With the encoder `rawvideo`, that is decoding.
 import {
+  assumedColorOptions,
   encodedColorSpace,
   encoderArguments,
   KEEP_TIMES,
   needsEvenSize,
+  pictureArguments,
   words,
 } from '../ffmpeg/arguments';
 import { X264 } from '../ffmpeg/h264-encoders';
@@ -76,7 +78,7 @@ export class FfmpegEncoder {
     });
     this.#format = { fourcc, width: side(track.width), height: side(track.height), colorSpace };
     this.#period = run.info.period();
-    this.#gate = isJpeg(fourcc) ? undefined : new KeyFrameGate(fourcc);
+    this.#gate = isInterFrame(fourcc) ? new KeyFrameGate(fourcc) : undefined;
     // A frame that others depend on is too dear to drop for a moment's delay.
     const hurries = forViewers && !isInterFrame(track.fourcc);
     const frames = (): number => (hurries ? VIEWED_FRAMES : this.#backlogMs() / this.#period);
@@ -90,17 +92,24 @@ export class FfmpegEncoder {
   async *encode(): AsyncGenerator<Frame, void> {
     const { run, options } = this.context;
     const [queue, results, track] = [this.#queue, this.#results, this.#track];
-    const input = new FfmpegInput({
+    const input: FfmpegInput = new FfmpegInput({
       ...this.choice,
       program: options.ffmpeg ?? 'ffmpeg',
-      task: `encoding ${this.#format.fourcc}`,
+      task: this.#task,
       track,
       period: this.#period,
       // A decoder with a thread for each frame holds as many back.
-      options: words('-thread_type slice -flags low_delay'),
+      options: [
+        ...words('-thread_type slice -flags low_delay'),
+        ...(this.#decodes ? assumedColorOptions(this.#format.colorSpace) : []),
+      ],
       output: (encoder) => [...this.#arguments(encoder), ...PACKET_OUTPUT],
       stallTimeout: () => run.tolerance().stallTimeout,
-      onPacket: (packet) => this.#receive(packet),
+      onPacket: (packet) => {
+        this.#receive(packet);
+        // A pipe takes thousands of coded frames at once, and each becomes a whole picture.
+        if (this.#decodes && results.isFull()) input.pauseUntil(results.room());
+      },
     });
     const stop = (): void => results.end();
     run.signal.addEventListener('abort', stop);
@@ -119,6 +128,14 @@ export class FfmpegEncoder {
       input.kill();
       await input.exited;
     }
+  }
+
+  get #decodes(): boolean {
+    return this.choice.encoder === 'rawvideo';
+  }
+
+  get #task(): string {
+    return this.#decodes ? `decoding ${this.#track.fourcc}` : `encoding ${this.#format.fourcc}`;
   }
 
   #backlogMs(): number {
@@ -152,7 +169,7 @@ export class FfmpegEncoder {
     // A program's own frames may simply have run out, which is no sign of a shutdown.
     const fromCamera = run.info.live || run.first.driverClock === 'monotonic';
     if (sourceEnded && (fromCamera || run.finishing() || run.signal.aborted)) return undefined;
-    const message = `FFmpeg was stopped by a signal while encoding ${this.#format.fourcc}`;
+    const message = `FFmpeg was stopped by a signal while ${this.#task}`;
     return codedError('ERR_FFMPEG_FAILED', message);
   }
 
@@ -181,6 +198,7 @@ export class FfmpegEncoder {
   }
 
   #arguments(encoder: string): string[] {
+    if (this.#decodes) return pictureArguments(this.#format, this.#format.colorSpace);
     if (encoder === 'mjpeg') {
       // FFmpeg's scale runs from 2, the best, to 31.
       const scale = Math.min(Math.max(Math.round((100 - (this.choice.quality ?? 80)) / 4), 2), 31);

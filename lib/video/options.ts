@@ -86,6 +86,22 @@ export const encodeVideoSchema = {
   ...pictureSchema,
 };
 
+const checkDecoder: Check<string> = (value, name) => {
+  const chosen = checkEncoder(value, name);
+  if (isDevice(chosen) || chosen === 'auto' || chosen === 'ffmpeg') return chosen;
+  throw rangeError(name, "'auto', 'ffmpeg' or a device", value);
+};
+
+export const decodingSchema = {
+  decoder: checkDecoder,
+  ffmpeg: text,
+  stallTimeout: milliseconds,
+  signal,
+  timeout,
+  reconnect,
+  buffers,
+};
+
 /** The codec that an encoder of FFmpeg's gives, by its name. */
 export function codecOfEncoder(encoder: string): VideoCodec | undefined {
   if (/264/.test(encoder)) return 'h264';

@@ -23,8 +23,8 @@ const CONTROL = {
   h264Profile: 0x00990a6b,
 };
 const CONSTRAINED_BASELINE = 1;
-/** How long a device that was not named has to encode a trial picture. */
-const TRIAL_MS = 5000;
+/** How long a device that was not named has for a trial picture. */
+export const TRIAL_MS = 5000;
 /** What encoders take, each with the format that frames are converted to for it. */
 const CONVERTED = { YU12: 'YU12', NV12: 'NV12', NM12: 'NV12', YM12: 'YU12' };
 

@@ -78,7 +78,7 @@ export interface VirtualDevice {
   stopStreaming?(stream: VirtualStream): MaybePromise<void>;
   /** Somebody wants the newest frame: finish now whatever is overdue. */
   poll?(stream: VirtualStream): void;
-  /** Resolves when a device that was unplugged is back, for `frames({ reconnect: true })`. */
+  /** Resolves once it is plugged in: after an unplugging with `reconnect`, and on opening with `wait`. */
   reconnect?(signal: AbortSignal): Promise<void>;
 }
 

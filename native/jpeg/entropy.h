@@ -57,6 +57,8 @@ class BitReader {
 
   // The first byte that no bit has been taken from.
   const uint8_t* end() const { return next_ - held_ / 8; }
+  // How many bits have been taken since `start`.
+  size_t position(const uint8_t* start) const { return 8 * (next_ - start) - held_; }
 
  private:
   const uint8_t* next_ = nullptr;
@@ -78,6 +80,10 @@ class EntropyDecoder {
 
   // The bytes of the current interval that bits have been taken from.
   size_t used() const { return static_cast<size_t>(state_.reader.end() - interval_->data); }
+
+  // The same in bits.
+  size_t position() const { return state_.reader.position(interval_->data); }
+  const std::array<int16_t, kMaxComponents>& predictions() const { return state_.predictions; }
 
   struct State {
     BitReader reader;

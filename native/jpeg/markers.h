@@ -14,6 +14,7 @@ enum MarkerCode : uint8_t {
   kSof1 = 0xc1,
   kDht = 0xc4,
   kRst0 = 0xd0,
+  kEoi = 0xd9,
   kSos = 0xda,
   kDqt = 0xdb,
   kDri = 0xdd

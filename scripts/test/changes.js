@@ -19,10 +19,12 @@ const PARTS = {
   ]
     .map((folder) => `lib/${folder}/`)
     .concat('lib/index.ts', 'lib/on-demand.ts'),
-  image: ['lib/image/', 'lib/bitstream/'],
+  image: ['lib/image/', 'lib/draw/', 'lib/bitstream/'],
   kernel: ['lib/kernel/', 'lib/codec/'],
   profile: ['lib/profile/'],
-  video: ['mp4', 'source', 'ffmpeg', 'sound', 'video', 'record'].map((folder) => `lib/${folder}/`),
+  video: ['mp4', 'source', 'ffmpeg', 'sound', 'video', 'motion', 'record'].map(
+    (folder) => `lib/${folder}/`,
+  ),
   http: ['lib/http/'],
   check: ['lib/check/'],
   lab: ['lib/lab/', 'scripts/lab/'],

@@ -2,64 +2,84 @@ import { type Command, Option } from 'commander';
 import type { Camera } from '../../camera/camera';
 import { isJpeg } from '../../format/fourcc';
 import { record } from '../../on-demand';
-import type { Recording, RecordOptions } from '../../record/options';
+import type { Recording, RecordOptions, Segment } from '../../record/options';
 import { checkTarget } from '../../record/target';
 import { codedError, hasCode } from '../../util/errors';
 import {
   type CameraFlags,
   DEVICE_HELP,
+  reconnectOf,
   splitTarget,
   useCamera,
   withCameraOptions,
   withExamples,
   withRunOptions,
+  withWaitOption,
 } from '../camera-options';
+import {
+  collectRegion,
+  type DrawingFlags,
+  drawnSources,
+  geometryLeft,
+  withDrawingOptions,
+} from '../drawing-options';
 import { type Context, isDeletedFile } from '../exit';
 import { among, forRecording } from '../format-defaults';
-import { type PictureFlags, pictureOptions, withPictureOptions } from '../picture-options';
+import type { MotionFlags } from '../motion-clips';
+import { pictureOptions, withPictureOptions } from '../picture-options';
+import { describeRecording, progressLine } from '../progress';
 import { plural, say } from '../terminal';
-import { parseBitrate, parseDuration, wholeNumber } from '../values';
+import {
+  parseBitrate,
+  parseBytes,
+  parseDuration,
+  parseFraction,
+  parseRate,
+  wholeNumber,
+} from '../values';
 
-type RecordFlags = CameraFlags &
-  PictureFlags &
-  Omit<RecordOptions, 'segment'> & { quiet?: boolean; segment?: number; keep?: number };
+interface RecordFlags
+  extends
+    CameraFlags,
+    DrawingFlags,
+    MotionFlags,
+    Omit<RecordOptions, 'segment' | 'fps' | keyof DrawingFlags> {
+  quiet?: boolean;
+  segment?: number;
+  keep?: number;
+  keepSize?: number;
+  keepAge?: number;
+  playFps?: number;
+  onMotion?: boolean;
+}
 
-const CLEAR_LINE = '\r\x1b[K';
-/** A log gets a line this often. A terminal has one line, which is written over. */
-const LOG_MS = 10_000;
 /** More than usual, so that a busy machine loses fewer frames. */
 const BUFFERS = 8;
 
-function clock(milliseconds: number): string {
-  const tenths = Math.round(milliseconds / 100);
-  const [hours, minutes] = [Math.floor(tenths / 36_000), Math.floor(tenths / 600) % 60];
-  const seconds = ((tenths % 600) / 10).toFixed(1).padStart(4, '0');
-  return `${hours ? `${hours}:${String(minutes).padStart(2, '0')}` : minutes}:${seconds}`;
-}
+/** Options that mean nothing without another, and what they need. */
+const NEEDS: readonly (readonly [flags: (keyof RecordFlags)[], anyOf: (keyof RecordFlags)[]])[] = [
+  [
+    ['keep', 'keepSize', 'keepAge'],
+    ['segment', 'onMotion'],
+  ],
+  [['preRoll', 'hold', 'zone', 'sensitivity'], ['onMotion']],
+  [['playFps'], ['every']],
+];
 
-function describe({ duration, frames, dropped, bytes }: Recording): string {
-  const size = bytes < 1e6 ? `${Math.ceil(bytes / 1e3)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
-  const facts = [clock(duration), plural(frames, 'frame'), `${dropped} dropped`];
-  return [...facts, ...(bytes > 0 ? [size] : [])].join(', ');
-}
+const typed = (name: string): string => `--${name.replace(/[A-Z]/g, '-$&').toLowerCase()}`;
 
-function progressLine(): { show(recording: Recording): void; clear(): void } {
-  const { stderr } = process;
-  let logged = -Infinity;
-  return {
-    show(recording) {
-      const line = `Recording: ${describe(recording)}`;
-      if (stderr.isTTY) {
-        stderr.write(CLEAR_LINE + line.slice(0, (stderr.columns || Infinity) - 1));
-      } else if (recording.duration - logged >= LOG_MS) {
-        logged = recording.duration;
-        say(line);
-      }
-    },
-    clear() {
-      if (stderr.isTTY) stderr.write(CLEAR_LINE);
-    },
-  };
+function checkTogether(flags: RecordFlags, isFile: boolean): void {
+  const isGiven = (name: keyof RecordFlags): boolean => flags[name] !== undefined;
+  for (const [names, needed] of NEEDS) {
+    const given = names.find(isGiven);
+    if (given && !needed.some(isGiven))
+      throw codedError('ERR_USAGE', `${typed(given)} needs ${needed.map(typed).join(' or ')}`);
+  }
+  if (flags.onMotion && (!isFile || flags.every || flags.retry))
+    throw codedError(
+      'ERR_USAGE',
+      '--on-motion needs a file, and takes neither --every nor --retry',
+    );
 }
 
 async function run(words: string[], flags: RecordFlags, context: Context): Promise<void> {
@@ -68,12 +88,16 @@ async function run(words: string[], flags: RecordFlags, context: Context): Promi
     return run([...words, flags.audio], { ...flags, audio: true }, context);
   const { signal } = context;
   const { device, target } = splitTarget(words, 'the file or URL to record to, such as clip.mp4');
-  const { isFile, label, container } = checkTarget(target);
-  const { duration, overwrite, codec, bitrate, ffmpeg, timeout, reconnect, quiet } = flags;
-  const options = { duration, overwrite, codec, bitrate, ffmpeg, timeout, reconnect, signal };
-  const { audio, audioCodec, encoder, keyframeInterval, retry, keep } = flags;
-  if (keep && !flags.segment) throw codedError('ERR_USAGE', '--keep needs --segment');
-  const segment = flags.segment === undefined ? undefined : { duration: flags.segment, keep };
+  const checked = checkTarget(target);
+  const { isFile, label, container } = checked;
+  checkTogether(flags, isFile);
+  const { duration, overwrite, codec, bitrate, ffmpeg, timeout, quiet, every, onMotion } = flags;
+  const { audio, audioCodec, encoder, keyframeInterval, retry, keep, keepSize, keepAge } = flags;
+  const reading = { timeout, reconnect: reconnectOf(flags), buffers: BUFFERS, ffmpeg };
+  // --keep alone has always left the files of earlier runs alone.
+  const existing = (keepSize ?? keepAge ?? onMotion) !== undefined;
+  const limits = { keep, maxBytes: keepSize, maxAge: keepAge, existing };
+  const segment = flags.segment === undefined ? undefined : { duration: flags.segment, ...limits };
   const progress = quiet ? undefined : progressLine();
   const note = (line: string): void => {
     progress?.clear();
@@ -85,29 +109,42 @@ async function run(words: string[], flags: RecordFlags, context: Context): Promi
     progress?.show(recording);
   };
   let jpegCodec = codec;
-  const picture = pictureOptions(flags);
-  // A geometry needs pixels, which H.264 and HEVC do not give.
-  const formats = picture
+  // Other formats give pixels without a decoder.
+  const formats = pictureOptions(flags)
     ? among('auto')
     : forRecording(container, codec, () => (jpegCodec ??= container.codec));
-  const capture = (camera: Camera): Promise<Recording> =>
-    record(camera, target, {
-      ...options,
-      ...picture,
+  const capture = async (camera: Camera): Promise<unknown> => {
+    const { masked, shown } = await drawnSources(camera, flags, reading);
+    const options = {
+      ...reading,
+      ...geometryLeft(flags),
+      duration,
+      overwrite,
+      signal,
       codec: isJpeg(camera.format.fourcc) && encoder === undefined ? jpegCodec : codec,
-      buffers: BUFFERS,
-      onProgress,
-      audio,
-      audioCodec,
+      bitrate,
       encoder,
       keyframeInterval,
-      retry,
+      audio,
+      audioCodec,
       segment,
-      onSegment: ({ path, frames }) => note(`Saved ${path}: ${plural(frames, 'frame')}`),
+      onSegment: ({ path, frames }: Segment) => note(`Saved ${path}: ${plural(frames, 'frame')}`),
+    };
+    if (onMotion) {
+      const setup = { watched: masked, shown, target: checked, options, limits, note };
+      return (await import('../motion-clips.js')).recordOnMotion(setup, flags);
+    }
+    return record(shown, target, {
+      ...options,
+      every,
+      fps: flags.playFps,
+      onProgress,
+      retry,
       onRetry: ({ error, delay }) => note(`${error.message}; trying again in ${delay / 1000} s`),
     });
+  };
   try {
-    await useCamera(device, flags, capture, formats);
+    await useCamera(device, { ...flags, signal }, capture, formats);
   } catch (error) {
     if (isDeletedFile(error) && !segment) latest = undefined;
     // Ctrl-C is how a recording without a duration is meant to end.
@@ -115,7 +152,7 @@ async function run(words: string[], flags: RecordFlags, context: Context): Promi
   } finally {
     progress?.clear();
     const what = segment ? 'In all' : `${isFile ? 'Saved' : 'Sent to'} ${label}`;
-    if (latest) note(`${what}: ${describe(latest)}`);
+    if (latest) note(`${what}: ${describeRecording(latest)}`);
   }
 }
 
@@ -126,7 +163,7 @@ export function addRecord(program: Command, context: Context): void {
     .usage('[options] [device] <target>')
     .argument('[device]', DEVICE_HELP)
     .argument('[target]', 'an .mp4, .mkv or .webm file, or an rtmp, rtsp or srt URL');
-  withPictureOptions(withRunOptions(withCameraOptions(command)))
+  withDrawingOptions(withPictureOptions(withWaitOption(withRunOptions(withCameraOptions(command)))))
     .option('--codec <name>', "copy, h264, hevc, vp8, vp9, or one of FFmpeg's encoders")
     .option('-b, --bitrate <rate>', '800k, 2.5M (default: a constant quality)', parseBitrate)
     .option('--encoder <name>', "auto, a V4L2 encoder such as video11, or one of FFmpeg's")
@@ -143,6 +180,23 @@ export function addRecord(program: Command, context: Context): void {
     .option('--keyframe-interval <time>', 'between key frames (default: 2s)', parseDuration)
     .option('--segment <time>', 'begin a new file this often: 10m', parseDuration)
     .option('--keep <count>', 'delete the oldest segments beyond this many', wholeNumber(1, 1e9))
+    .option(
+      '--keep-size <size>',
+      'or beyond this size in all, with those of earlier runs: 20G',
+      parseBytes,
+    )
+    .option('--keep-age <time>', 'or beyond this age, likewise: 7d', parseDuration)
+    .option('--every <time>', 'a time-lapse of one frame this often: 10s', parseDuration)
+    .option('--play-fps <rate>', 'the rate at which that plays (default: 30)', parseRate)
+    .option('--on-motion', 'write a file for each time that something moves')
+    .option('--pre-roll <time>', 'which begins this long before (default: 5s)', parseDuration)
+    .option('--hold <time>', 'and ends this long after (default: 3s)', parseDuration)
+    .option(
+      '--zone <region>',
+      'look for motion only here, as for --mask (repeatable)',
+      collectRegion,
+    )
+    .option('--sensitivity <0-1>', 'to small and faint motion (default: 0.5)', parseFraction)
     .option('--retry', 'connect again when a connection fails or breaks')
     .option('--ffmpeg <path>', 'the FFmpeg to run (default: the one on PATH)')
     .option('-y, --overwrite', 'replace the file if it exists')
@@ -153,6 +207,8 @@ export function addRecord(program: Command, context: Context): void {
     'record clip.mp4 --duration 10s',
     'record video2 day.mkv --format mjpeg --size 1080p --reconnect',
     'record door.mp4 --audio --segment 10m --keep 144',
+    "record door.mp4 --wait --on-motion --caption '%F %T' --keep-size 20G",
+    'record garden.mp4 --every 10s --duration 8h',
     'record rtmp://localhost/live/door --bitrate 2.5M --retry',
   );
 }

@@ -15,21 +15,23 @@ import {
   useCamera,
   withCameraOptions,
   withExamples,
+  withWaitOption,
 } from '../camera-options';
+import {
+  type DrawingFlags,
+  drawnSources,
+  geometryLeft,
+  withDrawingOptions,
+} from '../drawing-options';
 import type { Context } from '../exit';
 import { among } from '../format-defaults';
-import {
-  type PictureFlags,
-  pictureOptions,
-  sizeAfter,
-  withPictureOptions,
-} from '../picture-options';
+import { pictureOptions, sizeAfter, withPictureOptions } from '../picture-options';
 import { DEFAULT_MAX_CLIENTS } from '../../http/guard';
 import type { ServeOptions } from '../server';
 import { print, say, table } from '../terminal';
 import { collect, parseBitrate, wholeNumber } from '../values';
 
-type ServeFlags = CameraFlags & PictureFlags & ServeOptions & { stun?: string[]; token?: string };
+type ServeFlags = CameraFlags & DrawingFlags & ServeOptions & { stun?: string[]; token?: string };
 
 /** A camera's own JPEGs cost no encoding, so they win a tie. */
 const FORMATS = among('MJPG', 'JPEG', 'auto');
@@ -47,7 +49,7 @@ function parseHost(typed: string): string {
 async function tryEncoding({ format }: Camera, picture?: PictureOptions): Promise<void> {
   const { fourcc, colorSpace } = format;
   sizeAfter(format, picture);
-  if (isJpeg(fourcc) || (!picture && VIDEO_FOURCCS.includes(fourcc))) {
+  if (isJpeg(fourcc) || VIDEO_FOURCCS.includes(fourcc)) {
     refuseRange(fourcc, picture?.range);
     return;
   }
@@ -60,12 +62,13 @@ async function tryEncoding({ format }: Camera, picture?: PictureOptions): Promis
 }
 
 async function share(camera: Camera, flags: ServeFlags, signal: AbortSignal): Promise<void> {
-  const picture = pictureOptions(flags);
-  await tryEncoding(camera, picture);
+  await tryEncoding(camera, pictureOptions(flags));
+  const picture = geometryLeft(flags);
+  const { shown } = await drawnSources(camera, flags, { ffmpeg: flags.ffmpeg });
   const { serve } = await import('../server.js');
   const { host, port, token, allowHost, maxClients, readOnly, quality, bitrate, encoder, ffmpeg } =
     flags;
-  const serving = await serve(camera, {
+  const serving = await serve(shown, {
     host,
     port,
     token,
@@ -101,7 +104,7 @@ export function addServe(program: Command, context: Context): void {
     .command('serve')
     .description('show the camera in a browser, and as WebRTC, MJPEG and snapshot URLs')
     .argument('[device]', DEVICE_HELP);
-  withPictureOptions(withCameraOptions(command))
+  withDrawingOptions(withPictureOptions(withWaitOption(withCameraOptions(command))))
     .option('-p, --port <port>', '0 takes any that is free', wholeNumber(0, 65535), 8080)
     .option('--host <address>', 'any but loopback needs a token', parseHost, '127.0.0.1')
     .addOption(
@@ -133,12 +136,19 @@ export function addServe(program: Command, context: Context): void {
           'ERR_USAGE',
           'the token must be 12 to 256 ASCII characters, with no blank',
         );
-      await useCamera(device, flags, (camera) => share(camera, flags, context.signal), FORMATS);
+      const { signal } = context;
+      await useCamera(
+        device,
+        { ...flags, signal },
+        (camera) => share(camera, flags, signal),
+        FORMATS,
+      );
     });
   withExamples(
     command,
     'serve',
     'serve virtual --port 0',
+    "serve --wait --mask 320x200+0+0 --caption 'Door %F %T'",
     'serve -s 720p --host 0.0.0.0 --read-only',
   );
 }

@@ -1,7 +1,10 @@
 import { writeFile } from 'node:fs/promises';
 import { extname } from 'node:path';
 import { type Command, Option } from 'commander';
+import type { Camera } from '../../camera/camera';
+import { isInterFrame } from '../../format/fourcc';
 import { withoutPadding } from '../../format/picture';
+import type { Frame } from '../../frame/frame';
 import { OutputFile } from '../../record/output-file';
 import { codedError } from '../../util/errors';
 import {
@@ -12,22 +15,25 @@ import {
   withCameraOptions,
   withExamples,
 } from '../camera-options';
+import {
+  addCaption,
+  addMasks,
+  checkMasks,
+  type DrawingFlags,
+  draws,
+  geometryLeft,
+  withDrawingOptions,
+} from '../drawing-options';
 import type { Context } from '../exit';
 import { among } from '../format-defaults';
-import {
-  type PictureFlags,
-  pictureOptions,
-  rawFrame,
-  sizeAfter,
-  withPictureOptions,
-} from '../picture-options';
+import { pictureOptions, rawFrame, sizeAfter, withPictureOptions } from '../picture-options';
 import { refuseTerminal, say } from '../terminal';
 import { parseDuration, wholeNumber } from '../values';
 
 const TYPES = ['jpeg', 'png', 'webp', 'raw'] as const;
 type Type = (typeof TYPES)[number];
 
-interface SnapFlags extends CameraFlags, PictureFlags {
+interface SnapFlags extends CameraFlags, DrawingFlags {
   type?: Type;
   quality?: number;
   skip?: number;
@@ -63,13 +69,16 @@ async function snap(words: string[], flags: SnapFlags, { signal }: Context): Pro
   if (target === '-') refuseTerminal('a picture');
   else await OutputFile.check(target, overwrite);
 
-  const frame = await useCamera(
-    device,
-    flags,
-    (camera) => camera.snapshot({ skip, timeout, signal }),
-    type === 'raw' ? undefined : among('auto'),
-  );
-  const picture = pictureOptions(flags);
+  const needsPixels = type !== 'raw' || draws(flags) || pictureOptions(flags) !== undefined;
+  const take = (camera: Camera): Promise<Frame> => {
+    checkMasks(camera, flags);
+    const convert = needsPixels && isInterFrame(camera.format.fourcc) ? 'i420' : undefined;
+    return camera.snapshot({ skip, timeout, signal, convert });
+  };
+  const formats = type === 'raw' ? undefined : among('auto');
+  const taken = await useCamera(device, { ...flags, signal }, take, formats);
+  const frame = await addCaption(await addMasks(taken, flags), flags);
+  const picture = geometryLeft(flags);
   const raw = type === 'raw' && picture ? await rawFrame(frame, picture) : frame;
   const bytes =
     type === 'raw' ? withoutPadding(raw) : await frame.encode(type, { quality, ...picture });
@@ -86,7 +95,8 @@ export function addSnap(program: Command, context: Context): void {
     .usage('[options] [device] <file>')
     .argument('[device]', DEVICE_HELP)
     .argument('[file]', 'a .jpg, .png, .webp or .raw file, or - for standard output');
-  withPictureOptions(withCameraOptions(command))
+  withDrawingOptions(withPictureOptions(withCameraOptions(command)))
+    .option('--wait', 'wait for the camera to appear')
     .addOption(new Option('--type <type>', "instead of the file's extension").choices(TYPES))
     .option('-q, --quality <1-100>', 'of a JPEG or WebP (default: 90)', wholeNumber(1, 100))
     .option('--skip <frames>', 'let frames pass while exposure settles', wholeNumber(0, 100_000))

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import type { Camera } from '../../camera/camera';
 import { MAX_SKIPPED } from '../../camera/converting-reader';
 import { describeFormat } from '../../format/format';
-import { isJpeg } from '../../format/fourcc';
+import { isInterFrame, isJpeg } from '../../format/fourcc';
 import { withoutPadding } from '../../format/picture';
 import type { Frame } from '../../frame/frame';
 import type { PictureOptions } from '../../image/options';
@@ -11,23 +11,25 @@ import { Watchdog } from '../../util/watchdog';
 import {
   type CameraFlags,
   DEVICE_HELP,
+  reconnectOf,
   useCamera,
   withCameraOptions,
   withExamples,
   withRunOptions,
+  withWaitOption,
 } from '../camera-options';
-import type { Context } from '../exit';
 import {
-  type PictureFlags,
-  pictureOptions,
-  rawFrame,
-  sizeAfter,
-  withPictureOptions,
-} from '../picture-options';
+  type DrawingFlags,
+  drawnSources,
+  geometryLeft,
+  withDrawingOptions,
+} from '../drawing-options';
+import type { Context } from '../exit';
+import { rawFrame, sizeAfter, withPictureOptions } from '../picture-options';
 import { plural, refuseTerminal, say } from '../terminal';
 import { wholeNumber } from '../values';
 
-interface StreamFlags extends CameraFlags, PictureFlags {
+interface StreamFlags extends CameraFlags, DrawingFlags {
   count?: number;
   duration?: number;
   timeout?: number;
@@ -55,18 +57,22 @@ function write(bytes: Buffer, signal: AbortSignal): Promise<boolean> {
 }
 
 async function stream(camera: Camera, flags: StreamFlags, interrupt: AbortSignal): Promise<void> {
-  const { count = Infinity, duration = Infinity, timeout, reconnect, quiet } = flags;
+  const { count = Infinity, duration = Infinity, timeout, quiet } = flags;
   const stop = new AbortController();
   const { signal } = stop;
   if (interrupt.aborted) throw abortError(interrupt);
   interrupt.addEventListener('abort', () => stop.abort());
   const deadline = new Watchdog(() => stop.abort());
-  const picture = pictureOptions(flags);
+  const picture = geometryLeft(flags);
+  const reading = { signal, timeout, reconnect: reconnectOf(flags) };
+  const { shown } = await drawnSources(camera, flags, reading);
+  const convert = picture && isInterFrame(camera.format.fourcc) ? 'i420' : undefined;
+  const frames = 'frames' in shown ? shown.frames({ ...reading, convert }) : shown;
   let mode: string | undefined;
   let start: number | undefined;
   let [written, skipped, skippedInRow] = [0, 0, 0];
   try {
-    for await (const frame of camera.frames({ signal, timeout, reconnect })) {
+    for await (const frame of frames) {
       // Frame timestamps decide when to stop. The timer covers a camera that is unplugged at that
       // time.
       if (start === undefined) deadline.start(duration + 1000);
@@ -99,14 +105,15 @@ export function addStream(program: Command, context: Context): void {
     .command('stream')
     .description('write frames to standard output, in the format that the camera gives')
     .argument('[device]', DEVICE_HELP);
-  withPictureOptions(withRunOptions(withCameraOptions(command)))
+  withDrawingOptions(withPictureOptions(withWaitOption(withRunOptions(withCameraOptions(command)))))
     .option('-n, --count <frames>', 'stop after this many', wholeNumber(1, Number.MAX_SAFE_INTEGER))
     .option('--quiet', 'print nothing but errors')
     .action(async (device: string | undefined, flags: StreamFlags) => {
       refuseTerminal('video');
-      await useCamera(device, flags, (camera) => stream(camera, flags, context.signal));
+      const { signal } = context;
+      await useCamera(device, { ...flags, signal }, (camera) => stream(camera, flags, signal));
       // A write to a reader that has stopped reading would keep the process for ever.
-      if (context.signal.aborted && process.stdout.writableLength > 0) process.exit();
+      if (signal.aborted && process.stdout.writableLength > 0) process.exit();
     });
   withExamples(
     command,

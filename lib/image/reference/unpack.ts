@@ -6,7 +6,7 @@ const { abs, floor, max, min } = Math;
 
 type SampleReader = (data: Uint8Array, row: number, x: number) => number;
 
-const readers: Record<Unpack['storage'], SampleReader> = {
+export const sampleReaders: Record<Unpack['storage'], SampleReader> = {
   byte: (data, row, x) => data[row + x] ?? 0,
   word: (data, row, x) => (data[row + 2 * x] ?? 0) | ((data[row + 2 * x + 1] ?? 0) << 8),
   bigWord: (data, row, x) => ((data[row + 2 * x] ?? 0) << 8) | (data[row + 2 * x + 1] ?? 0),
@@ -27,7 +27,7 @@ export function readSamples(
   width: number,
   height: number,
 ): Uint16Array {
-  const read = readers[storage];
+  const read = sampleReaders[storage];
   const samples = new Uint16Array(width * height);
   for (let y = 0; y < height; y++) {
     for (let x = 0; x < width; x++) samples[y * width + x] = read(data, y * stride, x);

@@ -1,0 +1,164 @@
+// The stage that runs a program's `change` on each frame.
+import { MaskMemory } from '../draw/mask-memory';
+import type { Size } from '../format/picture';
+import { fromPacket, metadataOf, withMetadata } from '../frame/derive';
+import { Frame } from '../frame/frame';
+import { drawnFrames, maskContexts } from '../frame/mask-contexts';
+import { DamageFilter } from '../source/damage';
+import { KeyFrameGate } from '../source/key-frames';
+import { type FrameStream, type SourceInfo, Stage, type Tolerance } from '../source/source';
+import { stallTimeoutOf } from '../source/tolerance';
+import { codedError } from '../util/errors';
+import { typeError } from '../util/validate';
+import { Condition, ignore } from '../util/waiting';
+import { needsDecoder } from './decoding';
+
+/** Once its camera is closed, this is how long `change` has for the last frame. It may be what is closing it. */
+const LAST_FRAME_MS = 1000;
+
+/** What all the runs of one `mapFrames` share. */
+export class Mapping {
+  readonly masks: MaskMemory;
+  /** Whether `change` has given a frame yet. */
+  tried = false;
+  /** The size of the frame that is on its way through `convert`, from before that. */
+  sourceSize: Size = { width: 0, height: 0 };
+
+  constructor(
+    readonly change: (frame: Frame) => unknown,
+    /** Whether frames have been converted, and so are copies already. */
+    readonly converts: boolean,
+    cropped: boolean,
+  ) {
+    this.masks = new MaskMemory(cropped);
+  }
+}
+
+/** Its frames are owned. One that `change` leaves out is not lost, and is not counted. */
+export class MappingStage extends Stage {
+  readonly #changed = new Condition();
+  readonly #closed = new AbortController();
+  readonly #damage = new DamageFilter(() => this.tolerance);
+  #cameraClosed = false;
+  #changing = 0;
+  #lost = 0;
+  #gate: KeyFrameGate | undefined;
+
+  constructor(
+    input: FrameStream,
+    info: SourceInfo,
+    private tolerance: Tolerance,
+    private readonly mapping: Mapping,
+  ) {
+    super(input);
+    info.camera?.whenClosed(this.#closed.signal).then(() => {
+      this.#cameraClosed = true;
+      this.#changed.notify();
+    }, ignore);
+  }
+
+  override get backlog(): number {
+    return super.backlog + this.#changing;
+  }
+
+  override get lost(): number {
+    return super.lost + this.#lost;
+  }
+
+  async next(): Promise<Frame | undefined> {
+    for (let frame; !this.#over && (frame = await this.input.next());) {
+      this.#lost += frame.dropped;
+      this.#changing = 1;
+      const outcome = await this.#damage.attempt(this.#change(frame));
+      this.#changing = 0;
+      const result = outcome?.result && this.#decodable(outcome.result);
+      if (result) {
+        const dropped = this.#lost;
+        this.#lost = 0;
+        return withMetadata(result, {
+          ...metadataOf(frame),
+          flags: result.flags,
+          field: result.field,
+          dropped,
+        });
+      }
+      if (!outcome || outcome.result) this.#lost++;
+      if (this.#gate?.waiting === false) this.input.requestKeyFrame();
+      this.#gate?.interrupt();
+    }
+    return undefined;
+  }
+
+  override update(tolerance: Tolerance): void {
+    super.update((this.tolerance = tolerance));
+  }
+
+  override close(): Promise<void> {
+    this.#closed.abort();
+    this.#changed.notify();
+    return super.close();
+  }
+
+  get #over(): boolean {
+    return this.#closed.signal.aborted || this.#cameraClosed;
+  }
+
+  /** Gives nothing if it ends first, and no `result` for a frame that is left out. */
+  async #change(frame: Frame): Promise<{ result?: Frame } | undefined> {
+    const { mapping } = this;
+    // It may keep the frame, or write to it, whoever else reads the source.
+    const own = mapping.converts ? frame : frame.clone();
+    const source = mapping.converts ? mapping.sourceSize : frame;
+    maskContexts.set(own, {
+      memory: mapping.masks,
+      source: { width: source.width, height: source.height },
+    });
+    const call = { settled: false };
+    const changing = (async () => mapping.change(own))();
+    void changing.catch(ignore).then(() => {
+      call.settled = true;
+      this.#changed.notify();
+    });
+    const limit = stallTimeoutOf(this.tolerance);
+    if (!(await this.#changed.until(() => call.settled || this.#over, undefined, limit))) {
+      const message = `the change of mapFrames() has not settled for ${limit / 1000} s`;
+      throw codedError('ERR_CALLBACK_STALLED', message);
+    }
+    const isDone = (): boolean => call.settled || this.#closed.signal.aborted;
+    await this.#changed.until(isDone, undefined, LAST_FRAME_MS);
+    if (!call.settled) return undefined;
+    const result = await changing;
+    if (result === undefined || result === null) return {};
+    if (!(result instanceof Frame))
+      throw typeError('the result of change', 'a Frame, or nothing to leave one out', result);
+    mapping.tried = true;
+    // Whatever else it is, its maker may reuse its memory.
+    return { result: result === own || drawnFrames.delete(result) ? result : result.clone() };
+  }
+
+  /** Compressed video goes on from a key frame, after one that is left out. */
+  #decodable(frame: Frame): Frame | undefined {
+    const { fourcc } = frame;
+    if (!needsDecoder(fourcc)) this.#gate = undefined;
+    else if (this.#gate?.fourcc !== fourcc) this.#gate = new KeyFrameGate(fourcc);
+    if (!this.#gate) return frame;
+    const packet = this.#gate.pass(frame.data);
+    return packet && fromPacket(packet, frame, frame);
+  }
+}
+
+/** Notes the size of each frame before it is converted. */
+export class SizeWatch extends Stage {
+  constructor(
+    input: FrameStream,
+    private readonly mapping: Mapping,
+  ) {
+    super(input);
+  }
+
+  async next(): Promise<Frame | undefined> {
+    const frame = await this.input.next();
+    if (frame) this.mapping.sourceSize = { width: frame.width, height: frame.height };
+    return frame;
+  }
+}

@@ -1,0 +1,9 @@
+#pragma once
+
+#include <napi.h>
+
+namespace videobuf {
+
+void InitJpegDrawing(Napi::Env env, Napi::Object exports);
+
+}  // namespace videobuf
