@@ -113,8 +113,9 @@ export class FrameTimeout {
     const error = await capture.explainTimeout(this.#timeout, damaged);
     if (!overdue()) return;
     restartable.add(error);
-    if (this.reader.options.reconnect !== 'always') return this.reader.end(error);
-    if (session) capture.restart(session, error);
-    this.reset();
+    if (this.reader.options.reconnect === 'always') {
+      if (session) capture.restart(session, error);
+      this.reset();
+    } else this.reader.end(error);
   }
 }

@@ -37,7 +37,7 @@ export const snapshotSchema = {
 /** What a snapshot needs of its camera. */
 export interface SnapshotCamera {
   readonly path: string;
-  requestKeyFrame(): void;
+  readonly requestKeyFrame: () => void;
 }
 
 const endedError = (path: string): Error =>

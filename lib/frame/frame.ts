@@ -132,7 +132,7 @@ export class Frame implements Picture {
 
   // A borrowed frame's `data`. TypeScript would leave a declared getter out of `{ ...frame }`.
   static {
-    Object.defineProperty(Frame.prototype, 'data', {
+    Object.defineProperty(this.prototype, 'data', {
       configurable: true,
       get(this: Frame): Buffer {
         if (this.#data) return this.#data;

@@ -20,6 +20,7 @@ async function main() {
     convert: require('./convert').measure,
     pictures: require('./pictures').measure,
     decoding: require('./decoding').measure,
+    drawing: require('./drawing').measure,
     arm64: require('./arm64').measure,
     recording: require('./recording').measure,
     simulation: require('./simulation').measure,

@@ -55,6 +55,20 @@ int YuyvToJpeg(const Call& call) {
                                   &length, kQuality, TJFLAG_NOREALLOC | TJFLAG_ACCURATEDCT);
 }
 
+// By way of the JPEG's own planes, which is the least work, and with nothing drawn.
+int JpegToJpeg(const Call& call) {
+  const auto [from, size, to, width, height] = call;
+  static tjhandle decoder = TURBO(tjInitDecompress)();
+  static tjhandle encoder = TURBO(tjInitCompress)();
+  static std::vector<uint8_t> planes;
+  planes.resize(width * height * 2);
+  uint8_t* jpeg = to;
+  unsigned long length = 0;
+  return TURBO(tjDecompressToYUV2)(decoder, from, size, planes.data(), width, 1, height, 0) |
+         TURBO(tjCompressFromYUV)(encoder, planes.data(), width, 1, height, TJSAMP_422, &jpeg,
+                                  &length, kQuality, TJFLAG_NOREALLOC);
+}
+
 template <int (*kJob)(const Call&)>
 void Run(const Napi::CallbackInfo& info) {
   auto source = info[0].As<Napi::Uint8Array>();
@@ -70,6 +84,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports.Set("MJPEG to I420", Napi::Function::New<Run<JpegToI420>>(env));
   exports.Set("MJPEG to grey", Napi::Function::New<Run<Decode<TJPF_GRAY>>>(env));
   exports.Set("YUYV to JPEG", Napi::Function::New<Run<YuyvToJpeg>>(env));
+  exports.Set("MJPEG to MJPEG", Napi::Function::New<Run<JpegToJpeg>>(env));
   return exports;
 }
 

@@ -66,13 +66,17 @@ async function besideOpenCv(ours, frame, python) {
   }
 }
 
-/** @returns {Promise<Row[]>} */
-async function measure() {
+async function loadJpegPeers() {
   const folder = await installPicturePeers();
   // It must find its own library before the peer's is there.
   if (!turboJpeg()) throw new Error('libturbojpeg is missing');
   const turbo = [`-I${folder}/include`, `-DTURBOJPEG_PATH="${folder}/lib/libturbojpeg.so.0"`];
-  const peers = loadPeer('pictures-peers.cc', ['-lyuv', ...turbo]);
+  return loadPeer('pictures-peers.cc', ['-lyuv', ...turbo]);
+}
+
+/** @returns {Promise<Row[]>} */
+async function measure() {
+  const [folder, peers] = [await installPicturePeers(), await loadJpegPeers()];
   /** @type {Record<string, [string, Frame][]>} */
   const frames = {
     MJPEG: [
@@ -99,4 +103,4 @@ async function measure() {
   return rows;
 }
 
-module.exports = { measure };
+module.exports = { loadJpegPeers, measure };
