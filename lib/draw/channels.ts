@@ -10,7 +10,7 @@ interface Storage {
 }
 
 /** The samples of one colour. */
-export interface Channel extends Storage {
+export interface SampleChannel extends Storage {
   /** Which of a layer's three samples it takes. Alpha takes none, and becomes opaque. */
   readonly component: number | 'alpha';
   readonly plane: number;
@@ -64,12 +64,12 @@ function bitField(words: Storage, shift: number, most: number): Storage & { gain
   };
 }
 
-type Placing = Partial<Channel> & Pick<Channel, 'component'>;
+type Placing = Partial<SampleChannel> & Pick<SampleChannel, 'component'>;
 
 /** The place of each component, from its letter's position among a format's `channels`. */
 function byLetters(
   { channels, packing }: Samples,
-  place: (position: number, isChroma: boolean) => Partial<Channel>,
+  place: (position: number, isChroma: boolean) => Partial<SampleChannel>,
 ): Placing[] {
   const letters = isRgbPacking(packing) ? 'rgba' : 'yuv';
   return Array.from(letters).flatMap((letter, index): Placing[] => {
@@ -109,7 +109,7 @@ function placings(samples: Samples, storage: Storage): Placing[] {
   return byLetters(samples, (first) => ({ first, step: channels.length }));
 }
 
-export function channelsOf(samples: Samples): Channel[] {
+export function channelsOf(samples: Samples): SampleChannel[] {
   const { storage: name = 'byte', high = 255 } = samples.unpack ?? {};
   const storage = { read: sampleReaders[name], write: writers[name] };
   // Deep YUV has its black and its neutral chroma at the same fractions as 8-bit YUV.

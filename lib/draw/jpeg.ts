@@ -110,8 +110,7 @@ async function drawOnOne(
   layers: readonly Layer[],
   parity?: number,
 ): Promise<Buffer> {
-  // A copy, for `redraw`.
-  const jpeg = Buffer.from(decodableJpeg(data));
+  const jpeg = decodableJpeg(data);
   const size = sizeOfJpeg(jpeg);
   if (!size) throw undecodable('it states no size');
   checkJpegSize(size);
@@ -122,16 +121,15 @@ async function drawOnOne(
   });
   const start = startOf(jpeg, parity === undefined ? undefined : parity + 1);
   const native = isGreyOrYuv(jpeg) ? optionalAddon() : undefined;
-  const edited = await native?.drawOnJpeg(
-    jpeg,
-    own.flatMap((layer) => ('polygon' in layer ? cellsOf(layer, size) : [layer])),
-    start,
-  );
-  if (typeof edited === 'object') return edited;
-  if (edited === 'damaged' && layers.some((layer) => 'polygon' in layer))
+  const inCells = own.flatMap((layer) => ('polygon' in layer ? cellsOf(layer, size) : [layer]));
+  const result = native
+    ? await native.drawOnJpeg(jpeg, inCells, start)
+    : { outcome: 'unsupported', jpeg };
+  if (result.outcome === 'edited') return result.jpeg;
+  if (result.outcome === 'damaged' && layers.some((layer) => 'polygon' in layer))
     throw undecodable('it is damaged, which may have moved what a mask is to hide');
   const { fourcc, colorSpace } = frame;
-  return redraw({ fourcc, colorSpace, ...size, data: jpeg, planes: [] }, own, start);
+  return redraw({ fourcc, colorSpace, ...size, data: result.jpeg, planes: [] }, own, start);
 }
 
 /** The frame is read before this returns. */

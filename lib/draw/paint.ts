@@ -3,8 +3,8 @@ import { layOutPlanes } from '../format/layout';
 import type { Picture } from '../format/picture';
 import { sourceSamples } from '../image/packings';
 import type { Field } from '../vb2/types';
-import { type Channel, channelsOf } from './channels';
-import type { Layer, MaskLayer, Overlay } from './layers';
+import { type SampleChannel, channelsOf } from './channels';
+import type { Layer, Overlay } from './layers';
 import { eachRun } from './region';
 
 // In a vm context, as under Jest, looking up a global costs more than blending a pixel.
@@ -23,7 +23,7 @@ class ChannelPainter {
   constructor(
     private readonly picture: Picture,
     private readonly field: Field,
-    private readonly channel: Channel,
+    private readonly channel: SampleChannel,
   ) {
     const { fourcc, width, height, planes } = picture;
     const { plane, across, down, first, rowStep } = channel;
@@ -35,7 +35,7 @@ class ChannelPainter {
   }
 
   /** Every sample that has anything of these pixels gets the colour. */
-  hide({ colors }: MaskLayer, y: number, left: number, right: number): void {
+  fill(colors: Uint8Array, y: number, left: number, right: number): void {
     const { component, across, down, first, step, gain, inBytes } = this.channel;
     const data = this.#data;
     const level = round(gain * (component === 'alpha' ? 255 : (colors[component] ?? 0)));
@@ -55,7 +55,12 @@ class ChannelPainter {
   blend(overlay: Overlay): void {
     const { channel, picture } = this;
     const { across, down, first, step, gain } = channel;
-    const { left, top, width, height, opacity } = overlay;
+    const { left, top, width, height, opacity, colors } = overlay;
+    const isAligned = (left | width) % across === 0 && (top | height) % down === 0;
+    if (opacity === 255 && !overlay.coverage && isAligned && !this.#spansFields) {
+      for (let y = top; y < top + height; y += down) this.fill(colors, y, left, left + width);
+      return;
+    }
     const start = floor(left / across);
     const count = min(ceil((left + width) / across), this.#columns) - start;
     const [weights, sums] = [new Int32Array(count + 1), new Int32Array(count + 1)];
@@ -123,7 +128,7 @@ export function paint(picture: Picture, field: Field, layers: readonly Layer[]):
   for (const layer of layers) {
     if ('polygon' in layer) {
       eachRun(layer.polygon, picture, (y, left, right) => {
-        for (const painter of painters) painter.hide(layer, y, left, right);
+        for (const painter of painters) painter.fill(layer.colors, y, left, right);
       });
     } else for (const painter of painters) painter.blend(layer);
   }

@@ -126,16 +126,13 @@ export function sourceSamples(fourcc: string): Samples {
       `${fourcc} must be decoded first, with "await frame.convert(format)"`,
     );
   }
-  if (DECODABLE_FOURCCS.includes(fourcc)) {
-    throw codedError(
-      'ERR_UNSUPPORTED_FORMAT',
-      `cannot convert from ${fourcc}, whose frames depend on each other; use decodeVideo(), or the convert option of frames() or snapshot()`,
-    );
-  }
   const supported = [...sourceFormats.keys(), 'MJPG', 'JPEG'].map((each) => each.trim()).join(', ');
+  const hint = DECODABLE_FOURCCS.includes(fourcc)
+    ? ', which needs decodeVideo() or the convert option of frames() or snapshot()'
+    : '';
   throw codedError(
     'ERR_UNSUPPORTED_FORMAT',
-    `cannot convert from ${fourcc.trim()}; the formats that can be converted are ${supported}`,
+    `cannot convert from ${fourcc.trim()}${hint}; the formats that can be converted are ${supported}`,
   );
 }
 

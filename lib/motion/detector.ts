@@ -12,6 +12,8 @@ const NOISE_FACTOR = 7.5;
 const SWITCHED_SHARE = 0.7;
 /** A change has to be in two frames in a row, unless frames are further apart than this. */
 const SPARSE_MS = 500;
+/** At 30 fps, every other frame is enough. */
+const MIN_SPACING_MS = 45;
 
 // In a vm context, as under Jest, looking up a global costs more than comparing a cell.
 const { abs, max, min } = Math;
@@ -42,6 +44,8 @@ export class MotionDetector {
   #timestamp: number;
   /** What the frame before showed. */
   #previous: Movement | undefined;
+  /** That has yet to be confirmed. */
+  #suspects = false;
 
   /** The zones are in the frame's pixels. */
   constructor(
@@ -69,6 +73,11 @@ export class MotionDetector {
     this.#timestamp = frame.timestamp;
   }
 
+  /** Whether a frame of this time is worth looking at. A change that has just begun is confirmed at once. */
+  wants(timestamp: number): boolean {
+    return this.#suspects || timestamp - this.#timestamp >= MIN_SPACING_MS * 1000;
+  }
+
   /** Takes the next frame, and gives what has moved in it, if anything has. */
   compare({ levels }: LumaGrid, timestamp: number): Movement | undefined {
     const elapsed = (timestamp - this.#timestamp) / 1000;
@@ -83,6 +92,7 @@ export class MotionDetector {
     const previous = this.#previous;
     this.#previous = box && { box, since: timestamp };
     const moved = box && (previous !== undefined || elapsed > SPARSE_MS);
+    this.#suspects = box !== undefined && !moved;
     // What has come to rest is background from now on. What is in one frame alone may be damage.
     if (count > 0 && (moved || !box)) this.#learnChanged(levels, moved || switched ? 1 : rate);
     return moved

@@ -106,6 +106,7 @@ export class MotionWatch {
       await this.#changed.until(() => mayRead() || this.#ending !== undefined);
       const frame = this.#ending ? undefined : await stream.next();
       if (!frame) return;
+      if (this.#detector?.detector.wants(frame.timestamp) === false) continue;
       const reading = damage.attempt(lumaGridOf(frame));
       const grid = await (camera ? reading.catch(unlessReleased) : reading);
       if (grid && !this.#ending) this.#examine(frame, grid);

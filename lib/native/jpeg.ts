@@ -68,12 +68,15 @@ export interface NativeJpeg {
     quality: number,
     implementation: string,
   ): Promise<Buffer | string>;
-  /** The result begins with `start`, and has no other application segments. It needs no library. */
+  /**
+   * The result begins with `start`, and has no other application segments. If it cannot be edited,
+   * the result is a copy. It needs no library.
+   */
   drawOnJpeg(
     jpeg: Uint8Array,
     layers: readonly JpegLayer[],
     start: Uint8Array,
-  ): Promise<Buffer | 'damaged' | 'unsupported'>;
+  ): Promise<{ outcome: 'edited' | 'damaged' | 'unsupported'; jpeg: Buffer }>;
   /** Returns the JPEG without its stray bytes, or no bytes if it has none. It needs no library. */
   stripStrayBytes(jpeg: Uint8Array): Promise<Buffer>;
   /** Whether the coded data of a baseline JPEG runs out or makes no sense. It needs no library. */

@@ -51,12 +51,18 @@ class EditingTask : public Task {
 
   // Napi's wrappers are not used, since their errors abort a worker that is ending.
   Napi::Value Result(Napi::Env env) override {
+    const bool is_edited = result_ == EditResult::kEdited || result_ == EditResult::kRecoded;
+    const File file = is_edited ? File{file_.data(), file_.size()} : jpeg_.file();
+    const char* said = result_ == EditResult::kDamaged ? "damaged" : "unsupported";
     napi_value value = nullptr;
-    if (result_ == EditResult::kEdited || result_ == EditResult::kRecoded) {
-      napi_create_buffer_copy(env, file_.size(), file_.data(), nullptr, &value);
-    } else {
-      const char* reason = result_ == EditResult::kDamaged ? "damaged" : "unsupported";
-      napi_create_string_utf8(env, reason, NAPI_AUTO_LENGTH, &value);
+    napi_value jpeg = nullptr;
+    napi_value outcome = nullptr;
+    if (napi_create_object(env, &value) != napi_ok ||
+        napi_create_buffer_copy(env, file.size, file.data, nullptr, &jpeg) != napi_ok ||
+        napi_create_string_utf8(env, is_edited ? "edited" : said, NAPI_AUTO_LENGTH, &outcome) != napi_ok ||
+        napi_set_named_property(env, value, "jpeg", jpeg) != napi_ok ||
+        napi_set_named_property(env, value, "outcome", outcome) != napi_ok) {
+      return {};
     }
     return {env, value};
   }

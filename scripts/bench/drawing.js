@@ -32,13 +32,13 @@ async function warmed(job) {
   return processorTime(job);
 }
 
-/** A picture that pans is all motion, which is the most work. @param {boolean} markers */
-async function watching(markers) {
+/** A picture that pans is all motion, which is the most work. @param {boolean} markers @param {number} fps */
+async function watching(markers, fps) {
   /** @type {Frame[]} */
   const views = [];
-  while (views.length < 4) views.push(await jpegPhotograph(HD, { markers, top: 4 * views.length }));
+  while (views.length < 5) views.push(await jpegPhotograph(HD, { markers, top: 4 * views.length }));
   const frames = Array.from({ length: 4 * CALLS }, (_, index) =>
-    Frame.from({ ...views[index % views.length], timestamp: (index * 1e6) / 30 }),
+    Frame.from({ ...views[index % views.length], timestamp: (index * 1e6) / fps }),
   );
   const turn = async () => {
     const before = process.cpuUsage();
@@ -64,11 +64,21 @@ async function onFrames() {
       const times = await alternate(await warmed(() => frame.draw(shapes)), processorTime(again));
       rows.push({ measure: `1080p MJPEG, ${name}${kind}`, beside: 'libjpeg-turbo', ...times });
     }
-    const times = await alternate(await watching(markers), await warmed(() => frame.convert('grey')));
-    rows.push({ measure: `1080p MJPEG, motion${kind}`, beside: 'our grey decode', ...times });
+    const grey = await warmed(() => frame.convert('grey'));
+    for (const fps of [30, 15]) {
+      const times = await alternate(await watching(markers, fps), grey);
+      rows.push({
+        measure: `1080p MJPEG, motion at ${fps} fps${kind}`,
+        beside: 'our grey decode',
+        ...times,
+      });
+    }
   }
   const raw = await yuyvPhotograph(HD);
-  const times = await alternate(await warmed(() => raw.draw([CAPTION])), await warmed(async () => raw.clone()));
+  const times = await alternate(
+    await warmed(() => raw.draw([CAPTION])),
+    await warmed(async () => raw.clone()),
+  );
   return [...rows, { measure: '1080p YUYV, a caption', beside: 'clone()', ...times }];
 }
 
@@ -81,7 +91,9 @@ async function serving(command) {
   while (!response) {
     if (server.exitCode !== null) throw new Error(`${program} has ended`);
     await sleep(200);
-    [response] = await once(get(`http://127.0.0.1:${port}/stream.mjpg`), 'response').catch(() => []);
+    [response] = await once(get(`http://127.0.0.1:${port}/stream.mjpg`), 'response').catch(
+      () => [],
+    );
   }
   const marks = [];
   for await (const chunk of response) {
@@ -98,7 +110,13 @@ async function onStream(folder) {
   const file = path.join(folder, 'frame.jpg');
   writeFileSync(file, (await jpegPhotograph(HD)).data);
   const drawtext = `drawtext=fontfile=${require.resolve(FONT)}:fontsize=36:fontcolor=white:box=1:boxcolor=black:text='Front door %{localtime}'`;
-  const ours = () => serving((port) => [process.execPath, path.join(__dirname, 'live/captioned.js'), file, `${port}`]);
+  const ours = () =>
+    serving((port) => [
+      process.execPath,
+      path.join(__dirname, 'live/captioned.js'),
+      file,
+      `${port}`,
+    ]);
   const theirs = () =>
     serving((port) => [
       ...['ffmpeg', '-re', '-loop', '1', '-framerate', '30', '-i', file, '-vf', drawtext],
@@ -117,4 +135,4 @@ async function measure() {
   }
 }
 
-module.exports = { measure, onFrames };
+module.exports = { measure };

@@ -18,7 +18,7 @@ const PARTS = {
     ...['output', 'testing'],
   ]
     .map((folder) => `lib/${folder}/`)
-    .concat('lib/index.ts', 'lib/on-demand.ts'),
+    .concat('lib/index.ts', 'lib/on-demand.ts', 'lib/open-camera.ts'),
   image: ['lib/image/', 'lib/draw/', 'lib/bitstream/'],
   kernel: ['lib/kernel/', 'lib/codec/'],
   profile: ['lib/profile/'],

@@ -134,8 +134,8 @@ test("FFmpeg is found where Node's permission model lets it be run, and not be l
 });
 
 test('a handler refuses a geometry that its camera cannot be given', async () => {
-  const { camera } = await runningCamera(await numberedDevice('h264'));
-  expect(() => createHandler(camera, { width: 64 })).toThrow(/cannot convert from H264/);
+  const { camera } = await runningCamera({ format: 'MPG2', source: () => Buffer.alloc(8) });
+  expect(() => createHandler(camera, { width: 64 })).toThrow(/cannot convert from MPG2/);
 });
 
 describe("SIGTERM to a history's encoder", () => {

@@ -109,8 +109,8 @@ const MUTANTS = {
     only: '"retry":true.*connection breaks',
   },
   'keeps one segment too many': {
-    module: 'record/segments',
-    edit: ['this.#kept.length > keep', 'this.#kept.length > keep + 1'],
+    module: 'record/retention',
+    edit: ['count > keep', 'count > keep + 1'],
     fault: /kept \d+ of/,
     only: '"keep"',
   },

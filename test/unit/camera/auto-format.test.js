@@ -60,8 +60,10 @@ test("'auto' may end a list, and says what there is when nothing can be converte
   const device = deviceWith(...TYPICAL, 'H264 1280x720 30');
   const camera = await keep(openCamera({ device, format: ['h264', 'AUTO'], ...HD }));
   expect(show(camera.format)).toBe('H264 1280x720 30');
-  await expect(openCamera({ device: deviceWith('H264 64x48 30'), format: 'auto' })).rejects.toThrow(
-    'does not offer a format that can be converted; it offers H264',
+  const onlyVideo = await keep(openCamera({ device: deviceWith('H264 64x48 30'), format: 'auto' }));
+  expect(show(onlyVideo.format)).toBe('H264 64x48 30');
+  await expect(openCamera({ device: deviceWith('MPG2 64x48 30'), format: 'auto' })).rejects.toThrow(
+    'does not offer a format that can be converted; it offers MPG2',
   );
 });
 
