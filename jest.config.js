@@ -25,6 +25,7 @@ module.exports = {
       'kernel/*/{storm,addon}',
       'unit/image/{hostile-input,jpeg-decoder,native-loops}',
       'unit/record/jpeg-decoding',
+      'unit/draw/jpeg',
     ]),
     project('pipeline', ['pipeline/*']),
     project('lab', ['lab/**/*']),

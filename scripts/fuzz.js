@@ -1,4 +1,4 @@
-// Fuzzes the JPEG decoder beside libjpeg-turbo, with libFuzzer under the sanitizers.
+// Fuzzes the JPEG decoder and editor beside libjpeg-turbo, with libFuzzer under the sanitizers.
 //
 //   npm run fuzz                    a short run from a fixed seed
 //   npm run fuzz -- --minutes 60    a long one, which goes on from the inputs of the last

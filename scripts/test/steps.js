@@ -183,7 +183,7 @@ const STEPS = [
   {
     name: 'sanitizers',
     seconds: 240,
-    inputs: { addon: true, core: /storm/, kernel: true, image: /\/unit\/image\// },
+    inputs: { addon: true, core: /storm/, kernel: true, image: /\/unit\/(image|draw)\// },
     command: npmRun('build:sanitize'),
     project: 'sanitizers',
     needs: ['drivers', 'cmake', 'jpeg', 'media'],
@@ -209,7 +209,7 @@ const STEPS = [
       ...DEVICES,
       image: true,
       profile: unit('profile', 'testing', 'check', 'cli'),
-      video: unit('mp4', 'source', 'video', 'record', 'http', 'testing', 'cli', 'camera'),
+      video: unit('mp4', 'source', 'video', 'motion', 'record', 'http', 'testing', 'cli', 'camera'),
       http: unit('http', 'cli'),
       check: unit('check', 'cli'),
       lab: unit('lab', 'cli'),

@@ -1,10 +1,12 @@
 // A libFuzzer target: whatever videobuf's decoder takes, it must decode to libjpeg-turbo's bytes.
+// Whatever is drawn on it must leave the other blocks' pixels alone.
 // An input is a JPEG whose last few bytes, which a decoder takes for padding, say what to ask for.
 #include <algorithm>
 #include <cstdio>
 #include <cstdlib>
 
 #include "jpeg/decoding.h"
+#include "jpeg/editor.h"
 #include "jpeg/stray-bytes.h"
 #include "jpeg/turbo.h"
 
@@ -144,6 +146,70 @@ void Compare(File file, const Choices& choices) {
   Expect(Decoded(file, request, false) == own, "the same bytes as libjpeg-turbo's");
 }
 
+// A mask, a flat box, text or a picture, which may reach beyond the edges.
+Layer LayerOf(const Scan& scan, const Choices& choices) {
+  Layer layer{{}, {}, choices.plane % 4 == 0, choices.halvings, {}, {choices.job, 90, 200}};
+  layer.columns = PartOf(scan.width / layer.unit() + 3, choices.left, choices.width / 4);
+  layer.rows = PartOf(scan.height / layer.unit() + 3, choices.top, choices.height / 4);
+  const size_t count = layer.columns.size() * layer.rows.size();
+  if (choices.plane % 4 == 1) layer.opacity = 255;
+  for (size_t at = 0; at < count && choices.plane % 4 > 1; at++)
+    layer.coverage.push_back(static_cast<uint8_t>(at * 97));
+  for (size_t at = 3; at < 3 * count && choices.plane % 4 > 2; at++)
+    layer.colors.push_back(static_cast<uint8_t>(at * 41));
+  return layer;
+}
+
+void CompareDrawn(const Planes& planes, const Scan& scan, const Layer& layer, Bytes before,
+                  Bytes after) {
+  const auto within = [&](Span span, size_t pixel, size_t side) {
+    return pixel / side * side < span.end * layer.unit() &&
+           (pixel / side + 1) * side > span.begin * layer.unit();
+  };
+  const Component& luma = scan.components[0];
+  for (size_t plane = 0; plane < planes.sizes.size(); plane++) {
+    const auto [stride, rows] = planes.sizes[plane];
+    const uint8_t* was = planes.At(before.data(), plane);
+    const uint8_t* is = planes.At(after.data(), plane);
+    for (size_t at = 0; at < stride * rows; at++) {
+      const size_t x = at % stride * SharingAcross(planes.layout, plane);
+      const size_t y = at / stride * SharingDown(planes.layout, plane);
+      if (!within(layer.columns, x, luma.across * kBlockSide) ||
+          !within(layer.rows, y, luma.down * kBlockSide)) {
+        Expect(was[at] == is[at], "an untouched block to have the same pixels");
+      } else if (layer.is_mask && x < planes.width && y < planes.height &&
+                 within(layer.columns, x, 1) && within(layer.rows, y, 1)) {
+        const int error = std::abs(is[at] - layer.colors[plane]);
+        Expect(error <= 1 + scan.components[plane].quantisation[0] / 16, "a mask's own colour");
+      }
+    }
+  }
+}
+
+void Draw(File file, const Choices& choices) {
+  const Scan scan = ReadScan(file);
+  if (!scan.found || scan.width * scan.height > kMaxPixels) return;
+  const Layer layer = LayerOf(scan, choices);
+  Bytes edited{kMarker, 0xd8};
+  const EditResult result = Edit(file, {layer}, edited);
+  if (result != EditResult::kEdited && result != EditResult::kRecoded) return;
+  const File drawn{edited.data(), edited.size()};
+  if (layer.is_mask || !HasBrokenScan(file)) Expect(!HasBrokenScan(drawn), "a whole scan");
+  DecodeRequest request{};
+  if (!ReadHeader(file, request.header).empty()) return;
+  request.layout = request.header.layout;
+  if (!Decoder::Takes(scan, request.header, request.layout, 0)) return;
+  request.kernels = Avx2Kernels() != nullptr ? Avx2Kernels() : NeonKernels();
+  Bytes before = Decoded(file, request, false);
+  if (before.empty()) return;
+  if (layer.is_mask || WithoutStrayBytes(file).empty())
+    Expect(WithoutStrayBytes(drawn).empty(), "no stray bytes");
+  request.kernels = nullptr;
+  Bytes after = Decoded(drawn, request, false);
+  Expect(after.size() == before.size(), "libjpeg-turbo to decode what was drawn on");
+  CompareDrawn(request.planes(), scan, layer, std::move(before), std::move(after));
+}
+
 }  // namespace
 }  // namespace videobuf::jpeg
 
@@ -154,5 +220,6 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   if (size < sizeof choices) return 0;
   std::memcpy(&choices, data + size - sizeof choices, sizeof choices);
   Compare({data, size}, choices);
+  Draw({data, size}, choices);
   return 0;
 }

@@ -27,7 +27,11 @@ function seeds() {
     withoutTables(restarting),
     withStrayBytes(restarting, Buffer.of(0, 0xff, 0x02, 0xff, 0xff), 2),
   ];
-  return [...jpegs, ...untidy].flatMap((jpeg, index) =>
+  // These have enough MCUs for the end of their data to be carried over unread.
+  const long = ['1x1', '1x1 -grayscale'].map((sampling) =>
+    gradientJpeg(200, 160, `-sample ${sampling} -quality 20`),
+  );
+  return [...jpegs, ...untidy, ...long].flatMap((jpeg, index) =>
     [0, 1, 2].map((turn) => Buffer.concat([jpeg, randomBytes(CHOICES, 3 * index + turn + 1)])),
   );
 }

@@ -5,12 +5,12 @@ const { createServer } = require('node:http');
 const { join } = require('node:path');
 const { Readable } = require('node:stream');
 const sharp = require('sharp');
-const { encodeVideo, keepHistory, openCamera, startRecording } = require('videobuf');
+const { decodeVideo, detectMotion, encodeVideo, keepHistory, mapFrames, openCamera, startRecording, syncFrames } = require('videobuf');
 const { createHandler } = require('videobuf/http');
 const { VirtualCamera } = require('videobuf/testing');
 const { take } = require('./cameras');
 const { clientOf, picturesOf } = require('./serving');
-const { counting, drawNumber, numbered, numbersIn, range, SIZE } = require('./sources');
+const { BITS, counting, drawNumber, numbered, numbersIn, numbersInStripes, range, SIZE } = require('./sources');
 
 /** Compressed cameras begin again after this many frames, which is more than any test takes. */
 const CLIP_FRAMES = 1500;
@@ -79,6 +79,12 @@ const encoded =
   (source, { ffmpeg }) =>
     encodeVideo(source, { ffmpeg, ...options });
 const kept = (source, { ffmpeg }) => keepHistory(source, { duration: 1000, ffmpeg });
+const decoded = (source, { ffmpeg }) => decodeVideo(source, { ffmpeg });
+/** What is drawn lies below the stripes' middle, and is too small to change one. */
+const drawn =
+  (options) =>
+  (source, { ffmpeg }) =>
+    mapFrames(source, (frame) => frame.draw([{ mask: { top: 88, width: 8, height: 8 } }]), { ffmpeg, ...options });
 async function* handOn(source) {
   yield* source.frames();
 }
@@ -103,6 +109,12 @@ const SOURCES = {
   'an encoder of an encoder': then(then(camera(), encoded({ codec: 'vp8' })), encoded()),
   'a history of a camera': then(camera(), kept),
   'a history of an encoder': then(then(camera('h264'), encoded()), kept),
+  "an H.264 camera's converted loop": then(camera('h264'), (source) => source.frames({ convert: 'nv12' })),
+  'a decoder of a camera': then(camera('h264'), decoded),
+  'a decoder of an encoder of a generator': then(then(generator, encoded()), decoded),
+  'a mapped MJPEG camera': then(camera('mjpeg'), drawn()),
+  'a mapped H.264 camera': then(camera('h264'), drawn({ convert: 'i420' })),
+  'a mapped generator': then(generator, drawn()),
 };
 
 /**
@@ -150,6 +162,38 @@ function loop(stage) {
   };
 }
 
+/** Reads an iterator of pictures, which `pick` takes out of its items. */
+function pictures(open, pick = (frame) => frame) {
+  return async (source, context) => {
+    const iterator = open(source, context);
+    const frames = [];
+    let failure;
+    const reading = (async () => {
+      for await (const item of iterator) frames.push(await pick(item).convert('grey'));
+    })().catch(({ message }) => (failure = message));
+    async function stop() {
+      await iterator.return();
+      await reading;
+      const stripes = ({ data }) => range(0, BITS).map((bit) => data[(bit + 0.5) * (SIZE.width / BITS)]);
+      const numbers = numbersInStripes(Buffer.from(frames.flatMap(stripes)));
+      const dropped = frames.slice(1).reduce((sum, frame) => sum + frame.dropped, 0);
+      return { numbers, frames: frames.length, dropped, exact: true };
+    }
+    return { count: () => frames.length, failure: () => failure, stop };
+  };
+}
+
+/** It gives no frames, so an event is what says that frames are flowing. */
+async function motion(source, { ffmpeg }) {
+  const events = detectMotion(source, { ffmpeg, hold: 0 });
+  let [count, failure] = [0];
+  const reading = (async () => {
+    for await (const { type } of events) if (type === 'start') count = Infinity;
+  })().catch(({ message }) => (failure = message));
+  const stop = () => events.return().then(() => reading);
+  return { count: () => count, failure: () => failure, stop };
+}
+
 /** Serves a handler on loopback until the end of the test, and gives a client. */
 async function listen(handler, keep) {
   const server = createServer(handler).listen(0, '127.0.0.1');
@@ -177,6 +221,11 @@ const CONSUMERS = {
   'a loop over an encoder': loop(encoded()),
   'a loop over a history': loop(kept),
   'a viewer': viewer,
+  'a scaled time-lapse of every frame': recording('mkv', { every: 1, width: 64 }),
+  'a loop over a decoder': pictures(decoded),
+  'a loop over a mapping': pictures(drawn({ convert: 'yuyv' })),
+  syncFrames: pictures((source) => syncFrames([source]), ([frame]) => frame),
+  detectMotion: motion,
 };
 
 module.exports = { CONSUMERS, listen, numberedDevice, numberOfJpeg, SOURCES };

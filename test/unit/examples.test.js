@@ -1,4 +1,4 @@
-const { existsSync, readdirSync, statSync } = require('node:fs');
+const { mkdtempSync, readdirSync } = require('node:fs');
 const { join } = require('node:path');
 const sharp = require('sharp');
 const { closeAfterEach, ROOT, run, scratchFolder } = require('../support/cameras');
@@ -26,14 +26,15 @@ const snapshotAt = async (url) => sharp(Buffer.from(await (await fetch(url)).arr
 
 const checks = {
   async 'security-camera.mjs'(name) {
-    const { printed, close } = await startExample(name, scratch(''));
-    const path = await printed(/(?<=Motion: recording ).*mp4/);
-    await waitFor('some video', () => existsSync(path) && statSync(path).size > 2000);
-    expect(await close()).toMatchObject({
-      status: 0,
-      stdout: expect.stringContaining(`Saved ${path}`),
-    });
-    expect(await probe(path)).toMatchObject({ codec_name: 'h264', width: 640 });
+    const folder = mkdtempSync(scratch('door-'));
+    const { printed, close } = await startExample(name, folder, '0');
+    const picture = await snapshotAt(`${await printed(/http\S+\//)}snapshot.jpg`);
+    expect((await picture.greyscale().raw().toBuffer())[60 * 640 + 530]).toBeLessThan(8);
+    const files = (pattern) => readdirSync(folder).filter((file) => pattern.test(file));
+    await waitFor('a visit', () => files(/^visit.*(jpg|mp4)$/).length === 2);
+    expect(await close()).toMatchObject({ status: 0, stdout: expect.stringContaining('Saved') });
+    for (const file of [...files(/^visit.*mp4$/), files(/^door/)[0]])
+      expect(await probe(join(folder, file))).toMatchObject({ codec_name: 'h264', width: 640 });
   },
   async 'clock.mjs'(name) {
     const { printed } = await startExample(name, '0');

@@ -19,7 +19,8 @@ async function withPair(sourceKind, consumerKind, end) {
     await waitFor('frames', () => consumer.count() >= FRAMES || consumer.failure());
     expect(consumer.failure()).toBeUndefined();
     await end(chain, consumer);
-    expectAccountedFor(await consumer.stop());
+    const output = await consumer.stop();
+    if (output) expectAccountedFor(output);
     await chain.close?.();
     await waitFor('the source to be free', chain.isFree);
     expect(running()).toEqual([]);
