@@ -11,7 +11,7 @@ const load = lazily<typeof import('./video/camera-decoder')>(() =>
 
 /** @internal */
 export const cameraDecoder: CameraDecoder = {
-  read: (camera, options) => load().readDecoded(camera, options),
+  read: (camera, options, handover) => load().readDecoded(camera, options, handover),
   decodeKeyFrame: (frame, signal) => load().decodeKeyFrame(frame, signal),
 };
 

@@ -1,6 +1,6 @@
-// The picture's size from a sequence parameter set: ITU-T H.264, 7.3.2.1.1, and H.265, 7.3.2.2.
+// The picture's size and order from a sequence parameter set: ITU-T H.264, 7.3.2.1.1, and H.265, 7.3.2.2.
 import type { Size } from '../format/picture';
-import type { UnitFourcc } from './units';
+import { hasUnits, scanUnits, SPS_TYPE, type UnitFourcc } from './units';
 
 /** A NAL unit without its emulation prevention bytes: each 3 that follows two zeros. */
 export const payloadOf = (unit: Buffer): Buffer =>
@@ -115,5 +115,29 @@ export function sizeFromSps(fourcc: UnitFourcc, unit: Buffer): Size | undefined 
     return [size.width, size.height].every((side) => side >= 1 && side <= 65535) ? size : undefined;
   } catch {
     return undefined;
+  }
+}
+
+/** Whether a frame shows that its stream's pictures are not sent in the order in which they are shown. */
+export function showsReordering(fourcc: string, data: Buffer): boolean {
+  if (!hasUnits(fourcc)) return false;
+  const { parameters, sliceAt = data.length } = scanUnits(fourcc, data);
+  const sps = parameters.get(SPS_TYPE.HEVC)?.[0];
+  try {
+    if (fourcc === 'H264') {
+      // Its SPS need not say, but a B slice does.
+      const slice = new Bits(data.subarray(sliceAt + 1, sliceAt + 16));
+      slice.skipCodes(1);
+      return slice.unsigned() % 5 === 1;
+    }
+    if (!sps) return false;
+    const bits = new Bits(sps.subarray(3));
+    hevcSize(bits);
+    bits.skipCodes(3);
+    bits.fixed(1);
+    bits.skipCodes(1);
+    return bits.unsigned() > 0;
+  } catch {
+    return false;
   }
 }

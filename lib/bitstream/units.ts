@@ -42,6 +42,8 @@ export interface Preamble {
    * delimiter.
    */
   readonly insertAt: number;
+  /** Where the first slice's NAL unit begins, after its start code. */
+  readonly sliceAt?: number;
 }
 
 export type UnitFourcc = 'H264' | 'HEVC';
@@ -59,7 +61,8 @@ export function scanUnits(fourcc: UnitFourcc, data: Buffer): Preamble {
   for (let start = data.indexOf(START_CODE); start >= 0;) {
     const type = syntax.type(data[start + START_CODE.length] ?? 0);
     const role = syntax.role(type);
-    if (role === 'key' || role === 'picture') return { role, parameters, insertAt };
+    if (role === 'key' || role === 'picture')
+      return { role, parameters, insertAt, sliceAt: start + START_CODE.length };
     const next = data.indexOf(START_CODE, start + START_CODE.length);
     // No unit ends in a zero: those belong to the next start code, or are padding.
     let end = next < 0 ? data.length : next;

@@ -7,6 +7,7 @@ import { type FormatOptions, formatSchema, listModes } from '../device/negotiate
 import type { Format } from '../format/format';
 import { DECODABLE_FOURCCS, isInterFrame } from '../format/fourcc';
 import type { Mode } from '../format/modes';
+import type { Size } from '../format/picture';
 import type { Frame } from '../frame/frame';
 import type { DeviceEvent } from '../port/events';
 import type { DeviceInfo } from '../port/info';
@@ -23,6 +24,7 @@ import {
   checkConversion,
   ConvertingReader,
   type FrameReader,
+  type Handover,
 } from './converting-reader';
 import type { DeviceConnection } from './device-connection';
 import {
@@ -49,7 +51,7 @@ export interface CameraLoop {
 
 /** @internal Pictures of a camera's compressed video. */
 export interface CameraDecoder {
-  read(camera: Camera, options: FramesOptions): FrameReader;
+  read(camera: Camera, options: FramesOptions, handover?: Handover): FrameReader;
   decodeKeyFrame(frame: Frame, signal: AbortSignal | undefined): Promise<Frame>;
 }
 
@@ -139,10 +141,11 @@ export class Camera {
     const take = (capture: Capture): Promise<Frame> =>
       takeSnapshot(capture, { path, requestKeyFrame: () => this.requestKeyFrame() }, taking);
     throwIfAborted(signal);
-    const request = mode && (await requestFor(mode, this.#connection.port, this.format));
+    const request =
+      mode && (await requestFor(mode, this.#connection.port, this.format, convert !== undefined));
     const decoder = convert && this.#decoder;
     let frame: Frame;
-    if (request) frame = await this.#capture.inMode(request, take);
+    if (request) frame = await this.#capture.inMode(request, take, signal);
     else if (decoder && DECODABLE_FOURCCS.includes(this.format.fourcc))
       frame = await takeDecoded(decoder.read(this, taking), path, { called, skip });
     else frame = await take(this.#capture);
@@ -182,6 +185,17 @@ export class Camera {
   /** @internal It is unplugged, has no signal, or is waiting to be started again. */
   get away(): boolean {
     return this.#capture.away || this.#capture.backingOff;
+  }
+
+  /** @internal A snapshot has it in another mode. */
+  get interrupted(): boolean {
+    return this.#capture.interrupted;
+  }
+
+  /** @internal The size of the mode that it was in at a frame's time. */
+  sizeAt(timestamp: number): Size {
+    const { width, height } = this.#capture.pastSizes.at(timestamp) ?? this.format;
+    return { width, height };
   }
 
   /** @internal Most cameras lack this control, and send a key frame in their own time. */
@@ -227,7 +241,7 @@ export class Camera {
     const decoder = this.#decoder;
     const access = decoder && {
       isNeeded: () => DECODABLE_FOURCCS.includes(this.format.fourcc),
-      open: (reading: FramesOptions) => decoder.read(this, reading),
+      open: (reading: FramesOptions, handover?: Handover) => decoder.read(this, reading, handover),
     };
     return new ConvertingReader(this.#capture, access, options, convert);
   };

@@ -1,12 +1,13 @@
 import type { FormatRequest } from '../device/negotiate';
 import { DEFAULT_BUFFERS } from '../port/buffers';
 import { clearTimeout, now, setTimeout } from '../util/clock';
-import { hasCode, toError, V4l2Error } from '../util/errors';
+import { hasCode, throwIfAborted, toError, V4l2Error } from '../util/errors';
 import { Condition, ignore, Serial, within } from '../util/waiting';
 import type { CaptureBuffer } from './capture-buffer';
 import { awayCaptures, type CaptureState, type Search, successors } from './capture-state';
 import type { DeviceConnection } from './device-connection';
 import { Meter } from './meter';
+import { PastSizes } from './past-sizes';
 import type { Reader, SharedCapture } from './reader';
 import { BackOff, isWorthRestart, restartable } from './restarts';
 import { type SessionListener, Session, type SessionOptions } from './session';
@@ -28,6 +29,7 @@ export class Capture implements SharedCapture, SessionListener {
   readonly meter = new Meter();
   readonly timeline = new Timeline();
   readonly headers = new StreamHeaders();
+  readonly pastSizes = new PastSizes();
   /** Notified when the camera is closed. */
   readonly closing = new Condition();
   wantsLatest = false;
@@ -173,8 +175,16 @@ export class Capture implements SharedCapture, SessionListener {
   }
 
   /** Gives `use` a capture in another mode. The readers of this one wait, and go on in their own. */
-  async inMode<T>(request: FormatRequest, use: (capture: Capture) => Promise<T>): Promise<T> {
+  async inMode<T>(
+    request: FormatRequest,
+    use: (capture: Capture) => Promise<T>,
+    signal?: AbortSignal,
+  ): Promise<T> {
+    const turn = { come: false, changed: new Condition() };
     const using = this.#serial.run(async () => {
+      turn.come = true;
+      turn.changed.notify();
+      throwIfAborted(signal);
       const device = this.device.lend();
       const still = (this.#still = new Capture(device));
       try {
@@ -189,6 +199,7 @@ export class Capture implements SharedCapture, SessionListener {
       }
     });
     const resuming = this.#reconcile();
+    await turn.changed.until(() => turn.come, signal);
     return using.finally(() => resuming);
   }
 
@@ -326,6 +337,7 @@ export class Capture implements SharedCapture, SessionListener {
     const { session } = this;
     if (!session) return;
     this.#enter({ name: 'stopped' });
+    this.pastSizes.add(session.format, this.timeline.timestamp);
     const stopping = session.stop();
     for (const reader of this.#readers) reader.flush(keepFrames);
     this.#orphans = [...this.#orphans, ...session.buffers].filter(({ borrower }) => borrower);

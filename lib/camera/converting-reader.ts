@@ -43,17 +43,22 @@ export const checkConversion: Check<Conversion> = (value, name) => {
 };
 
 /** One consumer's frames: from the camera itself, or from its decoder. */
-export interface FrameReader extends Pick<Reader, 'next' | 'start' | 'update'> {
+export interface FrameReader extends Pick<Reader, 'next' | 'return' | 'start' | 'update'> {
   /** Called when it ends, whether or not it is being read. */
   onEnd?: (() => void) | undefined;
-  return(): Promise<unknown>;
+}
+
+/** A reader that has just been given its first frame of compressed video. */
+export interface Handover {
+  readonly reader: FrameReader;
+  readonly first: Frame;
 }
 
 /** A camera's way to pictures of its compressed video. */
 export interface DecoderAccess {
   /** Whether its present format is such. */
   isNeeded(): boolean;
-  open(options: FramesOptions): FrameReader;
+  open(options: FramesOptions, handover?: Handover): FrameReader;
 }
 
 /** A frame that could not be converted, and how many were lost before it. */
@@ -158,9 +163,14 @@ export class ConvertingReader implements FrameReader {
   #open(): FrameReader {
     const { capture, decoder, options } = this;
     if (this.#reader) return this.#reader;
-    const reader = decoder?.isNeeded()
-      ? decoder.open(options)
-      : new Reader(capture, { ...options, zeroCopy: true });
+    return this.#use(
+      decoder?.isNeeded()
+        ? decoder.open(options)
+        : new Reader(capture, { ...options, zeroCopy: true }),
+    );
+  }
+
+  #use(reader: FrameReader): FrameReader {
     reader.onEnd = () => (this.#reader === reader ? this.onEnd?.() : undefined);
     return (this.#reader = reader);
   }
@@ -202,10 +212,13 @@ export class ConvertingReader implements FrameReader {
     const reader = this.#open();
     const { value } = await reader.next();
     if (!value || !this.decoder || !DECODABLE_FOURCCS.includes(value.fourcc)) return value;
-    // If it was alone, the stream starts again for the decoder, and so with a key frame.
-    this.#reader = undefined;
-    await reader.return();
-    return this.#ended || this.capture.closed ? undefined : this.#nextPicture();
+    if (this.#ended) return undefined;
+    if (this.options.latest) {
+      // It drops frames, which a decoder cannot do without.
+      this.#use(this.decoder.open(this.options));
+      await reader.return();
+    } else this.#use(this.decoder.open(this.options, { reader, first: value }));
+    return this.#nextPicture();
   }
 
   #start(frame: Frame): void {

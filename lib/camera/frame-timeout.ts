@@ -35,6 +35,8 @@ export interface TimedReader {
 const RETAINED_GRACE_MS = 1000;
 /** The least that a camera is given for its next frame after a slow control write. */
 const RECOVERY_MS = 1000;
+/** With `reconnect: 'always'`: the fewest frames that must be missing, and the most that a start is given. */
+const [RESTART_PERIODS, LONGEST_START_MS] = [3, 30_000];
 
 const allLent = (session: Session | undefined): session is Session =>
   session !== undefined && session.lent >= session.buffers.length;
@@ -50,6 +52,8 @@ export class FrameTimeout {
   #shortened = false;
   /** This wait has been given more time, which happens only once. */
   #extended = false;
+  /** The restarts that it has asked for since its last frame. */
+  #restarts = 0;
 
   constructor(
     private readonly capture: TimedCapture,
@@ -57,7 +61,11 @@ export class FrameTimeout {
   ) {}
 
   get #timeout(): number {
-    return this.reader.options.timeout ?? DEFAULT_TIMEOUT;
+    const { timeout = DEFAULT_TIMEOUT, reconnect } = this.reader.options;
+    if (reconnect !== 'always') return timeout;
+    // A restart costs every reader frames, so a camera that is merely slow has to get through.
+    const least = (RESTART_PERIODS * (this.capture.session?.period ?? 0)) / 1000;
+    return Math.max(timeout, least, Math.min(timeout * 2 ** this.#restarts, LONGEST_START_MS));
   }
 
   /** Starts the full timeout again. A reader that reconnects has none while the camera is away. */
@@ -74,6 +82,7 @@ export class FrameTimeout {
 
   /** Stops timing until the next `reset`. It keeps the timer, which is cheaper than a new one for each frame. */
   pause(): void {
+    this.#restarts = 0;
     this.#watchdog.pause();
   }
 
@@ -114,6 +123,7 @@ export class FrameTimeout {
     if (!overdue()) return;
     restartable.add(error);
     if (this.reader.options.reconnect === 'always') {
+      if (session) this.#restarts++;
       if (session) capture.restart(session, error);
       this.reset();
     } else this.reader.end(error);

@@ -78,7 +78,7 @@ export async function takeSnapshot(
     throw endedError(path);
   } catch (cause) {
     if (passedOver < 2 || !hasCode(cause, 'ETIMEDOUT')) throw cause;
-    const reason = `${passedOver} frames came, but no key frame; raise the timeout option, or use convert`;
+    const reason = `${passedOver} frames came, but no key frame; raise the timeout option`;
     throw new V4l2Error('ETIMEDOUT', reason, { path, cause });
   } finally {
     await reader.return();

@@ -3,6 +3,7 @@ import { automaticFormats, largest } from '../device/auto-format';
 import { fromMode } from '../device/mode-options';
 import { type FormatRequest, formatSchema, listModes } from '../device/negotiate';
 import type { Format } from '../format/format';
+import { VIDEO_FOURCCS } from '../format/fourcc';
 import { leastBy } from '../format/modes';
 import { kindRank } from '../format/picture-kind';
 import type { Port } from '../port/port';
@@ -16,12 +17,13 @@ export const checkStillMode: Check<StillMode> = (value, name) => {
   return checkOptions(fromMode(value), formatSchema, name);
 };
 
-/** Of the best kind of picture that the camera has. Its present format wins a tie. */
-async function largestMode(port: Port, present: Format): Promise<FormatRequest> {
+/** Of the best kind of picture that the camera has. Its present format wins a tie, and then any but video. */
+async function largestMode(port: Port, present: Format, decodes: boolean): Promise<FormatRequest> {
   const modes = await listModes(port);
-  const usable = automaticFormats(modes.map(({ fourcc }) => fourcc));
+  const video = decodes || VIDEO_FOURCCS.includes(present.fourcc) ? VIDEO_FOURCCS : [];
+  const usable = [...automaticFormats(modes.map(({ fourcc }) => fourcc)), ...video];
   const sizes = modes
-    .filter(({ fourcc }) => usable.length === 0 || usable.includes(fourcc))
+    .filter(({ fourcc }) => usable.includes(fourcc) || fourcc === present.fourcc)
     .map(({ fourcc, width, height }) => ({
       fourcc,
       width: largest(width),
@@ -42,8 +44,9 @@ export async function requestFor(
   mode: StillMode,
   port: Port,
   present: Format,
+  decodes: boolean,
 ): Promise<FormatRequest | undefined> {
-  const request = mode === 'largest' ? await largestMode(port, present) : mode;
+  const request = mode === 'largest' ? await largestMode(port, present, decodes) : mode;
   const { format = [present.fourcc], stride } = request;
   const same = (['width', 'height', 'fps', 'field'] as const).every(
     (key) => (request[key] ?? present[key]) === present[key],

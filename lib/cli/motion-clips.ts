@@ -88,7 +88,7 @@ export async function recordOnMotion(setup: ClipSetup, flags: MotionFlags): Prom
       return onSegment?.(clip);
     },
   };
-  const history = openHistory(setup, preRoll);
+  const history = openHistory(setup, Math.max(preRoll, 1));
   history.finished.catch(fail);
   const deadline = new Watchdog(() => stop.abort());
   deadline.start(duration);

@@ -77,6 +77,9 @@ export function parseDuration(typed: string): number {
   return duration > 0 ? duration : refuse('a time above 0, such as 10s, 1m30s, 500ms or 1:30');
 }
 
+export const parseDurationOrZero = (typed: string): number =>
+  tidy(typed) !== '' && millisecondsOf(tidy(typed)) === 0 ? 0 : parseDuration(typed);
+
 /** Returns bits per second. */
 export function parseBitrate(typed: string): number {
   const match = new RegExp(`^${NUMBER}\\s*([km]?)(?:bps|b/s|bit/s|bit)?$`).exec(tidy(typed));

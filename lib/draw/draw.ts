@@ -13,6 +13,7 @@ import { drawOnJpeg } from './jpeg';
 import { checkArea, layersOf } from './layers';
 import type { MaskContext } from './mask-memory';
 import { paint } from './paint';
+import type { Polygon } from './region';
 import { type CheckedShape, checkShapes } from './shapes';
 
 export interface DrawingTarget extends Picture {
@@ -55,11 +56,11 @@ function copyOf(picture: Picture): Picture {
 function withFollowers(
   shapes: CheckedShape[],
   { width, height }: Picture,
-  { memory, source }: MaskContext,
+  { memory, ...view }: MaskContext,
 ): CheckedShape[] {
   return shapes.flatMap((shape): CheckedShape[] => {
     if (!('mask' in shape)) return [shape];
-    const moved = memory.follow(shape.mask, { source, picture: { width, height } });
+    const moved = memory.follow(shape.mask, { ...view, picture: { width, height } });
     return [shape, ...moved.map((mask) => ({ ...shape, mask }))];
   });
 }
@@ -67,16 +68,16 @@ function withFollowers(
 const inRgba = async (shape: CheckedShape): Promise<CheckedShape> =>
   'image' in shape ? { ...shape, image: await convertTo(shape.image, 'AB24', {}) } : shape;
 
-/** The bytes of the result. The frame and any images are read before this returns. */
+/** The bytes of the result, and the masks that were given. The frame and any images are read before this returns. */
 export async function drawShapes(
   frame: DrawingTarget,
   given: unknown,
   isFrame: (value: unknown) => boolean,
   context: MaskContext | undefined,
-): Promise<Buffer> {
+): Promise<{ data: Buffer; masks: Polygon[] }> {
   const checked = checkShapes(given, isFrame);
-  const masked = checked.some((shape) => 'mask' in shape);
-  checkDrawable(frame, masked);
+  const masks = checked.flatMap((shape) => ('mask' in shape ? [shape.mask] : []));
+  checkDrawable(frame, masks.length > 0);
   const images = checked.flatMap((shape) => ('image' in shape ? [shape.image] : []));
   checkArea(images.reduce((sum, { width, height }) => sum + width * height, 0));
   let shapes = context ? withFollowers(checked, frame, context) : checked;
@@ -87,7 +88,7 @@ export async function drawShapes(
   const isRgb = samples && isRgbPacking(samples.packing);
   const coding = isRgb ? { ...colorSpace, matrix: 'rgb' as const } : codingOfJpeg(colorSpace);
   const layers = layersOf(shapes, picture, coding);
-  if (!samples) return drawOnJpeg(picture, layers);
+  if (!samples) return { data: await drawOnJpeg(picture, layers), masks };
   paint(picture, field, layers);
-  return picture.data;
+  return { data: picture.data, masks };
 }

@@ -85,11 +85,16 @@ function missingGlyph(size: number): Glyph {
   return { ...fillOutline([box(0), box(0.08 * size).reverse()]), advance: 0.7 * size };
 }
 
+/** Formatted dates and numbers have narrow spaces and hyphens that the font lacks. */
+const plain = (character: string): string =>
+  character.replace(/\p{Zs}/u, ' ').replace(/[\u2010-\u2012]/, '-');
+
 function render(character: string, size: number): Glyph {
   const font = /\p{Cc}/u.test(character)
     ? undefined
     : fonts.find((each) => each().charToGlyphIndex(character) > 0)?.();
-  if (!font) return missingGlyph(size);
+  if (!font)
+    return plain(character) === character ? missingGlyph(size) : render(plain(character), size);
   const { advanceWidth, path } = font.charToGlyph(character);
   const scale = size / font.unitsPerEm;
   return { ...fillOutline(contoursOf(path.commands, scale)), advance: advanceWidth * scale };

@@ -6,20 +6,28 @@ import { type Polygon, stretch } from './region';
 /** Masks that follow faces are new in every frame, so only the latest are remembered. */
 const MAX_REMEMBERED = 4096;
 
-/** The size of a source's frame, and that of the picture made of it which a mask was drawn on. */
-interface Sizes {
-  readonly source: Size;
+/** A picture that a mask is drawn on, and what it is of. */
+interface View {
+  /** The size of the camera's mode, or without a camera of the source's frame. */
+  readonly mode: Size;
   readonly picture: Size;
+  /** It is, or may be, cut out of the camera's frame at a fixed place in pixels. */
+  readonly cropped: boolean;
 }
 
-const sameSize = (a: Size, b: Size): boolean => a.width === b.width && a.height === b.height;
+/** Where the masks of a frame that `mapFrames` has handed out are remembered. */
+export interface MaskContext extends Omit<View, 'picture'> {
+  readonly memory: MaskMemory;
+}
+
+export const sameSize = (a: Size, b: Size): boolean => a.width === b.width && a.height === b.height;
+export const turned = ({ width, height }: Size): Size => ({ width: height, height: width });
 const sameShape = (a: Size, b: Size): boolean =>
   Math.abs((a.width * b.height) / (a.height * b.width) - 1) < 0.01;
-const turned = ({ width, height }: Size): Size => ({ width: height, height: width });
 
-/** Whether the picture can be all of the source's frame. */
-const isWhole = ({ source, picture }: Sizes): boolean =>
-  sameShape(source, picture) || sameShape(source, turned(picture));
+/** Whether the picture is all of the camera's frame, and nothing else. */
+const isWhole = ({ mode, picture, cropped }: View): boolean =>
+  !cropped && (sameShape(mode, picture) || sameShape(mode, turned(picture)));
 
 function aboutCentre(polygon: Polygon, from: Size, to: Size, scale: number): Polygon {
   return polygon.map(([x, y]) => [
@@ -28,44 +36,52 @@ function aboutCentre(polygon: Polygon, from: Size, to: Size, scale: number): Pol
   ]);
 }
 
-/** The masks that have been drawn on one source's frames. */
-export class MaskMemory {
-  readonly #sizes = new Map<string, Sizes>();
-
-  /** `cropped` says that the frames are cut out of the source's, at a fixed place in pixels. */
-  constructor(private readonly cropped: boolean) {}
-
-  get empty(): boolean {
-    return this.#sizes.size === 0;
+function moved(polygon: Polygon, then: View, now: View): Polygon[] {
+  const [from, to] = [then.picture, now.picture];
+  const stretched = stretch(polygon, from, to);
+  if (sameSize(then.mode, now.mode)) return [];
+  if (!then.cropped && !now.cropped && sameShape(then.mode, now.mode)) return [stretched];
+  if (!isWhole(then) || !isWhole(now)) {
+    const [was, is] = [then, now].map(({ mode }) => `${mode.width}x${mode.height}`);
+    const message = `a mask on a cropped or padded picture cannot follow the change from ${was ?? ''} to ${is ?? ''}; draw it on the camera's whole frame`;
+    throw codedError('ERR_FORMAT_CHANGED', message);
   }
-
-  /** Where else to draw a mask that was drawn in another mode, so that it hides what it did there. */
-  follow(polygon: Polygon, now: Sizes): Polygon[] {
-    const key = polygon.join();
-    const then = this.#sizes.get(key) ?? now;
-    this.#sizes.delete(key);
-    this.#sizes.set(key, then);
-    for (const oldest of this.#sizes.keys()) {
-      if (this.#sizes.size <= MAX_REMEMBERED) break;
-      this.#sizes.delete(oldest);
-    }
-    if (sameSize(then.source, now.source)) return [];
-    const [from, to] = [then.picture, now.picture];
-    const stretched = stretch(polygon, from, to);
-    if (!this.cropped && sameShape(then.source, now.source)) return [stretched];
-    if (this.cropped || !isWhole(then) || !isWhole(now)) {
-      const [was, is] = [then, now].map(({ source }) => `${source.width}x${source.height}`);
-      const message = `a mask on a cropped or padded picture cannot follow the change from ${was ?? ''} to ${is ?? ''}; draw it on the whole frame`;
-      throw codedError('ERR_FORMAT_CHANGED', message);
-    }
-    // A mode of another shape is the sensor's picture stretched, or cut at the top and bottom or at the sides.
-    const scales = [to.width / from.width, to.height / from.height];
-    return [stretched, ...scales.map((scale) => aboutCentre(polygon, from, to, scale))];
-  }
+  // A mode of another shape is the sensor's picture stretched, or cut at the top and bottom or at the sides.
+  const scales = [to.width / from.width, to.height / from.height];
+  return [stretched, ...scales.map((scale) => aboutCentre(polygon, from, to, scale))];
 }
 
-/** Where a frame came from: the source's memory, and the size of the source's frame. */
-export interface MaskContext {
-  readonly memory: MaskMemory;
-  readonly source: Size;
+/** The masks that have been drawn on one source's frames. */
+export class MaskMemory {
+  /** `'fixed'` masks could not follow every change of mode. */
+  state: 'none' | 'following' | 'fixed' = 'none';
+  readonly #views = new Map<string, View>();
+  /** The mode that masks are taken to be for, until one has been drawn in it. */
+  #assumed: Size | undefined;
+
+  /** `mode` is the camera's when the source is made. */
+  constructor(mode: Size | undefined) {
+    this.#assumed = mode && { width: mode.width, height: mode.height };
+  }
+
+  /** Where else to draw a mask that is for another mode, so that it hides what it would there. */
+  follow(polygon: Polygon, now: View): Polygon[] {
+    const key = polygon.join();
+    const then = this.#views.get(key) ?? this.#firstView(now);
+    this.#views.delete(key);
+    this.#views.set(key, then);
+    for (const oldest of this.#views.keys()) {
+      if (this.#views.size <= MAX_REMEMBERED) break;
+      this.#views.delete(oldest);
+    }
+    if (this.state !== 'fixed') this.state = isWhole(now) ? 'following' : 'fixed';
+    return moved(polygon, then, now);
+  }
+
+  /** A new mask in a new mode was worked out for it, unless there were none before. */
+  #firstView(now: View): View {
+    if (this.#assumed && sameSize(this.#assumed, now.mode)) this.#assumed = undefined;
+    const mode = this.#assumed;
+    return mode && sameSize(now.picture, now.mode) ? { ...now, mode, picture: mode } : now;
+  }
 }

@@ -17,7 +17,7 @@ import type { Memory } from '../vb2/memory';
 import { BufferFlag, type Field, type Timecode } from '../vb2/types';
 import type { FrameFormat, FrameMetadata } from './description';
 import { type FrameInit, readFrameInit } from './frame-init';
-import { drawnFrames, inheritMasks, maskContexts } from './mask-contexts';
+import { drawnFrames, inheritMasks, looseMasks, maskContexts } from './mask-contexts';
 import type { FrameImageData, WebDecoderConfig, WebFrameInit } from './web';
 
 /** A buffer that a frame has borrowed. */
@@ -166,7 +166,7 @@ export class Frame implements Picture {
     return this.flags & BufferFlag.TIMESTAMP_COPY ? 'copy' : 'unknown';
   }
 
-  /** When it was captured, by the system's clock. */
+  /** When it was captured, by the system's clock. It means nothing if `timestamp` is on a clock of its own. */
   get date(): Date {
     return dateAt(this.timestamp);
   }
@@ -213,15 +213,23 @@ export class Frame implements Picture {
   async convert(format: TargetFormat, options?: ConvertOptions): Promise<Frame> {
     const picture = await converter().convertPicture(this, format, options);
     const planes = layOutPlanes(picture.fourcc, picture.width, picture.height) ?? [];
-    return inheritMasks(this, new Frame({ ...picture, planes }, this, this.dropped, picture.data));
+    return inheritMasks(
+      this,
+      new Frame({ ...picture, planes }, this, this.dropped, picture.data),
+      options,
+    );
   }
 
   /** An owned frame in the same format, with the shapes drawn in order. This one may be released straight away. */
   async draw(shapes: readonly Shape[]): Promise<Frame> {
     const isFrame = (value: unknown): boolean => value instanceof Frame;
-    const data = await drawing().drawShapes(this, shapes, isFrame, maskContexts.get(this));
+    const context = maskContexts.get(this);
+    const { data, masks } = await drawing().drawShapes(this, shapes, isFrame, context);
     const coded = [{ stride: 0, size: data.length, memoryPlane: 0, offset: 0 }];
     const drawn = this.#withData(data, layOutPlanes(this.fourcc, this.width, this.height) ?? coded);
+    const { polygons = [], moved = false } = looseMasks.get(this) ?? {};
+    if (!context && masks.length > 0)
+      looseMasks.set(drawn, { polygons: [...polygons, ...masks], moved });
     drawnFrames.add(drawn);
     return drawn;
   }

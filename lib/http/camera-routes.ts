@@ -39,9 +39,6 @@ const isOrdinary = ({ type, dimensions, flags }: Control): boolean =>
 const has = (range: number | Range, value: number): boolean =>
   typeof range === 'number' ? range === value : value >= range.min && value <= range.max;
 
-const canShow = (fourcc: string): boolean =>
-  VIDEO_FOURCCS.includes(fourcc) || automaticFormats([fourcc]).length > 0;
-
 function pointsOf({ fourcc: format, width, height, fps }: Mode): object[] {
   const sizes =
     typeof width === 'number' && typeof height === 'number'
@@ -58,16 +55,20 @@ const movesPicture = ({ name }: { name: string }): boolean =>
   /(^|_)(pan|tilt|roll|zoom|rotate|rotation|[hv]?flip|mirror)(ed)?(_|$)/.test(name);
 
 export function cameraRoutes(info: SourceInfo, readOnly: boolean, timeout: number): Routes {
-  const { camera } = info;
-  /** Masks follow a change of mode only once they have been drawn, which this also sees to. */
-  const isMasked = async (): Promise<boolean> => {
-    const masked = await within(timeout, Promise.resolve(info.isMasked?.() ?? false));
-    if (masked === undefined) throw new HttpError(503, 'The camera gives no picture.');
-    return masked;
+  const { camera, needsPictures } = info;
+  const canShow = (fourcc: string): boolean =>
+    VIDEO_FOURCCS.includes(fourcc) ? !needsPictures : automaticFormats([fourcc]).length > 0;
+  /** Masks follow a change of mode best once they have been drawn, which this also sees to. */
+  const masks = async (): Promise<string> => {
+    const late = new AbortController();
+    const state = await within(timeout, Promise.resolve(info.masks?.(late.signal) ?? 'none'));
+    late.abort();
+    if (state === undefined) throw new HttpError(503, 'The camera gives no picture.');
+    return state;
   };
   const guardMasks = async (changed: readonly { name: string }[]): Promise<void> => {
     const moving = changed.find(movesPicture);
-    if (moving && (await isMasked()))
+    if (moving && (await masks()) !== 'none')
       throw new HttpError(409, `The picture has a mask, so ${moving.name} cannot be changed here.`);
   };
   const controls = async (): Promise<Reply> =>
@@ -85,7 +86,12 @@ export function cameraRoutes(info: SourceInfo, readOnly: boolean, timeout: numbe
     const mode = checkOptions(body, modeSchema, 'mode');
     if (mode.format && !canShow(mode.format))
       throw new HttpError(400, 'That format cannot be shown.');
-    await isMasked();
+    const present = { ...camera.format, format: camera.format.fourcc };
+    const resizes = (['format', 'width', 'height'] as const).some(
+      (key) => (mode[key] ?? present[key]) !== present[key],
+    );
+    if ((await masks()) === 'fixed' && resizes)
+      throw new HttpError(409, 'The picture has a mask that could not follow a change of mode.');
     const { fourcc, width, height, fps } = await camera.configure(mode);
     return json({ fourcc, width, height, fps });
   });

@@ -8,10 +8,10 @@ import type { LumaGrid } from './luma-grid';
 const LEARNING_MS = 1000;
 /** A change must be this many times the median noise, which is five standard deviations. */
 const NOISE_FACTOR = 7.5;
-/** If more of the picture than this changes at once, a light has been switched. */
-const SWITCHED_SHARE = 0.7;
+/** If more of the picture than this changes at once, a light has been switched, unless it goes on for so many frames. */
+const SWITCHED = { share: 0.85, frames: 3 };
 /** A change has to be in two frames in a row, unless frames are further apart than this. */
-const SPARSE_MS = 500;
+const SPARSE_MS = 300;
 /** At 30 fps, every other frame is enough. */
 const MIN_SPACING_MS = 45;
 
@@ -46,6 +46,8 @@ export class MotionDetector {
   #previous: Movement | undefined;
   /** That has yet to be confirmed. */
   #suspects = false;
+  /** The frames in a row in which nearly everything has changed. */
+  #upheavals = 0;
 
   /** The zones are in the frame's pixels. */
   constructor(
@@ -83,11 +85,16 @@ export class MotionDetector {
     const elapsed = (timestamp - this.#timestamp) / 1000;
     this.#timestamp = timestamp;
     const tones = fitTones(this.#background, levels);
+    if (!tones) {
+      this.#background.set(levels);
+      return (this.#previous = undefined);
+    }
     if (tones.gain !== 1 || tones.offset !== 0) this.#expose(levels, tones);
     const threshold = max(this.#threshold, NOISE_FACTOR * tones.error);
     const rate = 1 - Math.exp(-elapsed / LEARNING_MS);
     const count = this.#mark(levels, threshold, rate);
-    const switched = count > SWITCHED_SHARE * levels.length;
+    this.#upheavals = count > SWITCHED.share * levels.length ? this.#upheavals + 1 : 0;
+    const switched = this.#upheavals > 0 && this.#upheavals < SWITCHED.frames;
     const box = count > 0 && !switched ? this.#locate() : undefined;
     const previous = this.#previous;
     this.#previous = box && { box, since: timestamp };

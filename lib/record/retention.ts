@@ -9,6 +9,8 @@ import type { SegmentOptions } from './options';
 
 /** The system's clock may be set, which changes the age of an earlier run's files. */
 const AGE_CHECK_MS = 60_000;
+/** An earlier run may have made longer segments than this one. */
+const LONGEST_EARLIER_MS = 86_400_000;
 
 /** In UTC, so that names sort by time all year. FAT takes no colons. */
 export function segmentPath(location: string, start: Date): string {
@@ -66,12 +68,17 @@ export class Retention {
     return this.#serial.run(async () => {
       if (!this.options.existing || !this.#isLimited) return;
       const folder = dirname(this.location);
-      for (const name of (await readdir(folder)).sort()) {
-        const [start, path] = [startOf(this.location, name), join(folder, name)];
-        const identity = start && (await identify(path));
-        if (!identity?.isFile() || !start) continue;
-        // A copy has a new time of change, and a segment that was cut short an early one.
-        const end = Math.min(Number(identity.mtimeMs), start.getTime() + this.options.duration);
+      const found = (await readdir(folder)).sort().flatMap((name) => {
+        const start = startOf(this.location, name)?.getTime();
+        return start === undefined ? [] : [{ path: join(folder, name), start }];
+      });
+      const longest = Math.max(this.options.duration, LONGEST_EARLIER_MS);
+      for (const [index, { path, start }] of found.entries()) {
+        const identity = await identify(path);
+        if (!identity?.isFile()) continue;
+        // A file ends at its last change, unless it has been copied since.
+        const latest = Math.min(found[index + 1]?.start ?? Infinity, start + longest);
+        const end = Math.min(Number(identity.mtimeMs), latest);
         this.#kept.push({ path, identity, age: () => Date.now() - end });
       }
       await this.#prune();

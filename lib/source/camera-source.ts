@@ -117,6 +117,7 @@ export function loopSource(frames: CameraFrames, { camera, options }: CameraLoop
     defaults: options,
     fourcc: () => convert?.format ?? own.fourcc(),
     size: convert ? undefined : own.size,
+    needsPictures: convert ? false : undefined,
     async describeScan() {
       const scan = await own.describeScan();
       return { ...scan, pixelAspect: scanAfter(scan, convert ?? {}).pixelAspect };

@@ -1,6 +1,7 @@
 // Matches the frames of several sources by their timestamps.
 import { withMetadata } from '../frame/derive';
 import type { Frame } from '../frame/frame';
+import { now } from '../util/clock';
 import { codedError } from '../util/errors';
 import { ignore } from '../util/waiting';
 import { unlessReleased } from './camera-source';
@@ -78,7 +79,8 @@ class Lane {
 export class FrameMatcher {
   readonly #lanes: Lane[] = [];
   #matched = false;
-  #misses = 0;
+  /** Before the first match: how many tries have failed, and when the first did. */
+  #misses: { count: number; since: number } | undefined;
 
   /** `tolerance` is in milliseconds. */
   constructor(
@@ -127,9 +129,10 @@ export class FrameMatcher {
   /** Live sources whose clocks are far apart would otherwise be read for ever, in silence. */
   #noteMiss(earliest: number, latest: number, tolerance: number): void {
     if (!this.sources.some(({ info }) => info.live)) return;
-    const timeout = timeoutOf(this.options);
-    const periods = this.sources.map(({ info }) => info.period());
-    if (++this.#misses * Math.min(...periods) <= timeout * this.sources.length) return;
+    const misses = (this.#misses ??= { count: 0, since: now() });
+    // Frames that came while another source was starting are passed over first.
+    if (++misses.count <= AHEAD_FRAMES * this.sources.length) return;
+    if (now() - misses.since <= timeoutOf(this.options) * 1000) return;
     const apart = Math.round((latest - earliest) / 1000);
     const message = `no frames of the sources have been within ${tolerance} ms of each other; the latest were ${apart} ms apart`;
     throw codedError('ERR_NO_FRAMES', message);

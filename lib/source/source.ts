@@ -1,6 +1,7 @@
 // What recordings, encoders, histories and servers read from. docs/architecture.md has the rules.
 import type { Camera } from '../camera/camera';
 import type { WaitOptions } from '../camera/reader';
+import type { MaskMemory } from '../draw/mask-memory';
 import type { Size } from '../format/picture';
 import type { Frame } from '../frame/frame';
 import type { Scan } from '../port/port';
@@ -41,8 +42,13 @@ export interface SourceInfo {
   readonly shareable: boolean;
   /** Whether its frames come from an encoder of ours, which makes a key frame when it is asked. */
   readonly encoded?: () => boolean;
-  /** Whether masks are drawn on its frames. It may have to read one to find out. */
-  readonly isMasked?: () => Promise<boolean>;
+  /** Whether masks are drawn on its frames, and can follow a change of mode. It may have to read one to find out. */
+  readonly masks?: (signal: AbortSignal) => Promise<MaskMemory['state']>;
+  /**
+   * A program reads the camera's frames as they come, and may not expect compressed video. It is
+   * false after a stage that would decode that, and the first stage to say either decides.
+   */
+  readonly needsPictures?: boolean;
   /** How it is read by a consumer that says nothing. */
   readonly defaults?: WaitOptions;
   /** The format of its frames, if that is known before the first. */

@@ -15,6 +15,8 @@ export interface EncoderContext {
 
 /** The frames that are inside an encoder, by the times that it knows them by. */
 export class InFlight {
+  /** A decoder's pictures come in another order than its frames. They then take the frames' metadata in turn. */
+  reorders = false;
   readonly #frames: { time: number; metadata: Metadata }[] = [];
 
   get length(): number {
@@ -32,7 +34,7 @@ export class InFlight {
   match(time: number, packet: Packet, format: CodedFormat): Frame | undefined {
     const frames = this.#frames;
     let dropped = 0;
-    while (frames[1] && frames[1].time <= time)
+    while (!this.reorders && frames[1] && frames[1].time <= time)
       dropped += 1 + (frames.shift()?.metadata.dropped ?? 0);
     const metadata = frames.shift()?.metadata;
     if (!metadata) return undefined;

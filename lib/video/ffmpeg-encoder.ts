@@ -1,4 +1,5 @@
 // Encoding by an FFmpeg that is kept running. With the encoder `rawvideo`, that is decoding.
+import { showsReordering } from '../bitstream/sps';
 import {
   assumedColorOptions,
   encodedColorSpace,
@@ -183,6 +184,7 @@ export class FfmpegEncoder {
       // The first is a key frame anyway, and FFmpeg counts from it.
       const time = even + Number(keyFrames.takes(timestamp) && last !== undefined);
       last = { time: even, timestamp };
+      this.#inFlight.reorders ||= showsReordering(this.#track.fourcc, data);
       this.#inFlight.add(time, metadataOf(frame));
       input.writeFrame({ data, key: keyframe }, time, this.#period);
       if (!(await input.room())) return;

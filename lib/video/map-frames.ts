@@ -5,8 +5,10 @@ import { Fanout } from '../source/fanout';
 import { type SharedFrames, sharedFrames } from '../source/shared-frames';
 import { type Source, type SourceInfo, through } from '../source/source';
 import { sourceOf, type VideoSource, warnWithoutCamera } from '../source/source-of';
+import { throwIfAborted } from '../util/errors';
 import { callable, checkOptions } from '../util/validate';
 import type { DecoderOptions } from './decode-video';
+import { needsDecoder } from './decoding';
 import { Mapping, MappingStage, SizeWatch } from './mapping';
 import { decodingSchema } from './options';
 import { converted, decoded } from './pixels';
@@ -26,28 +28,32 @@ export interface MapFramesOptions extends DecoderOptions {
 const schema = { convert: checkConversion, ...decodingSchema };
 
 /** Runs the source until it has given a frame. */
-async function sample(source: Source): Promise<void> {
+async function sample(source: Source, signal: AbortSignal): Promise<void> {
+  throwIfAborted(signal);
   const stream = source.open({ mode: 'latest', reconnect: false });
-  await stream.next().finally(() => stream.close());
+  const close = (): Promise<void> => stream.close();
+  signal.addEventListener('abort', () => void close());
+  await stream.next().finally(close);
+  throwIfAborted(signal);
 }
 
 function mapSource(input: Source, change: unknown, options: unknown): SharedFrames {
   const checked = checkOptions(options, schema);
   const { convert, signal } = checked;
+  const { camera, masks, needsPictures, fourcc } = input.info;
   warnWithoutCamera(input, checked);
-  const mapping = new Mapping(
-    callable<FrameChange>()(change, 'change'),
-    convert !== undefined,
-    convert?.crop !== undefined,
-  );
-  const watched = through(decoded(input, checked), {}, (stream) => new SizeWatch(stream, mapping));
-  const source = convert ? converted(watched, convert, checked) : input;
+  const mapping = new Mapping(callable<FrameChange>()(change, 'change'), convert, camera);
+  const pictures = convert ? decoded(input, checked) : input;
+  const watched = through(pictures, {}, (stream) => new SizeWatch(stream, mapping));
+  const source = convert ? converted(watched, convert, checked) : watched;
   const changes: Partial<SourceInfo> = {
     fourcc: () => undefined,
     size: undefined,
-    async isMasked() {
-      if (!mapping.tried) await sample(fanout);
-      return !mapping.masks.empty || (await input.info.isMasked?.()) === true;
+    needsPictures: needsPictures ?? (!convert && !needsDecoder(fourcc())),
+    async masks(cancel) {
+      if (!mapping.tried) await sample(fanout, cancel);
+      const states = [mapping.masks.state, await masks?.(cancel)];
+      return (['fixed', 'following'] as const).find((state) => states.includes(state)) ?? 'none';
     },
   };
   const mapped = through(

@@ -1,9 +1,11 @@
 // The stage that runs a program's `change` on each frame.
-import { MaskMemory } from '../draw/mask-memory';
+import type { Camera } from '../camera/camera';
+import type { Conversion } from '../camera/converting-reader';
+import { type MaskContext, MaskMemory, sameSize, turned } from '../draw/mask-memory';
 import type { Size } from '../format/picture';
 import { fromPacket, metadataOf, withMetadata } from '../frame/derive';
 import { Frame } from '../frame/frame';
-import { drawnFrames, maskContexts } from '../frame/mask-contexts';
+import { drawnFrames, looseMasks, maskContexts } from '../frame/mask-contexts';
 import { DamageFilter } from '../source/damage';
 import { KeyFrameGate } from '../source/key-frames';
 import { type FrameStream, type SourceInfo, Stage, type Tolerance } from '../source/source';
@@ -21,17 +23,40 @@ export class Mapping {
   readonly masks: MaskMemory;
   /** Whether `change` has given a frame yet. */
   tried = false;
-  /** The size of the frame that is on its way through `convert`, from before that. */
+  /** The size of the source's frame that is on its way, from before any conversion. */
   sourceSize: Size = { width: 0, height: 0 };
 
   constructor(
     readonly change: (frame: Frame) => unknown,
-    /** Whether frames have been converted, and so are copies already. */
-    readonly converts: boolean,
-    cropped: boolean,
+    readonly convert: Conversion | undefined,
+    private readonly camera: Camera | undefined,
   ) {
-    this.masks = new MaskMemory(cropped);
+    this.masks = new MaskMemory(camera?.format);
   }
+
+  /** A frame that is not of the camera's size may have been cropped on its way here. */
+  contextAt(timestamp: number): MaskContext {
+    const { sourceSize, masks: memory } = this;
+    const mode = this.camera?.sizeAt(timestamp) ?? sourceSize;
+    return {
+      memory,
+      mode,
+      cropped: this.convert?.crop !== undefined || !isAllOf(mode, sourceSize),
+    };
+  }
+}
+
+const isAllOf = (mode: Size, size: Size): boolean =>
+  sameSize(mode, size) || sameSize(mode, turned(size));
+
+/** Masks on a frame that a program made anew are followed afterwards, if nothing has moved them. */
+async function followLooseMasks(result: Frame, context: MaskContext): Promise<Frame> {
+  const { polygons = [], moved = false } = looseMasks.get(result) ?? {};
+  const { memory, mode } = context;
+  const picture = { width: result.width, height: result.height };
+  const view = { mode, picture, cropped: context.cropped || moved || !isAllOf(mode, picture) };
+  const masks = polygons.flatMap((polygon) => memory.follow(polygon, view));
+  return masks.length > 0 ? result.draw(masks.map((mask) => ({ mask }))) : result;
 }
 
 /** Its frames are owned. One that `change` leaves out is not lost, and is not counted. */
@@ -107,12 +132,9 @@ export class MappingStage extends Stage {
   async #change(frame: Frame): Promise<{ result?: Frame } | undefined> {
     const { mapping } = this;
     // It may keep the frame, or write to it, whoever else reads the source.
-    const own = mapping.converts ? frame : frame.clone();
-    const source = mapping.converts ? mapping.sourceSize : frame;
-    maskContexts.set(own, {
-      memory: mapping.masks,
-      source: { width: source.width, height: source.height },
-    });
+    const own = mapping.convert ? frame : frame.clone();
+    const context = mapping.contextAt(frame.timestamp);
+    maskContexts.set(own, context);
     const call = { settled: false };
     const changing = (async () => mapping.change(own))();
     void changing.catch(ignore).then(() => {
@@ -131,9 +153,11 @@ export class MappingStage extends Stage {
     if (result === undefined || result === null) return {};
     if (!(result instanceof Frame))
       throw typeError('the result of change', 'a Frame, or nothing to leave one out', result);
-    mapping.tried = true;
     // Whatever else it is, its maker may reuse its memory.
-    return { result: result === own || drawnFrames.delete(result) ? result : result.clone() };
+    const owned = result === own || drawnFrames.delete(result) ? result : result.clone();
+    const masked = await followLooseMasks(owned, context);
+    mapping.tried = true;
+    return { result: masked };
   }
 
   /** Compressed video goes on from a key frame, after one that is left out. */

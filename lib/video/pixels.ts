@@ -132,7 +132,7 @@ export function decoded(source: Source, options: Decoding = {}): Source {
   const fourcc = (): string | undefined => (needsDecoder(info.fourcc()) ? 'YU12' : info.fourcc());
   return through(
     source,
-    { fourcc, encoded: undefined },
+    { fourcc, encoded: undefined, needsPictures: info.needsPictures ?? false },
     (input, read) => new DecodeOnDemand(input, info, read, options),
   );
 }
@@ -154,6 +154,7 @@ export function converted(source: Source, conversion: Conversion, options: Decod
     fourcc: () => conversion.format,
     size: pictureOptionsOf(conversion) ? undefined : info.size,
     encoded: undefined,
+    needsPictures: info.needsPictures ?? false,
     async describeScan() {
       const scan = await info.describeScan();
       return { ...scan, pixelAspect: scanAfter(scan, conversion).pixelAspect };

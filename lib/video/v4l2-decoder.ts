@@ -1,4 +1,5 @@
 // Decoding by a V4L2 memory-to-memory device.
+import { showsReordering } from '../bitstream/sps';
 import { type Codec, openCodec } from '../codec/codec';
 import { metadataOf } from '../frame/derive';
 import type { Frame } from '../frame/frame';
@@ -55,6 +56,7 @@ export class V4l2Decoder {
     run.held = () => inFlight.length;
     async function* inputs(): AsyncGenerator<Frame, void> {
       for (let frame; (frame = await run.next());) {
+        inFlight.reorders ||= showsReordering(frame.fourcc, frame.data);
         inFlight.add(Math.round(frame.timestamp), metadataOf(frame));
         yield frame;
       }

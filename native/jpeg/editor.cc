@@ -145,7 +145,7 @@ class Editor {
       if (!carry_over(next)) return false;
     }
     writer_.Finish();
-    return true;
+    return !checks_all_ || !decoder_.HasSurplus();
   }
 
   // The bits that would put the writer at the same place in its byte as the decoder.

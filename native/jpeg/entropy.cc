@@ -164,6 +164,16 @@ bool EntropyDecoder::Seek(size_t mcu) {
   return (is_ahead || Enter(mcu / data_.scan().interval)) && Skip(mcu - mcu_);
 }
 
+bool EntropyDecoder::HasSurplus() const {
+  const uint8_t* end = interval_->data + interval_->size;
+  for (State state = state_; ReadMcusOnThisCpu(state, {data_.blocks(), end, 1, nullptr});) {
+    const size_t left = 8 * interval_->size - state.reader.position(interval_->data);
+    const size_t ones = (size_t{1} << left % 8) - 1;
+    if (left < 8) return (end[-1] & ones) == ones;
+  }
+  return false;
+}
+
 bool EntropyDecoder::Read(size_t mcus, const BlockTarget* targets) {
   if (mcus > data_.scan().mcus() - mcu_) return false;
   while (mcus > 0) {

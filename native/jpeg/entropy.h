@@ -78,6 +78,10 @@ class EntropyDecoder {
   bool Read(size_t mcus, const BlockTarget* targets);
   bool Skip(size_t mcus) { return Read(mcus, nullptr); }
 
+  // After an interval's last MCU: whether the rest of its data is more of them. Stray bytes hardly
+  // ever end just where an MCU does.
+  bool HasSurplus() const;
+
   // The bytes of the current interval that bits have been taken from.
   size_t used() const { return static_cast<size_t>(state_.reader.end() - interval_->data); }
 

@@ -24,7 +24,7 @@ test.each([
   ['a slow consumer of a pulled source costs one that stops no frame', 5, 2484],
   ["an encoder of a camera's loop that a handler holds works again after an unplug", 5, 4295],
 ])('%s', async (_, seed, from) => {
-  expect((await simulate({ seed, from, count: 1 })).failures).toEqual([]);
+  expect((await simulate({ seed, from, count: 1, edition: 1 })).failures).toEqual([]);
 });
 
 describe('the sequences', () => {

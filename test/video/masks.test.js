@@ -1,7 +1,7 @@
 // What a mask covers reaches no consumer of a mapped source. The secret is the only white in the scene.
 const { join } = require('node:path');
 const sharp = require('sharp');
-const { Frame, keepHistory, mapFrames, openCamera, startRecording } = require('videobuf');
+const { decodeVideo, Frame, keepHistory, mapFrames, openCamera, startRecording } = require('videobuf');
 const { createHandler } = require('videobuf/http');
 const { VirtualCamera } = require('videobuf/testing');
 const { closeAfterEach, take } = require('../support/cameras');
@@ -125,4 +125,51 @@ test('a viewer gets no picture while change fails, and pictures again afterwards
   expect(pictures).toEqual([]);
   failing = false;
   expect(await brightestIn(await waitFor('a picture', () => pictures[0]))).toBeLessThan(130);
+});
+
+const CROP = { format: 'grey', crop: { width: 150, height: 60 } };
+const drawMask = (frame) => frame.draw([{ mask: MASK }]);
+
+test.each([
+  ['in change', (camera) => mapFrames(camera, (frame) => frame.convert('grey', { crop: CROP.crop }).then(drawMask))],
+  ['in a loop', (camera) => masked(camera.frames({ convert: CROP }))],
+  ['in a decoder', (camera) => masked(decodeVideo(camera, CROP))],
+  ['in an earlier mapping', (camera) => masked(mapFrames(camera, (frame) => frame, { convert: CROP }))],
+])('after a crop %s, a viewer may not change the size, and a program that does gets no frame', async (_, make) => {
+  const camera = await openScene('yuyv');
+  const source = make(camera);
+  const { post } = await serve(source);
+  expect((await post('/mode', { width: 320, height: 240 })).status).toBe(409);
+  expect((await post('/mode', { fps: 30 })).status).toBe(200);
+  await camera.configure({ width: 320, height: 240 });
+  await expect(take(source, 50)).rejects.toMatchObject({ code: 'ERR_FORMAT_CHANGED' });
+});
+
+test.each([
+  ['on a frame that is made anew', ({ fourcc, width, height, data }) => drawMask(Frame.from({ fourcc, width, height, data }))],
+  ['that is first drawn in a later mode', (frame) => (frame.width > 160 ? drawMask(frame) : frame)],
+])('a mask %s follows too', async (_, change) => {
+  const camera = await openScene('grey');
+  const source = mapFrames(camera, change);
+  await take(source, 1);
+  await camera.configure({ width: 320, height: 240 });
+  expect(brightest((await take(source, 1))[0].data)).toBeLessThan(130);
+});
+
+test('viewers are offered compressed video only if change will not get it', async () => {
+  const modes = ['yuyv', 'h264'].map((format) => ({ format, width: 64, height: 48 }));
+  const camera = await keep(openCamera({ device: new VirtualCamera({ modes }) }));
+  const outcomes = [];
+  for (const options of [{}, { convert: 'i420' }]) {
+    const { ask, post } = await serve(masked(camera, options));
+    outcomes.push([(await ask('/modes')).text.includes('H264'), (await post('/mode', { format: 'h264' })).status]);
+  }
+  expect(outcomes).toEqual([[false, 400], [true, 200]]);
+});
+
+test('a change of mode that waits in vain for a frame lets go of the camera', async () => {
+  const device = new VirtualCamera();
+  const { post } = await serve(mapFrames(await keep(openCamera({ device })), () => null), { timeout: 500 });
+  expect((await post('/mode', { fps: 15 })).status).toBe(503);
+  await waitFor('the camera to be free', () => !device.streaming);
 });

@@ -1,8 +1,10 @@
 import { type Command, Option } from 'commander';
 import type { Camera } from '../../camera/camera';
-import { isJpeg } from '../../format/fourcc';
+import { checkProgram } from '../../ffmpeg/program';
+import { isInterFrame, isJpeg } from '../../format/fourcc';
 import { record } from '../../on-demand';
 import type { Recording, RecordOptions, Segment } from '../../record/options';
+import { OutputFile } from '../../record/output-file';
 import { checkTarget } from '../../record/target';
 import { codedError, hasCode } from '../../util/errors';
 import {
@@ -33,6 +35,7 @@ import {
   parseBitrate,
   parseBytes,
   parseDuration,
+  parseDurationOrZero,
   parseFraction,
   parseRate,
   wholeNumber,
@@ -131,6 +134,11 @@ async function run(words: string[], flags: RecordFlags, context: Context): Promi
       onSegment: ({ path, frames }: Segment) => note(`Saved ${path}: ${plural(frames, 'frame')}`),
     };
     if (onMotion) {
+      if (codec === 'copy' && !(shown === camera && isInterFrame(camera.format.fourcc)))
+        throw codedError(
+          'ERR_USAGE',
+          '--on-motion copies only compressed video that is not drawn on; leave --codec out',
+        );
       const setup = { watched: masked, shown, target: checked, options, limits, note };
       return (await import('../motion-clips.js')).recordOnMotion(setup, flags);
     }
@@ -143,6 +151,12 @@ async function run(words: string[], flags: RecordFlags, context: Context): Promi
       onRetry: ({ error, delay }) => note(`${error.message}; trying again in ${delay / 1000} s`),
     });
   };
+  // The camera may be hours in coming, and nobody there to see a mistake by then.
+  if (flags.wait) {
+    if (isFile)
+      await OutputFile.check(checked.location, overwrite ?? (segment ?? onMotion) !== undefined);
+    await checkProgram('recording', ffmpeg ?? 'ffmpeg');
+  }
   try {
     await useCamera(device, { ...flags, signal }, capture, formats);
   } catch (error) {
@@ -189,8 +203,8 @@ export function addRecord(program: Command, context: Context): void {
     .option('--every <time>', 'a time-lapse of one frame this often: 10s', parseDuration)
     .option('--play-fps <rate>', 'the rate at which that plays (default: 30)', parseRate)
     .option('--on-motion', 'write a file for each time that something moves')
-    .option('--pre-roll <time>', 'which begins this long before (default: 5s)', parseDuration)
-    .option('--hold <time>', 'and ends this long after (default: 3s)', parseDuration)
+    .option('--pre-roll <time>', 'which begins this long before (default: 5s)', parseDurationOrZero)
+    .option('--hold <time>', 'and ends this long after (default: 3s)', parseDurationOrZero)
     .option(
       '--zone <region>',
       'look for motion only here, as for --mask (repeatable)',

@@ -63,7 +63,7 @@ async function tryEncoding({ format }: Camera, picture?: PictureOptions): Promis
 
 async function share(camera: Camera, flags: ServeFlags, signal: AbortSignal): Promise<void> {
   await tryEncoding(camera, pictureOptions(flags));
-  const picture = geometryLeft(flags);
+  const [picture, { format }] = [geometryLeft(flags), camera];
   const { shown } = await drawnSources(camera, flags, { ffmpeg: flags.ffmpeg });
   const { serve } = await import('../server.js');
   const { host, port, token, allowHost, maxClients, readOnly, quality, bitrate, encoder, ffmpeg } =
@@ -97,6 +97,8 @@ async function share(camera: Camera, flags: ServeFlags, signal: AbortSignal): Pr
   print(table(links.map(([label, path]) => [label, serving.url(path)])));
   await new Condition().wait(signal).catch(ignore);
   await serving.close();
+  // The next run would take the size that a viewer chose, which the masks are not for.
+  if (flags.mask) await camera.configure(format).catch(ignore);
 }
 
 export function addServe(program: Command, context: Context): void {

@@ -39,7 +39,7 @@ function possible(run, node, option, last) {
   if (wrapper && option !== 'stallTimeout') return [wrapper.options[option] ?? DEFAULTS[option]];
   for (const link of chain) {
     // A history is read with its consumers' tolerance, and lasts for as long as any of them.
-    const lends = link === node ? isHistory(link) : link.kind === 'encodeVideo';
+    const lends = link === node ? isHistory(link) : SOURCES[link.kind]?.stage && !isHistory(link);
     const own = link.options?.[option];
     if (lends && (own === undefined || link === node)) {
       for (const other of readersOf(run, link)) {
@@ -69,7 +69,8 @@ function ofCamera(run, node, event) {
   if (kind === 'camera.close()')
     return { at, outcomes: [...ENDED, 'EBADF'], by: from, exact: true };
   if (kind === 'mode change') {
-    const direct = !chainOf(node).some((link) => SOURCES[link.kind]?.stage);
+    const passesOn = ({ kind, options }) => !SOURCES[kind]?.stage || (kind === 'mapFrames' && !options.convert);
+    const direct = chainOf(node).every(passesOn);
     const breaks = direct && (event.from === 'H264') !== (event.format === 'H264');
     return breaks && at >= node.startedAt && { at, outcomes: ['ERR_FORMAT_CHANGED'] };
   }
@@ -81,6 +82,8 @@ function ofCamera(run, node, event) {
     return { at, outcomes: ['ENODEV'], by: sure ? from : undefined };
   }
   if (kind !== 'camera stalls') return undefined;
+  const restarts = possible(run, node, 'reconnect').map((each) => each === 'always');
+  if (restarts.every(Boolean)) return undefined;
   const timeouts = possible(run, node, 'timeout');
   const [least, most] = [Math.min(...timeouts), Math.max(...timeouts)];
   // A stage's wait may have begun before this consumer joined it.
@@ -93,7 +96,8 @@ function ofCamera(run, node, event) {
   const changes = others.flatMap(({ startedAt, endedAt }) => [startedAt, endedAt]);
   const by =
     Math.max(from, ...changes.filter((time) => time < Math.min(until, node.endedAt))) + most;
-  return { at, outcomes: ['ETIMEDOUT'], by: until > by + 500 && !isPulled(node) ? by : undefined };
+  const sure = until > by + 500 && !isPulled(node) && !restarts.some(Boolean);
+  return { at, outcomes: ['ETIMEDOUT'], by: sure ? by : undefined };
 }
 
 /** A recording's own FFmpeg takes nothing from the source's options. */

@@ -163,8 +163,16 @@ function* checkCameraLoop(run, { frames }) {
     yield 'was given frames out of order';
 }
 
+function* checkMotionEvents(run, { frames: events }) {
+  if (events.some(({ type }, at) => type !== (at % 2 === 0 ? 'start' : 'end')))
+    yield 'was not given starts and ends in turn';
+  if (events.some(({ timestamp }, at) => at > 0 && timestamp < events[at - 1].timestamp))
+    yield 'was given events out of order';
+}
+
 module.exports = {
   checkCameraLoop,
+  checkMotionEvents,
   checkCount,
   checkGaps,
   checkNoneDropped,

@@ -5,7 +5,7 @@
 // - `choose(random, length)`: its part of the plan
 // - `consume(run, node)`: resolves or rejects when it has ended. It sets `node.leave`
 const { join } = require('node:path');
-const { record, startRecording } = require('../../../dist');
+const { detectMotion, record, startRecording, syncFrames } = require('../../../dist');
 const { chooseStallTimeout, chooseTolerance, SOURCES } = require('./sources');
 const { serve } = require('./viewers');
 
@@ -78,7 +78,7 @@ const recordToFile = (run, node) =>
 
 const chooseLoop = (random) => ({ busyMs: random.pick([0, 0, 0, 150, 1500]) });
 
-async function loop(run, node, iterable) {
+async function loop(run, node, iterable, pick = (frame) => frame) {
   const iterator = iterable[Symbol.asyncIterator]();
   node.frames = [];
   node.leave = () => {
@@ -86,7 +86,7 @@ async function loop(run, node, iterable) {
     return run.expectToSettle(`return() of ${node.name}`, iterator.return());
   };
   for await (const frame of { [Symbol.asyncIterator]: () => iterator }) {
-    node.frames.push(frame);
+    node.frames.push(pick(frame));
     if (node.busyMs > 0 && !run.over) await run.world.sleep(node.busyMs);
   }
 }
@@ -137,6 +137,27 @@ const CONSUMERS = {
     reads: ({ kind }) => kind === 'camera',
     choose: (random) => ({ ...chooseLoop(random), options: chooseTolerance(random) }),
     consume: (run, node) => loop(run, node, run.camera.frames(node.options)),
+  },
+
+  'loop over syncFrames': {
+    edition: 2,
+    weight: 1,
+    judged: 'loop',
+    // It has no option for its decoder's program, which the simulation knows children by.
+    reads: ({ kind }) => ['decodeVideo', 'generator', 'array'].includes(kind),
+    choose: chooseLoop,
+    consume: (run, node) => loop(run, node, syncFrames([node.parent.value]), ([frame]) => frame),
+  },
+
+  'loop over detectMotion': {
+    edition: 2,
+    weight: 2,
+    judged: 'motion',
+    choose: (random) => ({ ...chooseLoop(random), options: { ...chooseTolerance(random), hold: random.pick([0, 3000]) } }),
+    consume(run, node) {
+      const ffmpeg = run.world.programOf(node.name);
+      return loop(run, node, detectMotion(node.parent.value, { ...node.options, ffmpeg }));
+    },
   },
 
   handler: {

@@ -12,6 +12,7 @@ const CHECKS = {
   recording: [...DELIVERY, frames.checkCount, checkSegments, checkRetries],
   loop: [...DELIVERY, frames.checkGaps],
   'camera loop': [frames.checkCameraLoop],
+  motion: [frames.checkMotionEvents],
   handler: [checkViewers],
 };
 

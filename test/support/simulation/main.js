@@ -16,6 +16,8 @@ const { values: flags } = parseArgs({
     mutant: { type: 'string' },
     /** Skips the sequences whose plans, as JSON, do not match this regular expression. */
     only: { type: 'string', default: '' },
+    /** Leaves out the kinds of later editions. */
+    edition: { type: 'string', default: 'Infinity' },
     /** Uses the real FFmpeg, on real time. */
     real: { type: 'boolean' },
     /** Prints an account of each sequence, in place of the report. */
@@ -61,7 +63,7 @@ async function main() {
 
   const [from, count] = [Number(flags.from), Number(flags.count)];
   for (let index = from; index < from + count && process.uptime() < flags.seconds; index++) {
-    const plan = planSequence(flags.seed, index);
+    const plan = planSequence(flags.seed, index, Number(flags.edition));
     if (!JSON.stringify(plan).match(flags.only)) continue;
     run = new Run(world, plan);
     await world.run(run.plan, () => run.play());

@@ -7,10 +7,11 @@ const { FORMATS, RATES } = require('./feed');
 const { SIZES } = require('./pictures');
 const { SOURCES } = require('./sources');
 
-function randomFor(seed, index) {
+function randomFor(seed, index, edition) {
   const next = seededRandom(createHash('sha256').update(`${seed} ${index}`).digest().readInt32BE());
   const pick = (items) => items[Math.floor(next() * items.length)];
   return {
+    edition,
     pick,
     chance: (probability) => next() < probability,
     between: (least, most) => Math.floor(least + next() * (most - least + 1)),
@@ -18,14 +19,15 @@ function randomFor(seed, index) {
     kind: (table, test) =>
       pick(
         Object.entries(table).flatMap(([name, entry]) =>
-          test(entry) ? Array(entry.weight).fill(name) : [],
+          (entry.edition ?? 1) <= edition && test(entry) ? Array(entry.weight).fill(name) : [],
         ),
       ),
   };
 }
 
-function planSequence(seed, index) {
-  const random = randomFor(seed, index);
+/** An `edition` has only the kinds that there were then, so that a sequence that found a fault stays the same. */
+function planSequence(seed, index, edition = Infinity) {
+  const random = randomFor(seed, index, edition);
   const length = random.pick([4000, 8000, 12_000, 22_000]);
   const plan = {
     length,

@@ -1,7 +1,7 @@
 // An FFmpeg without a process, which looks to the library like a `ChildProcess`.
 const { EventEmitter } = require('node:events');
 const { H264Reader, H264Writer } = require('./h264');
-const { jpegPicture, numberOfRaw } = require('./pictures');
+const { jpegPicture, numberOfRaw, rawPicture } = require('./pictures');
 
 const FRAGMENT_MS = 500;
 const REPORT_MS = 500;
@@ -151,12 +151,15 @@ class ScriptedFfmpeg extends EventEmitter {
     const coded = packet.fourcc === 'H264' && this.#decoder.read(packet.data);
     if (coded && !coded.decodable) return;
     const number = coded ? coded.number : numberOfRaw(packet);
-    const data =
-      this.codec === 'mjpeg'
-        ? jpegPicture(number, packet)
-        : (this.#encoder ??= new H264Writer(packet)).write(number, this.isKey(packet.time));
+    const data = this.#encode(number, packet);
     this.stdio[3].send(`0, ${packet.time}, ${packet.time}, 1, ${data.length}, 0x0\n`);
     this.stdio[4].send(data);
+  }
+
+  #encode(number, packet) {
+    if (this.codec === 'mjpeg') return jpegPicture(number, packet);
+    if (this.codec === 'rawvideo') return rawPicture(number, packet).data;
+    return (this.#encoder ??= new H264Writer(packet)).write(number, this.isKey(packet.time));
   }
 
   /** A file keeps the packets as they were given, for the ledger to decode. */

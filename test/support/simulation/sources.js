@@ -4,9 +4,10 @@
 // - `exclusive`: it can have only one reader
 // - `pulled`: it waits for its reader
 // - `stage`: it may run an FFmpeg, and shares the result
+// - `edition`: see `planSequence`
 // - `choose(random)`: its part of the plan
 // - `make(run, node)`: what the library is given. It may give the node a `feed` of its own
-const { encodeVideo, Frame, keepHistory } = require('../../../dist');
+const { decodeVideo, encodeVideo, Frame, keepHistory, mapFrames } = require('../../../dist');
 const { Feed } = require('./feed');
 const { H264Reader } = require('./h264');
 const { numberOfRaw, rawPicture, SIZES } = require('./pictures');
@@ -15,7 +16,7 @@ const isCamera = ({ kind }) => kind === 'camera';
 
 /** Each is mostly left to its default. */
 const chooseTolerance = (random) => ({
-  reconnect: random.pick([undefined, undefined, true, true, false]),
+  reconnect: random.pick([undefined, undefined, true, random.edition > 1 ? 'always' : true, false]),
   timeout: random.pick([undefined, undefined, undefined, 2000]),
 });
 
@@ -140,6 +141,34 @@ const SOURCES = {
     stage: true,
     choose: (random) => ({ options: chooseEncoding(random) }),
     make: (run, node) => encodeVideo(node.parent.value, stageOptions(run, node)),
+  },
+
+  decodeVideo: {
+    edition: 2,
+    weight: 2,
+    reads: () => true,
+    stage: true,
+    choose: (random) => ({ options: { ...chooseTolerance(random), stallTimeout: chooseStallTimeout(random) } }),
+    make: (run, node) => decodeVideo(node.parent.value, stageOptions(run, node)),
+  },
+
+  mapFrames: {
+    edition: 2,
+    weight: 4,
+    reads: () => true,
+    stage: true,
+    choose: (random) => ({
+      busyMs: random.pick([0, 5]),
+      options: { ...chooseTolerance(random), stallTimeout: chooseStallTimeout(random), convert: random.pick([undefined, undefined, 'i420']) },
+    }),
+    make(run, node) {
+      async function change(frame) {
+        if (node.busyMs > 0) await run.world.sleep(node.busyMs);
+        // It lies beside the places at which the stripes are read.
+        return frame.fourcc === 'YU12' ? frame.draw([{ box: { width: 2, height: 2 } }]) : frame;
+      }
+      return mapFrames(node.parent.value, change, stageOptions(run, node));
+    },
   },
 
   keepHistory: {

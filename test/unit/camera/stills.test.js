@@ -54,6 +54,7 @@ test('compressed video is decoded for convert, and stills take their turns', asy
     camera.snapshot(),
   ]);
   expect(stills.map(show)).toEqual(['RGB3 320x240', 'MJPG 256x192', 'YUYV 64x48']);
+  expect(show(await camera.snapshot({ mode: 'largest', convert: 'grey' }))).toBe('GREY 320x240');
 });
 
 test('the present mode costs no restart', async () => {
@@ -78,10 +79,12 @@ test.each([
   expect([...new Set((await rest).map(show))]).toEqual(['YUYV 64x48']);
 });
 
-test('close() does not wait for a still', async () => {
+test('neither close() nor the signal of a later one waits for a still', async () => {
   const { camera, started } = await open((device) => device.stall());
   const still = camera.snapshot({ mode: 'largest', timeout: Infinity }).catch(({ code }) => code);
   await waitFor('the still', () => started.length > 0);
+  const later = camera.snapshot({ mode: { width: 128 }, signal: AbortSignal.timeout(50) });
+  await expect(later).rejects.toMatchObject({ name: 'AbortError' });
   await camera.close();
   expect(await still).toBe('EBADF');
 });

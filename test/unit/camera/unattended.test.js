@@ -99,6 +99,11 @@ test.each([
   expect(await next).toEqual({ done: true, value: undefined });
 });
 
+test('a camera that is slower than the timeout is not restarted for ever', async () => {
+  const camera = await keep(openCamera({ device: new VirtualCamera({ width: 32, height: 24, fps: 3 }) }));
+  expect(await take(camera.frames({ reconnect: 'always', timeout: 20 }), 3)).toHaveLength(3);
+});
+
 test("the program's own mistakes are not tried again", async () => {
   const { camera } = await open();
   const retainAll = async () => {

@@ -109,3 +109,9 @@ test.each([
   const result = await videobuf('record', ...SMALL, ...words.split(' '), join(folder(), 'a.mp4'));
   expect(result).toMatchObject({ status: 2, stderr: expect.stringMatching(message) });
 });
+
+test('--wait does not put off a mistake in the target', async () => {
+  const [device, target] = ['video9', 'no/a.mp4'].map((name) => join(folder(), name));
+  const { status, stderr } = await videobuf('record', '-d', device, '--wait', target);
+  expect([status, stderr]).toEqual([1, expect.stringMatching(/^videobuf: ENOENT/)]);
+});

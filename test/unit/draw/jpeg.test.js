@@ -183,6 +183,14 @@ describe('a mask', () => {
     },
   );
 
+  test('refuses a JPEG in which repeated data has pushed the picture on', async () => {
+    const jpeg = gradientJpeg(WIDTH, HEIGHT, '-sample 2x1');
+    for (let at = 1000; at < 3000; at += 100) {
+      const repeated = Buffer.concat([jpeg.subarray(0, at + 256), jpeg.subarray(at)]);
+      await expect(draw(repeated, [{ mask: BOX }])).rejects.toThrow(/damaged/);
+    }
+  });
+
   test('is drawn on both fields of an interlaced frame', async () => {
     const field = gradientJpeg(WIDTH, HEIGHT / 2, '-sample 2x1');
     const frame = frameOf(Buffer.concat([withPolarity(field, 2), withPolarity(field, 1)]));

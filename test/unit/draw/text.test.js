@@ -14,13 +14,13 @@ test.each([
   ['cyrillic', 'Дверь'],
 ])('%s has as much ink as FreeType gives the same font, with soft edges', async (subset, text) => {
   const font = require.resolve(`@fontsource/open-sans/files/open-sans-${subset}-600-normal.woff`);
-  const filter = `color=black:400x120,format=gray,geq=0,drawtext=fontfile=${font}:fontsize=40:fontcolor=white:x=9:y=9:ft_load_flags=no_hinting:text=${text}`;
+  const filter = `color=black:400x120,format=rgb24,drawtext=fontfile=${font}:fontsize=40:fontcolor=white:x=9:y=9:ft_load_flags=no_hinting:text=${text}`;
   const { stdout } = await run('ffmpeg', [
     '-f',
     'lavfi',
     '-i',
     filter,
-    ...'-frames:v 1 -f rawvideo -'.split(' '),
+    ...'-frames:v 1 -pix_fmt gray -f rawvideo -'.split(' '),
   ]);
   const ours = await written(text);
   expect(sum([...ours]) / sum([...stdout])).toBeCloseTo(1, 1);
@@ -61,6 +61,7 @@ test('a line break begins a line, an accent joins its letter, and a joiner is no
     { text: 'c', size: 30, top: 40 },
   ]);
   expect(await written('ab\r\nc', { size: 30 })).toEqual(lines.data);
+  expect(await pictureOf('1\u202f2\u20113')).toBe(await pictureOf('1 2-3'));
   expect(await pictureOf('e\u0301\u200d\ufe0f')).toBe(await pictureOf('é'));
 });
 

@@ -24,7 +24,11 @@ async function recordFour(directory, limits, onSegment = () => {}) {
 
 function withEarlier(...hours) {
   const [directory, earlier] = [folder(), hours.map(nameAt)];
-  for (const name of earlier) fs.writeFileSync(join(directory, name), Buffer.alloc(100_000));
+  earlier.forEach((name, index) => {
+    const ended = new Date(Date.now() - hours[index] * HOUR);
+    fs.writeFileSync(join(directory, name), Buffer.alloc(100_000));
+    fs.utimesSync(join(directory, name), ended, ended);
+  });
   return { directory, earlier };
 }
 
@@ -47,6 +51,14 @@ test.each([
     const { names, left } = await recordFour(directory, { ...limits, existing });
     expect(left).toEqual([...earlier.slice(existing ? -staying : 0), ...names]);
   }
+});
+
+test("a file's age counts from its end, however long it was, and a copy's from its name", async () => {
+  const directory = folder();
+  const earlier = [99, 50, 2].map(nameAt);
+  for (const name of earlier) fs.writeFileSync(join(directory, name), 'just written');
+  const { names, left } = await recordFour(directory, { maxAge: HOUR, existing: true });
+  expect(left).toEqual([earlier[2], ...names]);
 });
 
 test('no other file is deleted, however like a segment', async () => {

@@ -1,4 +1,5 @@
 // Pixels of compressed video, by FFmpeg. test/kernel/codec has the V4L2 decoder.
+const { execFileSync } = require('node:child_process');
 const { join } = require('node:path');
 const { PassThrough } = require('node:stream');
 const { buffer } = require('node:stream/consumers');
@@ -157,18 +158,55 @@ describe('a camera that has only H.264', () => {
   });
 });
 
-test('a converted loop goes on through changes of mode to H.264 and back', async () => {
+test('a converted loop loses nothing through changes of mode to H.264 and back, beside another', async () => {
   const [video, raw] = [await numberedDevice('h264'), await numberedDevice()];
   const modes = ['i420', 'h264'].map((format) => ({ format, ...SIZE }));
   const source = (canvas) => (canvas.format.fourcc === 'H264' ? video : raw).source(canvas);
   const camera = await keep(openCamera({ device: new VirtualCamera({ modes, source }) }));
-  const frames = camera.frames({ convert: 'grey' });
+  const frames = [];
+  const reading = Promise.all([
+    all(camera.frames()),
+    (async () => {
+      for await (const frame of camera.frames({ convert: 'grey', buffers: 32 })) frames.push(frame);
+    })(),
+  ]);
   for (const format of ['i420', 'h264', 'i420']) {
     await camera.configure({ format });
     const since = microseconds();
-    let frame;
-    do frame = (await frames.next()).value;
-    while (frame.timestamp < since);
-    expect([frame.fourcc, numberOf(frame)]).toEqual(['GREY', frame.driverSequence]);
+    await waitFor(format, () => frames.at(-3)?.timestamp > since);
   }
+  await camera.close();
+  await reading;
+  expect(frames.map(numberOf)).toEqual(frames.map(({ driverSequence }) => driverSequence));
+  const steps = frames.slice(1).map(({ sequence, dropped }, at) => sequence - dropped - frames[at].sequence);
+  expect([...new Set(steps)]).toEqual([1]);
+});
+
+test("one converted loop's timeout leaves the decoder to the others", async () => {
+  const device = new VirtualCamera(await numberedDevice('h264'));
+  const camera = await keep(openCamera({ device }));
+  const patient = camera.frames({ convert: 'grey', timeout: Infinity });
+  await patient.next();
+  const spawn = jest.spyOn(require('node:child_process'), 'spawn');
+  device.stall();
+  await expect(all(camera.frames({ convert: 'grey', timeout: 50 }))).rejects.toThrow(/no picture within 50 ms/);
+  device.resume();
+  await take(patient, 40);
+  expect(spawn).not.toHaveBeenCalled();
+  spawn.mockRestore();
+});
+
+test.each([
+  ['h264', 'libx264 -x264', '\x09'],
+  ['hevc', 'libx265 -x265', '\x46'],
+])('%s with B-frames comes in the order in which it is shown, and whole', async (fourcc, encoder, type) => {
+  const line = `-f rawvideo -s 128x96 -i - -c:v ${encoder}-params aud=1:bframes=2:b-adapt=0:scenecut=0 -f ${fourcc} -`;
+  const input = Buffer.concat(range(0, 12).map((number) => numbered(number).data));
+  const stream = execFileSync('ffmpeg', line.split(' '), { input, stdio: 'pipe' }).toString('latin1');
+  const delimiter = `\0\0\0\x01${type}`;
+  const video = stream.split(delimiter).slice(1).map((unit, sequence) =>
+    Frame.from({ fourcc, ...SIZE, data: Buffer.from(delimiter + unit, 'latin1'), sequence, timestamp: sequence * 40_000 }),
+  );
+  const pictures = await all(decodeVideo(video));
+  expect(pictures.map((each) => [numberOf(each), each.timestamp])).toEqual(range(0, 12).map((number) => [number, number * 40_000]));
 });
