@@ -96,9 +96,10 @@ export class MotionDetector {
     this.#upheavals = count > SWITCHED.share * levels.length ? this.#upheavals + 1 : 0;
     const switched = this.#upheavals > 0 && this.#upheavals < SWITCHED.frames;
     const box = count > 0 && !switched ? this.#locate() : undefined;
-    const previous = this.#previous;
+    const previous = this.#suspects ? this.#previous : undefined;
+    const goesOn = this.#previous !== undefined;
     this.#previous = box && { box, since: timestamp };
-    const moved = box && (previous !== undefined || elapsed > SPARSE_MS);
+    const moved = box && (goesOn || elapsed > SPARSE_MS);
     this.#suspects = box !== undefined && !moved;
     // What has come to rest is background from now on. What is in one frame alone may be damage.
     if (count > 0 && (moved || !box)) this.#learnChanged(levels, moved || switched ? 1 : rate);

@@ -149,7 +149,8 @@ export class MotionWatch {
     this.#motion = undefined;
     this.#silence.stop();
     if (!motion) return;
-    timestamp ??= motion.last + this.settings.hold * 1000;
+    // Frames of any later time may still be on their way.
+    timestamp ??= this.#latest;
     this.#emit({ type: 'end', timestamp, box: motion.box });
   }
 

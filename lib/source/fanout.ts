@@ -208,6 +208,7 @@ export class Fanout implements Source, Publisher {
       !!error && !!(info.shareable || info.camera) && outlasts(own, run.tolerance, error);
     const goesOn = (own: Tolerance): boolean => !this.#ending && waits(own);
     const lost = stream.backlog + stream.lost;
+    const isHeld = this.#holders > 0 || [...this.#consumers].some(({ options }) => options.shared);
     this.run = undefined;
     clearInterval(run.stallCheck);
     const stopping = (this.#stopping = stream
@@ -226,8 +227,8 @@ export class Fanout implements Source, Publisher {
       if (goesOn(tolerance) && !finishing) consumer.queue.lose(lost);
       else consumer.end(spared ? undefined : error, lost);
     }
-    // A camera's loop that has failed is replaced for the later consumers of whatever holds this.
-    const replaceable = info.camera && this.#holders > 0 && error instanceof V4l2Error;
+    // A camera's loop that has failed is replaced for the later consumers of whatever holds or shares this.
+    const replaceable = info.camera && isHeld && error instanceof V4l2Error;
     const forGood = history ? !goesOn(this.#own) : !info.shareable && !replaceable;
     if (forGood && this.#consumers.size === 0) this.#ending ??= { error, lost };
     this.#resuming = history !== undefined || this.#consumers.size > 0;

@@ -59,7 +59,8 @@ class EditingTask : public Task {
     napi_value outcome = nullptr;
     if (napi_create_object(env, &value) != napi_ok ||
         napi_create_buffer_copy(env, file.size, file.data, nullptr, &jpeg) != napi_ok ||
-        napi_create_string_utf8(env, is_edited ? "edited" : said, NAPI_AUTO_LENGTH, &outcome) != napi_ok ||
+        napi_create_string_utf8(env, is_edited ? "edited" : said, NAPI_AUTO_LENGTH, &outcome) !=
+            napi_ok ||
         napi_set_named_property(env, value, "jpeg", jpeg) != napi_ok ||
         napi_set_named_property(env, value, "outcome", outcome) != napi_ok) {
       return {};

@@ -12,8 +12,8 @@ enum class EditResult : uint8_t {
   kEdited,
   // Its Huffman tables lacked a code, so every block has the standard ones. None has lost anything.
   kRecoded,
-  // Lost or repeated data moves the rest of a picture, perhaps from under a mask. So with a mask all the data
-  // is checked, and without one only what has to be read.
+  // Lost or repeated data moves the rest of a picture, perhaps from under a mask. So with a mask
+  // all the data is checked, and without one only what has to be read.
   kDamaged,
   kUnsupported
 };

@@ -77,13 +77,22 @@ test.each(ENTRY_POINTS)('import and require of %s give the same things', (entry)
 
 // With no `lib` and no `types`. The expected errors show that the imports are not just `any`.
 const CONSUMER = `
-  import { openCamera } from 'videobuf';
+  import { type ErrorCode, type FormatName, Frame, openCamera } from 'videobuf';
   import { VirtualCamera } from 'videobuf/testing';
   import { Queue } from 'videobuf/vb2';
 
   export async function widths(): Promise<void> {
     await using camera = await openCamera({ device: new VirtualCamera() });
     for await (using frame of camera.frames()) frame.data.readUInt8(frame.width);
+    const frame = await camera.snapshot();
+    const colorSpace = new VideoFrame(frame.data, frame.toVideoFrameInit()).colorSpace;
+    Frame.from({ ...frame, timestamp: 1, colorSpace });
+    new Response(await frame.encode('jpeg'));
+    const { data, width, height } = await frame.toImageData();
+    await frame.convert('rgba', { into: new ImageData(data, width, height).data });
+    if (frame.decoderConfig) await VideoDecoder.isConfigSupported(frame.decoderConfig);
+    const suggested: [Extract<FormatName, 'mjpeg'>, Extract<ErrorCode, 'EBUSY'>] = ['mjpeg', 'EBUSY'];
+    await frame.convert(String(suggested));
     await openCamera({ device: process.env.VIDEOBUF_WEBCAM });
     // @ts-expect-error
     await openCamera({ width: 'wide' });

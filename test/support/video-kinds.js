@@ -5,12 +5,30 @@ const { createServer } = require('node:http');
 const { join } = require('node:path');
 const { Readable } = require('node:stream');
 const sharp = require('sharp');
-const { decodeVideo, detectMotion, encodeVideo, keepHistory, mapFrames, openCamera, startRecording, syncFrames } = require('videobuf');
+const {
+  decodeVideo,
+  detectMotion,
+  encodeVideo,
+  keepHistory,
+  mapFrames,
+  openCamera,
+  startRecording,
+  syncFrames,
+} = require('videobuf');
 const { createHandler } = require('videobuf/http');
 const { VirtualCamera } = require('videobuf/testing');
 const { take } = require('./cameras');
 const { clientOf, picturesOf } = require('./serving');
-const { BITS, counting, drawNumber, numbered, numbersIn, numbersInStripes, range, SIZE } = require('./sources');
+const {
+  BITS,
+  counting,
+  drawNumber,
+  numbered,
+  numbersIn,
+  numbersInStripes,
+  range,
+  SIZE,
+} = require('./sources');
 
 /** Compressed cameras begin again after this many frames, which is more than any test takes. */
 const CLIP_FRAMES = 1500;
@@ -84,7 +102,10 @@ const decoded = (source, { ffmpeg }) => decodeVideo(source, { ffmpeg });
 const drawn =
   (options) =>
   (source, { ffmpeg }) =>
-    mapFrames(source, (frame) => frame.draw([{ mask: { top: 88, width: 8, height: 8 } }]), { ffmpeg, ...options });
+    mapFrames(source, (frame) => frame.draw([{ mask: { top: 88, width: 8, height: 8 } }]), {
+      ffmpeg,
+      ...options,
+    });
 async function* handOn(source) {
   yield* source.frames();
 }
@@ -109,7 +130,9 @@ const SOURCES = {
   'an encoder of an encoder': then(then(camera(), encoded({ codec: 'vp8' })), encoded()),
   'a history of a camera': then(camera(), kept),
   'a history of an encoder': then(then(camera('h264'), encoded()), kept),
-  "an H.264 camera's converted loop": then(camera('h264'), (source) => source.frames({ convert: 'nv12' })),
+  "an H.264 camera's converted loop": then(camera('h264'), (source) =>
+    source.frames({ convert: 'nv12' }),
+  ),
   'a decoder of a camera': then(camera('h264'), decoded),
   'a decoder of an encoder of a generator': then(then(generator, encoded()), decoded),
   'a mapped MJPEG camera': then(camera('mjpeg'), drawn()),
@@ -174,7 +197,8 @@ function pictures(open, pick = (frame) => frame) {
     async function stop() {
       await iterator.return();
       await reading;
-      const stripes = ({ data }) => range(0, BITS).map((bit) => data[(bit + 0.5) * (SIZE.width / BITS)]);
+      const stripes = ({ data }) =>
+        range(0, BITS).map((bit) => data[(bit + 0.5) * (SIZE.width / BITS)]);
       const numbers = numbersInStripes(Buffer.from(frames.flatMap(stripes)));
       const dropped = frames.slice(1).reduce((sum, frame) => sum + frame.dropped, 0);
       return { numbers, frames: frames.length, dropped, exact: true };
@@ -224,7 +248,10 @@ const CONSUMERS = {
   'a scaled time-lapse of every frame': recording('mkv', { every: 1, width: 64 }),
   'a loop over a decoder': pictures(decoded),
   'a loop over a mapping': pictures(drawn({ convert: 'yuyv' })),
-  syncFrames: pictures((source) => syncFrames([source]), ([frame]) => frame),
+  syncFrames: pictures(
+    (source) => syncFrames([source]),
+    ([frame]) => frame,
+  ),
   detectMotion: motion,
 };
 

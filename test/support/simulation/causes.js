@@ -69,7 +69,8 @@ function ofCamera(run, node, event) {
   if (kind === 'camera.close()')
     return { at, outcomes: [...ENDED, 'EBADF'], by: from, exact: true };
   if (kind === 'mode change') {
-    const passesOn = ({ kind, options }) => !SOURCES[kind]?.stage || (kind === 'mapFrames' && !options.convert);
+    const passesOn = ({ kind, options }) =>
+      !SOURCES[kind]?.stage || (kind === 'mapFrames' && !options.convert);
     const direct = chainOf(node).every(passesOn);
     const breaks = direct && (event.from === 'H264') !== (event.format === 'H264');
     return breaks && at >= node.startedAt && { at, outcomes: ['ERR_FORMAT_CHANGED'] };
@@ -112,6 +113,8 @@ function stallDeadline(run, node, { at, child }) {
   // A decoder's threads may hold 64 frames, and a muxer reports only twice a second.
   const held = child.given[0]?.fourcc === 'H264' && !child.words.includes('copy') ? 66 : 5;
   const fed = slots.filter(({ fedAt, spoilt }) => fedAt > at + 100 && !spoilt);
+  // A time-lapse gives its FFmpeg few of them.
+  if (node.options?.every) return undefined;
   const owed = fed.slice(held).find(({ fedAt }) => fedAt > fed[0].fedAt + 2000);
   return owed && owed.fedAt + Math.max(...stallTimeouts(run, node, child));
 }

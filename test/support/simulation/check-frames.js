@@ -163,6 +163,16 @@ function* checkCameraLoop(run, { frames }) {
     yield 'was given frames out of order';
 }
 
+/** It has no more than a frame for each interval, and says how many it has. */
+function* checkTimeLapse(run, node) {
+  const { shown, summary, options, parent } = node;
+  const times = shown.map((number) => parent.feed.slots[parent.feed.indexOf(number)].time);
+  if (times.length > (times.at(-1) - times[0]) / options.every + 2)
+    yield `has ${times.length} frames of ${times.at(-1) - times[0]} ms`;
+  if (node.outcome === 'ok' && troubleAt(run, node) === Infinity && summary.frames !== shown.length)
+    yield `says that it has ${summary.frames} frames, and has ${shown.length}`;
+}
+
 function* checkMotionEvents(run, { frames: events }) {
   if (events.some(({ type }, at) => type !== (at % 2 === 0 ? 'start' : 'end')))
     yield 'was not given starts and ends in turn';
@@ -178,4 +188,5 @@ module.exports = {
   checkNoneDropped,
   checkOrder,
   checkStart,
+  checkTimeLapse,
 };

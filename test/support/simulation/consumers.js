@@ -99,6 +99,15 @@ const CONSUMERS = {
     consume: recordToFile,
   },
 
+  'recording as a time-lapse': {
+    edition: 2,
+    weight: 1,
+    judged: 'time-lapse',
+    choose: (random, length) =>
+      chooseRecording(random, length, { every: random.pick([300, 1000]), duration: undefined }),
+    consume: recordToFile,
+  },
+
   'recording in segments': {
     weight: 3,
     judged: 'recording',
@@ -153,7 +162,10 @@ const CONSUMERS = {
     edition: 2,
     weight: 2,
     judged: 'motion',
-    choose: (random) => ({ ...chooseLoop(random), options: { ...chooseTolerance(random), hold: random.pick([0, 3000]) } }),
+    choose: (random) => ({
+      ...chooseLoop(random),
+      options: { ...chooseTolerance(random), hold: random.pick([0, 3000]) },
+    }),
     consume(run, node) {
       const ffmpeg = run.world.programOf(node.name);
       return loop(run, node, detectMotion(node.parent.value, { ...node.options, ffmpeg }));

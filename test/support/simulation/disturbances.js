@@ -5,7 +5,7 @@
 // - `apply(run, target, details)`: does it, if it can be done at that moment, and notes that
 const { join } = require('node:path');
 const { record } = require('../../../dist');
-const { FORMATS, RATES } = require('./feed');
+const { FORMATS, RATES, STILL } = require('./feed');
 const { SIZES } = require('./pictures');
 const { SOURCES } = require('./sources');
 
@@ -42,6 +42,7 @@ const spoiling = (kind, method) => ({
   targets: cameras,
   choose: (random) => ({ count: random.between(1, 3) }),
   apply(run, target, { count }) {
+    if (run.outage?.kind === 'still') return;
     run.note(kind, { target, count });
     run.device[method](count);
   },
@@ -92,6 +93,25 @@ const DISTURBANCES = {
       if (run.outage || run.closing) return;
       run.note('mode change', { target, from: run.camera.format.fourcc, format, ...mode });
       run.expectToSettle('configure()', run.camera.configure({ format, ...mode }));
+    },
+  },
+
+  still: {
+    edition: 2,
+    weight: 3,
+    targets: cameras,
+    choose: (random) => ({ skip: random.pick([0, 5]) }),
+    async apply(run, target, { skip }) {
+      if (run.outage || run.closing || !run.device.isCalm) return;
+      const { fourcc: format } = run.camera.format;
+      run.outage = run.note('still', { target });
+      // To the consumers, it is a change to the mode that they have.
+      run.note('mode change', { target, from: format, format });
+      const taking = run.camera.snapshot({ mode: STILL, skip });
+      const still = await run.expectToSettle('snapshot()', taking).catch((error) => error);
+      run.outage = undefined;
+      if (still.width !== STILL.width && !['EBADF', 'ENODEV'].includes(still.code))
+        run.faults.push(`a still gave ${still.message ?? still.width}`);
     },
   },
 

@@ -5,6 +5,8 @@ const { jpegPicture, rawPicture, SIZES } = require('./pictures');
 
 const FORMATS = ['YU12', 'MJPG', 'H264'];
 const RATES = [5, 10, 25];
+/** The mode of stills, which show a number that no consumer is fed. */
+const STILL = { format: 'YU12', width: 512, height: 64, fps: 25 };
 
 /**
  * Each slot is a frame that a consumer must deliver or count:
@@ -50,7 +52,7 @@ class NumberedCamera extends VirtualCamera {
     const modes = FORMATS.flatMap((format) =>
       SIZES.map((size) => ({ format, ...size, fps: RATES })),
     );
-    super({ modes, source: (canvas) => this.#draw(canvas) });
+    super({ modes: [...modes, STILL], source: (canvas) => this.#draw(canvas) });
     this.world = world;
     this.keyInterval = keyInterval;
   }
@@ -86,9 +88,15 @@ class NumberedCamera extends VirtualCamera {
     return super.stopStreaming();
   }
 
+  /** Nothing that the simulation has done to it is still to take effect. */
+  get isCalm() {
+    return !this.#losing && this.#damaged + this.#cutShort === 0;
+  }
+
   #draw({ format, sequence, timestamp }) {
     const { feed, world } = this;
     const { fourcc, fps } = format;
+    if (format.width === STILL.width) return rawPicture(0xffff, format).data;
     const stream = (this.#stream ??= { sequence: -1, keyAt: -Infinity, unsent: [] });
     const writer = fourcc === 'H264' && (stream.writer ??= new H264Writer(format));
     const add = (time, spoilt) => {
@@ -117,4 +125,4 @@ class NumberedCamera extends VirtualCamera {
   }
 }
 
-module.exports = { Feed, FORMATS, NumberedCamera, RATES };
+module.exports = { Feed, FORMATS, NumberedCamera, RATES, STILL };

@@ -10,6 +10,7 @@ const DELIVERY = [frames.checkOrder, frames.checkNoneDropped, frames.checkStart]
 /** By the `judged` of a kind of consumer. */
 const CHECKS = {
   recording: [...DELIVERY, frames.checkCount, checkSegments, checkRetries],
+  'time-lapse': [frames.checkOrder, frames.checkTimeLapse],
   loop: [...DELIVERY, frames.checkGaps],
   'camera loop': [frames.checkCameraLoop],
   motion: [frames.checkMotionEvents],

@@ -21,7 +21,7 @@ async function readOutput(run, node) {
     for (const viewer of node.viewers) viewer.shown = await world.numbersOf(viewer.pictures);
   if (judged === 'loop') node.shown = await world.numbersOf(node.frames);
   let first = node.shown?.[0];
-  if (judged === 'recording') {
+  if (judged === 'recording' || judged === 'time-lapse') {
     const children = childrenOf(run, node);
     node.files = [];
     for (const begun of children) {

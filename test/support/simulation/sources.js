@@ -148,7 +148,9 @@ const SOURCES = {
     weight: 2,
     reads: () => true,
     stage: true,
-    choose: (random) => ({ options: { ...chooseTolerance(random), stallTimeout: chooseStallTimeout(random) } }),
+    choose: (random) => ({
+      options: { ...chooseTolerance(random), stallTimeout: chooseStallTimeout(random) },
+    }),
     make: (run, node) => decodeVideo(node.parent.value, stageOptions(run, node)),
   },
 
@@ -159,7 +161,11 @@ const SOURCES = {
     stage: true,
     choose: (random) => ({
       busyMs: random.pick([0, 5]),
-      options: { ...chooseTolerance(random), stallTimeout: chooseStallTimeout(random), convert: random.pick([undefined, undefined, 'i420']) },
+      options: {
+        ...chooseTolerance(random),
+        stallTimeout: chooseStallTimeout(random),
+        convert: random.pick([undefined, undefined, 'i420']),
+      },
     }),
     make(run, node) {
       async function change(frame) {

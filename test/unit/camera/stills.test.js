@@ -73,7 +73,9 @@ test.each([
   const frames = camera.frames({ timeout: 2000, reconnect: true });
   await frames.next();
   const rest = take(frames, 20);
-  await expect(camera.snapshot({ mode: 'largest', skip: 5, ...options })).rejects.toMatchObject({ code });
+  await expect(camera.snapshot({ mode: 'largest', skip: 5, ...options })).rejects.toMatchObject({
+    code,
+  });
   device.resume();
   device.plug();
   expect([...new Set((await rest).map(show))]).toEqual(['YUYV 64x48']);

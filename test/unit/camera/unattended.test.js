@@ -54,7 +54,9 @@ describe.each(FAULTS)('after %s', (_, fault, code) => {
       if (device.refusals < 0 && device.starts > 3 && frames.length > 8) break;
     }
     expect(increases(frames.map(({ sequence }) => sequence))).toBe(true);
-    expect(warn.mock.calls).toEqual([[expect.stringContaining(code), { code: 'VIDEOBUF_RESTART' }]]);
+    expect(warn.mock.calls).toEqual([
+      [expect.stringContaining(code), { code: 'VIDEOBUF_RESTART' }],
+    ]);
   });
 
   test.each([
@@ -63,14 +65,18 @@ describe.each(FAULTS)('after %s', (_, fault, code) => {
   ])("true still fails, beside an 'always' on %s that goes on", async (__, share) => {
     const { device, camera } = await open();
     const source = share(camera);
-    const record = (name, options) => startRecording(source, scratch(name), { overwrite: true, ...options });
+    const record = (name, options) =>
+      startRecording(source, scratch(name), { overwrite: true, ...options });
     const patient = await record('always.mkv', { reconnect: 'always', timeout: 4000 });
     const strict = await record('true.mkv', { reconnect: true, timeout: 2000 });
     await waitFor('frames', () => strict.stats.frames > 2);
     fault(device);
     await expect(strict.finished).rejects.toMatchObject({ code });
     const { frames } = patient.stats;
-    await Promise.race([patient.finished, waitFor('more', () => patient.stats.frames > frames + 9)]);
+    await Promise.race([
+      patient.finished,
+      waitFor('more', () => patient.stats.frames > frames + 9),
+    ]);
     await patient.stop();
   });
 });
@@ -100,7 +106,9 @@ test.each([
 });
 
 test('a camera that is slower than the timeout is not restarted for ever', async () => {
-  const camera = await keep(openCamera({ device: new VirtualCamera({ width: 32, height: 24, fps: 3 }) }));
+  const camera = await keep(
+    openCamera({ device: new VirtualCamera({ width: 32, height: 24, fps: 3 }) }),
+  );
   expect(await take(camera.frames({ reconnect: 'always', timeout: 20 }), 3)).toHaveLength(3);
 });
 
@@ -115,7 +123,10 @@ test("the program's own mistakes are not tried again", async () => {
 
 test('the delay doubles up to ten seconds, and begins again after a second of frames', () => {
   const [backOff, error] = [new BackOff(), new Error('it broke')];
-  const delays = Array.from({ length: 9 }, (_, index) => (backOff.frame(index), backOff.after(error)));
+  const delays = Array.from(
+    { length: 9 },
+    (_, index) => (backOff.frame(index), backOff.after(error)),
+  );
   expect(delays).toEqual([100, 200, 400, 800, 1600, 3200, 6400, 10_000, 10_000]);
   [0, 1e6].forEach((timestamp) => backOff.frame(timestamp));
   expect(backOff.after(error)).toBe(100);
@@ -136,7 +147,11 @@ describe('wait', () => {
     const device = join(scratch('by-id'), 'door');
     await expect(openCamera({ device })).rejects.toMatchObject({ code: 'ENOENT' });
     const signal = AbortSignal.timeout(100);
-    await expect(openCamera({ device, wait: true, signal })).rejects.toMatchObject({ name: 'AbortError' });
-    await expect(openCamera({ device: '/dev/null', wait: true })).rejects.toMatchObject({ code: 'ENOTTY' });
+    await expect(openCamera({ device, wait: true, signal })).rejects.toMatchObject({
+      name: 'AbortError',
+    });
+    await expect(openCamera({ device: '/dev/null', wait: true })).rejects.toMatchObject({
+      code: 'ENOTTY',
+    });
   });
 });

@@ -21,7 +21,9 @@ async function greyOf(file) {
 
 test("a caption's codes are those of date(1), and any other text stays", async () => {
   const template = '%F %T %y%m%d %a %b %I%p %H.%M.%S %z 100%% %n$& {x}';
-  const { stdout } = await run('date', ['-d', '@1700000000', `+${template}`], { env: { ...process.env, LC_ALL: 'C' } });
+  const { stdout } = await run('date', ['-d', '@1700000000', `+${template}`], {
+    env: { ...process.env, LC_ALL: 'C' },
+  });
   expect(captionAt(template, new Date(1_700_000_000_042))).toBe(stdout.trimEnd());
   expect(captionAt('%L 5% %Q %', new Date(42))).toBe('042 5% %Q %');
 });
@@ -33,7 +35,16 @@ test('sizes are read as on a disk', () => {
 
 test("a mask is on the camera's picture, and a caption on the result", async () => {
   const path = join(folder(), 'a.png');
-  const words = ['--mask', '40x120+0+0', '--mask', '40,0 80,0 80,60', '--rotate', '180', '--caption', '%T'];
+  const words = [
+    '--mask',
+    '40x120+0+0',
+    '--mask',
+    '40,0 80,0 80,60',
+    '--rotate',
+    '180',
+    '--caption',
+    '%T',
+  ];
   expect((await videobuf('snap', ...SMALL, ...words, path)).status).toBe(0);
   const at = await greyOf(path);
   expect([at(300, 200), at(245, 235), at(0, 0), at(300, 110) > 100]).toEqual([0, 0, 0, true]);
@@ -49,14 +60,26 @@ test('stream, record and serve draw too', async () => {
   expect(Math.max(...(await decode(path)).frames[0][0])).toBeLessThan(8);
   const { seen, ended, pressCtrlC } = start(['serve', ...words, '-p', '0', '--no-webrtc']);
   const url = await waitFor('the address', () => /http\S+snapshot\.jpg/.exec(seen.stdout)?.[0]);
-  expect((await greyOf(Buffer.from(await (await fetch(url)).arrayBuffer())))(9, 60)).toBeLessThan(8);
+  expect((await greyOf(Buffer.from(await (await fetch(url)).arrayBuffer())))(9, 60)).toBeLessThan(
+    8,
+  );
   pressCtrlC();
   expect((await ended).status).toBe(0);
 });
 
 test('--every makes a time-lapse', async () => {
   const path = join(folder(), 'a.mp4');
-  const { stderr } = await videobuf('record', ...SMALL, '--every', '200ms', '--play-fps', '10', '-t', '1', path);
+  const { stderr } = await videobuf(
+    'record',
+    ...SMALL,
+    '--every',
+    '200ms',
+    '--play-fps',
+    '10',
+    '-t',
+    '1',
+    path,
+  );
   const frames = Number(/Saved .* (\d+) frames?/.exec(stderr)[1]);
   expect(frames).toBeLessThanOrEqual(6);
   expect((await probe(path)).duration).toBeCloseTo(frames / 10, 2);
@@ -69,14 +92,29 @@ test.each([
 ])("with %j, an earlier run's segment stays: %s", async (words, stays) => {
   const directory = folder();
   writeFileSync(join(directory, OLD), Buffer.alloc(9000));
-  await videobuf('record', ...SMALL, '--segment', '1', '-t', '0.3', ...words, join(directory, 'door.mp4'));
+  await videobuf(
+    'record',
+    ...SMALL,
+    '--segment',
+    '1',
+    '-t',
+    '0.3',
+    ...words,
+    join(directory, 'door.mp4'),
+  );
   expect(readdirSync(directory).includes(OLD)).toBe(stays);
 });
 
 test('--on-motion saves a clip where the picture moves, and nothing where it is still or masked', async () => {
   const [moving, still, masked] = [folder(), folder(), folder()];
   writeFileSync(join(moving, OLD), 'old');
-  const record = (directory, ...words) => ['record', ...SMALL, '--on-motion', ...words, join(directory, 'door.mp4')];
+  const record = (directory, ...words) => [
+    'record',
+    ...SMALL,
+    '--on-motion',
+    ...words,
+    join(directory, 'door.mp4'),
+  ];
   const { seen, ended, pressCtrlC } = start(record(moving, '--keep', '1', '--caption', '%T'));
   await waitFor('a clip', () => seen.stderr.includes('Motion') && readdirSync(moving).length > 1);
   pressCtrlC();
@@ -87,11 +125,21 @@ test('--on-motion saves a clip where the picture moves, and nothing where it is 
     videobuf(...record(still, '-t', '1', '--zone', '320x60+0+0', '--caption', '%L')),
     videobuf(...record(masked, '-t', '1', '--mask', '320x240')),
   ]);
-  expect([...results.map(({ status }) => status), ...readdirSync(still), ...readdirSync(masked)]).toEqual([0, 0]);
+  expect([
+    ...results.map(({ status }) => status),
+    ...readdirSync(still),
+    ...readdirSync(masked),
+  ]).toEqual([0, 0]);
 });
 
 test('--wait says that it waits, until Ctrl-C', async () => {
-  const { seen, ended, pressCtrlC } = start(['record', '-d', join(folder(), 'video9'), '--wait', join(folder(), 'a.mp4')]);
+  const { seen, ended, pressCtrlC } = start([
+    'record',
+    '-d',
+    join(folder(), 'video9'),
+    '--wait',
+    join(folder(), 'a.mp4'),
+  ]);
   await waitFor('the notice', () => seen.stderr.includes('Waiting for the camera: ENOENT'));
   pressCtrlC();
   expect((await ended).status).toBe(130);

@@ -4,7 +4,8 @@ const { encodeStream } = require('../../support/bitstreams');
 const { failure } = require('../../support/pictures');
 
 const SIZE = { width: 2, height: 2 };
-const frameOf = (fourcc, length, more) => Frame.from({ fourcc, ...SIZE, data: Buffer.alloc(length, 200), ...more });
+const frameOf = (fourcc, length, more) =>
+  Frame.from({ fourcc, ...SIZE, data: Buffer.alloc(length, 200), ...more });
 
 test('date is the time of capture, and follows the clock when that is set', async () => {
   const camera = await openCamera({ device: 'virtual' });
@@ -43,19 +44,32 @@ test('image data keeps alpha, unless a driver has left all of it at 0', async ()
     const image = await Frame.from({ fourcc: 'bgra', ...SIZE, data }).toImageData();
     return [...image.data].filter((_, at) => at % 4 === 3);
   };
-  expect([await alphaOf(0, 0, 9, 0), await alphaOf(0, 0, 0, 0)]).toEqual([[0, 0, 9, 0], Array(4).fill(255)]);
+  expect([await alphaOf(0, 0, 9, 0), await alphaOf(0, 0, 0, 0)]).toEqual([
+    [0, 0, 9, 0],
+    Array(4).fill(255),
+  ]);
   expect(await frameOf('yuyv', 8).toImageData({ width: 4 })).toMatchObject({ width: 4, height: 4 });
 });
 
 test('a format that WebCodecs lacks is refused, with the remedy', () => {
-  expect(() => frameOf('yuyv', 8).toVideoFrameInit()).toThrow(failure('ERR_UNSUPPORTED_FORMAT', /convert it/));
+  expect(() => frameOf('yuyv', 8).toVideoFrameInit()).toThrow(
+    failure('ERR_UNSUPPORTED_FORMAT', /convert it/),
+  );
 });
 
 test.each([
   ['h264', /^avc1\.6400[01][\dA-F]$/],
   ['hevc', /^hev1\.1\.6\.L30\.90$/],
-])('a key frame of %s has its profile and level, and no other frame has any', async (fourcc, codec) => {
-  const [key, next] = (await encodeStream(fourcc)).map((data) => Frame.from({ fourcc, width: 128, height: 96, data }));
-  expect(key.decoderConfig).toMatchObject({ codec: expect.stringMatching(codec), codedWidth: 128 });
-  expect([next.decoderConfig, frameOf('grey', 4).decoderConfig]).toEqual([undefined, undefined]);
-});
+])(
+  'a key frame of %s has its profile and level, and no other frame has any',
+  async (fourcc, codec) => {
+    const [key, next] = (await encodeStream(fourcc)).map((data) =>
+      Frame.from({ fourcc, width: 128, height: 96, data }),
+    );
+    expect(key.decoderConfig).toMatchObject({
+      codec: expect.stringMatching(codec),
+      codedWidth: 128,
+    });
+    expect([next.decoderConfig, frameOf('grey', 4).decoderConfig]).toEqual([undefined, undefined]);
+  },
+);

@@ -48,9 +48,18 @@ describe.each([
     ['exposure that settles upwards', ramp(1.8)],
     ['exposure that settles downwards', ramp(0.4)],
     ['a light that is switched off', step(() => 2)],
-    ['more exposure on a porch at night', { background: porch(0), ...step((level) => level * 1.3) }],
-    ['less, where black is 16', { background: porch(16), ...step((level) => 16 + (level - 16) / 2) }],
-    ['a camera that starts from black', { at: (seconds) => ({ tone: (level) => level * min(max(seconds - 0.5, 0), 1) }) }],
+    [
+      'more exposure on a porch at night',
+      { background: porch(0), ...step((level) => level * 1.3) },
+    ],
+    [
+      'less, where black is 16',
+      { background: porch(16), ...step((level) => 16 + (level - 16) / 2) },
+    ],
+    [
+      'a camera that starts from black',
+      { at: (seconds) => ({ tone: (level) => level * min(max(seconds - 0.5, 0), 1) }) },
+    ],
     ['one spoilt frame', { at: (seconds) => (seconds === 2 ? walker({ width: 200 })(0) : {}) }],
     ['something tiny', { at: walker({ width: 1, height: 2 }) }],
   ])('%s is no motion', async (__, options) => {
@@ -69,7 +78,13 @@ describe.each([
     ['something slow', { at: walker({ speed: 6, to: 3 }) }],
     ['something that is never twice in one place', { at: walker({ speed: 1100, width: 20 }) }],
     ['something large', { at: walker({ top: 0, width: 110, height: 240 }) }],
-    ['something that covers most of it at once', { at: (seconds) => (seconds < 1 ? {} : walker({ top: 0, width: 200, height: 240, level: 30 })(0)) }],
+    [
+      'something that covers most of it at once',
+      {
+        at: (seconds) =>
+          seconds < 1 ? {} : walker({ top: 0, width: 200, height: 240, level: 30 })(0),
+      },
+    ],
     ['something faint on a plain wall', { background: () => 120, at: walker({ level: 145 }) }],
     ['something white in the dark', { background: () => 0, at: walker({ level: 255 }) }],
     ['something dim in the dark', { background: () => 1, at: walker({ level: 35, to: 3 }) }],

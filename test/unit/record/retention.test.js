@@ -10,7 +10,8 @@ const { waitFor } = require('../../support/wait-for');
 const keep = closeAfterEach();
 const folder = scratchFolders();
 const HOUR = 3_600_000;
-const nameAt = (hours) => `door-${new Date(Date.now() - hours * HOUR).toISOString().replaceAll(':', '-')}.mkv`;
+const nameAt = (hours) =>
+  `door-${new Date(Date.now() - hours * HOUR).toISOString().replaceAll(':', '-')}.mkv`;
 
 /** Records four segments, and gives them and the names that are left. */
 async function recordFour(directory, limits, onSegment = () => {}) {
@@ -19,7 +20,11 @@ async function recordFour(directory, limits, onSegment = () => {}) {
     segment: { duration: 200, ...limits },
     onSegment: (segment) => onSegment(segment, segments.push(segment)),
   });
-  return { segments, names: segments.map(({ path }) => basename(path)), left: fs.readdirSync(directory).sort() };
+  return {
+    segments,
+    names: segments.map(({ path }) => basename(path)),
+    left: fs.readdirSync(directory).sort(),
+  };
 }
 
 function withEarlier(...hours) {
@@ -84,7 +89,11 @@ test('a file that has been moved away takes no room, and one that has been chang
     fs.rmSync(join(directory, earlier[2]));
     fs.appendFileSync(join(directory, earlier[0]), 'more');
   };
-  const { names, left } = await recordFour(directory, { maxBytes: 300_001, existing: true }, change);
+  const { names, left } = await recordFour(
+    directory,
+    { maxBytes: 300_001, existing: true },
+    change,
+  );
   expect(left).toEqual([earlier[0], earlier[1], ...names]);
 });
 
@@ -94,11 +103,13 @@ test('files expire while the camera is away, and not because the clock is set', 
   const [young, old] = [folder(), folder()];
   const segments = [];
   const start = (directory, maxAge) =>
-    keep(startRecording(camera, join(directory, 'door.mkv'), {
-      segment: { duration: 500, maxAge },
-      onSegment: ({ path }) => segments.push(path),
-      reconnect: true,
-    }));
+    keep(
+      startRecording(camera, join(directory, 'door.mkv'), {
+        segment: { duration: 500, maxAge },
+        onSegment: ({ path }) => segments.push(path),
+        reconnect: true,
+      }),
+    );
   await Promise.all([start(young, HOUR), start(old, 1500)]);
   await waitFor('segments', () => segments.length >= 2);
   const realNow = Date.now;

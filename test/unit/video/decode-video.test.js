@@ -21,9 +21,17 @@ const keep = closeAfterEach();
 const folder = scratchFolders();
 const all = (frames) => take(frames, Infinity);
 const numberOf = ({ data, width }) =>
-  range(0, BITS).reduce((number, bit) => number | ((data[((bit + 0.5) * width) / BITS] >> 7) << bit), 0);
+  range(0, BITS).reduce(
+    (number, bit) => number | ((data[((bit + 0.5) * width) / BITS] >> 7) << bit),
+    0,
+  );
 const openH264 = async (more) =>
-  keep(openCamera({ device: new VirtualCamera({ ...(await numberedDevice('h264')), ...more }), format: 'auto' }));
+  keep(
+    openCamera({
+      device: new VirtualCamera({ ...(await numberedDevice('h264')), ...more }),
+      format: 'auto',
+    }),
+  );
 
 describe.each(['h264', 'hevc', 'vp8', 'vp9'])('%s', (codec) => {
   test('each picture comes with its time, before the next frame is given', async () => {
@@ -39,7 +47,12 @@ describe.each(['h264', 'hevc', 'vp8', 'vp9'])('%s', (codec) => {
     expect(pictures.map((each) => [numberOf(each), each.timestamp, each.dropped])).toEqual(
       range(0, 12).map((number) => [number, number * 40_000, 0]),
     );
-    expect(pictures[0]).toMatchObject({ fourcc: 'YU12', ...SIZE, strides: [128, 64, 64], keyframe: true });
+    expect(pictures[0]).toMatchObject({
+      fourcc: 'YU12',
+      ...SIZE,
+      strides: [128, 64, 64],
+      keyframe: true,
+    });
   });
 });
 
@@ -67,9 +80,17 @@ test("a stream that states no colours is taken to have its frames'", async () =>
 
 test('it takes a geometry, and JPEGs and pixels too, across changes of format and size', async () => {
   const [video] = await all(encodeVideo([numbered(2, { width: 256, height: 192 })]));
-  const jpeg = Frame.from({ fourcc: 'MJPG', data: await numbered(1).encode('jpeg'), timestamp: 40_000 });
-  const pictures = await all(decodeVideo([numbered(0), jpeg, video, numbered(3)], { format: 'grey', width: 64 }));
-  expect(pictures.map((each) => [each.data.length, numberOf(each)])).toEqual(range(0, 4).map((number) => [64 * 48, number]));
+  const jpeg = Frame.from({
+    fourcc: 'MJPG',
+    data: await numbered(1).encode('jpeg'),
+    timestamp: 40_000,
+  });
+  const pictures = await all(
+    decodeVideo([numbered(0), jpeg, video, numbered(3)], { format: 'grey', width: 64 }),
+  );
+  expect(pictures.map((each) => [each.data.length, numberOf(each)])).toEqual(
+    range(0, 4).map((number) => [64 * 48, number]),
+  );
 });
 
 test('after a lost frame it goes on from a key frame, and counts those between', async () => {
@@ -97,10 +118,16 @@ test('a slow loop makes FFmpeg wait, which is no stall, and pictures do not pile
 
 test('a missing FFmpeg, and a format that nothing decodes, are reported', async () => {
   const camera = await openH264();
-  await expect(take(decodeVideo(camera, { ffmpeg: '/no/ffmpeg' }), 1)).rejects.toMatchObject({ code: 'ERR_FFMPEG_UNAVAILABLE' });
-  const odd = await openCamera({ device: new VirtualCamera({ format: 'MPG2', source: () => Buffer.alloc(8) }) });
+  await expect(take(decodeVideo(camera, { ffmpeg: '/no/ffmpeg' }), 1)).rejects.toMatchObject({
+    code: 'ERR_FFMPEG_UNAVAILABLE',
+  });
+  const odd = await openCamera({
+    device: new VirtualCamera({ format: 'MPG2', source: () => Buffer.alloc(8) }),
+  });
   expect(() => decodeVideo(odd)).toThrow(/cannot convert from MPG2/);
-  expect(() => decodeVideo(camera, { decoder: 'h264_cuvid' })).toThrow(/'auto', 'ffmpeg' or a device/);
+  expect(() => decodeVideo(camera, { decoder: 'h264_cuvid' })).toThrow(
+    /'auto', 'ffmpeg' or a device/,
+  );
   await odd.close();
 });
 
@@ -124,7 +151,9 @@ describe('a camera that has only H.264', () => {
     expect(spawn.mock.calls.filter(([, words]) => words.includes('rawvideo'))).toHaveLength(1);
     spawn.mockRestore();
     expect(frames.map(numberOf)).toEqual(frames.map(({ sequence }) => sequence));
-    expect([...chunks, still.data, piped].map(({ length }) => length / (64 * 48))).toEqual([1, 1, 1, 3]);
+    expect([...chunks, still.data, piped].map(({ length }) => length / (64 * 48))).toEqual([
+      1, 1, 1, 3,
+    ]);
     expect(still.timestamp).toBeGreaterThanOrEqual(called);
   });
 
@@ -149,7 +178,9 @@ describe('a camera that has only H.264', () => {
   test('ends a converted loop at its signal, and at the close', async () => {
     const camera = await openH264();
     const stop = new AbortController();
-    const [aborted, closed] = [{ signal: stop.signal }, {}].map((more) => camera.frames({ convert: 'grey', ...more }));
+    const [aborted, closed] = [{ signal: stop.signal }, {}].map((more) =>
+      camera.frames({ convert: 'grey', ...more }),
+    );
     await Promise.all([aborted.next(), closed.next()]);
     stop.abort();
     await expect(all(aborted)).rejects.toMatchObject({ name: 'AbortError' });
@@ -178,7 +209,9 @@ test('a converted loop loses nothing through changes of mode to H.264 and back, 
   await camera.close();
   await reading;
   expect(frames.map(numberOf)).toEqual(frames.map(({ driverSequence }) => driverSequence));
-  const steps = frames.slice(1).map(({ sequence, dropped }, at) => sequence - dropped - frames[at].sequence);
+  const steps = frames
+    .slice(1)
+    .map(({ sequence, dropped }, at) => sequence - dropped - frames[at].sequence);
   expect([...new Set(steps)]).toEqual([1]);
 });
 
@@ -189,7 +222,9 @@ test("one converted loop's timeout leaves the decoder to the others", async () =
   await patient.next();
   const spawn = jest.spyOn(require('node:child_process'), 'spawn');
   device.stall();
-  await expect(all(camera.frames({ convert: 'grey', timeout: 50 }))).rejects.toThrow(/no picture within 50 ms/);
+  await expect(all(camera.frames({ convert: 'grey', timeout: 50 }))).rejects.toThrow(
+    /no picture within 50 ms/,
+  );
   device.resume();
   await take(patient, 40);
   expect(spawn).not.toHaveBeenCalled();
@@ -199,14 +234,30 @@ test("one converted loop's timeout leaves the decoder to the others", async () =
 test.each([
   ['h264', 'libx264 -x264', '\x09'],
   ['hevc', 'libx265 -x265', '\x46'],
-])('%s with B-frames comes in the order in which it is shown, and whole', async (fourcc, encoder, type) => {
-  const line = `-f rawvideo -s 128x96 -i - -c:v ${encoder}-params aud=1:bframes=2:b-adapt=0:scenecut=0 -f ${fourcc} -`;
-  const input = Buffer.concat(range(0, 12).map((number) => numbered(number).data));
-  const stream = execFileSync('ffmpeg', line.split(' '), { input, stdio: 'pipe' }).toString('latin1');
-  const delimiter = `\0\0\0\x01${type}`;
-  const video = stream.split(delimiter).slice(1).map((unit, sequence) =>
-    Frame.from({ fourcc, ...SIZE, data: Buffer.from(delimiter + unit, 'latin1'), sequence, timestamp: sequence * 40_000 }),
-  );
-  const pictures = await all(decodeVideo(video));
-  expect(pictures.map((each) => [numberOf(each), each.timestamp])).toEqual(range(0, 12).map((number) => [number, number * 40_000]));
-});
+])(
+  '%s with B-frames comes in the order in which it is shown, and whole',
+  async (fourcc, encoder, type) => {
+    const line = `-f rawvideo -s 128x96 -i - -c:v ${encoder}-params aud=1:bframes=2:b-adapt=0:scenecut=0 -f ${fourcc} -`;
+    const input = Buffer.concat(range(0, 12).map((number) => numbered(number).data));
+    const stream = execFileSync('ffmpeg', line.split(' '), { input, stdio: 'pipe' }).toString(
+      'latin1',
+    );
+    const delimiter = `\0\0\0\x01${type}`;
+    const video = stream
+      .split(delimiter)
+      .slice(1)
+      .map((unit, sequence) =>
+        Frame.from({
+          fourcc,
+          ...SIZE,
+          data: Buffer.from(delimiter + unit, 'latin1'),
+          sequence,
+          timestamp: sequence * 40_000,
+        }),
+      );
+    const pictures = await all(decodeVideo(video));
+    expect(pictures.map((each) => [numberOf(each), each.timestamp])).toEqual(
+      range(0, 12).map((number) => [number, number * 40_000]),
+    );
+  },
+);

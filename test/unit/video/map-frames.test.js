@@ -75,15 +75,19 @@ test.each([
   ['rejects', () => Promise.reject(new Error('no model')), /no model/],
   ['gives something else', () => Buffer.alloc(1), /result of change must be a Frame/],
   ['hangs', never, /has not settled for 0.2 s/],
-])('a change that %s fails its consumers, and its frame never goes out', async (_, fail, message) => {
-  const frames = [];
-  const change = (frame) => (frame.timestamp < 80_000 ? frame : fail());
-  const reading = async () => {
-    for await (const frame of mapFrames(counting(9), change, { stallTimeout: 200 })) frames.push(frame);
-  };
-  await expect(reading()).rejects.toThrow(message);
-  expect(frames).toHaveLength(2);
-});
+])(
+  'a change that %s fails its consumers, and its frame never goes out',
+  async (_, fail, message) => {
+    const frames = [];
+    const change = (frame) => (frame.timestamp < 80_000 ? frame : fail());
+    const reading = async () => {
+      for await (const frame of mapFrames(counting(9), change, { stallTimeout: 200 }))
+        frames.push(frame);
+    };
+    await expect(reading()).rejects.toThrow(message);
+    expect(frames).toHaveLength(2);
+  },
+);
 
 describe('a change that hangs does not hold up', () => {
   async function hung(hang = never, options = {}) {
@@ -139,4 +143,19 @@ test('what cannot work is refused by the call', async () => {
   expect(() => mapFrames(camera, never, { convert: 'mjpeg' })).toThrow(/cannot convert to MJPG/);
   const convert = { format: 'grey', crop: { width: 999, height: 9 } };
   expect(() => mapFrames(camera, never, { convert })).toThrow(/crop/);
+});
+
+test("a stage of a stage of a camera's loop goes on for a consumer that reconnects, when another fails", async () => {
+  const { device, camera } = await open();
+  const same = (frame) => frame;
+  const mapped = mapFrames(mapFrames(camera.frames(), same), same);
+  const record = (reconnect) => startRecording(mapped, join(folder(), 'clip.mkv'), { reconnect });
+  const [patient, strict] = [await record(true), await record(false)];
+  await waitFor('frames', () => strict.stats.frames > 2);
+  device.unplug();
+  await expect(strict.finished).rejects.toMatchObject({ code: 'ENODEV' });
+  const { frames } = patient.stats;
+  device.plug();
+  await Promise.race([patient.finished, waitFor('more', () => patient.stats.frames > frames + 5)]);
+  await patient.stop();
 });

@@ -8,12 +8,17 @@ const keep = closeAfterEach();
 const at = (...times) => times.map((time) => numbered(0, SIZE, { timestamp: time * 1000 }));
 const matched = async (sources, options) =>
   (await take(syncFrames(sources, options), Infinity)).map((frames) =>
-    frames.map(({ timestamp, dropped }) => `${timestamp / 1000}${dropped ? `-${dropped}` : ''}`).join(' '),
+    frames
+      .map(({ timestamp, dropped }) => `${timestamp / 1000}${dropped ? `-${dropped}` : ''}`)
+      .join(' '),
   );
 
 async function cameras(count = 2) {
   const devices = range(0, count).map(() => new VirtualCamera({ width: 32, height: 24 }));
-  return { devices, sources: await Promise.all(devices.map((device) => keep(openCamera({ device })))) };
+  return {
+    devices,
+    sources: await Promise.all(devices.map((device) => keep(openCamera({ device })))),
+  };
 }
 
 test('frames without a partner are left out and counted, until a source ends', async () => {
@@ -33,14 +38,22 @@ test('tolerance is how far apart they may be', async () => {
 
 test('compressed video is decoded', async () => {
   const pairs = await take(syncFrames([encodeVideo(counting(5)), at(80, 120)]), Infinity);
-  expect(pairs.map(([{ fourcc, timestamp }]) => `${fourcc} ${timestamp}`)).toEqual(['YU12 80000', 'YU12 120000']);
+  expect(pairs.map(([{ fourcc, timestamp }]) => `${fourcc} ${timestamp}`)).toEqual([
+    'YU12 80000',
+    'YU12 120000',
+  ]);
 });
 
 test("cameras' frames are owned, and leaving the loop frees them all", async () => {
   const { devices, sources } = await cameras();
   const pairs = await take(syncFrames(sources, { tolerance: 20 }), 5);
-  for (const [a, b] of pairs) expect(Math.abs(a.timestamp - b.timestamp)).toBeLessThanOrEqual(20_000);
-  expect([pairs[0][0].data.length, ...devices.map(({ streaming }) => streaming)]).toEqual([1536, false, false]);
+  for (const [a, b] of pairs)
+    expect(Math.abs(a.timestamp - b.timestamp)).toBeLessThanOrEqual(20_000);
+  expect([pairs[0][0].data.length, ...devices.map(({ streaming }) => streaming)]).toEqual([
+    1536,
+    false,
+    false,
+  ]);
 });
 
 test.each([
@@ -59,7 +72,9 @@ test.each([
 
 test('a camera and frames of another clock fail, and are not read for ever', async () => {
   const { sources } = await cameras(1);
-  await expect(syncFrames([...sources, at(1e12)], { timeout: 2000 }).next()).rejects.toThrow(/ms apart/);
+  await expect(syncFrames([...sources, at(1e12)], { timeout: 2000 }).next()).rejects.toThrow(
+    /ms apart/,
+  );
 });
 
 test('what is no list of sources is refused', () => {
