@@ -13,7 +13,7 @@ import { checkOptions } from '../util/validate';
 /** The arguments of `new ImageData(data, width, height)`. */
 export interface FrameImageData {
   /** RGBA. */
-  readonly data: Uint8ClampedArray & { buffer: OwnedBuffer['buffer'] };
+  readonly data: ReturnType<typeof Uint8ClampedArray.of>;
   readonly width: number;
   readonly height: number;
   readonly colorSpace: 'srgb';

@@ -39,10 +39,12 @@ const checks = {
   async 'clock.mjs'(name) {
     const { printed } = await startExample(name, '0');
     const picture = await snapshotAt(`${await printed(/http\S+\//)}snapshot.jpg`);
-    const grey = await picture.greyscale().raw().toBuffer();
-    // Down the middle of the first colon.
-    const dots = [1, 2, 3, 4, 5].map((row) => Number(grey[(row * 6 + 3) * 640 + 63] > 128));
-    expect(dots).toEqual([0, 1, 0, 1, 0]);
+    const corner = picture.extract({ left: 0, top: 0, width: 112, height: 32 });
+    const rgb = await corner.raw().toBuffer();
+    const share = (is) =>
+      3 * (rgb.filter((_, at) => at % 3 === 0 && is(rgb[at], rgb[at + 2])).length / rgb.length);
+    expect(share((red, blue) => red < 100 && blue > 150)).toBeGreaterThan(0.5);
+    expect(share((red, blue) => red > 170 && blue > 170)).toBeGreaterThan(0.1);
   },
   async 'express.mjs'(name) {
     const { printed, close } = await startExample(name, '0');
