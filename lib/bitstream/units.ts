@@ -53,6 +53,8 @@ export const SPS_TYPE = { H264: 7, HEVC: 33 };
 export const hasUnits = (fourcc: string): fourcc is UnitFourcc =>
   fourcc === 'H264' || fourcc === 'HEVC';
 
+export const hasStartCode = (data: Buffer): boolean => data.includes(START_CODE);
+
 /** Reads as far as the first slice. */
 export function scanUnits(fourcc: UnitFourcc, data: Buffer): Preamble {
   const syntax = fourcc === 'H264' ? h264 : hevc;

@@ -4,7 +4,7 @@ import { totalSize } from '../format/layout';
 import type { Size } from '../format/picture';
 import type { FrameFormat, FrameMetadata } from '../frame/description';
 import { Frame, type Loan } from '../frame/frame';
-import { hasUnits, isKeyFrame } from '../bitstream/units';
+import { hasStartCode, hasUnits, isKeyFrame } from '../bitstream/units';
 import { extentOfJpeg, sizeOfJpeg } from '../image/jpeg';
 import { fieldsOfJpeg, wovenField } from '../image/jpeg-fields';
 import type { ParameterSets } from '../bitstream/parameter-sets';
@@ -166,11 +166,14 @@ export class CaptureBuffer implements FrameMetadata, Loan {
     return fields ?? sizeOfJpeg(data);
   }
 
-  /** For compressed video: whether its bytes say that it can be decoded alone. */
-  isKeyFrame(): boolean {
-    if (this.header) return this.header.key && !this.header.parameters.empty;
+  /** For compressed video: whether its bytes say that it cannot be decoded alone. */
+  needsOthers(): boolean {
+    const { header } = this;
     const { memory, offset, length } = this.#parts[0] as Part;
-    return isKeyFrame(this.#format.fourcc, memory.peek(offset, length));
+    const data = memory.peek(offset, length);
+    if (!header) return !isKeyFrame(this.#format.fourcc, data);
+    // A v4l2loopback carries any bytes under this name. In those that are not Annex B, no key frame would ever be found.
+    return header.parameters.empty ? hasStartCode(data) : !header.key;
   }
 
   get held(): boolean {

@@ -67,7 +67,7 @@ export async function takeSnapshot(
     if (!isFresh(captured, session)) return false;
     if (reader.waiting && passedOver === 0) reader.resetTimeout();
     if (++fresh <= skip) return false;
-    if (!DECODABLE_FOURCCS.includes(session.format.fourcc) || captured.isKeyFrame()) return true;
+    if (!DECODABLE_FOURCCS.includes(session.format.fourcc) || !captured.needsOthers()) return true;
     if (passedOver++ === 0) requestKeyFrame();
     return false;
   };

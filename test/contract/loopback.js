@@ -145,11 +145,11 @@ function loopbackContract(exclusive) {
       await output.write(numbered(1, 77));
       const camera = await keep(openCamera({ device }));
       const snapshot = camera.snapshot();
-      let frame;
-      void snapshot.then((taken) => (frame = taken));
+      let settled = false;
+      void Promise.allSettled([snapshot]).then(() => (settled = true));
       // A snapshot is never the picture that was left in the ring.
-      while (!frame) await output.write(numbered(2, 1234)).then(() => delay(20));
-      expect(frame.data.equals(numbered(2, 1234))).toBe(true);
+      while (!settled) await output.write(numbered(2, 1234)).then(() => delay(20));
+      expect((await snapshot).data.equals(numbered(2, 1234))).toBe(true);
     },
   );
 

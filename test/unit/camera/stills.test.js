@@ -90,3 +90,12 @@ test('neither close() nor the signal of a later one waits for a still', async ()
   await camera.close();
   expect(await still).toBe('EBADF');
 });
+
+test('of H.264 it waits for a key frame, unless the bytes are not Annex B', async () => {
+  const opened = (data) =>
+    keep(openCamera({ device: new VirtualCamera({ format: 'h264', source: () => data }) }));
+  const prefixed = Buffer.of(0, 0, 0, 2, 0x41, 0x9a);
+  expect((await (await opened(prefixed)).snapshot()).data).toEqual(prefixed);
+  const dependent = await opened(Buffer.of(0, 0, 1, 0x41, 0x9a));
+  await expect(dependent.snapshot({ timeout: 1000 })).rejects.toMatchObject({ code: 'ETIMEDOUT' });
+});
