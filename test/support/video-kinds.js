@@ -214,7 +214,7 @@ async function motion(source, { ffmpeg }) {
   const reading = (async () => {
     for await (const { type } of events) if (type === 'start') count = Infinity;
   })().catch(({ message }) => (failure = message));
-  const stop = () => events.return().then(() => reading);
+  const stop = async () => void (await Promise.all([events.return(), reading]));
   return { count: () => count, failure: () => failure, stop };
 }
 

@@ -2,6 +2,7 @@
 const { openCamera } = require('videobuf');
 const { closeAfterEach, deviceResources, increases, take } = require('../../support/cameras');
 const { barsError } = require('../../support/clips');
+const { unloadModule } = require('../../support/modules');
 const { v4l2ctl } = require('../../support/plugged');
 const { waitFor } = require('../../support/wait-for');
 const { offer, startWebcam } = require('../../support/webcams');
@@ -9,6 +10,10 @@ const { offer, startWebcam } = require('../../support/webcams');
 const keep = closeAfterEach();
 const show = ({ fourcc, width, height }) => `${fourcc} ${width}x${height}`;
 
+// The webcam is to be the only camera.
+beforeAll(async () => {
+  for (const name of ['vivid', 'v4l2loopback']) await unloadModule(name);
+});
 afterEach(() => jest.restoreAllMocks());
 
 test('one loop starts before its webcam, and outlasts a stall and an unplug', async () => {

@@ -5,6 +5,7 @@ const sharp = require('sharp');
 const { closeAfterEach, ROOT } = require('../../support/cameras');
 const { scratchFolders, start } = require('../../support/command');
 const { run } = require('../../support/media');
+const { unloadModule } = require('../../support/modules');
 const { clientOf } = require('../../support/serving');
 const { waitFor } = require('../../support/wait-for');
 const { offer, startWebcam } = require('../../support/webcams');
@@ -12,6 +13,11 @@ const { offer, startWebcam } = require('../../support/webcams');
 const keep = closeAfterEach();
 const folder = scratchFolders();
 const SLOWLY = { interval: 500 };
+
+// The webcam is to be the only camera.
+beforeAll(async () => {
+  for (const name of ['vivid', 'v4l2loopback']) await unloadModule(name);
+});
 
 /** Whether the mask is black, the bar below it is not, and the clock has white in it. */
 function looks(grey, width) {
@@ -25,8 +31,11 @@ test('it serves, records and saves a visit, all with the mask and the clock', as
   const webcam = await keep(
     startWebcam({ source: 'pattern', formats: [offer('MJPG', '640x360 1')] }),
   );
+  // Codecs of other suites may have the first numbers.
+  const { video } = await webcam.plug();
+  await webcam.unplug();
   const { seen, ended, child, pressCtrlC } = start(
-    ['/dev/video0', directory, '0'],
+    [video, directory, '0'],
     {},
     join(ROOT, 'examples/security-camera.mjs'),
   );
@@ -37,7 +46,7 @@ test('it serves, records and saves a visit, all with the mask and the clock', as
       () => (child.exitCode === null ? condition() : Promise.reject(new Error(seen.stderr))),
       SLOWLY,
     );
-  expect((await webcam.plug()).video).toBe('/dev/video0');
+  expect((await webcam.plug()).video).toBe(video);
   const { ask } = clientOf(
     await until('the address', () => /http:\S+(?=\/)/.exec(seen.stdout)?.[0]),
   );
