@@ -204,13 +204,13 @@ const STEPS = [
   },
   {
     name: 'host',
-    seconds: 240,
+    seconds: 320,
     inputs: {
       ...DEVICES,
       image: true,
       profile: unit('profile', 'testing', 'check', 'cli'),
       video: unit('mp4', 'source', 'video', 'motion', 'record', 'http', 'testing', 'cli', 'camera'),
-      http: unit('http', 'cli'),
+      http: unit('http', 'video', 'cli'),
       check: unit('check', 'cli'),
       lab: unit('lab', 'cli'),
       cli: unit('cli', 'http', 'record', 'check', 'video'),
@@ -222,14 +222,14 @@ const STEPS = [
   },
   {
     name: 'video',
-    seconds: 200,
+    seconds: 280,
     inputs: { core: true, image: true, video: true, http: /failures|sharing/, cli: /files/ },
     project: 'video',
     needs: ['media', 'jpeg'],
   },
   {
     name: 'ffmpeg-newest',
-    seconds: 260,
+    seconds: 370,
     inputs: { core: true, video: true, http: /\/http\/(?!serve)/ },
     project: 'ffmpeg',
     needs: ['media', 'jpeg'],
