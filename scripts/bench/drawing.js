@@ -5,12 +5,13 @@ const { mkdtempSync, rmSync, writeFileSync } = require('node:fs');
 const { get } = require('node:http');
 const { tmpdir } = require('node:os');
 const path = require('node:path');
+const { setTimeout: sleep } = require('node:timers/promises');
 const { detectMotion, Frame } = require('../../dist');
-const { freePort } = require('../../test/support/media');
-const { sleep, spentBy } = require('./live/shared');
+const { freePort } = require('../../test/support/free-port');
 const { HD, jpegPhotograph, yuyvPhotograph } = require('./photograph');
 const { loadJpegPeers } = require('./pictures');
 const { alternate, CALLS, onCores, processorTime } = require('./rounds');
+const { spentBy } = require('./spent');
 
 /** @typedef {import('./table').Row} Row */
 

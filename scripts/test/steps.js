@@ -237,7 +237,7 @@ const STEPS = [
   },
   {
     name: 'simulation',
-    seconds: 70,
+    seconds: 100,
     inputs: { core: true, video: true, http: /pipeline/ },
     project: 'simulation',
     needs: ['jpeg'],

@@ -12,7 +12,7 @@ const COLOUR = [200, 60, 40, 255];
 let browser, server, page;
 
 const coloured = (fourcc, bytes, more) =>
-  Frame.from({ fourcc, ...SIZE, data: Buffer.alloc(bytes), ...more }).draw([
+  Frame.from({ fourcc, ...SIZE, data: Buffer.alloc(bytes, 255), ...more }).draw([
     { mask: SIZE, color: COLOUR },
   ]);
 

@@ -1,9 +1,8 @@
 // What FFmpeg's own tools make of a recording.
 const { execFile } = require('node:child_process');
-const { once } = require('node:events');
 const { readdirSync, readFileSync } = require('node:fs');
-const { createServer } = require('node:net');
 const { promisify } = require('node:util');
+const { freePort } = require('./free-port');
 
 const run = (program, words) =>
   promisify(execFile)(program, ['-v', 'error', ...words], { encoding: 'buffer', maxBuffer: 1e9 });
@@ -69,14 +68,5 @@ function processesWith(text) {
 /** The id of the FFmpeg that is writing to a test's own folder, if there is one. */
 const ffmpegIn = (folder) =>
   processesWith(`file:${folder}/`).find(({ words }) => words.includes('pipe:0'))?.pid;
-
-/** A port of 127.0.0.1 that was free a moment ago. */
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
-}
 
 module.exports = { BARS, colourError, decode, ffmpegIn, freePort, probe, processesWith, run };

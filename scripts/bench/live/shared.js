@@ -1,5 +1,5 @@
-const { readdirSync, readFileSync } = require('node:fs');
 const { setTimeout: sleep } = require('node:timers/promises');
+const { spentBy } = require('../spent');
 
 const SIZE = { width: 640, height: 360 };
 const [BITS, STRIPE_ROWS, PAN_FRAMES] = [16, 32, 60];
@@ -41,19 +41,6 @@ async function openPanningCamera(photograph) {
   };
   const device = new VirtualCamera({ format: 'i420', ...SIZE, fps: 30, source });
   return { camera: await openCamera({ device }), captured };
-}
-
-/** Nanoseconds for which a process's threads and its children's have run. @returns {number} */
-function spentBy(/** @type {number | string | undefined} */ pid) {
-  return readdirSync(`/proc/${pid}/task`).reduce((sum, task) => {
-    const read = (/** @type {string} */ name) =>
-      readFileSync(`/proc/${pid}/task/${task}/${name}`, 'utf8').split(' ');
-    const children = read('children').filter(Boolean);
-    return children.reduce(
-      (total, child) => total + spentBy(child),
-      sum + Number(read('schedstat')[0]),
-    );
-  }, 0);
 }
 
 /** Prints a measurement's result, and ends the process. @param {() => Promise<Record<string, number>>} measure */
