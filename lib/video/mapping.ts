@@ -15,7 +15,7 @@ import { typeError } from '../util/validate';
 import { Condition, ignore } from '../util/waiting';
 import { needsDecoder } from './decoding';
 
-/** Once its camera is closed, this is how long `change` has for the last frame. It may be what is closing it. */
+/** Once its camera is closed, this is how long `change` has for each frame that is left. It may be what is closing it. */
 const LAST_FRAME_MS = 1000;
 
 /** What all the runs of one `mapFrames` share. */
@@ -65,6 +65,8 @@ export class MappingStage extends Stage {
   readonly #closed = new AbortController();
   readonly #damage = new DamageFilter(() => this.tolerance);
   #cameraClosed = false;
+  /** A call of `change` has been given up on. */
+  #abandoned = false;
   #changing = 0;
   #lost = 0;
   #gate: KeyFrameGate | undefined;
@@ -91,7 +93,8 @@ export class MappingStage extends Stage {
   }
 
   async next(): Promise<Frame | undefined> {
-    for (let frame; !this.#over && (frame = await this.input.next());) {
+    const goesOn = (): boolean => !this.#abandoned && !this.#closed.signal.aborted;
+    for (let frame; goesOn() && (frame = await this.input.next());) {
       this.#lost += frame.dropped;
       this.#changing = 1;
       const outcome = await this.#damage.attempt(this.#change(frame));
@@ -148,7 +151,8 @@ export class MappingStage extends Stage {
     }
     const isDone = (): boolean => call.settled || this.#closed.signal.aborted;
     await this.#changed.until(isDone, undefined, LAST_FRAME_MS);
-    if (!call.settled) return undefined;
+    this.#abandoned = !call.settled;
+    if (this.#abandoned) return undefined;
     const result = await changing;
     if (result === undefined || result === null) return {};
     if (!(result instanceof Frame))

@@ -27,6 +27,10 @@ test.each([
   expect((await simulate({ seed, from, count: 1, edition: 1 })).failures).toEqual([]);
 });
 
+test("mapFrames reads all of a history's past after its camera is closed", async () => {
+  expect((await simulate({ seed: 1, from: 6625, count: 1, edition: 2 })).failures).toEqual([]);
+});
+
 describe('the sequences', () => {
   let report;
 
