@@ -5,7 +5,7 @@ import { type EventOptions, watchEvents } from '../device/events';
 import { fromMode, type WithMode } from '../device/mode-options';
 import { type FormatOptions, formatSchema, listModes } from '../device/negotiate';
 import type { Format } from '../format/format';
-import { DECODABLE_FOURCCS, isInterFrame } from '../format/fourcc';
+import { needsDecoder, isInterFrame } from '../format/fourcc';
 import type { Mode } from '../format/modes';
 import type { Size } from '../format/picture';
 import type { Frame } from '../frame/frame';
@@ -146,12 +146,11 @@ export class Camera {
     const decoder = convert && this.#decoder;
     let frame: Frame;
     if (request) frame = await this.#capture.inMode(request, take, signal);
-    else if (decoder && DECODABLE_FOURCCS.includes(this.format.fourcc))
+    else if (decoder && needsDecoder(this.format.fourcc))
       frame = await takeDecoded(decoder.read(this, taking), path, { called, skip });
     else frame = await take(this.#capture);
     if (!convert) return frame;
-    if (decoder && DECODABLE_FOURCCS.includes(frame.fourcc))
-      frame = await decoder.decodeKeyFrame(frame, signal);
+    if (decoder && needsDecoder(frame.fourcc)) frame = await decoder.decodeKeyFrame(frame, signal);
     const { format, ...picture } = convert;
     return frame.convert(format, picture);
   }
@@ -240,7 +239,7 @@ export class Camera {
     if (!convert) return new Reader(this.#capture, options);
     const decoder = this.#decoder;
     const access = decoder && {
-      isNeeded: () => DECODABLE_FOURCCS.includes(this.format.fourcc),
+      isNeeded: () => needsDecoder(this.format.fourcc),
       open: (reading: FramesOptions, handover?: Handover) => decoder.read(this, reading, handover),
     };
     return new ConvertingReader(this.#capture, access, options, convert);

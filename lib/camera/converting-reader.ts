@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os';
-import { checkFormat, DECODABLE_FOURCCS, isJpeg } from '../format/fourcc';
+import { checkFormat, needsDecoder, isJpeg } from '../format/fourcc';
 import type { TargetFormat } from '../format/names';
 import type { Frame } from '../frame/frame';
 import { type PictureOptions, pictureSchema } from '../image/options';
@@ -211,7 +211,7 @@ export class ConvertingReader implements FrameReader {
   async #nextPicture(): Promise<Frame | undefined> {
     const reader = this.#open();
     const { value } = await reader.next();
-    if (!value || !this.decoder || !DECODABLE_FOURCCS.includes(value.fourcc)) return value;
+    if (!value || !this.decoder || !needsDecoder(value.fourcc)) return value;
     if (this.#ended) return undefined;
     if (this.options.latest) {
       // It drops frames, which a decoder cannot do without.

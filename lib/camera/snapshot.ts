@@ -1,4 +1,4 @@
-import { DECODABLE_FOURCCS } from '../format/fourcc';
+import { needsDecoder } from '../format/fourcc';
 import type { TargetFormat } from '../format/names';
 import type { WithMode } from '../device/mode-options';
 import type { FormatOptions } from '../device/negotiate';
@@ -67,7 +67,7 @@ export async function takeSnapshot(
     if (!isFresh(captured, session)) return false;
     if (reader.waiting && passedOver === 0) reader.resetTimeout();
     if (++fresh <= skip) return false;
-    if (!DECODABLE_FOURCCS.includes(session.format.fourcc) || !captured.needsOthers()) return true;
+    if (!needsDecoder(session.format.fourcc) || !captured.needsOthers()) return true;
     if (passedOver++ === 0) requestKeyFrame();
     return false;
   };

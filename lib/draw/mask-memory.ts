@@ -1,5 +1,5 @@
 // A mask is given in pixels, but what it has to hide is a part of the scene, which a change of mode moves.
-import type { Size } from '../format/picture';
+import { sameSize, type Size } from '../format/picture';
 import { codedError } from '../util/errors';
 import { type Polygon, stretch } from './region';
 
@@ -20,7 +20,6 @@ export interface MaskContext extends Omit<View, 'picture'> {
   readonly memory: MaskMemory;
 }
 
-export const sameSize = (a: Size, b: Size): boolean => a.width === b.width && a.height === b.height;
 export const turned = ({ width, height }: Size): Size => ({ width: height, height: width });
 const sameShape = (a: Size, b: Size): boolean =>
   Math.abs((a.width * b.height) / (a.height * b.width) - 1) < 0.01;

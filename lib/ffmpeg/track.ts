@@ -1,7 +1,7 @@
 // A recording has one size and one format, those of its first frame. Later frames are made to fit.
 import type { ColorSpace } from '../format/color-space';
 import { isJpeg } from '../format/fourcc';
-import { type Picture, type Size, withoutPadding } from '../format/picture';
+import { type Picture, sameSize, type Size, withoutPadding } from '../format/picture';
 import { fromPacket } from '../frame/derive';
 import type { Frame } from '../frame/frame';
 import { canConvert, convertTo } from '../image/convert';
@@ -49,8 +49,6 @@ const formatOf = ({ fourcc, width, height, colorSpace }: TrackFormat): TrackForm
   height,
   colorSpace,
 });
-const sameSize = (a: TrackFormat, b: TrackFormat): boolean =>
-  a.width === b.width && a.height === b.height;
 const describe = ({ fourcc, width, height }: TrackFormat): string =>
   `${fourcc.trim()} ${width}x${height}`;
 

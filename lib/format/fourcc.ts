@@ -54,7 +54,10 @@ export function isJpeg(fourcc: string): boolean {
 export const VIDEO_FOURCCS = ['H264', 'HEVC', 'VP80', 'VP90'];
 
 /** The compressed video whose key frames can be told by their bytes. FWHT is vicodec's. */
-export const DECODABLE_FOURCCS = [...VIDEO_FOURCCS, 'FWHT'];
+const DECODABLE_FOURCCS = [...VIDEO_FOURCCS, 'FWHT'];
+
+export const needsDecoder = (fourcc: string | undefined): boolean =>
+  DECODABLE_FOURCCS.includes(fourcc ?? '');
 
 /** Whether a format's frames may depend on those before them. */
 export function isInterFrame(fourcc: string): boolean {

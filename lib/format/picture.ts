@@ -14,6 +14,8 @@ export interface Size {
   readonly height: number;
 }
 
+export const sameSize = (a: Size, b: Size): boolean => a.width === b.width && a.height === b.height;
+
 /** A part of a picture, in pixels. */
 export interface Rectangle {
   left: number;

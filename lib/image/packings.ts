@@ -1,4 +1,4 @@
-import { DECODABLE_FOURCCS, isJpeg } from '../format/fourcc';
+import { needsDecoder, isJpeg } from '../format/fourcc';
 import type { Packing, Unpack } from '../native/pixels';
 import { codedError } from '../util/errors';
 
@@ -127,7 +127,7 @@ export function sourceSamples(fourcc: string): Samples {
     );
   }
   const supported = [...sourceFormats.keys(), 'MJPG', 'JPEG'].map((each) => each.trim()).join(', ');
-  const hint = DECODABLE_FOURCCS.includes(fourcc)
+  const hint = needsDecoder(fourcc)
     ? ', which needs decodeVideo() or the convert option of frames() or snapshot()'
     : '';
   throw codedError(

@@ -1,5 +1,5 @@
 // Where frames enter the pipeline, from a camera or from a program.
-import { DECODABLE_FOURCCS, isInterFrame } from '../format/fourcc';
+import { needsDecoder, isInterFrame } from '../format/fourcc';
 import { fromPacket, metadataOf, withMetadata } from '../frame/derive';
 import type { Frame } from '../frame/frame';
 import { DEFAULT_TIMEOUT } from '../port/buffers';
@@ -68,7 +68,7 @@ export abstract class Intake implements FrameStream {
     if (this.#begun) this.lost += Math.max(gap, frame.dropped);
     const dropped = this.lost;
     if (this.#gate?.fourcc !== fourcc)
-      this.#gate = DECODABLE_FOURCCS.includes(fourcc) ? new KeyFrameGate(fourcc) : undefined;
+      this.#gate = needsDecoder(fourcc) ? new KeyFrameGate(fourcc) : undefined;
     const gate = this.#gate;
     if (!gate) return frame.dropped === dropped ? frame : withMetadata(frame, { dropped });
 

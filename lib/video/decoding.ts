@@ -1,6 +1,6 @@
 // The stage that decodes frames which depend on each other. Any other frames pass through it.
 import { checkProgram } from '../ffmpeg/program';
-import { DECODABLE_FOURCCS, VIDEO_FOURCCS } from '../format/fourcc';
+import { needsDecoder, VIDEO_FOURCCS } from '../format/fourcc';
 import { layOutPlanes } from '../format/layout';
 import { Frame } from '../frame/frame';
 import { PLAIN_SCAN } from '../port/port';
@@ -21,9 +21,6 @@ export interface Decoding {
 }
 
 const TO_PICTURES = { fourcc: 'YU12', encoder: 'rawvideo', substitutes: false };
-
-export const needsDecoder = (fourcc: string | undefined): boolean =>
-  DECODABLE_FOURCCS.includes(fourcc ?? '');
 
 /** Throws for what is known, before the first frame, to be in the way. */
 export async function checkDecoding(fourcc: string | undefined, options: Decoding): Promise<void> {

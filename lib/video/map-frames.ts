@@ -1,4 +1,5 @@
 import { checkConversion, type Conversion } from '../camera/converting-reader';
+import { needsDecoder } from '../format/fourcc';
 import type { TargetFormat } from '../format/names';
 import type { Frame } from '../frame/frame';
 import { Fanout } from '../source/fanout';
@@ -8,7 +9,6 @@ import { sourceOf, type VideoSource, warnWithoutCamera } from '../source/source-
 import { throwIfAborted } from '../util/errors';
 import { callable, checkOptions } from '../util/validate';
 import type { DecoderOptions } from './decode-video';
-import { needsDecoder } from './decoding';
 import { Mapping, MappingStage, SizeWatch } from './mapping';
 import { decodingSchema } from './options';
 import { converted, decoded } from './pixels';

@@ -1,8 +1,9 @@
 // The stage that runs a program's `change` on each frame.
 import type { Camera } from '../camera/camera';
 import type { Conversion } from '../camera/converting-reader';
-import { type MaskContext, MaskMemory, sameSize, turned } from '../draw/mask-memory';
-import type { Size } from '../format/picture';
+import { type MaskContext, MaskMemory, turned } from '../draw/mask-memory';
+import { needsDecoder } from '../format/fourcc';
+import { sameSize, type Size } from '../format/picture';
 import { fromPacket, metadataOf, withMetadata } from '../frame/derive';
 import { Frame } from '../frame/frame';
 import { drawnFrames, looseMasks, maskContexts } from '../frame/mask-contexts';
@@ -13,7 +14,6 @@ import { stallTimeoutOf } from '../source/tolerance';
 import { codedError } from '../util/errors';
 import { typeError } from '../util/validate';
 import { Condition, ignore } from '../util/waiting';
-import { needsDecoder } from './decoding';
 
 /** Once its camera is closed, this is how long `change` has for each frame that is left. It may be what is closing it. */
 const LAST_FRAME_MS = 1000;

@@ -72,17 +72,22 @@ export const checkAudio: Check<boolean | string> = (value, name) => {
 
 const { signal, timeout, reconnect, buffers } = framesSchema;
 
-export const encodeVideoSchema = {
-  codec: checkVideoCodec,
-  bitrate: integer(1000, 1e9),
-  keyframeInterval: milliseconds,
-  encoder: checkEncoder,
+/** For every stage that may run FFmpeg. */
+const stageSchema = {
   ffmpeg: text,
   stallTimeout: milliseconds,
   signal,
   timeout,
   reconnect,
   buffers,
+};
+
+export const encodeVideoSchema = {
+  codec: checkVideoCodec,
+  bitrate: integer(1000, 1e9),
+  keyframeInterval: milliseconds,
+  encoder: checkEncoder,
+  ...stageSchema,
   ...pictureSchema,
 };
 
@@ -92,15 +97,7 @@ const checkDecoder: Check<string> = (value, name) => {
   throw rangeError(name, "'auto', 'ffmpeg' or a device", value);
 };
 
-export const decodingSchema = {
-  decoder: checkDecoder,
-  ffmpeg: text,
-  stallTimeout: milliseconds,
-  signal,
-  timeout,
-  reconnect,
-  buffers,
-};
+export const decodingSchema = { decoder: checkDecoder, ...stageSchema };
 
 /** The codec that an encoder of FFmpeg's gives, by its name. */
 export function codecOfEncoder(encoder: string): VideoCodec | undefined {

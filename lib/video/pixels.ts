@@ -1,6 +1,6 @@
 // Gives a source pixels, whatever its format is now or becomes.
 import type { Conversion } from '../camera/converting-reader';
-import { isJpeg } from '../format/fourcc';
+import { isJpeg, needsDecoder } from '../format/fourcc';
 import type { Frame } from '../frame/frame';
 import { resolveGeometry } from '../image/geometry';
 import { pictureOptionsOf } from '../image/options';
@@ -17,7 +17,7 @@ import {
   through,
   type Tolerance,
 } from '../source/source';
-import { checkDecoding, type Decoding, DecodingStage, needsDecoder } from './decoding';
+import { checkDecoding, type Decoding, DecodingStage } from './decoding';
 
 /** A stream with its last frame put back. */
 class Unread extends Stage {
