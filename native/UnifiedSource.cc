@@ -33,4 +33,5 @@
 #include "poll/waiting-thread.cc"
 #include "poller.cc"
 #include "region.cc"
+#include "socket.cc"
 #include "task.cc"

@@ -8,6 +8,7 @@
 #include "pixels/pixels.h"
 #include "poller.h"
 #include "region.h"
+#include "socket.h"
 
 namespace {
 
@@ -20,6 +21,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   videobuf::InitPixels(env, exports);
   videobuf::InitJpeg(env, exports);
   videobuf::InitJpegDrawing(env, exports);
+  videobuf::InitSockets(env, exports);
   return exports;
 }
 

@@ -186,6 +186,21 @@ export class Camera {
     return this.#capture.away || this.#capture.backingOff;
   }
 
+  /** @internal A reader has found it unplugged, and none has found it again. */
+  get unplugged(): boolean {
+    return this.#connection.lost !== undefined;
+  }
+
+  /** @internal Readers are waiting for its input to have a signal. */
+  get noSignal(): boolean {
+    return this.#capture.away && !this.unplugged;
+  }
+
+  /** @internal */
+  get closed(): boolean {
+    return this.#capture.closed;
+  }
+
   /** @internal A snapshot has it in another mode. */
   get interrupted(): boolean {
     return this.#capture.interrupted;

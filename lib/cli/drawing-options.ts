@@ -2,6 +2,7 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import type { Camera } from '../camera/camera';
 import { checkRegion, MAX_CORNERS, overlapsPicture, type Point, type Region } from '../draw/region';
+import type { Rectangle } from '../format/picture';
 import type { Frame } from '../frame/frame';
 import type { PictureOptions } from '../image/options';
 import type { SharedFrames } from '../source/shared-frames';
@@ -98,8 +99,8 @@ export async function drawnSources(
   if (!draws(flags)) return { masked: camera, shown: camera };
   checkMasks(camera, flags);
   const { mapPictures } = await import('../video/map-frames.js');
-  const map = (source: VideoSource, add: typeof addMasks): SharedFrames =>
-    mapPictures(source, (frame) => add(frame, flags), options);
+  const map = (source: VideoSource, add: typeof addMasks, crop?: Rectangle): SharedFrames =>
+    mapPictures(source, (frame) => add(frame, flags), options, crop);
   const masked = flags.mask ? map(camera, addMasks) : camera;
-  return { masked, shown: flags.caption ? map(masked, addCaption) : masked };
+  return { masked, shown: flags.caption ? map(masked, addCaption, flags.crop) : masked };
 }

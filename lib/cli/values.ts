@@ -119,3 +119,5 @@ export function collectPair(
   if (split < 1) refuse('NAME=value');
   return { ...earlier, [typed.slice(0, split)]: typed.slice(split + 1) };
 }
+
+export const AUDIO_HELP = "the camera's own microphone, or default, hw:1, pulse, pulse:SOURCE";

@@ -99,6 +99,13 @@ function soundEntry(): Buffer[] {
   );
 }
 
+const headerOf = (...entries: Buffer[][]): Buffer[] => [
+  ...element('ebml', string('docType', 'matroska')),
+  Buffer.from(ID.segment + UNKNOWN_SIZE, 'hex'),
+  ...element('info', number('timestampScale', 1e6)),
+  ...element('tracks', ...entries),
+];
+
 /** The start of a stream of unknown length. Here and below, times are in milliseconds. */
 export function streamHeader(track: TrackHeader, period: number): Buffer[] {
   const { pixelAspect: [wide, high] = [1, 1], firstField } = track;
@@ -120,13 +127,11 @@ export function streamHeader(track: TrackHeader, period: number): Buffer[] {
     string('codecId', track.codecId),
     video,
   );
-  return [
-    ...element('ebml', string('docType', 'matroska')),
-    Buffer.from(ID.segment + UNKNOWN_SIZE, 'hex'),
-    ...element('info', number('timestampScale', 1e6)),
-    ...element('tracks', entry, track.sound ? soundEntry() : []),
-  ];
+  return headerOf(entry, track.sound ? soundEntry() : []);
 }
+
+/** The start of a stream that has only sound. */
+export const soundHeader = (): Buffer[] => headerOf(soundEntry());
 
 /**
  * What comes before a frame of this size. It has a cluster of its own: a block's offset in its

@@ -1,11 +1,14 @@
 // The routes that show and change a camera's controls and mode.
 import type { Camera } from '../camera/camera';
 import { automaticFormats } from '../device/auto-format';
+import { isOrder, isSpeed } from '../device/control-rules';
 import { setFromText } from '../device/control-text';
 import type { Control } from '../device/controls';
 import { checkFormat, VIDEO_FOURCCS } from '../format/fourcc';
 import { checkRate, checkSide, type Mode, type Range } from '../format/modes';
+import type { Size } from '../format/picture';
 import type { SourceInfo } from '../source/source';
+import { hasCode } from '../util/errors';
 import { checkOptions, isObject } from '../util/validate';
 import { within } from '../util/waiting';
 import { readJson } from './body';
@@ -39,8 +42,8 @@ const isOrdinary = ({ type, dimensions, flags }: Control): boolean =>
 const has = (range: number | Range, value: number): boolean =>
   typeof range === 'number' ? range === value : value >= range.min && value <= range.max;
 
-function pointsOf({ fourcc: format, width, height, fps }: Mode): object[] {
-  const sizes =
+function pointsOf({ fourcc: format, width, height, fps }: Mode): Size[] {
+  const sizes: (readonly [number, number])[] =
     typeof width === 'number' && typeof height === 'number'
       ? [[width, height]]
       : USUAL_SIZES.filter(([wide, high]) => has(width, wide) && has(height, high));
@@ -54,10 +57,21 @@ function pointsOf({ fourcc: format, width, height, fps }: Mode): object[] {
 const movesPicture = ({ name }: { name: string }): boolean =>
   /(^|_)(pan|tilt|roll|zoom|rotate|rotation|[hv]?flip|mirror)(ed)?(_|$)/.test(name);
 
+function refuseMode(error: unknown): never {
+  const isLacking = hasCode(error, 'EINVAL', 'ERANGE') && error instanceof Error;
+  throw isLacking ? new HttpError(400, error.message) : error;
+}
+
 export function cameraRoutes(info: SourceInfo, readOnly: boolean, timeout: number): Routes {
-  const { camera, needsPictures } = info;
+  const { camera, needsPictures, crop } = info;
   const canShow = (fourcc: string): boolean =>
     VIDEO_FOURCCS.includes(fourcc) ? !needsPictures : automaticFormats([fourcc]).length > 0;
+  /** A stage before the crop may have enlarged the picture, so the present size counts too. */
+  const holdsCrop = ({ width, height }: Size, present = camera?.format): boolean =>
+    !crop ||
+    !present ||
+    (width >= Math.min(crop.left + crop.width, present.width) &&
+      height >= Math.min(crop.top + crop.height, present.height));
   /** Masks follow a change of mode best once they have been drawn, which this also sees to. */
   const masks = async (): Promise<string> => {
     const late = new AbortController();
@@ -71,10 +85,21 @@ export function cameraRoutes(info: SourceInfo, readOnly: boolean, timeout: numbe
     if (moving && (await masks()) !== 'none')
       throw new HttpError(409, `The picture has a mask, so ${moving.name} cannot be changed here.`);
   };
-  const controls = async (): Promise<Reply> =>
-    json(((await camera?.controls.list()) ?? []).filter(isOrdinary));
-  const modes = async (): Promise<Reply> =>
-    json(((await camera?.modes()) ?? []).filter(({ fourcc }) => canShow(fourcc)).flatMap(pointsOf));
+  /** `left` names those that a reset has not set. */
+  const controls = async (left: readonly string[] = []): Promise<Reply> => {
+    const listed = ((await camera?.controls.list()) ?? []).filter(isOrdinary);
+    return json(
+      listed.map((control) => ({
+        ...control,
+        ...(isOrder(control) && !isSpeed(control) && { relative: true }),
+        ...(left.includes(control.name) && { notReset: true }),
+      })),
+    );
+  };
+  const modes = async (): Promise<Reply> => {
+    const shown = ((await camera?.modes()) ?? []).filter(({ fourcc }) => canShow(fourcc));
+    return json(shown.flatMap(pointsOf).filter((size) => holdsCrop(size)));
+  };
   const change =
     (apply: (camera: Camera, body: unknown) => Promise<Reply>): Action =>
     async (request) => {
@@ -86,13 +111,22 @@ export function cameraRoutes(info: SourceInfo, readOnly: boolean, timeout: numbe
     const mode = checkOptions(body, modeSchema, 'mode');
     if (mode.format && !canShow(mode.format))
       throw new HttpError(400, 'That format cannot be shown.');
-    const present = { ...camera.format, format: camera.format.fourcc };
+    const before = camera.format;
+    const present = { ...before, format: before.fourcc };
     const resizes = (['format', 'width', 'height'] as const).some(
       (key) => (mode[key] ?? present[key]) !== present[key],
     );
     if ((await masks()) === 'fixed' && resizes)
       throw new HttpError(409, 'The picture has a mask that could not follow a change of mode.');
-    const { fourcc, width, height, fps } = await camera.configure(mode);
+    const tooSmall = new HttpError(400, 'That mode is too small for the crop.');
+    const { width: wide = Infinity, height: high = Infinity } = mode;
+    if (!holdsCrop({ width: wide, height: high })) throw tooSmall;
+    const { fourcc, width, height, fps } = await camera.configure(mode).catch(refuseMode);
+    // The camera gives the nearest that it has.
+    if (!holdsCrop({ width, height }, before)) {
+      await camera.configure(before);
+      throw tooSmall;
+    }
     return json({ fourcc, width, height, fps });
   });
   const setControls = change(async (camera, body) => {
@@ -100,7 +134,7 @@ export function cameraRoutes(info: SourceInfo, readOnly: boolean, timeout: numbe
     await guardMasks(
       await Promise.all(Object.keys(values).map((name) => camera.controls.describe(name))),
     );
-    return setFromText(camera.controls, values).then(controls);
+    return setFromText(camera.controls, values).then(() => controls());
   });
   const resetControls = change(async (camera) => {
     const all = await camera.controls.list();
@@ -112,7 +146,7 @@ export function cameraRoutes(info: SourceInfo, readOnly: boolean, timeout: numbe
     return camera.controls.reset().then(controls);
   });
   return [
-    ['/controls', { GET: controls, POST: setControls }],
+    ['/controls', { GET: () => controls(), POST: setControls }],
     ['/controls/reset', { POST: resetControls }],
     ['/modes', { GET: modes }],
     ['/mode', { POST: setMode }],

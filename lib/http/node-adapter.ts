@@ -1,49 +1,47 @@
 // Requests and replies as node:http has them, and so Express and Fastify.
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { optionalAddon } from '../native/addon';
 import { clearTimeout, setTimeout } from '../util/clock';
-import { within } from '../util/waiting';
+import { bodyTaken, checkBodySize, collect } from './body';
 import { HttpError } from './guard';
-import type { HttpRequest, Reply } from './route';
+import { type HttpRequest, lengthOf, type Reply, type ReplyStream, STALL_TIMEOUTS } from './route';
 import { type Router, replyFor } from './router';
 
 type NodeRequest = IncomingMessage & { originalUrl?: string; body?: unknown };
 
-const MAX_BODY = 16_384;
-const tooLarge = (): HttpError =>
-  new HttpError(413, `The body may have ${MAX_BODY} bytes at most.`);
-
-async function collect(request: IncomingMessage): Promise<string> {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  // Leaving the loop must not close the connection, or the reply would never arrive.
-  for await (const chunk of request.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>) {
-    if ((size += chunk.length) > MAX_BODY) throw tooLarge();
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks).toString();
-}
+const UNSENT_BYTES = 16_384;
 
 /** What a framework's own parser has made of the body, as text again. */
 function parsedBody({ body }: NodeRequest): string {
-  if (body === undefined)
-    throw new HttpError(500, 'Something has read the body already. Put this handler before it.');
+  if (body === undefined) throw bodyTaken();
   const text =
     typeof body === 'string' || Buffer.isBuffer(body) ? body.toString() : JSON.stringify(body);
-  if (Buffer.byteLength(text) > MAX_BODY) throw tooLarge();
+  checkBodySize(Buffer.byteLength(text));
   return text;
 }
 
-/** Sends pieces until the client leaves, or has taken none for `timeout` milliseconds. */
+/**
+ * The kernel would take megabytes for a slow link, and the pictures would grow old there. Node has
+ * no call for this option, and no public way to a socket's descriptor.
+ */
+function limitUnsent({ socket }: ServerResponse): void {
+  const { fd } = (socket as { _handle?: { fd?: unknown } | null } | null)?._handle ?? {};
+  if (typeof fd === 'number' && fd >= 0) optionalAddon()?.limitUnsent(fd, UNSENT_BYTES);
+}
+
+/** Sends chunks until they end, or the client leaves or has taken none for `timeout` milliseconds. */
 async function sendStream(
   response: ServerResponse,
-  stream: NonNullable<Reply['stream']>,
+  { chunks, cutOff }: ReplyStream,
   timeout: number,
 ): Promise<void> {
   let taken = (): void => undefined;
+  const cut = (): void => void response.destroy();
   response.on('close', () => taken());
-  for await (const parts of stream) {
+  cutOff.addEventListener('abort', cut);
+  for await (const parts of chunks) {
     if (response.destroyed || response.writableEnded) break;
-    const stalled = setTimeout(() => response.destroy(), timeout);
+    const stalled = setTimeout(cut, timeout);
     await new Promise<void>((resolve) => {
       taken = resolve;
       response.cork();
@@ -54,22 +52,30 @@ async function sendStream(
     });
     clearTimeout(stalled);
   }
-  response.destroy();
+  cutOff.removeEventListener('abort', cut);
+  if (cutOff.aborted) cut();
+  else if (!response.destroyed) response.end();
 }
 
-async function send(response: ServerResponse, reply: Reply, timeout: number): Promise<void> {
+async function send(
+  response: ServerResponse,
+  reply: Reply,
+  { method, timeout }: { method: string; timeout: number },
+): Promise<void> {
   const { status = 200, headers = {}, type, body = '', stream } = reply;
+  const length = lengthOf(reply, method);
   for (const [name, value] of Object.entries(headers)) response.setHeader(name, value);
   if (type) response.setHeader('Content-Type', type);
-  if (stream) {
-    // Nothing is sent while the camera is away, and that is not the client's fault.
-    response.setTimeout(0);
-    // Simple MJPEG clients do not know chunks. The end of the connection is the end of the body.
-    response.removeHeader('Transfer-Encoding');
-    return sendStream(response.writeHead(status), stream, 3 * timeout);
-  }
-  if (status !== 204) response.setHeader('Content-Length', Buffer.byteLength(body));
-  response.writeHead(status).end(body);
+  if (length !== undefined) response.setHeader('Content-Length', length);
+  // The rest of a body that was refused is not worth reading.
+  if (stream || status >= 400) response.setHeader('Connection', 'close');
+  if (!stream) return void response.writeHead(status).end(method === 'HEAD' ? '' : body);
+  // Nothing is sent while the camera is away, and that is not the client's fault.
+  response.setTimeout(0);
+  // Simple MJPEG clients do not know chunks. The end of the connection is the end of the body.
+  response.removeHeader('Transfer-Encoding');
+  limitUnsent(response);
+  return sendStream(response.writeHead(status), stream, STALL_TIMEOUTS * timeout);
 }
 
 export function nodeHandler(
@@ -83,7 +89,7 @@ export function nodeHandler(
     if (response.socket?.destroyed) return;
     const left = new AbortController();
     let streaming = false;
-    // A stream has no end of its own, so it has been cut off even if the application has ended it.
+    // The application may end a stream too, and its viewer must lose its place all the same.
     response.on('close', () => (response.writableFinished && !streaming) || left.abort());
     const adapted: HttpRequest = {
       method,
@@ -94,9 +100,8 @@ export function nodeHandler(
       signal: left.signal,
       async text() {
         if (request.readableEnded) return parsedBody(request);
-        const text = await within(timeout, collect(request));
-        if (text === undefined) throw new HttpError(408, 'The body took too long to arrive.');
-        return text;
+        // Leaving the loop must not close the connection, or the reply would never arrive.
+        return collect(request.iterator({ destroyOnReturn: false }), timeout);
       },
     };
     // Nor would anything tell a pipelined request, which has no socket yet.
@@ -106,7 +111,7 @@ export function nodeHandler(
     answering
       .then((reply) => {
         streaming = reply.stream !== undefined;
-        return send(response, reply, timeout);
+        return send(response, reply, { method, timeout });
       })
       .catch(() => response.destroy());
   };

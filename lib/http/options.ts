@@ -1,4 +1,5 @@
 import { isIP } from 'node:net';
+import { checkRate } from '../format/modes';
 import { type PictureOptions, pictureSchema } from '../image/options';
 import {
   arrayOf,
@@ -10,8 +11,8 @@ import {
   rangeError,
   text,
 } from '../util/validate';
-import { encodeVideoSchema } from '../video/options';
-import type { IceServer } from './peer-messages';
+import { checkAudio, encodeVideoSchema } from '../video/options';
+import type { IceServer } from './webrtc/peer-messages';
 
 /** Where WebRTC's own traffic goes. */
 export interface WebRtcOptions {
@@ -29,11 +30,14 @@ export interface HandlerOptions extends PictureOptions {
   base?: string | undefined;
   /**
    * 12 to 256 ASCII characters that every request must have, or `false` if the application checks
-   * who is asking. Default: a random one, needed beyond loopback and with `allowHost`.
+   * who is asking. Default: a random one, needed beyond loopback, through `fetch`, and with
+   * `allowHost` or `allowOrigin`.
    */
   token?: string | false | undefined;
   /** Names by which it may be reached, beside addresses, `localhost` and the machine's own. */
   allowHost?: readonly string[] | undefined;
+  /** Origins, such as `'http://localhost:5173'`, whose pages may show, frame and call it, with the token. */
+  allowOrigin?: readonly string[] | undefined;
   /** Viewers at once, of all kinds together. Default: 16. */
   maxClients?: number | undefined;
   /** Viewers may not change controls or the mode. */
@@ -42,15 +46,19 @@ export interface HandlerOptions extends PictureOptions {
   name?: string | undefined;
   /** Of the JPEGs that are encoded here, from 1 to 100. Default: 80. */
   quality?: number | undefined;
+  /** The most frames a second that are streamed. The camera's own rate stays. */
+  fps?: number | undefined;
+  /** Sound over WebRTC: `true` for the camera's own microphone, or a device as for `record`. Default: none. */
+  audio?: boolean | string | undefined;
   /** `false` turns it off. */
   webrtc?: boolean | WebRtcOptions | undefined;
-  /** For WebRTC's H.264, as for `encodeVideo`. */
+  /** For WebRTC, as for `encodeVideo`. `encoder` is that of H.264. */
   bitrate?: number | undefined;
   encoder?: string | number | undefined;
   ffmpeg?: string | undefined;
   /** Milliseconds for a body to arrive, a snapshot to be taken or a viewer to connect. Default: 10,000. */
   timeout?: number | undefined;
-  /** Told of each new reason why there are no frames. */
+  /** Told of each new reason why there are no frames, or no sound. */
   onProblem?: ((message: string) => void) | undefined;
 }
 
@@ -75,6 +83,17 @@ const checkToken: Check<string | false> = (value, name) =>
 
 const checkBase: Check<string> = (value, name) =>
   textLike(/^(\/[^/?#\s]+)*\/?$/, "a path such as '/camera'")(value, name).replace(/\/$/, '');
+
+/** Gives it as a browser would send it. A wrong one may be an address with the token, so that is not shown. */
+export const checkOrigin: Check<string> = (value, name) => {
+  const given = text(value, name);
+  if (/^https?:\/\/[^/\\?#@\s]+\/?$/i.test(given) && URL.canParse(given)) {
+    const { origin, host } = new URL(given);
+    if (/^[\w.:[\]-]+$/.test(host)) return origin;
+  }
+  const expected = "a whole origin such as 'http://localhost:5173', with no path or wildcard";
+  throw rangeError(name, expected, given.replace(/(?<=\/\/).*@|[?#].*/gs, '…'));
+};
 
 const checkAddress: Check<string> = (value, name) => {
   if (isIP(text(value, name))) return text(value, name);
@@ -122,10 +141,13 @@ export const handlerSchema = {
     0,
     256,
   ),
+  allowOrigin: arrayOf(checkOrigin, 0, 64),
   maxClients: integer(1, 1000),
   readOnly: boolean,
   name: text,
   quality: integer(1, 100),
+  fps: checkRate,
+  audio: checkAudio,
   webrtc: checkWebRtc,
   bitrate,
   encoder,

@@ -1,43 +1,33 @@
-// The two ways to get pictures over HTTP. Each frame becomes one JPEG for all viewers.
 import type { Frame } from '../frame/frame';
 import { Fanout } from '../source/fanout';
 import { type Source, through } from '../source/source';
-import { within } from '../util/waiting';
+import { decoded } from '../video/pixels';
 import type { Activity } from './activity';
 import { type JpegSetup, JpegStage } from './jpegs';
-import type { Reply } from './route';
 import { view } from './viewer';
 
-const BOUNDARY = 'videobuf-frame';
 const SMOOTHING = 0.1;
 
-async function* multipart(pictures: AsyncIterable<Frame>): NonNullable<Reply['stream']> {
-  yield [`--${BOUNDARY}\r\n`];
-  for await (const { data } of pictures) {
-    const head = `Content-Type: image/jpeg\r\nContent-Length: ${data.length}\r\n\r\n`;
-    // A browser shows a picture when it sees the boundary after it, so that goes out now.
-    yield [head, data, `\r\n--${BOUNDARY}\r\n`];
-  }
-}
-
+/** A feed of JPEGs. Each frame becomes one for all its viewers. */
 export class Pictures {
   /** The bytes in a picture, of late. */
   meanSize = 0;
-  readonly #viewers = new Set<AbortController>();
+  viewers = 0;
   readonly #fanout: Fanout;
 
   constructor(
-    source: Source,
+    given: Source,
     private readonly activity: Activity,
     options: Pick<JpegSetup, 'quality' | 'picture' | 'ffmpeg'>,
   ) {
+    const source = options.picture ? decoded(given, { ffmpeg: options.ffmpeg }) : given;
     const setup: JpegSetup = {
       ...options,
       wanted: () => this.#fanout.wanted,
       onFrame: (frame, jpeg) => {
-        activity.show(frame);
+        activity.show(this, frame);
         if (jpeg) this.meanSize += (jpeg.length - this.meanSize) * (this.meanSize ? SMOOTHING : 1);
-        else activity.skipped += this.size;
+        else activity.skipped += this.viewers;
       },
     };
     const jpegs = through(
@@ -48,52 +38,20 @@ export class Pictures {
     this.#fanout = new Fanout(jpegs, { mode: 'latest' });
   }
 
-  get size(): number {
-    return this.#viewers.size;
-  }
-
-  /** Pictures until the client leaves. */
-  stream(left: AbortSignal): Reply {
-    return {
-      type: `multipart/x-mixed-replace; boundary=${BOUNDARY}`,
-      headers: {
-        Connection: 'close',
-        // Neither compression middleware nor nginx may hold pictures back.
-        'Cache-Control': 'no-store, no-transform',
-        'X-Accel-Buffering': 'no',
-      },
-      stream: multipart(this.#join(left).pictures),
-    };
-  }
-
-  /** The next picture, unless none comes in `timeout` milliseconds or the client leaves. */
-  async next(left: AbortSignal, timeout: number): Promise<Buffer | undefined> {
-    const { pictures, leave } = this.#join(left);
-    const step = await within(timeout, pictures.next());
-    leave();
-    await pictures.return();
-    return step?.value?.data;
-  }
-
-  async close(): Promise<void> {
-    for (const viewer of this.#viewers) viewer.abort();
-    await this.#fanout.close();
-  }
-
-  #join(left: AbortSignal): { pictures: AsyncGenerator<Frame, void>; leave: () => void } {
+  /** One viewer's, until `left` is aborted or the source ends. */
+  watch(left: AbortSignal): AsyncGenerator<Frame, void> {
     const { activity } = this;
-    const viewer = new AbortController();
-    const leave = (): void => {
-      this.#viewers.delete(viewer);
-      viewer.abort();
-    };
-    this.#viewers.add(viewer);
-    left.addEventListener('abort', leave);
-    const pictures = view(this.#fanout, {
-      signal: viewer.signal,
+    this.viewers++;
+    left.addEventListener('abort', () => this.viewers--);
+    return view(this.#fanout, {
+      signal: left,
       onDrop: () => activity.skipped++,
-      onFailure: ({ message }) => activity.fail(message),
+      onFailure: (error) => activity.fail(error),
+      onEnd: (error) => activity.end(error),
     });
-    return { pictures, leave };
+  }
+
+  close(): Promise<void> {
+    return this.#fanout.close();
   }
 }

@@ -1,32 +1,35 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { randomUUID } from 'node:crypto';
 import { pictureOptionsOf } from '../image/options';
 import type { Source } from '../source/source';
-import { decoded } from '../video/pixels';
+import { limitRate } from '../video/pixels';
 import { Activity } from './activity';
 import { cameraRoutes } from './camera-routes';
 import { DEFAULT_MAX_CLIENTS, HttpError } from './guard';
 import { type CheckedHandlerOptions, DEFAULT_TIMEOUT } from './options';
+import { pageRoutes } from './page-routes';
+import { type PictureRoutesSetup, pictureRoutes } from './picture-routes';
 import { Pictures } from './pictures';
-import { type Action, json, type HttpRoute, type Routes } from './route';
-import { WebRtcBroadcast } from './webrtc-broadcast';
-import { whepRoutes } from './whep';
+import { Places } from './places';
+import { type Action, json, type HttpRoute } from './route';
+import { WebRtcBroadcast } from './webrtc/broadcast';
+import { whepRoutes } from './webrtc/whep';
 
-const PAGE = join(__dirname, '../../lib/http/page');
-const SCRIPTS = ['page', 'api', 'controls', 'modes', 'mjpeg', 'webrtc'];
 const DEFAULT_QUALITY = 80;
 
-function asset(name: string, type: string, open = true): HttpRoute {
-  const reply = { type: `${type}; charset=utf-8`, body: readFileSync(join(PAGE, name)) };
-  return { GET: () => reply, open };
+/** Snapshots wait for no cap on the rate, and one of full size is not scaled. */
+function createFeeds(
+  { source, capped }: Record<'source' | 'capped', Source>,
+  activity: Activity,
+  options: CheckedHandlerOptions,
+): PictureRoutesSetup['feeds'] {
+  const { quality = DEFAULT_QUALITY, ffmpeg, width, height } = options;
+  const feed = (from: Source, geometry = options): Pictures =>
+    new Pictures(from, activity, { quality, ffmpeg, picture: pictureOptionsOf(geometry) });
+  const stream = feed(capped);
+  const snapshot = capped === source ? stream : feed(source);
+  const unscaled = { ...options, width: undefined, height: undefined };
+  return { stream, snapshot, full: (width ?? height) ? feed(source, unscaled) : snapshot };
 }
-
-const pageRoutes = (): Routes => [
-  ['/', asset('index.html', 'text/html', false)],
-  ['/page.css', asset('page.css', 'text/css')],
-  ['/icon.svg', asset('icon.svg', 'image/svg+xml')],
-  ...SCRIPTS.map((name): Routes[number] => [`/${name}.js`, asset(`${name}.js`, 'text/javascript')]),
-];
 
 /** What the handler answers, by path. */
 export function createRoutes(
@@ -34,62 +37,63 @@ export function createRoutes(
   options: CheckedHandlerOptions,
 ): { routes: Map<string, HttpRoute>; close(): Promise<unknown> } {
   const { maxClients = DEFAULT_MAX_CLIENTS, timeout = DEFAULT_TIMEOUT, readOnly = false } = options;
-  const { quality = DEFAULT_QUALITY, webrtc = {}, bitrate, encoder, ffmpeg } = options;
-  const { camera } = source.info;
-  const picture = pictureOptionsOf(options);
-  const activity = new Activity(source.info, options.onProblem);
-  const jpegs = new Pictures(picture ? decoded(source, { ffmpeg }) : source, activity, {
-    quality,
-    picture,
-    ffmpeg,
-  });
-  const peers = new WebRtcBroadcast(source, activity, { ...picture, bitrate, encoder, ffmpeg });
+  const { webrtc = {}, fps: cap, ffmpeg } = options;
+  const { camera, ended, crop = options.crop } = source.info;
+  const capped = cap ? limitRate(source, cap, { ffmpeg }) : source;
+  const activity = new Activity(capped.info, options.onProblem);
+  const places = new Places(maxClients, (watched) => activity.setWatched(watched));
+  const feeds = createFeeds({ source, capped }, activity, options);
+  // Sound is the source's whatever the rate.
+  const peers = new WebRtcBroadcast(capped, source.info, activity, options);
+  const id = randomUUID();
 
-  const admit = (): void => {
-    const viewers = jpegs.size + peers.size;
-    if (viewers === 0) activity.reset();
-    if (viewers >= maxClients)
-      throw new HttpError(503, 'This camera has as many viewers as it takes.');
+  const checkRunning = (): void => {
+    if (!ended?.()) return;
+    activity.end();
+    throw new HttpError(503, activity.problem?.message ?? '');
   };
-  const stream: Action = ({ signal }) => {
-    admit();
-    return jpegs.stream(signal);
-  };
-  const snapshot: Action = async ({ signal }) => {
-    admit();
-    const body = await jpegs.next(signal, timeout);
-    if (!body) throw new HttpError(503, activity.problem ?? 'The camera gives no picture.');
-    return { type: 'image/jpeg', body };
-  };
-  const status: Action = () => {
-    const viewers = jpegs.size + peers.size;
+  const status: Action = (_request, url) => {
+    if (ended?.() && places.size === 0) activity.end();
+    const viewers = places.size;
     const live = viewers > 0 && activity.live;
     const fps = live ? activity.fps : 0;
     const { fourcc, width, height } = camera?.format ?? activity.format ?? {};
     return json({
+      id,
       name: options.name ?? camera?.info.name ?? 'Video',
       path: camera?.info.path,
       format: fourcc && { fourcc, width, height, fps: camera?.format.fps },
+      period: capped.info.period(),
       readOnly,
       maxClients,
       viewers,
+      full: !places.admits(url),
       fps,
       state: live ? 'live' : viewers > 0 ? 'waiting' : 'idle',
-      problem: activity.problem,
+      problem: activity.problem?.message,
+      cause: activity.problem?.cause,
       dropped: camera ? camera.stats.dropped + camera.stats.damaged : 0,
       skipped: activity.skipped,
-      mjpegBitrate: jpegs.size > 0 ? Math.round(jpegs.meanSize * 8 * fps) : 0,
+      mjpegBitrate: feeds.stream.viewers > 0 ? Math.round(feeds.stream.meanSize * 8 * fps) : 0,
       iceServers: webrtc ? webrtc.iceServers : undefined,
+      audio: peers.sound !== undefined,
+      audioProblem: peers.sound?.problem,
     });
   };
 
+  const pictures = pictureRoutes({ feeds, activity, places, checkRunning, timeout });
   const routes = new Map<string, HttpRoute>([
-    ...pageRoutes(),
-    ['/stream.mjpg', { GET: stream }],
-    ['/snapshot.jpg', { GET: snapshot }],
+    ...pageRoutes(new Map(Object.entries(pictures))),
+    ['/stream.mjpg', pictures.stream],
+    ['/snapshot.jpg', pictures.snapshot],
     ['/status', { GET: status }],
-    ...cameraRoutes(source.info, readOnly, timeout),
-    ...whepRoutes(peers, webrtc, { admit, timeout }),
+    ...cameraRoutes({ ...source.info, crop }, readOnly, timeout),
+    ...whepRoutes(peers, webrtc, { places, checkRunning, timeout }),
   ]);
-  return { routes, close: () => Promise.all([jpegs.close(), peers.close()]) };
+  const close = (): Promise<unknown> => {
+    const closing = peers.close();
+    places.clear();
+    return Promise.all([closing, ...Object.values(feeds).map((feed) => feed.close())]);
+  };
+  return { routes, close };
 }

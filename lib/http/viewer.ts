@@ -9,27 +9,32 @@ export interface ViewerOptions {
   /** Ends the frames. */
   signal: AbortSignal;
   onDrop: () => void;
+  /** The source has failed, and will be tried again. */
   onFailure: (error: Error) => void;
+  /** The source has ended, or failed for good, and so do the frames. */
+  onEnd: (error?: Error) => void;
 }
 
 /** The present frames of a source. One that is busy or silent now may not be in a moment, so it is tried again. */
 export async function* view(source: Source, options: ViewerOptions): AsyncGenerator<Frame, void> {
-  const { signal, onDrop, onFailure } = options;
+  const { signal, onDrop, onFailure, onEnd } = options;
   const wanted = (): boolean => !signal.aborted;
   while (wanted()) {
     const stream = source.open({ mode: 'latest', reconnect: true, onDrop });
     const close = (): void => void stream.close();
+    let failure: Error | undefined;
     signal.addEventListener('abort', close);
     try {
-      let frame = await stream.next();
-      if (!frame) throw new Error('The source has ended.');
-      for (; frame; frame = await stream.next()) yield frame;
+      for (let frame; (frame = await stream.next());) yield frame;
     } catch (error) {
-      if (wanted()) onFailure(toError(error));
+      failure = toError(error);
     } finally {
       signal.removeEventListener('abort', close);
       close();
     }
+    if (!wanted()) return;
+    if (source.info.ended?.()) return onEnd(failure);
+    if (failure) onFailure(failure);
     await delay(RETRY_MS, signal).catch(ignore);
   }
 }

@@ -49,6 +49,8 @@ export interface Native extends NativePixels, NativeJpeg {
   watch(descriptor: NativeDescriptor, events: number, listener: (events: number) => void): Errno;
   /** poll(2) without waiting, with poll(2)'s bits. */
   pollNow(descriptor: NativeDescriptor, events: number): number;
+  /** Sets a TCP socket's `TCP_NOTSENT_LOWAT`: it takes no more while it holds so many unsent bytes. */
+  limitUnsent(fd: number, bytes: number): Errno;
 
   /** One reply for each argument, up to and including the first failure. */
   ioctls<N extends IoctlName>(

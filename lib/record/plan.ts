@@ -1,7 +1,7 @@
 // Options that must agree with the target, the source or each other.
 import { encoderFor } from '../ffmpeg/arguments';
 import { pictureOptionsOf } from '../image/options';
-import { checkMicrophone } from '../sound/sound-device';
+import { checkMicrophone, soundOfSource } from '../sound/sound-device';
 import type { SoundSource, Source } from '../source/source';
 import { warnWithoutCamera } from '../source/source-of';
 import { timeLapse } from '../source/time-lapse';
@@ -42,7 +42,7 @@ function planSound(
   options: CheckedRecordOptions,
 ): RecordingPlan['sound'] {
   const { audio, audioCodec, ffmpeg } = options;
-  const kept = [undefined, true, info.sound?.device].includes(audio) ? info.sound : undefined;
+  const kept = soundOfSource(info, audio);
   if (audio && !kept) checkMicrophone({ audio, camera: info.camera, ffmpeg });
   const sound = kept ?? (audio || undefined);
   const { name, audioCodecs } = target.container;

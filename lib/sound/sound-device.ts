@@ -1,6 +1,7 @@
 // Which device the `audio` option means, in FFmpeg's terms.
 import type { Camera } from '../camera/camera';
 import { soundCaptureBeside } from '../kernel/discovery/usb-sound';
+import type { SoundSource, SourceInfo } from '../source/source';
 import { codedError } from '../util/errors';
 import { rangeError } from '../util/validate';
 
@@ -31,6 +32,13 @@ export function checkMicrophone({ audio, camera }: MicrophoneChoice): void {
       audio,
     );
 }
+
+/** The sound that a source has already, unless `audio` names another device or none. */
+export const soundOfSource = (
+  { sound }: SourceInfo,
+  audio: boolean | string | undefined,
+): SoundSource | undefined =>
+  [undefined, true, sound?.device].includes(audio) ? sound : undefined;
 
 function named(name: string): SoundDevice {
   const pulse = /^pulse(?::(.*))?$/s.exec(name);

@@ -81,6 +81,7 @@ function cameraInfo(camera: Camera): SourceInfo {
     live: true,
     unbuffered: true,
     shareable: true,
+    ended: () => camera.closed,
     fourcc: () => camera.format.fourcc,
     size: () => camera.format,
     period: () => (camera.format.fps ? 1000 / camera.format.fps : DEFAULT_PERIOD),
@@ -117,6 +118,7 @@ export function loopSource(frames: CameraFrames, { camera, options }: CameraLoop
     defaults: options,
     fourcc: () => convert?.format ?? own.fourcc(),
     size: convert ? undefined : own.size,
+    crop: convert?.crop,
     needsPictures: convert ? false : undefined,
     async describeScan() {
       const scan = await own.describeScan();

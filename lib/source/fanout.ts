@@ -60,7 +60,8 @@ export class Fanout implements Source, Publisher {
   ) {
     const { timeout, reconnect, buffers } = firstGiven(options.tolerance, source.info.defaults);
     const defaults = { timeout, reconnect, buffers };
-    this.info = { ...source.info, defaults, shareable: true, unbuffered: false };
+    const ended = (): boolean => this.#ending !== undefined || source.info.ended?.() === true;
+    this.info = { ...source.info, defaults, ended, shareable: true, unbuffered: false };
     this.#release = options.history || !source.info.shareable ? source.hold() : undefined;
     this.closed = new Promise<Error | undefined>((resolve) => (this.#onClosed = resolve)).then(
       async (failure) => {

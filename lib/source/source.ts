@@ -2,7 +2,7 @@
 import type { Camera } from '../camera/camera';
 import type { WaitOptions } from '../camera/reader';
 import type { MaskMemory } from '../draw/mask-memory';
-import type { Size } from '../format/picture';
+import type { Rectangle, Size } from '../format/picture';
 import type { Frame } from '../frame/frame';
 import type { Scan } from '../port/port';
 
@@ -49,6 +49,10 @@ export interface SourceInfo {
    * false after a stage that would decode that, and the first stage to say either decides.
    */
   readonly needsPictures?: boolean;
+  /** The first crop on the way. A mode of the camera that is too small for it gives no frames. */
+  readonly crop?: Rectangle | undefined;
+  /** Whether it has ended or failed for good, so that opening it again is of no use. */
+  readonly ended?: () => boolean;
   /** How it is read by a consumer that says nothing. */
   readonly defaults?: WaitOptions;
   /** The format of its frames, if that is known before the first. */

@@ -1,3 +1,4 @@
+import { needsDecoder } from '../format/fourcc';
 import type { Frame } from '../frame/frame';
 import { withMetadata } from '../frame/derive';
 import { type FrameStream, type Source, type SourceInfo, Stage, through } from './source';
@@ -26,6 +27,7 @@ class TimeLapseStage extends Stage {
   async next(): Promise<Frame | undefined> {
     const step = this.every * 1000;
     for (let frame; (frame = await this.input.next());) {
+      if (needsDecoder(frame.fourcc)) return frame;
       // The frame that is nearest to the time is taken, so that jitter does not skip one.
       const early = Math.min(this.info.period() * 1000, step) / 2;
       const due = this.#due ?? frame.timestamp;
@@ -43,7 +45,7 @@ class TimeLapseStage extends Stage {
   }
 }
 
-/** One frame for each `every` milliseconds, with its own time, and no sound. Each must decode alone. */
+/** One frame for each `every` milliseconds, with its own time, and no sound. Compressed video passes whole. */
 export function timeLapse(source: Source, every: number): Source {
   const { info } = source;
   const changes = { sound: undefined, period: () => Math.max(every, info.period()) };

@@ -56,7 +56,7 @@ class EncodingStage extends RunStage {
   }
 
   override async start(): Promise<void> {
-    await Promise.all([super.start(), this.#check()]);
+    await Promise.all([super.start(), checkEncodable(this.info, this.options, this.purpose)]);
   }
 
   override requestKeyFrame(): void {
@@ -89,17 +89,20 @@ class EncodingStage extends RunStage {
     }
     yield* new FfmpegEncoder(context, await run.info.describeScan(), { ...plan, fourcc }).encode();
   }
+}
 
-  /** Throws for what is known, before the first frame, to be in the way. */
-  async #check(): Promise<void> {
-    const { options, purpose, info } = this;
-    const fourcc = info.fourcc();
-    const plan = fourcc === undefined ? undefined : planFor(fourcc, options, purpose);
-    if (!fourcc || plan?.by !== 'ffmpeg' || plan.fourcc === FOURCCS.fwht) return;
-    if (plan.devicesFirst && (await codecDevices()).length > 0) return;
-    checkTrack(fourcc, pictureOptionsOf(options), info.size?.());
-    await checkProgram(`encoding ${plan.fourcc ?? ''}`, options.ffmpeg ?? 'ffmpeg');
-  }
+/** Throws for what is known, before the first frame, to be in the way of encoding a source. */
+export async function checkEncodable(
+  info: SourceInfo,
+  options: Encoding,
+  purpose: EncodingPurpose = {},
+): Promise<void> {
+  const fourcc = info.fourcc();
+  const plan = fourcc === undefined ? undefined : planFor(fourcc, options, purpose);
+  if (!fourcc || plan?.by !== 'ffmpeg' || plan.fourcc === FOURCCS.fwht) return;
+  if (plan.devicesFirst && (await codecDevices()).length > 0) return;
+  checkTrack(fourcc, pictureOptionsOf(options), info.size?.());
+  await checkProgram(`encoding ${plan.fourcc ?? ''}`, options.ffmpeg ?? 'ffmpeg');
 }
 
 async function* copy(run: FrameRun, keyFrames: KeyFrameSchedule): AsyncGenerator<Frame, void> {
@@ -123,6 +126,7 @@ export function encoding(given: Source, options: Encoding, purpose: EncodingPurp
     // Of the ways to encode, only FFmpeg's has a queue.
     unbuffered: info.unbuffered && planFor(info.fourcc() ?? '', options, purpose).by !== 'ffmpeg',
     size: undefined,
+    crop: info.crop ?? options.crop,
     encoded: () => encodes || info.encoded?.() === true,
     fourcc() {
       const fourcc = info.fourcc();

@@ -1,6 +1,7 @@
 import { checkConversion, type Conversion } from '../camera/converting-reader';
 import { needsDecoder } from '../format/fourcc';
 import type { TargetFormat } from '../format/names';
+import type { Rectangle } from '../format/picture';
 import type { Frame } from '../frame/frame';
 import { Fanout } from '../source/fanout';
 import { type SharedFrames, sharedFrames } from '../source/shared-frames';
@@ -75,11 +76,17 @@ export function mapFrames(
   return mapSource(sourceOf(source), change, options);
 }
 
-/** `mapFrames`, in which compressed video is decoded first, and any other format stays. */
+/**
+ * `mapFrames`, in which compressed video is decoded first, and any other format stays. `crop` is one
+ * that `change` makes.
+ */
 export function mapPictures(
   source: VideoSource,
   change: FrameChange,
   options: MapFramesOptions,
+  crop?: Rectangle,
 ): SharedFrames {
-  return mapSource(decoded(sourceOf(source), { ffmpeg: options.ffmpeg }), change, options);
+  const pictures = decoded(sourceOf(source), { ffmpeg: options.ffmpeg });
+  const cropped = through(pictures, { crop: pictures.info.crop ?? crop }, (stream) => stream);
+  return mapSource(cropped, change, options);
 }

@@ -17,6 +17,7 @@ import {
   through,
   type Tolerance,
 } from '../source/source';
+import { timeLapse } from '../source/time-lapse';
 import { checkDecoding, type Decoding, DecodingStage } from './decoding';
 
 /** A stream with its last frame put back. */
@@ -48,6 +49,7 @@ class DecodeOnDemand extends Stage {
     private readonly info: SourceInfo,
     private tolerance: Tolerance,
     private readonly options: Decoding,
+    private readonly isWanted = (): boolean => true,
   ) {
     super(input);
   }
@@ -57,12 +59,13 @@ class DecodeOnDemand extends Stage {
   }
 
   override async start(): Promise<void> {
-    await Promise.all([super.start(), checkDecoding(this.info.fourcc(), this.options)]);
+    const fourcc = this.isWanted() ? this.info.fourcc() : undefined;
+    await Promise.all([super.start(), checkDecoding(fourcc, this.options)]);
   }
 
   async next(): Promise<Frame | undefined> {
     const frame = await this.input.next();
-    if (!frame || !needsDecoder(frame.fourcc)) return frame;
+    if (!frame || !needsDecoder(frame.fourcc) || !this.isWanted()) return frame;
     if (this.#closed) return undefined;
     const { info, tolerance, options } = this;
     this.input = new DecodingStage(new Unread(this.input, frame), info, tolerance, options);
@@ -137,6 +140,24 @@ export function decoded(source: Source, options: Decoding = {}): Source {
   );
 }
 
+/**
+ * At most `fps` frames a second. None can be left out of compressed video, so that is decoded,
+ * unless it comes from a camera that is slow enough already.
+ */
+export function limitRate(source: Source, fps: number, options: Decoding): Source {
+  const { info } = source;
+  const every = 1000 / fps;
+  const isTooFast = (): boolean => !info.camera || info.period() < every;
+  const fourcc = (): string | undefined =>
+    needsDecoder(info.fourcc()) && isTooFast() ? 'YU12' : info.fourcc();
+  const thinnable = through(
+    source,
+    { fourcc },
+    (input, read) => new DecodeOnDemand(input, info, read, options, isTooFast),
+  );
+  return timeLapse(thinnable, every);
+}
+
 /** Throws if it is known that the source's frames, once decoded, cannot be converted so. */
 export function checkConvertible({ info }: Source, conversion: Partial<Conversion> = {}): void {
   const [fourcc, size] = [info.fourcc(), info.size?.()];
@@ -153,6 +174,7 @@ export function converted(source: Source, conversion: Conversion, options: Decod
   const changes: Partial<SourceInfo> = {
     fourcc: () => conversion.format,
     size: pictureOptionsOf(conversion) ? undefined : info.size,
+    crop: info.crop ?? conversion.crop,
     encoded: undefined,
     needsPictures: info.needsPictures ?? false,
     async describeScan() {

@@ -39,6 +39,7 @@ import {
   parseFraction,
   parseRate,
   wholeNumber,
+  AUDIO_HELP,
 } from '../values';
 
 interface RecordFlags
@@ -181,10 +182,7 @@ export function addRecord(program: Command, context: Context): void {
     .option('--codec <name>', "copy, h264, hevc, vp8, vp9, or one of FFmpeg's encoders")
     .option('-b, --bitrate <rate>', '800k, 2.5M (default: a constant quality)', parseBitrate)
     .option('--encoder <name>', "auto, a V4L2 encoder such as video11, or one of FFmpeg's")
-    .option(
-      '-a, --audio [device]',
-      "the camera's own microphone, or default, hw:1, pulse, pulse:SOURCE",
-    )
+    .option('-a, --audio [device]', AUDIO_HELP)
     .addOption(
       new Option('--audio-codec <name>', 'default: opus in .webm, and aac elsewhere').choices([
         'aac',

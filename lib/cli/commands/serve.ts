@@ -29,9 +29,11 @@ import { pictureOptions, sizeAfter, withPictureOptions } from '../picture-option
 import { DEFAULT_MAX_CLIENTS } from '../../http/guard';
 import type { ServeOptions } from '../server';
 import { print, say, table } from '../terminal';
-import { collect, parseBitrate, wholeNumber } from '../values';
+import { AUDIO_HELP, collect, parseBitrate, parseRate, wholeNumber } from '../values';
 
-type ServeFlags = CameraFlags & DrawingFlags & ServeOptions & { stun?: string[]; token?: string };
+type ServeFlags = CameraFlags &
+  DrawingFlags &
+  ServeOptions & { stun?: string[]; token?: string; maxFps?: number };
 
 /** A camera's own JPEGs cost no encoding, so they win a tie. */
 const FORMATS = among('MJPG', 'JPEG', 'auto');
@@ -66,15 +68,23 @@ async function share(camera: Camera, flags: ServeFlags, signal: AbortSignal): Pr
   const [picture, { format }] = [geometryLeft(flags), camera];
   const { shown } = await drawnSources(camera, flags, { ffmpeg: flags.ffmpeg });
   const { serve } = await import('../server.js');
-  const { host, port, token, allowHost, maxClients, readOnly, quality, bitrate, encoder, ffmpeg } =
-    flags;
+  const { host, port, token, allowHost, allowOrigin, maxClients, readOnly, audio } = flags;
+  const { quality, bitrate, encoder, ffmpeg } = flags;
+  if (audio) {
+    // So that one that does not work fails now, too.
+    const { Microphone } = await import('../../sound/microphone.js');
+    await (await Microphone.open({ audio, camera, ffmpeg }, signal)).close();
+  }
   const serving = await serve(shown, {
     host,
     port,
     token,
     allowHost,
+    allowOrigin,
     maxClients,
     readOnly,
+    fps: flags.maxFps,
+    audio,
     quality,
     bitrate,
     encoder,
@@ -101,6 +111,16 @@ async function share(camera: Camera, flags: ServeFlags, signal: AbortSignal): Pr
   if (flags.mask) await camera.configure(format).catch(ignore);
 }
 
+/** This is not left to commander, which would print a token that it refuses, or an address that has one. */
+async function checkFlags({ token, allowOrigin = [], audio, webrtc }: ServeFlags): Promise<void> {
+  if (token !== undefined && !/^[!-~]{12,256}$/.test(token))
+    throw codedError('ERR_USAGE', 'the token must be 12 to 256 ASCII characters, with no blank');
+  if (audio && !webrtc)
+    throw codedError('ERR_USAGE', '--audio needs WebRTC, since MJPEG has no sound');
+  const { checkOrigin } = await import('../../http/options.js');
+  for (const origin of allowOrigin) checkOrigin(origin, '--allow-origin');
+}
+
 export function addServe(program: Command, context: Context): void {
   const command = program
     .command('serve')
@@ -119,9 +139,16 @@ export function addServe(program: Command, context: Context): void {
       'another name that it is reached by; needs a token (repeatable)',
       (name, earlier?: string[]) => collect(parseHost(name), earlier),
     )
+    .option(
+      '--allow-origin <origin>',
+      'a site whose pages may use it: http://localhost:5173; needs a token (repeatable)',
+      collect,
+    )
     .option('--max-clients <count>', 'viewers at once', wholeNumber(1, 1000), DEFAULT_MAX_CLIENTS)
     .option('--read-only', 'do not let viewers change controls or the mode')
     .option('-q, --quality <1-100>', 'of JPEGs that are encoded here', wholeNumber(1, 100), 80)
+    .option('--max-fps <rate>', "stream no more than this; the camera's rate stays", parseRate)
+    .option('-a, --audio [device]', `sound over WebRTC: ${AUDIO_HELP}`)
     .option('--no-webrtc', 'serve MJPEG only')
     .option(
       '-b, --bitrate <rate>',
@@ -132,12 +159,7 @@ export function addServe(program: Command, context: Context): void {
     .option('--ffmpeg <path>', 'the FFmpeg to run (default: the one on PATH)')
     .option('--stun <host:port>', 'a STUN server to ask (default: none; repeatable)', collect)
     .action(async (device: string | undefined, flags: ServeFlags) => {
-      // This is not left to commander, which would print the token that it refuses.
-      if (flags.token !== undefined && !/^[!-~]{12,256}$/.test(flags.token))
-        throw codedError(
-          'ERR_USAGE',
-          'the token must be 12 to 256 ASCII characters, with no blank',
-        );
+      await checkFlags(flags);
       const { signal } = context;
       await useCamera(
         device,
@@ -151,6 +173,7 @@ export function addServe(program: Command, context: Context): void {
     'serve',
     'serve virtual --port 0',
     "serve --wait --mask 320x200+0+0 --caption 'Door %F %T'",
+    'serve --audio --allow-origin http://localhost:5173',
     'serve -s 720p --host 0.0.0.0 --read-only',
   );
 }

@@ -1,37 +1,96 @@
-// Plays MJPEG, in an image.
-import { address } from './api.js';
+// Plays MJPEG. An image that is given the stream's address tells nothing of it, not even that it
+// was cut, so the stream is read here.
+import { send } from './api.js';
+import { byId } from './dom.js';
+import { Reception } from './reception.js';
 
-let connections = 0;
+/** The JPEGs of a multipart body, each of which has a Content-Length. */
+async function* jpegsOf(body, onBytes) {
+  const reader = body.getReader();
+  let [head, parts, missing] = ['', [], 0];
+  for (let chunk; (chunk = (await reader.read()).value);) {
+    onBytes(chunk.length);
+    for (let at = 0; at < chunk.length;) {
+      if (missing === 0) {
+        head += String.fromCharCode(chunk[at++]);
+        if (!head.endsWith('\r\n\r\n')) continue;
+        [head, parts, missing] = ['', [], Number(/Content-Length: (\d+)/.exec(head)[1])];
+        continue;
+      }
+      const part = chunk.subarray(at, at + missing);
+      parts.push(part);
+      at += part.length;
+      if ((missing -= part.length) === 0) yield new Blob(parts, { type: 'image/jpeg' });
+    }
+  }
+}
 
 export class MjpegPlayer {
   name = 'MJPEG';
-  element = document.getElementById('picture');
-  playing = false;
+  element = byId('picture');
+  reception = new Reception();
+  /** When the server took it on. */
+  connectedAt;
   closed = false;
-  #started = performance.now();
+  /** The server's refusal, or the network's failure. */
+  error;
+  #stop = new AbortController();
+  #bytes = 0;
+  #pictures = 0;
+  /** The newest JPEG that is yet to be shown. */
+  #waiting;
+  #showing = false;
 
-  constructor(onChange) {
-    const url = address('stream.mjpg');
-    // A browser would show its stored picture for an address that it has seen.
-    url.searchParams.set('n', ++connections);
-    this.element.onerror = () => this.close();
-    this.element.onload = () => {
-      if (this.playing || this.closed) return;
-      this.playing = true;
-      onChange();
-    };
-    this.element.src = url;
+  constructor(onFirstPicture) {
+    this.onFirstPicture = onFirstPicture;
+    this.#read()
+      .catch((error) => (this.error = error))
+      .then(() => this.close());
   }
 
-  /** An image tells nothing of its stream, not even that it was cut, so the server's word is taken. */
-  async measure(status, askedAt) {
-    if (status.viewers === 0 && askedAt > this.#started + 500) this.close();
-    this.playing ||= !this.closed && this.element.naturalWidth > 0;
-    return { fps: status.fps, bitrate: status.mjpegBitrate };
+  get size() {
+    return { width: this.element.naturalWidth, height: this.element.naturalHeight };
+  }
+
+  /** A large picture may take long on a slow link. */
+  get lastProgress() {
+    return this.reception.lastByte;
+  }
+
+  async measure(limit) {
+    this.reception.note(this.#pictures, this.#bytes, limit);
   }
 
   close() {
-    [this.closed, this.playing] = [true, false];
+    if (this.closed) return;
+    this.closed = true;
+    this.#stop.abort();
     this.element.removeAttribute('src');
+  }
+
+  async #read() {
+    const headers = { Accept: 'application/octet-stream' };
+    const { body } = await send('stream.mjpg', { headers, signal: this.#stop.signal });
+    this.connectedAt = performance.now();
+    for await (const jpeg of jpegsOf(body, (count) => (this.#bytes += count))) {
+      this.#waiting = jpeg;
+      if (!this.#showing) this.#show();
+    }
+  }
+
+  /** A browser that cannot keep up skips pictures, and does not fall behind. */
+  async #show() {
+    this.#showing = true;
+    while (this.#waiting && !this.closed) {
+      const url = (this.element.src = URL.createObjectURL(this.#waiting));
+      this.#waiting = undefined;
+      const decoded = await this.element.decode().then(
+        () => true,
+        () => false,
+      );
+      URL.revokeObjectURL(url);
+      if (decoded && ++this.#pictures === 1) this.onFirstPicture();
+    }
+    this.#showing = false;
   }
 }

@@ -1,95 +1,82 @@
-import { address, ask, setText } from './api.js';
+import { isListening } from './actions.js';
 import { refreshControls } from './controls.js';
-import { MjpegPlayer } from './mjpeg.js';
-import { describeMode, refreshModes } from './modes.js';
-import { WebRtcPlayer } from './webrtc.js';
+import { display } from './display.js';
+import { byId, clearMessages, clearTransientMessages, setText } from './dom.js';
+import { refreshModes } from './modes.js';
+import { Playback } from './playback.js';
+import { Server } from './server.js';
 
 const POLL_MS = 1000;
+/** The picture is judged by its own clock, which a server that hangs cannot stop. */
+const TICK_MS = 250;
 const POLLS_PER_REFRESH = 3;
 
-let player;
-/** Why it plays MJPEG, once it does. */
-let fallback = new URLSearchParams(location.search).has('mjpeg') ? '' : undefined;
+const server = new Server();
+const playback = new Playback(
+  new URLSearchParams(location.search).has('mjpeg') ? 'mjpeg' : 'webrtc',
+  update,
+);
 let paused = false;
+let wasLive = false;
 let polls = 0;
-/** Counts questions, so that a late answer does not undo a later one. */
-let updates = 0;
+let refreshing = false;
 
-const watching = () => player !== undefined && !player.closed;
-
-function connect({ iceServers }) {
-  fallback ??= player?.unusable;
-  setText('fallback', fallback ? `Showing MJPEG. ${fallback}` : '');
-  player = fallback === undefined ? new WebRtcPlayer(update, iceServers) : new MjpegPlayer(update);
-}
-
-/** Only a live picture is shown: a frozen one would pass for a room in which nothing moves. */
-function showState(state, label, notice = '') {
-  document.body.dataset.state = state;
-  for (const element of document.querySelectorAll('.picture'))
-    element.classList.toggle('shown', state === 'live' && element === player.element);
-  setText('state', label);
-  setText('notice', notice);
-}
-
-const describeBitrate = (bits) =>
-  bits < 1e6 ? `${Math.round(bits / 1e3)} kbit/s` : `${(bits / 1e6).toFixed(1)} Mbit/s`;
-
-function showStatus(status, { fps, bitrate } = {}) {
-  const { name, path, format, state, problem, viewers } = status;
-  const live = state === 'live' && watching() && player.playing;
-  document.title = `${name} – videobuf`;
-  setText('name', name);
-  setText(
-    'mode',
-    [path, format && describeMode(format), watching() && player.name].filter(Boolean).join(' · '),
-  );
-  setText('fps', live && fps >= 0 ? fps.toFixed(1) : '–');
-  setText('bitrate', live && bitrate >= 0 ? describeBitrate(bitrate) : '–');
-  for (const count of ['dropped', 'skipped', 'viewers']) setText(count, status[count]);
-
-  if (paused) showState('paused', 'Paused', 'Paused');
-  else if (!watching() && viewers >= status.maxClients)
-    showState('waiting', 'Full', 'This camera has as many viewers as it takes.');
-  else if (live) showState('live', 'Live');
-  else if (state === 'waiting')
-    showState('waiting', 'No signal', ['No signal', problem].filter(Boolean).join(': '));
-  else showState('waiting', 'Connecting', 'Connecting…');
-}
+/** A tab that nobody sees or hears does not keep the camera on. */
+const isAttended = () => !document.hidden || isListening();
 
 async function update() {
-  const [own, askedAt] = [++updates, performance.now()];
-  try {
-    const status = await ask('status');
-    const measured = watching() ? await player.measure(status, askedAt) : undefined;
-    if (own !== updates) return;
-    if (!paused && !document.hidden && !watching() && status.viewers < status.maxClients)
-      connect(status);
-    showStatus(status, measured);
-    // An unplugged camera has no controls to give, and the notice already says that it is away.
-    if (polls++ % POLLS_PER_REFRESH === 0)
-      await Promise.allSettled([refreshControls(status), refreshModes(status)]);
-  } catch (error) {
-    player?.close();
-    showState('offline', 'Offline', error.status ? error.message : 'The server does not answer.');
-  }
+  await playback.measure();
+  if (paused || !isAttended()) playback.stop();
+  else if (server.status && !server.error) playback.steer(server.status, server.askedAt);
+  if (playback.live && !wasLive) clearTransientMessages();
+  wasLive = playback.live;
+  display(server, playback, paused);
+}
+
+/** An unplugged camera has no controls to give, and the notice already says that it is away. */
+async function refreshPanel(status) {
+  refreshing = true;
+  await Promise.allSettled([refreshControls(status), refreshModes(status)]);
+  refreshing = false;
 }
 
 async function poll() {
-  if (!document.hidden) await update();
+  if (isAttended()) {
+    const before = server.status;
+    await server.refresh();
+    const { status, error } = server;
+    const replaced = before && status.id !== before.id;
+    if (replaced) {
+      playback.restart();
+      clearMessages();
+    }
+    if (replaced || status?.cause !== before?.cause) polls = 0;
+    if (!error && !refreshing && polls++ % POLLS_PER_REFRESH === 0) refreshPanel(status);
+    update();
+  }
   setTimeout(poll, POLL_MS);
 }
 
-document.getElementById('pause').addEventListener('click', () => {
+/** The address keeps the choice, for a reload or a bookmark. */
+function choose(name) {
+  const url = new URL(location.href);
+  if (name === 'mjpeg') url.searchParams.set('mjpeg', '');
+  else url.searchParams.delete('mjpeg');
+  history.replaceState(null, '', url);
+  playback.choose(name);
+  update();
+}
+
+for (const name of ['webrtc', 'mjpeg'])
+  byId(`use-${name}`).addEventListener('click', () => choose(name));
+byId('pause').addEventListener('click', () => {
   paused = !paused;
   setText('pause', paused ? 'Resume' : 'Pause');
-  if (paused) player?.close();
   update();
 });
-// A tab that nobody sees does not keep the camera on.
-document.addEventListener('visibilitychange', () => (document.hidden ? player?.close() : update()));
-addEventListener('pagehide', () => player?.close());
+document.addEventListener('visibilitychange', update);
+addEventListener('pagehide', () => playback.stop());
 
-document.getElementById('stream').href = address('stream.mjpg');
-document.getElementById('snapshot').href = address('snapshot.jpg');
+setInterval(update, TICK_MS);
+update();
 poll();

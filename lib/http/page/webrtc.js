@@ -1,100 +1,112 @@
 // Plays WebRTC, by WHEP.
-import { address, send } from './api.js';
+import { isTransient, post } from './api.js';
+import { byId } from './dom.js';
+import { Reception } from './reception.js';
 
-const CONNECT_MS = 8000;
 const GATHER_MS = 2000;
-/** Measurements in a row at which the server has frames and none is decoded here. */
-const STALLS = 10;
+/** With nothing in the way, it connects within moments of the answer. */
+const PROMPT_MS = 2000;
+const CONNECT_MS = 15_000;
+const BLOCKED = 'WebRTC could not connect. A firewall or a proxy may be in the way of UDP.';
 
 const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
 export class WebRtcPlayer {
   name = 'WebRTC';
-  element = document.getElementById('video');
-  playing = false;
+  element = byId('video');
+  reception = new Reception();
+  connectedAt;
   closed = false;
-  /** Why WebRTC is of no use here, once that is known. */
+  /** A failure that says nothing of WebRTC, such as a server that is full or away. */
+  error;
+  /** Why WebRTC is of no use here for now. It may be set while this still tries. */
   unusable;
   #connection;
   #session;
-  #last;
-  #stalls = 0;
-  #onChange;
 
-  constructor(onChange, iceServers = []) {
-    this.#onChange = onChange;
-    this.#connect(iceServers).catch((error) => {
-      // A server that is full or away is no reason to give WebRTC up.
-      const passing = error.status === 503 || (!error.status && error.name === 'TypeError');
-      this.#fail(passing ? undefined : error.message);
-    });
+  constructor(onChange, { iceServers = [], audio }) {
+    this.onChange = onChange;
+    this.#connect(iceServers, audio).catch((error) => this.#fail(error.message));
   }
 
-  async measure(status) {
+  get size() {
+    return { width: this.element.videoWidth, height: this.element.videoHeight };
+  }
+
+  get lastProgress() {
+    return this.reception.lastPicture;
+  }
+
+  async measure(limit) {
     const reports = [...((await this.#connection?.getStats().catch(() => {}))?.values() ?? [])];
-    const [before, now] = [this.#last, reports.find(({ type }) => type === 'inbound-rtp')];
-    const gained = (field) => (now?.[field] ?? 0) - (before?.[field] ?? 0);
-    const seconds = gained('timestamp') / 1000;
-    if (before && seconds < 0.5) return before.measured;
-    const stalled = status.state === 'live' && status.fps >= 1 && gained('framesDecoded') === 0;
-    this.#stalls = stalled ? this.#stalls + 1 : 0;
-    if (this.#stalls >= STALLS) this.#fail('WebRTC brought no picture that this browser can play.');
-    const measured = before
-      ? { fps: gained('framesDecoded') / seconds, bitrate: (8 * gained('bytesReceived')) / seconds }
-      : {};
-    this.#last = now && { ...now, measured };
-    return measured;
+    const video = reports.find(({ type, kind }) => type === 'inbound-rtp' && kind === 'video');
+    if (!video || this.element.readyState < HTMLMediaElement.HAVE_CURRENT_DATA) return;
+    this.reception.note(video.framesDecoded ?? 0, video.bytesReceived ?? 0, limit);
   }
 
   close() {
     if (this.closed) return;
-    [this.closed, this.playing] = [true, false];
+    this.closed = true;
     this.#connection?.close();
     this.element.srcObject = null;
     this.#leave();
   }
 
   #leave() {
-    if (this.#session)
-      fetch(address(this.#session), { method: 'DELETE', keepalive: true }).catch(() => {});
+    if (this.#session) fetch(this.#session, { method: 'DELETE', keepalive: true }).catch(() => {});
   }
 
   #fail(reason) {
     if (this.closed) return;
     this.unusable = reason;
     this.close();
-    if (reason) this.#onChange();
+    this.onChange();
   }
 
-  async #connect(iceServers) {
-    if (!window.RTCPeerConnection) throw new Error('This browser has no WebRTC.');
-    const connection = (this.#connection = new RTCPeerConnection({ iceServers }));
-    let connected = false;
-    connection.addTransceiver('video', { direction: 'recvonly' });
-    connection.ontrack = ({ track }) => (this.element.srcObject = new MediaStream([track]));
+  #watch(connection) {
+    const stream = new MediaStream();
+    connection.ontrack = ({ track }) => {
+      stream.addTrack(track);
+      this.element.srcObject = stream;
+    };
     connection.onconnectionstatechange = () => {
-      connected ||= connection.connectionState === 'connected';
-      if (connected && connection.connectionState !== 'connected') this.#fail();
+      const { connectionState: state } = connection;
+      if (state === 'connected') [this.connectedAt, this.unusable] = [performance.now()];
+      else if (this.connectedAt) this.#fail();
+      else if (state === 'failed') this.#fail(BLOCKED);
     };
-    this.element.onloadeddata = () => {
-      this.playing = !this.closed;
-      this.#onChange();
-    };
+    this.element.onloadeddata = () => this.onChange();
+  }
+
+  async #connect(iceServers, audio) {
+    if (!window.RTCPeerConnection) throw new Error('This browser has no WebRTC.');
+    const settings = { iceServers, bundlePolicy: 'max-bundle' };
+    const connection = (this.#connection = new RTCPeerConnection(settings));
+    for (const kind of audio ? ['video', 'audio'] : ['video'])
+      connection.addTransceiver(kind, { direction: 'recvonly' });
+    this.#watch(connection);
     await connection.setLocalDescription();
     // Without a NAT between the two, the server needs none of our candidates.
     const gathered = new Promise(
       (resolve) => (connection.onicecandidate = ({ candidate }) => candidate || resolve()),
     );
     if (iceServers.length > 0) await Promise.race([gathered, pause(GATHER_MS)]);
-    const response = await send('whep', 'application/sdp', connection.localDescription.sdp);
-    this.#session = response.headers.get('Location');
+    if (this.closed) return;
+    const offer = connection.localDescription.sdp;
+    const response = await post('whep', 'application/sdp', offer).catch((error) => {
+      if (!isTransient(error)) throw error;
+      this.error = error;
+    });
+    if (!response) return this.#fail();
+    this.#session = new URL(response.headers.get('Location'), response.url);
     if (this.closed) return this.#leave();
     await connection.setRemoteDescription({ type: 'answer', sdp: await response.text() });
     // The server says so in DTLS when it ends the session, which the connection's state does not show.
     const { transport } = connection.getReceivers()[0];
     if (transport) transport.onstatechange = () => transport.state === 'closed' && this.#fail();
-    await pause(CONNECT_MS);
-    if (!connected)
-      throw new Error('WebRTC could not connect. A firewall or a proxy may be in the way of UDP.');
+    await pause(PROMPT_MS);
+    if (!this.connectedAt) this.unusable = BLOCKED;
+    await pause(CONNECT_MS - PROMPT_MS);
+    if (!this.connectedAt) this.#fail(BLOCKED);
   }
 }

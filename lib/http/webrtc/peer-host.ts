@@ -1,7 +1,7 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { join } from 'node:path';
-import { clearInterval, setInterval } from '../util/clock';
-import { ignore } from '../util/waiting';
+import { clearInterval, setInterval } from '../../util/clock';
+import { ignore } from '../../util/waiting';
 import type { PeerCommand, PeerEvent } from './peer-messages';
 
 /** It is killed after this many seconds without a message. They are counted: the event loop may block. */

@@ -1,10 +1,10 @@
 // The program that holds the WebRTC connections. node-datachannel parses what the network sends in
 // native code, and cannot be loaded twice, as workers and Jest would. Here it can crash only itself.
 import type * as DataChannel from 'node-datachannel';
-import { setInterval, setTimeout } from '../util/clock';
-import { toError } from '../util/errors';
-import { loadAtRunTime } from '../util/load';
-import { ignore } from '../util/waiting';
+import { setInterval, setTimeout } from '../../util/clock';
+import { toError } from '../../util/errors';
+import { loadAtRunTime } from '../../util/load';
+import { ignore } from '../../util/waiting';
 import { Peer } from './peer';
 import type { PeerCommand, PeerEvent } from './peer-messages';
 
@@ -25,9 +25,9 @@ function emit(message: PeerEvent): void {
 
 function handleMessage(command: PeerCommand): void {
   if (command.type === 'close') return peers.get(command.id)?.close();
-  if (command.type === 'frame') {
-    const data = Buffer.from(command.data.buffer, command.data.byteOffset, command.data.length);
-    for (const peer of peers.values()) peer.send(data, command.key, command.timestamp);
+  if (command.type === 'candidate') return peers.get(command.id)?.addCandidate(command.line);
+  if (command.type === 'frame' || command.type === 'sound') {
+    for (const peer of peers.values()) peer.send(command);
     return;
   }
   const { id, setup } = command;

@@ -1,5 +1,5 @@
 // What the server and its WebRTC process say to each other.
-import type { Offer } from './sdp';
+import type { Offer, WebRtcCodec } from './sdp';
 
 export interface IceServer {
   /** `stun:host:port`, `turn:host:port` or `turns:host:port`. */
@@ -9,6 +9,7 @@ export interface IceServer {
 }
 
 export interface PeerSetup {
+  /** It has `audio` only if sound is to be sent. */
   readonly offer: Offer;
   readonly address: string;
   readonly ports: readonly [number, number] | undefined;
@@ -17,10 +18,28 @@ export interface PeerSetup {
   readonly timeout: number;
 }
 
+/** Timestamps are microseconds, on one clock for the picture and the sound. */
+export interface VideoPacket {
+  readonly data: Uint8Array;
+  readonly key: boolean;
+  readonly timestamp: number;
+}
+
+export interface SoundPacket {
+  readonly data: Uint8Array;
+  /** The samples before it. A sound card keeps its own time, so they drift against `timestamp`. */
+  readonly position: number;
+  readonly timestamp: number;
+  /** The same moment in milliseconds from 1970. */
+  readonly date: number;
+}
+
 export type PeerCommand =
   | { type: 'open'; id: string; setup: PeerSetup }
   | { type: 'close'; id: string }
-  | { type: 'frame'; data: Uint8Array; key: boolean; timestamp: number };
+  | { type: 'candidate'; id: string; line: string }
+  | ({ type: 'frame'; codec: WebRtcCodec } & VideoPacket)
+  | ({ type: 'sound' } & SoundPacket);
 
 export type PeerEvent =
   /** Sent each second, so that a process that hangs is noticed. */

@@ -1,0 +1,75 @@
+// The two ways to get JPEGs: a stream of them, or the next one.
+import type { Frame } from '../frame/frame';
+import { within } from '../util/waiting';
+import type { Activity } from './activity';
+import { HttpError } from './guard';
+import type { Pictures } from './pictures';
+import type { Place, Places } from './places';
+import type { Action, HttpRequest, HttpRoute, Reply, ReplyStream } from './route';
+
+const BOUNDARY = 'videobuf-frame';
+/** Safari's `fetch` cannot read a multipart type, so the page asks for the same bytes as this one. */
+const PLAIN_BYTES = 'application/octet-stream';
+
+export interface PictureRoutesSetup {
+  /** Some of them may be the same. */
+  feeds: Record<'stream' | 'snapshot' | 'full', Pictures>;
+  activity: Activity;
+  places: Places;
+  /** Throws if the source has ended. */
+  checkRunning: () => void;
+  timeout: number;
+}
+
+async function* multipart(pictures: AsyncIterable<Frame>): ReplyStream['chunks'] {
+  yield [`--${BOUNDARY}\r\n`];
+  for await (const { data } of pictures) {
+    const head = `Content-Type: image/jpeg\r\nContent-Length: ${data.length}\r\n\r\n`;
+    // A browser shows a picture when it sees the boundary after it, so that goes out now.
+    yield [head, data, `\r\n--${BOUNDARY}\r\n`];
+  }
+}
+
+const streamHead = ({ headers }: HttpRequest): Reply => ({
+  type:
+    headers.accept === PLAIN_BYTES
+      ? PLAIN_BYTES
+      : `multipart/x-mixed-replace; boundary=${BOUNDARY}`,
+  // Neither compression middleware nor nginx may hold pictures back.
+  headers: { 'Cache-Control': 'no-store, no-transform', 'X-Accel-Buffering': 'no' },
+});
+
+/** The next picture, unless none comes in `timeout` milliseconds or the place is left. */
+async function nextOf(feed: Pictures, place: Place, timeout: number): Promise<Buffer | undefined> {
+  const pictures = feed.watch(place.signal);
+  const step = await within(timeout, pictures.next()).finally(place.leave);
+  await pictures.return();
+  return step?.value?.data;
+}
+
+export function pictureRoutes(setup: PictureRoutesSetup): Record<'stream' | 'snapshot', HttpRoute> {
+  const { feeds, activity, places, checkRunning, timeout } = setup;
+  const describeStream: Action = (request, url) => {
+    checkRunning();
+    places.check(url);
+    return streamHead(request);
+  };
+  const stream: Action = (request, url) => {
+    checkRunning();
+    const { signal } = places.take(url, 'stream', request.signal);
+    const chunks = multipart(feeds.stream.watch(signal));
+    return { ...streamHead(request), stream: { chunks, cutOff: signal } };
+  };
+  const snapshot: Action = async (request, url) => {
+    checkRunning();
+    // Without viewers nobody looks for the camera, so it may be back.
+    const isAway = places.size > 0 && activity.problem?.cause === 'unplugged';
+    const feed = url.searchParams.has('full') ? feeds.full : feeds.snapshot;
+    const body =
+      !isAway && (await nextOf(feed, places.take(url, 'snapshot', request.signal), timeout));
+    if (!body)
+      throw new HttpError(503, activity.problem?.message ?? 'The camera gives no picture.');
+    return { type: 'image/jpeg', body };
+  };
+  return { stream: { GET: stream, HEAD: describeStream }, snapshot: { GET: snapshot } };
+}
