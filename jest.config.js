@@ -16,7 +16,7 @@ module.exports = {
     project('video', ['video/*']),
     project('runtime', ['runtime/*', 'kernel/camera/{runtime,contract}']),
     project('simulation', ['simulation/*']),
-    project('live', ['live/*']),
+    project('live', ['live/**/*']),
     project('sound', ['sound/*']),
     project('check', ['check/*']),
     project('kernel', ['kernel/**/*']),

@@ -79,16 +79,17 @@ export function fetchHandler(
     if (!isRequest(request))
       throw typeError('request', "a Request, such as Hono's c.req.raw", typeof request);
     const left = new AbortController();
-    const leave = (): void => {
-      request.signal.removeEventListener('abort', leave);
-      left.abort();
-    };
-    request.signal.addEventListener('abort', leave);
-    if (request.signal.aborted) leave();
+    // Deno aborts a request that has been answered too, and warns of that whoever looks at its signal.
+    const signal = 'Deno' in globalThis ? undefined : request.signal;
+    const leave = (): void => left.abort();
+    // This also keeps the request, whose signal would be lost if that were collected.
+    const forget = (): void => signal && request.signal.removeEventListener('abort', leave);
+    signal?.addEventListener('abort', leave);
+    left.signal.addEventListener('abort', forget);
+    if (signal?.aborted) leave();
     const reply = await router.answer(adapt(request, left.signal, timeout));
     const { status = 200, type, body, stream } = reply;
-    // Deno also aborts a request that has been answered.
-    if (!stream) request.signal.removeEventListener('abort', leave);
+    if (!stream) forget();
     const headers = new Headers(type ? { 'Content-Type': type } : {});
     for (const [name, values] of Object.entries(reply.headers ?? {}))
       for (const value of [values].flat()) headers.append(name, value);

@@ -20,7 +20,7 @@ const NEEDS = {
     libturbojpeg0: ['/usr/lib/x86_64-linux-gnu/libturbojpeg.so.0'],
     'libjpeg-turbo-progs': ['cjpeg', 'djpeg'],
   },
-  browser: { chromium: ['chromium'], 'firefox-esr': ['firefox-esr'], iproute2: ['ip'] },
+  browser: { chromium: ['chromium'], 'firefox-esr': ['firefox-esr'], iproute2: ['ip', 'tc'] },
   sound: { 'alsa-utils': ['aplay', 'amixer'] },
   drivers: { 'v4l-utils': ['v4l2-ctl'] },
   edid: { 'edid-decode': ['edid-decode'] },

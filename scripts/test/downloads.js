@@ -12,6 +12,7 @@ const run = promisify(execFile);
 /** The release of each supported line that the tests run on. */
 const NODE_RELEASES = { 20: '20.20.2', 22: '22.22.3', 24: '24.16.0', 26: '26.10.0' };
 const ARM64_NODE_RELEASES = { 20: '20.19.6', 24: '24.23.0' };
+const MEDIAMTX = '1.17.1';
 
 /** The other runtimes: package, release and executable. Bun's baseline build needs no AVX. */
 const RUNTIMES = {
@@ -81,6 +82,11 @@ async function fetchFfmpeg() {
       await symlink(`../bin/${name}`, path.join(result, name));
   });
   return programs;
+}
+
+async function fetchMediaMtx() {
+  const folder = await fetchFromCondaForge(`mediamtx@${MEDIAMTX}`, `mediamtx==${MEDIAMTX}`);
+  return path.join(folder, 'bin/mediamtx');
 }
 
 /**
@@ -174,6 +180,7 @@ module.exports = {
   fetchArm64Node,
   fetchFfmpeg,
   fetchFromCondaForge,
+  fetchMediaMtx,
   fetchNginx,
   fetchNode,
   fetchPackage,

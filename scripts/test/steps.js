@@ -1,7 +1,13 @@
 const { execFileSync } = require('node:child_process');
 const path = require('node:path');
 const { ROOT } = require('../setup');
-const { fetchFfmpeg, fetchPulseAudio } = require('./downloads');
+const {
+  fetchFfmpeg,
+  fetchMediaMtx,
+  fetchNginx,
+  fetchPulseAudio,
+  fetchRuntime,
+} = require('./downloads');
 const { ONLY_LOOPBACK } = require('./namespace');
 const { RUNTIME_STEPS } = require('./runtimes');
 
@@ -244,19 +250,23 @@ const STEPS = [
   },
   {
     name: 'live',
-    seconds: 95,
-    inputs: { core: true, video: true, http: /page|whep/, cli: true },
+    seconds: 400,
+    inputs: { core: true, video: true, http: /\/http\//, cli: true, manual: /origins|servers/ },
     project: 'live',
-    needs: ['media', 'browser'],
+    needs: ['media', 'browser', 'jpeg'],
     wrapper: ONLY_LOOPBACK,
     // Nothing can be fetched in there.
-    prepare: () => fetchPulseAudio().then(() => ({})),
+    async prepare() {
+      for (const fetch of [fetchPulseAudio, fetchNginx, fetchMediaMtx]) await fetch();
+      await Promise.all([fetchRuntime('bun'), fetchRuntime('deno')]);
+      return {};
+    },
     oneAtATime: true,
   },
   {
     name: 'sound',
     seconds: 160,
-    inputs: { ...DEVICES, video: true },
+    inputs: { ...DEVICES, video: true, http: /webrtc/ },
     project: 'sound',
     kernel: '6.12',
     needs: ['media', 'sound'],

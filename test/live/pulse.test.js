@@ -1,14 +1,12 @@
 // Sound from a PulseAudio server of the test's own, which hums.
-const { spawn } = require('node:child_process');
-const { once } = require('node:events');
-const { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } = require('node:fs');
+const { readdirSync, readFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { encodeVideo, openCamera, record, startRecording } = require('videobuf');
 const { VirtualCamera } = require('videobuf/testing');
-const { fetchPulseAudio } = require('../../scripts/test/downloads');
 const { closeAfterEach } = require('../support/cameras');
 const { scratchFolders, videobuf } = require('../support/command');
 const { decode, probe, run } = require('../support/media');
+const { ffmpegFor, startPulseAudio } = require('../support/pulse');
 const { loudness } = require('../support/sound');
 const { waitFor } = require('../support/wait-for');
 const { watchedFfmpeg } = require('../support/watched-ffmpeg');
@@ -16,42 +14,10 @@ const { watchedFfmpeg } = require('../support/watched-ffmpeg');
 const folder = scratchFolders();
 const keep = closeAfterEach();
 
-async function startPulseAudio(home) {
-  const { program, modules, libraryPath } = await fetchPulseAudio();
-  const socket = join(home, 'socket');
-  rmSync(socket, { force: true });
-  const loads = [
-    'module-null-sink sink_name=hum',
-    'module-sine sink=hum',
-    `module-native-protocol-unix socket=${socket} auth-anonymous=1`,
-  ];
-  const words = [
-    '-n',
-    '--exit-idle-time=-1',
-    '--use-pid-file=no',
-    '--disable-shm',
-    `--dl-search-path=${modules}`,
-  ];
-  const env = { HOME: home, XDG_RUNTIME_DIR: home, LD_LIBRARY_PATH: libraryPath };
-  const server = spawn(program, [...words, ...loads.flatMap((line) => ['-L', line])], {
-    env,
-    stdio: 'ignore',
-  });
-  const exited = once(server, 'exit');
-  await waitFor('PulseAudio', () => existsSync(socket) || server.exitCode !== null);
-  expect(server.exitCode).toBeNull();
-  return keep({ close: () => (server.kill('SIGKILL'), exited) });
-}
-
 async function setUp() {
   const home = folder();
-  const ffmpeg = join(home, 'ffmpeg');
-  writeFileSync(
-    ffmpeg,
-    `#!/bin/sh\necho $$ >>${home}/runs\nHOME=${home} PULSE_SERVER=unix:${home}/socket exec ffmpeg "$@"`,
-    { mode: 0o755 },
-  );
-  const server = await startPulseAudio(home);
+  const ffmpeg = ffmpegFor(home);
+  const server = await keep(startPulseAudio(home));
   return {
     home,
     ffmpeg,
@@ -89,7 +55,7 @@ test('a microphone that goes away does not end the picture, and is heard again w
   await waitFor('silence', () => recording.stats.silence > before.silence + 1000);
   expect(recording.stats.frames).toBeGreaterThan(before.frames);
   const lost = heard();
-  await startPulseAudio(home);
+  await keep(startPulseAudio(home));
   await waitFor('sound again', () => heard() > lost + 4000);
   const { duration } = await recording.stop();
   const runs = [...(await loudness(path))].map((level) => (level > 0.1 ? '#' : '.')).join('');

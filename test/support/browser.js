@@ -17,6 +17,8 @@ function launchBrowser() {
     '--disable-component-update',
     '--disable-sync',
     '--allow-loopback-in-peer-connection',
+    // A name by which a server on loopback is no secure context.
+    '--host-resolver-rules=MAP home.example 127.0.0.1',
   ];
   return chromium.launch({ executablePath, args });
 }

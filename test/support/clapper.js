@@ -56,13 +56,14 @@ async function startClapper({ speed = 1 } = {}) {
   return { camera, close };
 }
 
-/** For each flash in a file, the milliseconds by which the nearest beep is later. */
-async function offsetsIn(path) {
-  const [flashes, beeps] = await Promise.all([flashesIn(path), beepsIn(path)]);
-  return flashes.map(
+/** For each flash, the milliseconds by which the nearest beep is later. */
+const offsetsOf = (flashes, beeps) =>
+  flashes.map(
     (flash) =>
       beeps.map((beep) => beep - flash).sort((a, b) => Math.abs(a) - Math.abs(b))[0] ?? Infinity,
   );
-}
 
-module.exports = { MICROPHONE, offsetsIn, startClapper, warmUp };
+const offsetsIn = async (path) =>
+  offsetsOf(...(await Promise.all([flashesIn(path), beepsIn(path)])));
+
+module.exports = { MICROPHONE, offsetsIn, offsetsOf, startClapper, warmUp };

@@ -1,12 +1,14 @@
 const { once } = require('node:events');
-const { request } = require('node:http');
+const { createServer, request } = require('node:http');
 const { buffer } = require('node:stream/consumers');
+const { getRequestListener } = require('@hono/node-server');
 const { openCamera } = require('../../dist');
 const { serve } = require('../../dist/cli/server');
+const { createHandler } = require('../../dist/http');
 const { VirtualCamera } = require('../../dist/testing');
 
-/** Requests to a server, by their paths. */
-function clientOf(origin) {
+/** Requests to a server, by their paths. Only `status` adds the token. */
+function clientOf(origin, token) {
   /** Gives the response as soon as its headers have come. */
   async function open(path, { body, ...settings } = {}) {
     const sent = request(origin + path, { agent: false, ...settings }).end(body);
@@ -22,26 +24,54 @@ function clientOf(origin) {
     return { status: response.statusCode, headers: response.headers, body, text: String(body) };
   }
 
-  const status = async () => JSON.parse((await ask('/status')).text);
+  const status = async () => JSON.parse((await ask(token ? `/status?token=${token}` : '/status')).text);
   return { open, ask, status };
 }
 
-/** Gives a function that serves a virtual camera on loopback, until the end of the test. */
-function servers() {
+/** A listener for node:http that goes through something's `fetch`. */
+const fetchListener = ({ fetch }) => getRequestListener(fetch, { overrideGlobalObjects: false });
+
+/** What `serve` does, through `handler.fetch`. It needs a token in the same cases. */
+async function serveByFetch(source, { host = '127.0.0.1', port, ...options }) {
+  const token = options.allowHost || options.allowOrigin ? undefined : false;
+  const handler = createHandler(source, { token, ...options });
+  const server = createServer(fetchListener(handler)).listen(port, host);
+  await once(server, 'listening');
+  const query = handler.token ? `?token=${handler.token}` : '';
+  return {
+    url: (path) => `http://${host}:${server.address().port}${path}${query}`,
+    close: () => Promise.all([handler.close(), server.close().closeAllConnections()]),
+  };
+}
+
+const ADAPTERS = { 'node:http': serve, fetch: serveByFetch };
+
+/**
+ * Gives a function that serves a virtual camera on loopback, until the end of the test. Its option
+ * `from` makes the source of that camera.
+ */
+function servers(adapter = 'node:http') {
   const cleanups = [];
   afterEach(async () => {
     for (const cleanup of cleanups.splice(0).reverse()) await cleanup();
   });
-  return async ({ device: given, ...options } = {}) => {
+  return async ({ device: given, from = (camera) => camera, ...options } = {}) => {
     const device = new VirtualCamera({ width: 320, height: 180, ...given });
     const camera = await openCamera({ device });
-    const serving = await serve(camera, { port: 0, ...options });
+    const serving = await ADAPTERS[adapter](await from(camera), { port: 0, ...options });
     cleanups.push(() => camera.close(), serving.close);
-    const { origin, port } = new URL(serving.url('/'));
-
-    return { device, camera, serving, origin, port: Number(port), ...clientOf(origin) };
+    const { origin, port, searchParams } = new URL(serving.url('/'));
+    const token = searchParams.get('token') ?? undefined;
+    return { device, camera, serving, origin, token, port: Number(port), ...clientOf(origin, token) };
   };
 }
+
+/** The settings of a request that posts JSON. */
+const postJson = (body, headers) => ({
+  method: 'POST',
+  headers: { 'Content-Type': 'application/json', ...headers },
+  body: typeof body === 'string' ? body : JSON.stringify(body),
+});
 
 /** A list that grows by each picture of an MJPEG response. */
 function picturesOf(response) {
@@ -62,4 +92,4 @@ function picturesOf(response) {
   return pictures;
 }
 
-module.exports = { clientOf, picturesOf, servers };
+module.exports = { ADAPTERS: Object.keys(ADAPTERS), clientOf, fetchListener, picturesOf, postJson, servers };

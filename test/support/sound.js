@@ -66,4 +66,4 @@ async function flashesIn(path) {
   );
 }
 
-module.exports = { beepsIn, flashesIn, loudness };
+module.exports = { beepsIn, flashesIn, loudness, onsets };

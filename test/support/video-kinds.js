@@ -18,7 +18,7 @@ const {
 const { createHandler } = require('videobuf/http');
 const { VirtualCamera } = require('videobuf/testing');
 const { take } = require('./cameras');
-const { clientOf, picturesOf } = require('./serving');
+const { clientOf, fetchListener, picturesOf } = require('./serving');
 const {
   BITS,
   counting,
@@ -219,23 +219,26 @@ async function motion(source, { ffmpeg }) {
 }
 
 /** Serves a handler on loopback until the end of the test, and gives a client. */
-async function listen(handler, keep) {
-  const server = createServer(handler).listen(0, '127.0.0.1');
+async function listen(handler, keep, listener = handler) {
+  const server = createServer(listener).listen(0, '127.0.0.1');
   await once(server, 'listening');
   await keep({ close: () => Promise.all([handler.close(), server.close().closeAllConnections()]) });
   return clientOf(`http://127.0.0.1:${server.address().port}`);
 }
 
-async function viewer(source, { keep, ffmpeg }) {
-  let failure;
-  const onProblem = (message) => (failure ??= message);
-  const handler = createHandler(source, { ffmpeg, onProblem, timeout: 300_000 });
-  const pictures = picturesOf(await (await listen(handler, keep)).open('/stream.mjpg'));
-  async function stop() {
-    await handler.close();
-    return { numbers: await Promise.all(pictures.map(numberOfJpeg)) };
-  }
-  return { count: () => pictures.length, failure: () => failure, stop, reconnects: true };
+function viewer(options, adapt = (handler) => handler) {
+  return async (source, { keep, ffmpeg }) => {
+    let failure;
+    const onProblem = (message) => (failure ??= message);
+    const handler = createHandler(source, { ffmpeg, onProblem, timeout: 300_000, ...options });
+    const { open } = await listen(handler, keep, adapt(handler));
+    const pictures = picturesOf(await open('/stream.mjpg'));
+    async function stop() {
+      await handler.close();
+      return { numbers: await Promise.all(pictures.map(numberOfJpeg)) };
+    }
+    return { count: () => pictures.length, failure: () => failure, stop, reconnects: true };
+  };
 }
 
 const CONSUMERS = {
@@ -244,7 +247,8 @@ const CONSUMERS = {
   segments: recording('mp4', { segment: { duration: 400 } }),
   'a loop over an encoder': loop(encoded()),
   'a loop over a history': loop(kept),
-  'a viewer': viewer,
+  'a viewer': viewer(),
+  'a viewer by fetch, at a lower rate': viewer({ fps: 15, token: false }, fetchListener),
   'a scaled time-lapse of every frame': recording('mkv', { every: 1, width: 64 }),
   'a loop over a decoder': pictures(decoded),
   'a loop over a mapping': pictures(drawn({ convert: 'yuyv' })),

@@ -2,15 +2,17 @@
 const { newPage } = require('./browser');
 
 /** In the page: connects, and gives the number of the viewer in `window.viewers`. */
-async function watch(url, { audio = false } = {}) {
+async function watch(url, { audio = false, codec } = {}) {
   const connection = new globalThis.RTCPeerConnection();
   if (audio) connection.addTransceiver('audio', { direction: 'recvonly' });
-  const { receiver } = connection.addTransceiver('video', { direction: 'recvonly' });
+  const transceiver = connection.addTransceiver('video', { direction: 'recvonly' });
+  const { codecs } = globalThis.RTCRtpReceiver.getCapabilities('video');
+  if (codec) transceiver.setCodecPreferences(codecs.filter((each) => each.mimeType.endsWith(codec)));
   const video = globalThis.document.body.appendChild(globalThis.document.createElement('video'));
   Object.assign(video, {
     muted: true,
     autoplay: true,
-    srcObject: new globalThis.MediaStream([receiver.track]),
+    srcObject: new globalThis.MediaStream(connection.getReceivers().map(({ track }) => track)),
   });
   await connection.setLocalDescription();
   const headers = { 'Content-Type': 'application/sdp' };
@@ -38,6 +40,13 @@ function colours([viewer, count]) {
   ]);
 }
 
+/** In the page: what a viewer has received of one kind, with the name of its codec. */
+async function received([viewer, kind]) {
+  const reports = await globalThis.viewers[viewer].connection.getStats();
+  const own = [...reports.values()].find((it) => it.type === 'inbound-rtp' && it.kind === kind);
+  return { ...own, codec: reports.get(own?.codecId)?.mimeType };
+}
+
 /** Opens an empty page of a server's origin, and gives what its viewers can do. */
 async function playerOn(browser, origin) {
   const page = await newPage(browser);
@@ -51,6 +60,7 @@ async function playerOn(browser, origin) {
     watch: (path = '/whep', options = {}) =>
       page.evaluate(`(${watch})(...${JSON.stringify([path, options])})`),
     colours: (viewer, count = 8) => page.evaluate(colours, [viewer, count]),
+    received: (viewer, kind = 'video') => page.evaluate(received, [viewer, kind]),
     get: (viewer, field) =>
       page.evaluate(([index, name]) => globalThis.viewers[index][name], [viewer, field]),
     offer: () =>

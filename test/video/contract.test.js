@@ -49,9 +49,9 @@ describe.each(Object.keys(SOURCES))('%s', (source) => {
     test.concurrent('reports its failure, and keeps what came before', () =>
       withPair(source, consumer, async (chain, { failure, reconnects }) => {
         chain.fail();
-        // A viewer waits for a camera that it knows of, and says nothing.
-        if (reconnects && !source.includes('generator') && !chain.pulled) return;
-        expect(await waitFor('the failure', failure)).toMatch(chain.failure);
+        // A viewer waits for a camera that it knows of.
+        const waits = reconnects && !source.includes('generator') && !chain.pulled;
+        expect(await waitFor('the failure', failure)).toMatch(waits ? /unplugged/ : chain.failure);
       }),
     );
   });

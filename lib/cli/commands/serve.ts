@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { Camera } from '../../camera/camera';
 import { describeFormat } from '../../format/format';
@@ -33,7 +34,7 @@ import { AUDIO_HELP, collect, parseBitrate, parseRate, wholeNumber } from '../va
 
 type ServeFlags = CameraFlags &
   DrawingFlags &
-  ServeOptions & { stun?: string[]; token?: string; maxFps?: number };
+  ServeOptions & { stun?: string[]; token?: string; maxFps?: number; webrtcAddress?: string };
 
 /** A camera's own JPEGs cost no encoding, so they win a tie. */
 const FORMATS = among('MJPG', 'JPEG', 'auto');
@@ -42,6 +43,11 @@ function parseHost(typed: string): string {
   const host = typed.replace(/^\[(.*)\]$/, '$1');
   if (/^([\w.-]+|[\da-f.]*:[\da-f.]*:[\da-f:.]*)$/i.test(host)) return host;
   throw new InvalidArgumentError('It must be a name or an address, without a port.');
+}
+
+function parseAddress(typed: string): string {
+  if (isIP(typed)) return typed;
+  throw new InvalidArgumentError("It must be one of this machine's IP addresses.");
 }
 
 /**
@@ -91,6 +97,7 @@ async function share(camera: Camera, flags: ServeFlags, signal: AbortSignal): Pr
     ffmpeg,
     ...picture,
     webrtc: flags.webrtc && {
+      address: flags.webrtcAddress,
       iceServers: flags.stun?.map((server) => ({ urls: `stun:${server}` })),
     },
     onProblem: (text) => say(`videobuf: ${text}`),
@@ -157,6 +164,7 @@ export function addServe(program: Command, context: Context): void {
     )
     .option('--encoder <name>', "for WebRTC: auto, a V4L2 encoder, or one of FFmpeg's")
     .option('--ffmpeg <path>', 'the FFmpeg to run (default: the one on PATH)')
+    .option('--webrtc-address <ip>', 'for WebRTC to bind to (default: where it was reached)', parseAddress)
     .option('--stun <host:port>', 'a STUN server to ask (default: none; repeatable)', collect)
     .action(async (device: string | undefined, flags: ServeFlags) => {
       await checkFlags(flags);

@@ -9,6 +9,17 @@ const PROMPT_MS = 2000;
 const CONNECT_MS = 15_000;
 const BLOCKED = 'WebRTC could not connect. A firewall or a proxy may be in the way of UDP.';
 
+const ONLY_LOOPBACK =
+  "The server offers WebRTC only on its loopback address, which other machines cannot reach and Firefox does not use. webrtc.address, or --webrtc-address, names another.";
+
+/** Why an answer's addresses would not be reached. */
+function obstacleTo(answer) {
+  const addresses = [...answer.matchAll(/^a=candidate:(?:\S+ ){4}(\S+)/gm)].map(([, at]) => at);
+  const isLoopback = (name) => /^(127\.[\d.]+|\[?::1\]?|localhost)$/.test(name);
+  const usesLoopback = isLoopback(location.hostname) && !navigator.userAgent.includes('Firefox');
+  return addresses.every(isLoopback) && !usesLoopback ? ONLY_LOOPBACK : BLOCKED;
+}
+
 const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
 export class WebRtcPlayer {
@@ -23,6 +34,7 @@ export class WebRtcPlayer {
   unusable;
   #connection;
   #session;
+  #obstacle = BLOCKED;
 
   constructor(onChange, { iceServers = [], audio }) {
     this.onChange = onChange;
@@ -73,7 +85,7 @@ export class WebRtcPlayer {
       const { connectionState: state } = connection;
       if (state === 'connected') [this.connectedAt, this.unusable] = [performance.now()];
       else if (this.connectedAt) this.#fail();
-      else if (state === 'failed') this.#fail(BLOCKED);
+      else if (state === 'failed') this.#fail(this.#obstacle);
     };
     this.element.onloadeddata = () => this.onChange();
   }
@@ -100,13 +112,15 @@ export class WebRtcPlayer {
     if (!response) return this.#fail();
     this.#session = new URL(response.headers.get('Location'), response.url);
     if (this.closed) return this.#leave();
-    await connection.setRemoteDescription({ type: 'answer', sdp: await response.text() });
+    const sdp = await response.text();
+    this.#obstacle = obstacleTo(sdp);
+    await connection.setRemoteDescription({ type: 'answer', sdp });
     // The server says so in DTLS when it ends the session, which the connection's state does not show.
     const { transport } = connection.getReceivers()[0];
     if (transport) transport.onstatechange = () => transport.state === 'closed' && this.#fail();
     await pause(PROMPT_MS);
-    if (!this.connectedAt) this.unusable = BLOCKED;
+    if (!this.connectedAt) this.unusable = this.#obstacle;
     await pause(CONNECT_MS - PROMPT_MS);
-    if (!this.connectedAt) this.#fail(BLOCKED);
+    if (!this.connectedAt) this.#fail(this.#obstacle);
   }
 }

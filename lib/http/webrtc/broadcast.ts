@@ -85,7 +85,12 @@ export class WebRtcBroadcast {
     // viewer's checks come from. Only to get through a NAT must it make the first move.
     const candidatesLeft = setup.iceServers.length > 0 ? MAX_CANDIDATES : 0;
     clearTimeout(this.#idle);
-    this.#host ??= this.#startHost();
+    try {
+      this.#host ??= this.#startHost();
+    } catch (error) {
+      place.leave();
+      throw error;
+    }
     const answer = new Promise<string>((resolve, reject) =>
       this.#sessions.set(id, { offer, place, connected: false, candidatesLeft, resolve, reject }),
     );

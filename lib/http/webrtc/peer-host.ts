@@ -31,7 +31,8 @@ export class PeerHost {
       () => clearInterval(watchdog),
     );
     child.unref();
-    child.channel?.unref();
+    // Bun's has no such method.
+    (child.channel as { unref?(): void } | null | undefined)?.unref?.();
   }
 
   /** Resolves once it has been handed over, or cannot be. */

@@ -28,7 +28,7 @@ export class VideoFeed {
   #viewers = 0;
   #sending: AbortController | undefined;
   /** It is kept until a frame comes, so that the program is told of it once. */
-  #failure: { error: HttpError; at: number } | undefined;
+  #failure: { error: HttpError; until: number } | undefined;
 
   constructor(
     private readonly source: Source,
@@ -41,9 +41,9 @@ export class VideoFeed {
 
   /** Throws if it is known that a viewer would get no picture. */
   async check(): Promise<void> {
-    if (this.#failure && now() - this.#failure.at < FAILURE_US) throw this.#failure.error;
+    if (this.#failure && now() < this.#failure.until) throw this.#failure.error;
     await checkEncodable(this.source.info, this.options).catch((error: unknown) => {
-      if (hasCode(error, 'ERR_FFMPEG_UNAVAILABLE')) throw this.#fail(toError(error));
+      if (hasCode(error, 'ERR_FFMPEG_UNAVAILABLE')) throw this.#fail(toError(error), 0);
     });
   }
 
@@ -63,10 +63,10 @@ export class VideoFeed {
     return this.#fanout.close();
   }
 
-  #fail({ message }: Error): HttpError {
+  #fail({ message }: Error, refuseFor: number): HttpError {
     const error = new HttpError(501, `WebRTC has no video: ${message}`);
     if (error.message !== this.#failure?.error.message) this.activity.report(message);
-    this.#failure = { error, at: now() };
+    this.#failure = { error, until: now() + refuseFor };
     return error;
   }
 
@@ -78,7 +78,7 @@ export class VideoFeed {
       onFailure: (error) => {
         // A camera's trouble is the same for MJPEG, and may pass. An encoder's is a reason to use that.
         if (error.name === 'V4l2Error') activity.fail(error);
-        else sink.end(this.#fail(error));
+        else sink.end(this.#fail(error, FAILURE_US));
       },
       onEnd: (error) => {
         activity.end(error);

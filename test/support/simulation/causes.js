@@ -46,7 +46,7 @@ function possible(run, node, option, last) {
         if (other === node || (link !== node && other.startedAt > node.endedAt)) continue;
         const between = chainOf(other).slice(0, chainOf(other).indexOf(link));
         values.push(...between.map(({ options }) => options?.[option]));
-        if (other.kind === 'handler' && option === 'reconnect') values.push(true);
+        if (other.viewers && option === 'reconnect') values.push(true);
       }
     }
     if (own !== undefined) return [own, ...values.filter((value) => value !== undefined)];
@@ -248,7 +248,7 @@ function findCauses(run) {
     node.leavingAt = Math.min(node.endedAt, ...times);
     node.risks = node.causes.flatMap(({ outcomes }) => outcomes);
   }
-  for (const node of run.consumers.filter(({ kind }) => kind !== 'handler'))
+  for (const node of run.consumers.filter(({ viewers }) => !viewers))
     for (const cause of ofSpentSources(run, node))
       node.causes.push({ ...cause, name: 'a spent source' });
 }

@@ -66,6 +66,9 @@ function* checkViewers(run, node) {
     // An encoder of a history goes back to its past for a new reader, and its viewers with it.
     const rewinds = chain.slice(2).some(({ kind }) => kind === 'keepHistory');
     if (!rewinds) yield* inOrder(feed, shown);
+    // It may come to frames that are on their way already.
+    const most = (node.fps * (endedAt - startedAt + GRACE_MS)) / 1000;
+    if (!rewinds && pictures.length > most) yield `gave ${pictures.length} pictures at ${node.fps} fps`;
     const until = Math.min(endedAt, node.leavingAt);
     const over = chain.some(
       (link) =>

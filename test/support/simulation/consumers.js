@@ -91,6 +91,16 @@ async function loop(run, node, iterable, pick = (frame) => frame) {
   }
 }
 
+const chooseViewers = (random, length) => ({
+  misbehaviour: chooseMisbehaviour(random, length, ['onProblem']),
+  viewers: Array.from({ length: random.between(0, 3) }, () => ({
+    path: random.pick(['/stream.mjpg', '/stream.mjpg', '/snapshot.jpg']),
+    after: random.between(0, length / 2),
+    stays: random.between(200, length),
+    busyMs: random.pick([0, 0, 400, Infinity]),
+  })),
+});
+
 const CONSUMERS = {
   recording: {
     weight: 5,
@@ -175,14 +185,17 @@ const CONSUMERS = {
   handler: {
     weight: 2,
     judged: 'handler',
+    choose: chooseViewers,
+    consume: (run, node) => serve(run, node, callback(run, node, 'onProblem')),
+  },
+
+  'handler.fetch': {
+    weight: 2,
+    edition: 3,
+    judged: 'handler',
     choose: (random, length) => ({
-      misbehaviour: chooseMisbehaviour(random, length, ['onProblem']),
-      viewers: Array.from({ length: random.between(0, 3) }, () => ({
-        path: random.pick(['/stream.mjpg', '/stream.mjpg', '/snapshot.jpg']),
-        after: random.between(0, length / 2),
-        stays: random.between(200, length),
-        busyMs: random.pick([0, 0, 400, Infinity]),
-      })),
+      ...chooseViewers(random, length),
+      fps: random.pick([undefined, 4, 10]),
     }),
     consume: (run, node) => serve(run, node, callback(run, node, 'onProblem')),
   },

@@ -3,24 +3,20 @@ const { once } = require('node:events');
 const { createServer } = require('node:http');
 const express = require('express');
 const fastify = require('fastify');
+const { Hono } = require('hono');
 const sharp = require('sharp');
 const { encodeVideo, keepHistory, openCamera } = require('videobuf');
 const { createHandler } = require('videobuf/http');
 const { VirtualCamera } = require('videobuf/testing');
 const clock = require('../../../dist/util/clock');
 const { closeAfterEach, scratchFolder } = require('../../support/cameras');
-const { clientOf, picturesOf } = require('../../support/serving');
+const { clientOf, fetchListener, picturesOf, postJson: post } = require('../../support/serving');
 const { counting, countingDevice, numbered, range } = require('../../support/sources');
 const { numberOfJpeg } = require('../../support/video-kinds');
 const { waitFor } = require('../../support/wait-for');
 
 const keep = closeAfterEach();
 const scratch = scratchFolder();
-const post = (body) => ({
-  method: 'POST',
-  headers: { 'Content-Type': 'application/json' },
-  body: JSON.stringify(body),
-});
 
 async function listen(listener, ...place) {
   const server = createServer(listener).listen(...(place.length > 0 ? place : [0, '127.0.0.1']));
@@ -82,6 +78,68 @@ test.each(Object.keys(frameworks))(
     }
   },
 );
+
+test('in Hono, it has its routes under a path, and needs its token', async () => {
+  const { camera } = await smallCamera();
+  const handler = await keep(createHandler(camera, { base: '/door' }));
+  const app = new Hono().all('/door/*', (c) => handler.fetch(c.req.raw));
+  const { ask } = await listen(fetchListener(app));
+  const query = `?token=${handler.token}`;
+  expect((await ask(`/door${query}`)).headers.location).toBe(`./door/${query}`);
+  const paths = ['/door/status', `/door/status${query}`, `/door/other${query}`];
+  expect(await Promise.all(paths.map(async (path) => (await ask(path)).status))).toEqual([
+    401, 200, 404,
+  ]);
+});
+
+describe('handler.fetch', () => {
+  const request = (path, settings) => new Request(`http://localhost${path}`, settings);
+  async function start(options) {
+    const { camera, device } = await smallCamera();
+    const { fetch } = await keep(createHandler(camera, { token: false, ...options }));
+    const viewers = async () => (await (await fetch(request('/status'))).json()).viewers;
+    return { camera, device, fetch, viewers };
+  }
+
+  test.each([
+    ['cancels the body', (reader) => reader.cancel()],
+    ['aborts the request', (_, controller) => controller.abort()],
+  ])('a server that only %s frees the place', async (_, leave) => {
+    const { fetch, viewers, device } = await start();
+    const controller = new AbortController();
+    const asked = request('/stream.mjpg', { signal: controller.signal });
+    const reader = (await fetch(asked)).body.getReader();
+    await reader.read();
+    await reader.read();
+    expect([await viewers(), device.streaming]).toEqual([1, true]);
+    await leave(reader, controller);
+    expect(await viewers()).toBe(0);
+    await waitFor('the camera to stop', () => !device.streaming);
+  });
+
+  test('a stream that is never read loses its place, and never starts the camera', async () => {
+    const { fetch, viewers, camera } = await start({ timeout: 50 });
+    await fetch(request('/stream.mjpg'));
+    await waitFor('the place', async () => (await viewers()) === 0);
+    expect(camera.stats.delivered).toBe(0);
+  });
+
+  test('a body that was read before, or never ends, is refused', async () => {
+    const { fetch } = await start({ timeout: 50 });
+    const used = request('/controls', post({ brightness: 1 }));
+    await used.text();
+    const endless = { ...post(''), body: new ReadableStream(), duplex: 'half' };
+    const responses = [await fetch(used), await fetch(request('/controls', endless))];
+    expect(responses.map(({ status }) => status)).toEqual([500, 408]);
+  });
+
+  test('what is no Request is refused, and not shown', async () => {
+    const { fetch } = await start();
+    await expect(fetch({ req: { url: '/?token=secret' } })).rejects.toThrow(
+      "request must be a Request, such as Hono's c.req.raw; received 'object'",
+    );
+  });
+});
 
 test('where it cannot tell that a request is local, it needs its token, unless that is turned off', async () => {
   const { camera } = await smallCamera();
@@ -226,6 +284,13 @@ test.each([
     { webrtc: { iceServers: [{ urls: 'http://x' }] } },
     /iceServers\[0\].urls must be a URL such as 'stun:/,
   ],
+  ...['*', 'null', 'localhost:5173', 'http://*.example', 'http://a.example/app', 'http://a;b'].map(
+    (origin) => [{ allowOrigin: [origin] }, /^allowOrigin\[0\] must be a whole origin/],
+  ),
+  [{ allowOrigin: ['http://u:secret@a.example/?token=secret'] }, /'http:\/\/…a.example\/…'$/],
+  [{ fps: 0 }, /^fps must be a rate/],
+  [{ audio: true }, /^audio must be a device's name, since this source has no camera/],
+  [{ audio: 'default', webrtc: false }, /^audio must be left out without WebRTC/],
   [{ encoder: 'libvpx' }, /encoder must be one for h264/],
 ])('refuses %j', (options, message) => {
   expect(() => createHandler([], options)).toThrow(message);

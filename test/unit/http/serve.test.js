@@ -4,17 +4,10 @@ const { text } = require('node:stream/consumers');
 const sharp = require('sharp');
 const { Frame } = require('../../../dist');
 const { policyFor } = require('../../../dist/http/guard');
-const { picturesOf, servers } = require('../../support/serving');
+const { ADAPTERS, picturesOf, postJson: post, servers } = require('../../support/serving');
 const { waitFor } = require('../../support/wait-for');
 
-const startServer = servers();
 afterEach(() => jest.restoreAllMocks());
-
-const post = (body, headers) => ({
-  method: 'POST',
-  headers: { 'Content-Type': 'application/json', ...headers },
-  body: typeof body === 'string' ? body : JSON.stringify(body),
-});
 
 /** A JPEG of noise, which does not compress: about a byte for each pixel. */
 function noise(width, height) {
@@ -22,13 +15,14 @@ function noise(width, height) {
   return sharp({ create }).jpeg({ quality: 98 }).toBuffer();
 }
 
-describe('pictures', () => {
+describe.each(ADAPTERS)('pictures by %s', (adapter) => {
+  const startServer = servers(adapter);
+
   test('each frame is encoded once for all viewers, and only while there are any', async () => {
     const { device, open, status } = await startServer({ device: { clock: 'manual' } });
     const encode = jest.spyOn(Frame.prototype, 'encode');
     expect(device.streaming).toBe(false);
     const responses = await Promise.all([1, 2, 3].map(() => open('/stream.mjpg')));
-    expect(responses[0].headers['transfer-encoding']).toBeUndefined();
     const seen = responses.map(picturesOf);
     for (let count = 1; count <= 4; count++) {
       await device.step();
@@ -106,7 +100,8 @@ describe('pictures', () => {
   });
 });
 
-describe('guards', () => {
+describe.each(ADAPTERS)('guards by %s', (adapter) => {
+  const startServer = servers(adapter);
   const embedded = (site, dest) => ({ 'Sec-Fetch-Site': site, 'Sec-Fetch-Dest': dest });
 
   test.each([
@@ -119,7 +114,6 @@ describe('guards', () => {
     [403, { Host: 'rebound.example' }],
     [403, { Host: 'localhost.example' }],
     [403, { Host: '127.0.0.1.example' }],
-    [403, { Host: 'localhost@example' }],
     [403, { Origin: 'http://other.example' }],
     [403, { Origin: 'null' }],
     [403, { Host: 'localhost:1', Origin: 'http://localhost:2' }],
@@ -130,21 +124,6 @@ describe('guards', () => {
     const { ask, camera } = await startServer();
     expect((await ask('/snapshot.jpg', { headers })).status).toBe(status);
     expect(camera.stats.delivered > 0).toBe(status === 200);
-  });
-
-  test.each([
-    ['127.0.0.1', {}, false],
-    ['127.0.0.2', {}, false],
-    ['::1', {}, false],
-    ['::ffff:127.0.0.1', {}, false],
-    ['0.0.0.0', {}, true],
-    ['::', {}, true],
-    ['192.0.2.7', {}, true],
-    ['127.0.0.1', { allowHost: ['cam.example'] }, true],
-  ])('on %s with %j, a token is made: %s', (address, options, made) => {
-    const [first, second] = [1, 2].map(() => policyFor(address, options).token);
-    expect(first).toEqual(made ? expect.stringMatching(/^[\w-]{24}$/) : undefined);
-    expect(first !== second).toBe(made);
   });
 
   test('with a token, nothing of the camera is given without it', async () => {
@@ -196,6 +175,38 @@ describe('guards', () => {
     expect((await ask('/snapshot.jpg')).status).toBe(503);
     first.destroy();
     await waitFor('the place', async () => (await ask('/snapshot.jpg')).status === 200);
+  });
+
+});
+
+describe("the command's own server", () => {
+  const startServer = servers();
+
+  test.each([
+    ['127.0.0.1', {}, false],
+    ['127.0.0.2', {}, false],
+    ['::1', {}, false],
+    ['::ffff:127.0.0.1', {}, false],
+    ['0.0.0.0', {}, true],
+    ['::', {}, true],
+    ['192.0.2.7', {}, true],
+    ['127.0.0.1', { allowHost: ['cam.example'] }, true],
+    ['127.0.0.1', { allowOrigin: ['http://localhost:5173'] }, true],
+    [undefined, {}, true],
+  ])('on %s with %j, a token is made: %s', (address, options, made) => {
+    const [first, second] = [1, 2].map(() => policyFor(address, options).token);
+    expect(first).toEqual(made ? expect.stringMatching(/^[\w-]{24}$/) : undefined);
+    expect(first !== second).toBe(made);
+  });
+
+  test('a Host that is no name is refused', async () => {
+    const { ask } = await startServer();
+    expect((await ask('/status', { headers: { Host: 'localhost@example' } })).status).toBe(403);
+  });
+
+  test('a stream has no chunks, which simple clients do not know', async () => {
+    const { headers } = await (await startServer()).open('/stream.mjpg');
+    expect([headers['transfer-encoding'], headers.connection]).toEqual([undefined, 'close']);
   });
 
   test('a pipelined request cannot leave the camera running', async () => {

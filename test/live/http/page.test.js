@@ -1,38 +1,11 @@
 const sharp = require('sharp');
-const { launchBrowser, newPage } = require('../support/browser');
-const { servers } = require('../support/serving');
-const { waitFor } = require('../support/wait-for');
+const { pageForEach } = require('../../support/page');
+const { waitFor } = require('../../support/wait-for');
 
 const MARKUP = '<img src=x onerror="document.title=1"><b>&amp;';
-const startServer = servers();
-let browser;
+const { visit, state, control, current } = pageForEach();
 let page;
-let errors;
-
-beforeAll(async () => {
-  browser = await launchBrowser();
-  page = await newPage(browser, { viewport: { width: 900, height: 600 } });
-  page.setDefaultTimeout(300_000);
-  page.on('pageerror', (error) => errors.push(error.message));
-  page.on(
-    'console',
-    (line) => /Security Policy|Trusted/.test(line.text()) && errors.push(line.text()),
-  );
-});
-afterAll(() => browser?.close());
-beforeEach(() => (errors = []));
-afterEach(() => expect(errors).toEqual([]));
-
-async function visit(options, prepare) {
-  const server = await startServer({ timeout: 120_000, ...options });
-  prepare?.(server);
-  await page.goto(server.serving.url('/'), { waitUntil: 'domcontentloaded' });
-  await state('Live');
-  return server;
-}
-
-const state = (label) => page.getByRole('status').filter({ hasText: label }).waitFor();
-const control = (role, name) => page.getByRole(role, { name, exact: true });
+beforeEach(() => (page = current()));
 
 /** The red of each pixel along a row of the picture, as it is on the screen. */
 async function rowOnScreen(down) {
@@ -141,25 +114,6 @@ test('each type of control sends its value, and a refusal is shown and undone', 
   );
 });
 
-test('it says when the camera or the server is away, and goes on when they are back', async () => {
-  const { device, serving, port } = await visit({ device: { fps: 10 } });
-  device.unplug();
-  await state('No signal');
-  expect([await page.locator('.picture.shown').count(), await page.textContent('#notice')]).toEqual(
-    [0, expect.stringMatching(/^No signal/)],
-  );
-  device.plug();
-  await state('Live');
-  const before = await rowOnScreen(0.9);
-  await waitFor('movement', async () => !before.equals(await rowOnScreen(0.9)));
-  expect(await page.textContent('#mode')).toMatch(/WebRTC$/);
-  await serving.close();
-  await state('Offline');
-  const next = await startServer({ port, device: { fps: 10 } });
-  await state('Live');
-  expect(next.device.streaming).toBe(true);
-});
-
 test('the menu changes the mode, and the video follows', async () => {
   const modes = [320, 160].map((width) => ({ format: 'YUYV', width, height: 120, fps: 10 }));
   await visit({ device: { modes, width: undefined, height: undefined } });
@@ -167,12 +121,5 @@ test('the menu changes the mode, and the video follows', async () => {
   await waitFor(
     'the size',
     async () => (await page.locator('#video').evaluate((video) => video.videoWidth)) === 160,
-  );
-});
-
-test('without an FFmpeg to encode with, it shows MJPEG and says why', async () => {
-  await visit({ device: { fps: 5 }, ffmpeg: '/no/ffmpeg' });
-  expect(await page.textContent('#fallback')).toMatch(
-    /^Showing MJPEG. WebRTC has no video: encoding H264 needs FFmpeg/,
   );
 });

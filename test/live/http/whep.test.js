@@ -4,16 +4,16 @@ const { once } = require('node:events');
 const { cpSync, readFileSync } = require('node:fs');
 const { networkInterfaces } = require('node:os');
 const { join } = require('node:path');
-const { serve } = require('../../dist/cli/server');
-const { encodeStream } = require('../support/bitstreams');
-const { launchBrowser } = require('../support/browser');
-const { closeAfterEach, ROOT } = require('../support/cameras');
-const { scratchFolders, start } = require('../support/command');
-const { colourError, processesWith } = require('../support/media');
-const { servers } = require('../support/serving');
-const { counting, countingDevice } = require('../support/sources');
-const { waitFor } = require('../support/wait-for');
-const { playerOn } = require('../support/whep');
+const { serve } = require('../../../dist/cli/server');
+const { encodeStream } = require('../../support/bitstreams');
+const { launchBrowser } = require('../../support/browser');
+const { closeAfterEach, ROOT } = require('../../support/cameras');
+const { scratchFolders, start } = require('../../support/command');
+const { colourError, processesWith } = require('../../support/media');
+const { servers } = require('../../support/serving');
+const { counting, countingDevice } = require('../../support/sources');
+const { waitFor } = require('../../support/wait-for');
+const { playerOn } = require('../../support/whep');
 
 const startServer = servers();
 const keep = closeAfterEach();
@@ -69,6 +69,61 @@ test('viewers decode the right colours from one encoder, and the camera stops af
     'both processes to end',
     () => children('libx264').length + children('peer-process').length === 0,
   );
+});
+
+test('a viewer without H.264 gets VP8, from an encoder that runs only while one watches', async () => {
+  const { player } = await serverAndPlayer();
+  await player.watch();
+  await waitFor('H.264', () => player.colours(0));
+  expect(children('libvpx')).toEqual([]);
+  for (const viewer of [1, 2]) {
+    await player.watch('/whep', { codec: 'VP8' });
+    await waitFor('VP8', async () => (await player.received(viewer)).framesDecoded > 2);
+    expect((await player.received(viewer)).codec).toBe('video/VP8');
+    expect(colourError(await player.colours(viewer))).toBeLessThan(10);
+  }
+  expect([children('libx264').length, children('libvpx').length]).toEqual([1, 1]);
+  await player.page.evaluate(() => globalThis.viewers.slice(1).map((it) => it.connection.close()));
+  await waitFor('its encoder to end', () => children('libvpx').length === 0);
+  const { framesDecoded } = await player.received(0);
+  await waitFor('more H.264', async () => (await player.received(0)).framesDecoded > framesDecoded);
+});
+
+test("a session's Location is all that it takes to add candidates to it, or to end it", async () => {
+  const { ask, token } = await startServer({ ...PATIENT, token: 'token-of-the-test' });
+  const { headers } = await ask(`/whep?token=${token}`, post(offer));
+  const session = `/${headers.location}`;
+  const ufrag = /^a=ice-ufrag:.*$/m.exec(offer)[0];
+  const patch = (body, more) => ({
+    ...post(body, { 'Content-Type': headers['accept-patch'], ...more }),
+    method: 'PATCH',
+  });
+  const matching = { 'If-Match': headers.etag };
+  const steps = [
+    [204, { method: 'GET' }],
+    [204, patch(`${ufrag}\r\na=candidate:1 1 udp 1 127.0.0.1 9 typ host`, matching)],
+    [428, patch(ufrag)],
+    [412, patch(ufrag, { 'If-Match': '"other"' })],
+    [422, patch('a=ice-ufrag:another', { 'If-Match': '*' })],
+    [403, { method: 'DELETE', headers: { Origin: 'http://other.example' } }],
+    [200, { method: 'DELETE' }],
+    [404, { method: 'GET' }],
+  ];
+  const statuses = [];
+  for (const [, request] of steps) statuses.push((await ask(session, request)).status);
+  expect(statuses).toEqual(steps.map(([status]) => status));
+  expect(JSON.stringify(headers)).not.toContain(token);
+});
+
+test('a session keeps to a cap on the rate, and ends with its source', async () => {
+  const { player, camera, status, ask } = await serverAndPlayer({ device: { fps: 30 }, fps: 5 });
+  await player.watch();
+  await waitFor('pictures', async () => (await player.received(0)).framesDecoded >= 5);
+  const { framesDecoded } = await player.received(0);
+  expect(framesDecoded).toBeLessThanOrEqual((camera.stats.delivered + camera.stats.dropped) / 6 + 2);
+  await camera.close();
+  await waitFor('the place', async () => (await status()).viewers === 0);
+  expect(await ask('/whep', post(offer))).toMatchObject({ status: 503, text: 'The source has ended.\n' });
 });
 
 test('a new viewer has the picture within half a second of frames', async () => {
@@ -182,6 +237,26 @@ test('it binds only where the server was reached, and sends nothing to an addres
   expect(heard).not.toHaveBeenCalled();
 });
 
+test('with a STUN server, a candidate that comes later is tried', async () => {
+  const [stun, named] = [0, 1].map(() => createSocket('udp4').bind(0, '127.0.0.1'));
+  await Promise.all([stun, named].map((socket) => once(socket, 'listening')));
+  await keep({ close: () => [stun, named].forEach((socket) => socket.close()) });
+  // A binding error, so that gathering ends at once.
+  stun.on('message', (request, { port }) => {
+    const error = Buffer.from('0009000400000400', 'hex');
+    const head = Buffer.from('01110008', 'hex');
+    stun.send(Buffer.concat([head, request.subarray(4, 20), error]), port, '127.0.0.1');
+  });
+  const iceServers = [{ urls: `stun:127.0.0.1:${stun.address().port}` }];
+  const { ask } = await startServer({ ...PATIENT, webrtc: { iceServers } });
+  const { headers } = await ask('/whep', post(offer));
+  const candidate = `a=candidate:1 1 udp 2122260223 127.0.0.1 ${named.address().port} typ host`;
+  const more = { 'Content-Type': headers['accept-patch'], 'If-Match': headers.etag };
+  const checked = once(named, 'message');
+  await ask(`/${headers.location}`, { ...post(candidate, more), method: 'PATCH' });
+  expect((await checked)[0].readUInt32BE(4)).toBe(0x2112a442);
+});
+
 test('a STUN server is asked when one is named, and viewers are told of it', async () => {
   const stun = createSocket('udp4').bind(0, '127.0.0.1');
   await once(stun, 'listening');
@@ -207,7 +282,7 @@ test('offers are guarded as all else is, and a bad one leaves nothing behind', a
     [400, post('hello', token)],
     [400, post(offer.replace('m=video', 'm=audio'), token)],
     [400, post(offer.replace(/^a=(ice-ufrag|fingerprint).*\r\n/gm, ''), token)],
-    [406, post(offer.replaceAll('H264', 'H266'), token)],
+    [422, post(offer.replace(/H264|VP8/g, 'H266'), token)],
     [405, { method: 'PATCH', headers: token }],
   ];
   for (const [expected, request] of cases)

@@ -1,0 +1,208 @@
+// What the page says of its picture, and which player it uses.
+const { createServer, request } = require('node:http');
+const { once } = require('node:events');
+const { renameSync } = require('node:fs');
+const { closeAfterEach } = require('../../support/cameras');
+const { MAIN, scratchFolders } = require('../../support/command');
+const { freePort } = require('../../support/free-port');
+const { blockUdp } = require('../../support/network');
+const { pageForEach, SCREENS } = require('../../support/page');
+const { startListening } = require('../../support/programs');
+const { waitFor } = require('../../support/wait-for');
+const { watchedFfmpeg } = require('../../support/watched-ffmpeg');
+
+const keep = closeAfterEach();
+const folder = scratchFolders();
+
+/** Passes requests on, and lists the responses of streams so that a test can disturb one. */
+async function proxyTo(port) {
+  const streams = [];
+  const server = createServer((incoming, outgoing) => {
+    const { url: path, method, headers } = incoming;
+    const onward = request({ host: '127.0.0.1', port, path, method, headers }, (response) => {
+      response.on('error', () => {}).pipe(outgoing.writeHead(response.statusCode, response.headers));
+      if (path.startsWith('/stream.mjpg')) streams.push({ response, outgoing });
+    });
+    outgoing.on('close', () => onward.destroy());
+    incoming.pipe(onward).on('error', () => outgoing.destroy());
+  }).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  await keep({ close: () => server.close().closeAllConnections() });
+  return { origin: `http://127.0.0.1:${server.address().port}`, streams };
+}
+
+describe.each(SCREENS)('on %s', (screen) => {
+  const { visit, state, playing, control, current, goTo, startServer } = pageForEach(screen);
+  const texts = (...ids) => Promise.all(ids.map((id) => current().textContent(`#${id}`)));
+  const shownCount = () => current().locator('.picture.shown').count();
+
+  /** Gives a function for the labels that the state has had since. */
+  async function noteStates() {
+    await current().evaluate(() => {
+      const [label, seen] = [globalThis.document.getElementById('state'), (globalThis.seen = [])];
+      const note = () => seen.push(label.textContent);
+      new globalThis.MutationObserver(note).observe(label, { childList: true });
+    });
+    return () => current().evaluate(() => globalThis.seen);
+  }
+
+  test('a stream that is cut or frozen, while another viewer has one, is not live and is opened again', async () => {
+    const { port, open, status } = await startServer();
+    (await open('/stream.mjpg')).resume();
+    const { origin, streams } = await proxyTo(port);
+    await goTo(`${origin}/?mjpeg`);
+    await playing('MJPEG');
+    streams.at(-1).outgoing.destroy();
+    await waitFor('a new stream', () => streams.length >= 2);
+    await playing('MJPEG');
+    const [states, count] = [await noteStates(), streams.length];
+    streams.at(-1).response.unpipe().resume();
+    await waitFor('another', () => streams.length > count);
+    await playing('MJPEG');
+    expect(await states()).toContainEqual(expect.stringMatching(/Stalled|Connecting/));
+    expect((await status()).viewers).toBe(2);
+  });
+
+  test.each(['WebRTC', 'MJPEG'])(
+    'by %s, a server that hangs is offline within three seconds of the page, with no figures',
+    async (way) => {
+      const port = await freePort();
+      const words = [MAIN, 'serve', 'virtual', '-s', '320x180', '-r', '10', '-p', String(port)];
+      const { child } = await keep(startListening(port, process.execPath, words));
+      const page = current();
+      await page.clock.install();
+      await goTo(`http://127.0.0.1:${port}/${way === 'MJPEG' ? '?mjpeg' : ''}`);
+      await playing(way);
+      await waitFor('a rate', async () => Number((await texts('fps'))[0]) > 0);
+      // From here on the page's clock moves only when it is told to.
+      await page.clock.pauseAt((await page.evaluate(() => Date.now())) + 1000);
+      child.kill('SIGSTOP');
+      const labels = [];
+      for (let step = 0; step < 12; step++) {
+        await page.clock.runFor(250);
+        labels.push(...(await texts('state')));
+      }
+      expect(labels.at(-1)).not.toBe('Live');
+      await page.clock.resume();
+      await state('Offline');
+      expect([await shownCount(), ...(await texts('fps', 'bitrate', 'viewers'))]).toEqual([
+        0,
+        ...'–––',
+      ]);
+      child.kill('SIGCONT');
+      await playing(way);
+    },
+  );
+
+  test("the rate is this viewer's own, and not the server's", async () => {
+    const { port } = await startServer({ device: { fps: 30 } });
+    const { origin, streams } = await proxyTo(port);
+    await goTo(`${origin}/?mjpeg`);
+    await playing('MJPEG');
+    const { response, outgoing } = streams.at(-1);
+    // A kilobyte in each tenth of a second is a few pictures a second at most.
+    response.unpipe().pause();
+    const trickle = setInterval(() => outgoing.write(response.read(1000) ?? ''), 100);
+    await keep({ close: () => clearInterval(trickle) });
+    const slow = async () => {
+      const [fps, bitrate] = await texts('fps', 'bitrate');
+      return Number(fps) < 5 && /^\d\d kbit/.test(bitrate);
+    };
+    expect(await waitFor('its own figures', slow)).toBe(true);
+  });
+
+  test.each(['WebRTC', 'MJPEG'])('by %s, it tells starting, unplugged, stalled and ended apart', async (way) => {
+    const { device, camera, serving } = await startServer();
+    device.stall();
+    await goTo(serving.url(way === 'MJPEG' ? '/?mjpeg' : '/'));
+    await state('Starting');
+    device.resume();
+    await playing(way);
+    device.unplug();
+    await state('Unplugged');
+    expect([await shownCount(), ...(await texts('notice'))]).toEqual([0, 'The camera is unplugged.']);
+    device.plug();
+    await playing(way);
+    device.stall();
+    await state('(Stalled|No picture)');
+    await camera.close();
+    await state('Ended');
+  });
+
+  test('the buttons switch between the players, and stay on the page', async () => {
+    const { status } = await visit({ maxClients: 1 });
+    for (const way of ['MJPEG', 'WebRTC']) {
+      await control('button', way).click();
+      await playing(way);
+      await current().getByRole('button', { name: way, pressed: true }).waitFor();
+      expect(new URL(current().url()).search).toBe(way === 'MJPEG' ? '?mjpeg=' : '');
+      expect([(await status()).viewers, ...(await texts('fallback'))]).toEqual([1, '']);
+    }
+  });
+
+  test('without FFmpeg its first offer is refused, so it shows MJPEG, and WebRTC once FFmpeg is there', async () => {
+    const { ffmpeg } = watchedFfmpeg(folder());
+    renameSync(ffmpeg, `${ffmpeg}.away`);
+    const onProblem = jest.fn();
+    const { serving } = await startServer({ ffmpeg, onProblem });
+    const answer = current().waitForResponse(/\/whep\?/);
+    await goTo(serving.url('/'));
+    expect((await answer).status()).toBe(501);
+    await playing('MJPEG');
+    expect(await texts('fallback')).toEqual([
+      expect.stringMatching(/^Showing MJPEG. WebRTC has no video: encoding H264 needs FFmpeg/),
+    ]);
+    renameSync(`${ffmpeg}.away`, ffmpeg);
+    await playing('WebRTC');
+    expect([await texts('fallback'), onProblem.mock.calls.length]).toEqual([[''], 1]);
+  });
+
+  test('with UDP blocked it shows MJPEG and says why, in its one place, and WebRTC once that is open', async () => {
+    const block = await keep(blockUdp());
+    const { serving } = await startServer({ maxClients: 1 });
+    await goTo(serving.url('/'));
+    await playing('MJPEG');
+    expect(await texts('fallback')).toEqual([expect.stringMatching(/in the way of UDP\.$/)]);
+    block.close();
+    await playing('WebRTC');
+  });
+
+  test('a camera that is full says so, and takes the page when a place is free', async () => {
+    const { serving, open } = await startServer({ maxClients: 1 });
+    const other = (await open('/stream.mjpg')).resume();
+    await goTo(serving.url('/'));
+    await state('Full');
+    other.destroy();
+    await playing('WebRTC');
+  });
+
+  test('after a restart with another token, it says that its own is wrong', async () => {
+    const { serving, port } = await visit({ token: 'token-of-the-test' });
+    await serving.close();
+    await state('Offline');
+    await startServer({ port, token: 'another-token-now' });
+    await state('Refused');
+    expect(await texts('notice')).toEqual(["That is not this camera's token."]);
+  });
+
+  test("after a quick restart with another camera of the same name, the picture and the modes are that one's", async () => {
+    const camera = (...widths) => ({
+      width: undefined,
+      height: undefined,
+      modes: widths.map((width) => ({ format: 'YUYV', width, height: 120, fps: 10 })),
+    });
+    const offered = () => current().locator('#modes option').allTextContents();
+    const { serving, port } = await visit({ device: camera(320, 160) });
+    await waitFor('the modes', async () => (await offered()).length === 2);
+    await serving.close();
+    await startServer({ port, device: camera(400, 200, 100) });
+    await waitFor('the new size', async () => (await texts('mode'))[0].includes('400×120'));
+    await waitFor('the new modes', async () => (await offered()).length === 3);
+    expect(await offered()).toEqual([400, 200, 100].map((width) => `YUYV ${width}×120 at 10 fps`));
+  });
+
+  test('the heading has the size and the rate that are served', async () => {
+    await visit({ rotate: 90, fps: 5 });
+    expect((await texts('mode'))[0]).toMatch(/ 180×320 at 5 fps · WebRTC$/);
+  });
+});
