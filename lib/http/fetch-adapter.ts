@@ -4,6 +4,7 @@ import { isObject, typeError } from '../util/validate';
 import { bodyTaken, collect } from './body';
 import { type HttpRequest, lengthOf, type ReplyStream, STALL_TIMEOUTS } from './route';
 import type { Router } from './router';
+import { limitUnsent } from './socket';
 
 /** Servers have classes of their own for it. */
 const isRequest = (value: unknown): boolean =>
@@ -57,7 +58,8 @@ function toReadable(
     async pull(controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> {
       clearTimeout(stalled);
       const { value: parts } = await chunks.next();
-      if (!parts || ended) return end();
+      if (!parts) end();
+      if (!parts || ended) return;
       stalled = setTimeout(end, timeout);
       controller.enqueue(
         Buffer.concat(parts.map((part) => (typeof part === 'string' ? Buffer.from(part) : part))),
@@ -74,8 +76,8 @@ function toReadable(
 export function fetchHandler(
   router: Router,
   timeout: number,
-): (request: Request) => Promise<Response> {
-  return async (request) => {
+): (request: Request, env?: unknown) => Promise<Response> {
+  return async (request, env) => {
     if (!isRequest(request))
       throw typeError('request', "a Request, such as Hono's c.req.raw", typeof request);
     const left = new AbortController();
@@ -90,6 +92,7 @@ export function fetchHandler(
     const reply = await router.answer(adapt(request, left.signal, timeout));
     const { status = 200, type, body, stream } = reply;
     if (!stream) forget();
+    else if (isObject(env)) limitUnsent(env.outgoing);
     const headers = new Headers(type ? { 'Content-Type': type } : {});
     for (const [name, values] of Object.entries(reply.headers ?? {}))
       for (const value of [values].flat()) headers.append(name, value);

@@ -19,9 +19,9 @@ export interface Handler extends AsyncDisposable {
   (request: IncomingMessage, response: ServerResponse, next?: () => void): void;
   /**
    * The same for Hono, Next.js, Bun and Deno. It cannot tell where a request came from, so it needs
-   * the token unless that is `false`.
+   * the token unless that is `false`. With Hono's `c.env` on Node, pictures stay fresh on a slow link.
    */
-  readonly fetch: (request: Request) => Promise<Response>;
+  readonly fetch: (request: Request, env?: unknown) => Promise<Response>;
   /** What requests need where a token is needed: the one that was given, or else a random one. */
   readonly token: string | undefined;
   /** Cuts its viewers off and lets go of the source. A camera stays open. */

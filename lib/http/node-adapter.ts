@@ -1,15 +1,13 @@
 // Requests and replies as node:http has them, and so Express and Fastify.
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { optionalAddon } from '../native/addon';
 import { clearTimeout, setTimeout } from '../util/clock';
 import { bodyTaken, checkBodySize, collect } from './body';
 import { HttpError } from './guard';
 import { type HttpRequest, lengthOf, type Reply, type ReplyStream, STALL_TIMEOUTS } from './route';
 import { type Router, replyFor } from './router';
+import { limitUnsent } from './socket';
 
 type NodeRequest = IncomingMessage & { originalUrl?: string; body?: unknown };
-
-const UNSENT_BYTES = 16_384;
 
 /** What a framework's own parser has made of the body, as text again. */
 function parsedBody({ body }: NodeRequest): string {
@@ -18,15 +16,6 @@ function parsedBody({ body }: NodeRequest): string {
     typeof body === 'string' || Buffer.isBuffer(body) ? body.toString() : JSON.stringify(body);
   checkBodySize(Buffer.byteLength(text));
   return text;
-}
-
-/**
- * The kernel would take megabytes for a slow link, and the pictures would grow old there. Node has
- * no call for this option, and no public way to a socket's descriptor.
- */
-function limitUnsent({ socket }: ServerResponse): void {
-  const { fd } = (socket as { _handle?: { fd?: unknown } | null } | null)?._handle ?? {};
-  if (typeof fd === 'number' && fd >= 0) optionalAddon()?.limitUnsent(fd, UNSENT_BYTES);
 }
 
 /** Sends chunks until they end, or the client leaves or has taken none for `timeout` milliseconds. */

@@ -1,5 +1,6 @@
 // The two ways to get JPEGs: a stream of them, or the next one.
 import type { Frame } from '../frame/frame';
+import { now } from '../util/clock';
 import { within } from '../util/waiting';
 import type { Activity } from './activity';
 import { HttpError } from './guard';
@@ -21,20 +22,21 @@ export interface PictureRoutesSetup {
   timeout: number;
 }
 
-async function* multipart(pictures: AsyncIterable<Frame>): ReplyStream['chunks'] {
+const isForPage = ({ headers }: HttpRequest): boolean => headers.accept === PLAIN_BYTES;
+
+/** With `timed`, each part has the milliseconds at which it was sent, by which the page knows that it lags. */
+async function* multipart(pictures: AsyncIterable<Frame>, timed: boolean): ReplyStream['chunks'] {
   yield [`--${BOUNDARY}\r\n`];
   for await (const { data } of pictures) {
-    const head = `Content-Type: image/jpeg\r\nContent-Length: ${data.length}\r\n\r\n`;
+    const time = timed ? `X-Sent: ${Math.round(now() / 1000)}\r\n` : '';
+    const head = `Content-Type: image/jpeg\r\nContent-Length: ${data.length}\r\n${time}\r\n`;
     // A browser shows a picture when it sees the boundary after it, so that goes out now.
     yield [head, data, `\r\n--${BOUNDARY}\r\n`];
   }
 }
 
-const streamHead = ({ headers }: HttpRequest): Reply => ({
-  type:
-    headers.accept === PLAIN_BYTES
-      ? PLAIN_BYTES
-      : `multipart/x-mixed-replace; boundary=${BOUNDARY}`,
+const streamHead = (request: HttpRequest): Reply => ({
+  type: isForPage(request) ? PLAIN_BYTES : `multipart/x-mixed-replace; boundary=${BOUNDARY}`,
   // Neither compression middleware nor nginx may hold pictures back.
   headers: { 'Cache-Control': 'no-store, no-transform', 'X-Accel-Buffering': 'no' },
 });
@@ -57,7 +59,7 @@ export function pictureRoutes(setup: PictureRoutesSetup): Record<'stream' | 'sna
   const stream: Action = (request, url) => {
     checkRunning();
     const { signal } = places.take(url, 'stream', request.signal);
-    const chunks = multipart(feeds.stream.watch(signal));
+    const chunks = multipart(feeds.stream.watch(signal), isForPage(request));
     return { ...streamHead(request), stream: { chunks, cutOff: signal } };
   };
   const snapshot: Action = async (request, url) => {

@@ -33,7 +33,10 @@ export async function* view(source: Source, options: ViewerOptions): AsyncGenera
       close();
     }
     if (!wanted()) return;
-    if (source.info.ended?.()) return onEnd(failure);
+    if (source.info.ended?.()) {
+      onEnd(failure);
+      return;
+    }
     if (failure) onFailure(failure);
     await delay(RETRY_MS, signal).catch(ignore);
   }

@@ -41,6 +41,8 @@ export const isKey = (frame: Frame): boolean => !isInterFrame(frame.fourcc) || f
 export class FrameQueue {
   /** Frames that were dropped after the last that came in. The next to come in carries the count. */
   lost = 0;
+  /** The sum of its frames' `dropped`. */
+  carried = 0;
   readonly #frames = new Fifo<Frame>();
   readonly #changed = new Condition();
   #bytes = 0;
@@ -86,6 +88,7 @@ export class FrameQueue {
     const dropped = this.#counting ? frame.dropped + this.lost : 0;
     this.#frames.push(dropped === frame.dropped ? frame : withMetadata(frame, { dropped }));
     this.#bytes += frame.data.length + FRAME_OVERHEAD;
+    this.carried += dropped;
     this.lost = 0;
     this.#counting = true;
     this.#keyFrame = 'had';
@@ -141,6 +144,7 @@ export class FrameQueue {
     const frame = this.#frames.shift();
     if (!frame && this.#ending?.error) throw this.#ending.error;
     if (frame) this.#bytes -= frame.data.length + FRAME_OVERHEAD;
+    this.carried -= frame?.dropped ?? 0;
     this.#changed.notify();
     return frame;
   }
@@ -154,7 +158,7 @@ export class FrameQueue {
   /** Drops all that it holds. */
   clear(): void {
     const frames = this.#frames.drain();
-    this.#bytes = 0;
+    this.#bytes = this.carried = 0;
     for (const frame of frames) this.drop(frame);
     this.#changed.notify();
   }

@@ -96,7 +96,7 @@ export interface ReadOptions extends Tolerance {
 export interface FrameStream {
   /** Frames that have been captured and are still to come. */
   readonly backlog: number;
-  /** Frames that have been dropped since the last that was, or will be, given. */
+  /** Frames that have been dropped since the last that was given, those within the backlog too. */
   readonly lost: number;
   /** Milliseconds for which an FFmpeg on their way has owed a frame, and given none. */
   readonly stalledFor: number;

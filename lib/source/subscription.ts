@@ -67,7 +67,7 @@ export class FrameSubscription implements FrameStream {
   }
 
   get lost(): number {
-    return this.queue.lost + (this.#upstream?.lost ?? 0);
+    return this.queue.carried + this.queue.lost + (this.#upstream?.lost ?? 0);
   }
 
   get stalledFor(): number {

@@ -5,14 +5,14 @@ const { text } = require('node:stream/consumers');
 const { promisify } = require('node:util');
 const { runInLab } = require('../../dist/lab');
 const { ROOT } = require('../setup');
-const { fetchServer } = require('../test/downloads');
+const { fetchPulseAudio, fetchServer } = require('../test/downloads');
 const { ONLY_LOOPBACK } = require('../test/namespace');
 const { fetchPhotograph } = require('./peers');
 
 /** @typedef {import('./table').Row} Row */
 
 /** @type {(name: string) => Promise<Record<string, number>>} */
-async function withChromium(name) {
+async function inNamespace(name) {
   const script = require.resolve(`./live/${name}`);
   const [program, ...words] = [...ONLY_LOOPBACK, process.execPath, '--expose-gc', script];
   const { stdout } = await promisify(execFile)(program, [...words, await fetchPhotograph()]);
@@ -49,7 +49,7 @@ const row = (measure, ours, beside, theirs, unit) => ({
 /** @type {Record<string, () => Promise<Row[]>>} */
 const onHost = {
   async watching() {
-    const { webrtc, mjpeg, ffmpeg, joining, ...parts } = await withChromium('delay');
+    const { webrtc, mjpeg, ffmpeg, joining, ...parts } = await inNamespace('delay');
     const name = 'Capture to Chromium, WebRTC';
     return [
       row(name, webrtc, 'MJPEG', mjpeg, 'ms'),
@@ -62,12 +62,27 @@ const onHost = {
   },
 
   async viewers() {
-    const { one, ten } = await withChromium('viewers');
+    const { one, ten } = await inNamespace('viewers');
     return [row('A frame for ten viewers', ten, 'one viewer', one, 'ms')];
   },
 
+  async listening() {
+    await fetchPulseAudio();
+    const { worst, delay } = await inNamespace('listening');
+    return [
+      row('Beep from flash in Chromium, at most', worst, '', 0, 'ms'),
+      row('Capture to Chromium, with sound', delay, '', 0, 'ms'),
+    ];
+  },
+
+  async 'slow-link'() {
+    const { node, without, bytes } = await inNamespace('slow-link');
+    const name = `Age of a ${Math.round(bytes / 1000)} kB JPEG at 2 Mbit/s`;
+    return [row(name, node, 'no limit on the socket', without, 'ms')];
+  },
+
   async hour() {
-    const { memory0, memory1, files0, files1 } = await withChromium('hour');
+    const { memory0, memory1, files0, files1 } = await inNamespace('hour');
     const beside = 'itself after 10 minutes';
     return [
       row('Memory after an hour', memory1, beside, memory0, 'MB'),

@@ -31,6 +31,10 @@ test("mapFrames reads all of a history's past after its camera is closed", async
   expect((await simulate({ seed: 1, from: 6625, count: 1, edition: 2 })).failures).toEqual([]);
 });
 
+test('a recording that is stopped gets all of a backlog that has gaps in it', async () => {
+  expect((await simulate({ seed: 1, from: 1260, count: 1, edition: 3 })).failures).toEqual([]);
+});
+
 describe('the sequences', () => {
   let report;
 

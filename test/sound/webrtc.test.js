@@ -49,5 +49,4 @@ test('a beep stays with its flash, though the picture is late, the card fast, an
     expect(each.length).toBeGreaterThanOrEqual(3);
     expect(Math.max(...each.map(Math.abs))).toBeLessThanOrEqual(80);
   }
-  console.log('OFFSETS', offsets);
 });

@@ -17,7 +17,9 @@ function run(line) {
 function shapeLink({ match, rate, queue }) {
   run('ip link set lo mtu 1500');
   run('tc qdisc add dev lo root handle 1: htb');
-  run(`tc class add dev lo parent 1: classid 1:1 htb rate ${rate} burst 3000 cburst 3000 quantum 1500`);
+  run(
+    `tc class add dev lo parent 1: classid 1:1 htb rate ${rate} burst 3000 cburst 3000 quantum 1500`,
+  );
   run(`tc qdisc add dev lo parent 1:1 bfifo limit ${queue}`);
   run(`tc filter add dev lo parent 1: protocol ip u32 match ${match} flowid 1:1`);
   let shaped = true;

@@ -24,7 +24,8 @@ function clientOf(origin, token) {
     return { status: response.statusCode, headers: response.headers, body, text: String(body) };
   }
 
-  const status = async () => JSON.parse((await ask(token ? `/status?token=${token}` : '/status')).text);
+  const status = async () =>
+    JSON.parse((await ask(token ? `/status?token=${token}` : '/status')).text);
   return { open, ask, status };
 }
 
@@ -62,7 +63,15 @@ function servers(adapter = 'node:http') {
     cleanups.push(() => camera.close(), serving.close);
     const { origin, port, searchParams } = new URL(serving.url('/'));
     const token = searchParams.get('token') ?? undefined;
-    return { device, camera, serving, origin, token, port: Number(port), ...clientOf(origin, token) };
+    return {
+      device,
+      camera,
+      serving,
+      origin,
+      token,
+      port: Number(port),
+      ...clientOf(origin, token),
+    };
   };
 }
 
@@ -92,4 +101,11 @@ function picturesOf(response) {
   return pictures;
 }
 
-module.exports = { ADAPTERS: Object.keys(ADAPTERS), clientOf, fetchListener, picturesOf, postJson, servers };
+module.exports = {
+  ADAPTERS: Object.keys(ADAPTERS),
+  clientOf,
+  fetchListener,
+  picturesOf,
+  postJson,
+  servers,
+};

@@ -9,7 +9,7 @@ const [VP8, OPUS, SENDER_REPORT] = [96, 111, 200];
 /** Opus has three bytes for silence. */
 const LOUD_BYTES = 20;
 
-const connection = new PeerConnection('receiver', { bindAddress: '127.0.0.1' });
+const connection = new PeerConnection('receiver', { bindAddress: '127.0.0.1', iceServers: [] });
 const [video, audio] = [new Video('v', 'RecvOnly'), new Audio('a', 'RecvOnly')];
 video.addVP8Codec(VP8);
 audio.addOpusCodec(OPUS);

@@ -7,7 +7,8 @@ async function watch(url, { audio = false, codec } = {}) {
   if (audio) connection.addTransceiver('audio', { direction: 'recvonly' });
   const transceiver = connection.addTransceiver('video', { direction: 'recvonly' });
   const { codecs } = globalThis.RTCRtpReceiver.getCapabilities('video');
-  if (codec) transceiver.setCodecPreferences(codecs.filter((each) => each.mimeType.endsWith(codec)));
+  if (codec)
+    transceiver.setCodecPreferences(codecs.filter((each) => each.mimeType.endsWith(codec)));
   const video = globalThis.document.body.appendChild(globalThis.document.createElement('video'));
   Object.assign(video, {
     muted: true,

@@ -164,7 +164,11 @@ export function addServe(program: Command, context: Context): void {
     )
     .option('--encoder <name>', "for WebRTC: auto, a V4L2 encoder, or one of FFmpeg's")
     .option('--ffmpeg <path>', 'the FFmpeg to run (default: the one on PATH)')
-    .option('--webrtc-address <ip>', 'for WebRTC to bind to (default: where it was reached)', parseAddress)
+    .option(
+      '--webrtc-address <ip>',
+      'for WebRTC to bind to (default: where it was reached)',
+      parseAddress,
+    )
     .option('--stun <host:port>', 'a STUN server to ask (default: none; repeatable)', collect)
     .action(async (device: string | undefined, flags: ServeFlags) => {
       await checkFlags(flags);

@@ -4,23 +4,29 @@ import { send } from './api.js';
 import { byId } from './dom.js';
 import { Reception } from './reception.js';
 
-/** The JPEGs of a multipart body, each of which has a Content-Length. */
+/** A proxy may queue pictures for a slow link. A new connection leaves them behind. */
+const MAX_LAG_MS = 2000;
+
+const numberIn = (head, name) => Number(new RegExp(`${name}: (\\d+)`).exec(head)?.[1]);
+
+/** The JPEGs of a multipart body, each with how long after its sending it began to come, by two clocks. */
 async function* jpegsOf(body, onBytes) {
   const reader = body.getReader();
-  let [head, parts, missing] = ['', [], 0];
+  let [head, parts, missing, delay] = ['', [], 0];
   for (let chunk; (chunk = (await reader.read()).value);) {
     onBytes(chunk.length);
     for (let at = 0; at < chunk.length;) {
       if (missing === 0) {
         head += String.fromCharCode(chunk[at++]);
         if (!head.endsWith('\r\n\r\n')) continue;
-        [head, parts, missing] = ['', [], Number(/Content-Length: (\d+)/.exec(head)[1])];
+        delay = performance.now() - numberIn(head, 'X-Sent');
+        [head, parts, missing] = ['', [], numberIn(head, 'Content-Length')];
         continue;
       }
       const part = chunk.subarray(at, at + missing);
       parts.push(part);
       at += part.length;
-      if ((missing -= part.length) === 0) yield new Blob(parts, { type: 'image/jpeg' });
+      if ((missing -= part.length) === 0) yield [new Blob(parts, { type: 'image/jpeg' }), delay];
     }
   }
 }
@@ -72,7 +78,10 @@ export class MjpegPlayer {
     const headers = { Accept: 'application/octet-stream' };
     const { body } = await send('stream.mjpg', { headers, signal: this.#stop.signal });
     this.connectedAt = performance.now();
-    for await (const jpeg of jpegsOf(body, (count) => (this.#bytes += count))) {
+    let leastDelay = Infinity;
+    for await (const [jpeg, delay] of jpegsOf(body, (count) => (this.#bytes += count))) {
+      leastDelay = Math.min(leastDelay, delay);
+      if (delay - leastDelay > MAX_LAG_MS) return;
       this.#waiting = jpeg;
       if (!this.#showing) this.#show();
     }

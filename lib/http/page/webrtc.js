@@ -10,7 +10,7 @@ const CONNECT_MS = 15_000;
 const BLOCKED = 'WebRTC could not connect. A firewall or a proxy may be in the way of UDP.';
 
 const ONLY_LOOPBACK =
-  "The server offers WebRTC only on its loopback address, which other machines cannot reach and Firefox does not use. webrtc.address, or --webrtc-address, names another.";
+  'The server offers WebRTC only on its loopback address, which other machines cannot reach and Firefox does not use. webrtc.address, or --webrtc-address, names another.';
 
 /** Why an answer's addresses would not be reached. */
 function obstacleTo(answer) {

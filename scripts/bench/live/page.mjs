@@ -1,4 +1,4 @@
-// Runs in Chromium, for delay.js.
+// Runs in Chromium, for delay.js and listening.js.
 const [WARM_UP_MS, COUNTED_MS] = [4000, 8000];
 const date = () => performance.timeOrigin + performance.now();
 const add = (tag, properties) =>
@@ -58,4 +58,40 @@ globalThis.firstPicture = async (viewer) => {
   const time = date();
   connection.close();
   return time;
+};
+
+/** For a minute, the dates at which flashes are shown, and at which beeps are handed to the speakers. */
+globalThis.watchClaps = async () => {
+  const { video } = globalThis.viewers[0];
+  video.muted = false;
+  const [start, flashes, beeps] = [date() + WARM_UP_MS, [], []];
+  const onsetsInto =
+    (list, wasOn = true) =>
+    (on, time) => {
+      if (on && !wasOn && !(time - list.at(-1) < 1000)) list.push(time);
+      wasOn = on;
+    };
+  const [see, hear] = [onsetsInto(flashes), onsetsInto(beeps)];
+  const context = new OffscreenCanvas(1, 1).getContext('2d', { willReadFrequently: true });
+  const look = (_, { expectedDisplayTime }) => {
+    context.drawImage(video, 0, 0, 1, 1);
+    see(
+      context.getImageData(0, 0, 1, 1).data[0] > 128,
+      performance.timeOrigin + expectedDisplayTime,
+    );
+    video.requestVideoFrameCallback(look);
+  };
+  video.requestVideoFrameCallback(look);
+  const [track] = video.srcObject.getAudioTracks();
+  for await (const sound of new globalThis.MediaStreamTrackProcessor({ track }).readable) {
+    const samples = new Float32Array(sound.numberOfFrames);
+    sound.copyTo(samples, { planeIndex: 0, format: 'f32-planar' });
+    sound.close();
+    hear(
+      samples.some((level) => level > 0.15),
+      date(),
+    );
+    if (date() > start + 60_000) break;
+  }
+  return { flashes: flashes.filter((time) => time > start), beeps };
 };

@@ -57,19 +57,22 @@ async function expectToPlay(audio) {
 test.each([
   ['1 track (H264)', false],
   ['2 tracks', true],
-])('it pulls %s by WHEP with the token, and gives up its place as it stops', async (tracks, audio) => {
-  const token = 'token-of-the-test';
-  const options = { token, timeout: 600_000, device: { fps: 10 }, ...(audio && (await hum())) };
-  const { port, status } = await startServer(options);
-  const source = `whep://127.0.0.1:${port}/whep`;
-  const mediamtx = await startMediaMtx(
-    audio ? { source, whepBearerToken: token } : { source: `${source}?token=${token}` },
-  );
-  expect(await mediamtx.online()).toContain(tracks);
-  await expectToPlay(audio);
-  mediamtx.child.kill('SIGINT');
-  await waitFor('the place', async () => (await status()).viewers === 0);
-});
+])(
+  'it pulls %s by WHEP with the token, and gives up its place as it stops',
+  async (tracks, audio) => {
+    const token = 'token-of-the-test';
+    const options = { token, timeout: 600_000, device: { fps: 10 }, ...(audio && (await hum())) };
+    const { port, status } = await startServer(options);
+    const source = `whep://127.0.0.1:${port}/whep`;
+    const mediamtx = await startMediaMtx(
+      audio ? { source, whepBearerToken: token } : { source: `${source}?token=${token}` },
+    );
+    expect(await mediamtx.online()).toContain(tracks);
+    await expectToPlay(audio);
+    mediamtx.child.kill('SIGINT');
+    await waitFor('the place', async () => (await status()).viewers === 0);
+  },
+);
 
 test('it takes a recording with Opus by RTSP', async () => {
   const mediamtx = await startMediaMtx({});

@@ -144,7 +144,8 @@ describe('nginx, under a path', () => {
     await startNginx(RECIPE);
     await goTo(`http://home.example:8000/door/?token=${TOKEN}`);
     await control('slider', 'Brightness').fill('48');
-    const brightness = async () => JSON.parse((await ask(`/controls?token=${TOKEN}`)).text)[0].value;
+    const brightness = async () =>
+      JSON.parse((await ask(`/controls?token=${TOKEN}`)).text)[0].value;
     await waitFor('the change', async () => (await brightness()) === 48);
     await playing('WebRTC');
   });

@@ -43,7 +43,10 @@ describe.each(SCREENS)('on %s', (screen) => {
     device.unplug();
     await state('Unplugged');
     await night.click();
-    await current().locator('.control', { has: night }).getByText(/ENODEV/).waitFor();
+    await current()
+      .locator('.control', { has: night })
+      .getByText(/ENODEV/)
+      .waitFor();
     expect(await night.isChecked()).toBe(false);
     device.plug();
     await playing('MJPEG');
@@ -85,10 +88,10 @@ describe.each(SCREENS)('on %s', (screen) => {
     for (const count of [1, 2]) (await waitFor('a request', () => posts[count - 1])).release();
     await current().getByText('Could not be reset: Stuck.').waitFor();
     expect(posts.map(({ body }) => Object.keys(body))).toEqual([['gain'], []]);
-    expect([await camera.controls.get('gain'), await control('slider', 'Gain').inputValue()]).toEqual([
-      128,
-      '128',
-    ]);
+    expect([
+      await camera.controls.get('gain'),
+      await control('slider', 'Gain').inputValue(),
+    ]).toEqual([128, '128']);
   });
 
   test('a drag of a relative control is one move, and the slider springs back', async () => {
@@ -111,7 +114,9 @@ describe.each(SCREENS)('on %s', (screen) => {
       const context = new globalThis.OffscreenCanvas(1, 1).getContext('2d');
       const { font, paddingLeft } = globalThis.getComputedStyle(input);
       context.font = font;
-      return input.clientWidth - 2 * parseFloat(paddingLeft) - context.measureText(input.value).width;
+      return (
+        input.clientWidth - 2 * parseFloat(paddingLeft) - context.measureText(input.value).width
+      );
     });
     // The arrows take 15 pixels.
     expect(room).toBeGreaterThanOrEqual(15);
@@ -122,47 +127,53 @@ describe.each(SCREENS)('on %s', (screen) => {
   test.each([
     ['upright', { width: 390, height: 844 }],
     ['on its side', { width: 844, height: 390 }],
-  ])('%s, a swipe up from a slider only scrolls, and the picture stays in view', async (_, size) => {
-    const page = current();
-    await page.setViewportSize(size);
-    const knobs = range(0, 20).map((at) => ({ label: `Knob ${at}`, default: 128 }));
-    const { camera } = await visit(withControls(...knobs));
-    const [posts, slider] = [await notePosts(), control('slider', 'Knob 1')];
-    const session = await page.context().newCDPSession(page);
-    const touch = (type, ...touchPoints) =>
-      session.send('Input.dispatchTouchEvent', { type, touchPoints });
-    async function swipe(right, up) {
-      // This waits until it has come to rest, and nothing covers it.
-      await slider.tap({ trial: true });
-      const box = await slider.boundingBox();
-      const [x, y] = [box.x + box.width * 0.2, box.y + box.height / 2];
-      await touch('touchStart', { x, y });
-      for (const step of range(1, 11))
-        await touch('touchMove', { x: x + (right * step) / 10, y: y - (up * step) / 10 });
-      await touch('touchEnd');
-      return box;
-    }
+  ])(
+    '%s, a swipe up from a slider only scrolls, and the picture stays in view',
+    async (_, size) => {
+      const page = current();
+      await page.setViewportSize(size);
+      const knobs = range(0, 20).map((at) => ({ label: `Knob ${at}`, default: 128 }));
+      const { camera } = await visit(withControls(...knobs));
+      const [posts, slider] = [await notePosts(), control('slider', 'Knob 1')];
+      const session = await page.context().newCDPSession(page);
+      const touch = (type, ...touchPoints) =>
+        session.send('Input.dispatchTouchEvent', { type, touchPoints });
+      async function swipe(right, up) {
+        // This waits until it has come to rest, and nothing covers it.
+        await slider.tap({ trial: true });
+        const box = await slider.boundingBox();
+        const [x, y] = [box.x + box.width * 0.2, box.y + box.height / 2];
+        await touch('touchStart', { x, y });
+        for (const step of range(1, 11))
+          await touch('touchMove', { x: x + (right * step) / 10, y: y - (up * step) / 10 });
+        await touch('touchEnd');
+        return box;
+      }
 
-    await swipe(100, 3);
-    await waitFor('a sideways drag to count', async () => (await camera.controls.get('knob_1')) !== 128);
-    await control('button', 'Reset all').tap();
-    await waitFor('the reset', async () => (await slider.inputValue()) === '128');
-    posts.length = 0;
-    const before = await swipe(4, 150);
-    await waitFor('scrolling', async () => (await slider.boundingBox()).y < before.y - 100);
-    await control('spinbutton', 'Knob 19, as a number').fill('7');
-    await page.keyboard.press('Enter');
-    await waitFor('a later change', () => posts.length > 0);
-    expect([posts.map(({ body }) => body), await slider.inputValue()]).toEqual([
-      [{ knob_19: '7' }],
-      '128',
-    ]);
-    const picture = await page.locator('.shown').boundingBox();
-    expect([picture.y >= 0, picture.y + picture.height <= size.height]).toEqual([true, true]);
-    const heights = await page
-      .locator('button:visible, select:visible, input:visible')
-      .evaluateAll((all) => all.map(({ offsetHeight }) => offsetHeight));
-    expect(Math.min(...heights)).toBeGreaterThanOrEqual(44);
-    expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(size.width);
-  });
+      await swipe(100, 3);
+      await waitFor(
+        'a sideways drag to count',
+        async () => (await camera.controls.get('knob_1')) !== 128,
+      );
+      await control('button', 'Reset all').tap();
+      await waitFor('the reset', async () => (await slider.inputValue()) === '128');
+      posts.length = 0;
+      const before = await swipe(4, 150);
+      await waitFor('scrolling', async () => (await slider.boundingBox()).y < before.y - 100);
+      await control('spinbutton', 'Knob 19, as a number').fill('7');
+      await page.keyboard.press('Enter');
+      await waitFor('a later change', () => posts.length > 0);
+      expect([posts.map(({ body }) => body), await slider.inputValue()]).toEqual([
+        [{ knob_19: '7' }],
+        '128',
+      ]);
+      const picture = await page.locator('.shown').boundingBox();
+      expect([picture.y >= 0, picture.y + picture.height <= size.height]).toEqual([true, true]);
+      const heights = await page
+        .locator('button:visible, select:visible, input:visible')
+        .evaluateAll((all) => all.map(({ offsetHeight }) => offsetHeight));
+      expect(Math.min(...heights)).toBeGreaterThanOrEqual(44);
+      expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(size.width);
+    },
+  );
 });

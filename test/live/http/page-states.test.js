@@ -20,7 +20,9 @@ async function proxyTo(port) {
   const server = createServer((incoming, outgoing) => {
     const { url: path, method, headers } = incoming;
     const onward = request({ host: '127.0.0.1', port, path, method, headers }, (response) => {
-      response.on('error', () => {}).pipe(outgoing.writeHead(response.statusCode, response.headers));
+      response
+        .on('error', () => {})
+        .pipe(outgoing.writeHead(response.statusCode, response.headers));
       if (path.startsWith('/stream.mjpg')) streams.push({ response, outgoing });
     });
     outgoing.on('close', () => onward.destroy());
@@ -99,35 +101,57 @@ describe.each(SCREENS)('on %s', (screen) => {
     const { origin, streams } = await proxyTo(port);
     await goTo(`${origin}/?mjpeg`);
     await playing('MJPEG');
+    // One picture in ten gets through.
     const { response, outgoing } = streams.at(-1);
-    // A kilobyte in each tenth of a second is a few pictures a second at most.
+    let [rest, count] = ['', 0];
+    const thin = (chunk) => {
+      const parts = (rest + chunk.toString('latin1')).split(/(?=Content-Type: image)/);
+      rest = parts.pop();
+      for (const part of parts) if (count++ % 10 === 0) outgoing.write(part, 'latin1');
+    };
+    response.unpipe().on('data', thin).resume();
+    const fps = async () => Number((await texts('fps'))[0]);
+    await waitFor('its own rate', async () => count > 30 && (await fps()) < 5);
+    expect(await fps()).not.toBeGreaterThan(10);
+  });
+
+  test('pictures that have grown old in a proxy are left there', async () => {
+    const { origin, streams } = await proxyTo((await startServer()).port);
+    await goTo(`${origin}/?mjpeg`);
+    await playing('MJPEG');
+    const [{ response, outgoing }, count] = [streams.at(-1), streams.length];
+    // They keep coming, at a fraction of their rate.
     response.unpipe().pause();
     const trickle = setInterval(() => outgoing.write(response.read(1000) ?? ''), 100);
     await keep({ close: () => clearInterval(trickle) });
-    const slow = async () => {
-      const [fps, bitrate] = await texts('fps', 'bitrate');
-      return Number(fps) < 5 && /^\d\d kbit/.test(bitrate);
-    };
-    expect(await waitFor('its own figures', slow)).toBe(true);
+    await waitFor('a new stream', () => streams.length > count);
+    await playing('MJPEG');
+    expect(outgoing.destroyed).toBe(true);
   });
 
-  test.each(['WebRTC', 'MJPEG'])('by %s, it tells starting, unplugged, stalled and ended apart', async (way) => {
-    const { device, camera, serving } = await startServer();
-    device.stall();
-    await goTo(serving.url(way === 'MJPEG' ? '/?mjpeg' : '/'));
-    await state('Starting');
-    device.resume();
-    await playing(way);
-    device.unplug();
-    await state('Unplugged');
-    expect([await shownCount(), ...(await texts('notice'))]).toEqual([0, 'The camera is unplugged.']);
-    device.plug();
-    await playing(way);
-    device.stall();
-    await state('(Stalled|No picture)');
-    await camera.close();
-    await state('Ended');
-  });
+  test.each(['WebRTC', 'MJPEG'])(
+    'by %s, it tells starting, unplugged, stalled and ended apart',
+    async (way) => {
+      const { device, camera, serving } = await startServer();
+      device.stall();
+      await goTo(serving.url(way === 'MJPEG' ? '/?mjpeg' : '/'));
+      await state('Starting');
+      device.resume();
+      await playing(way);
+      device.unplug();
+      await state('Unplugged');
+      expect([await shownCount(), ...(await texts('notice'))]).toEqual([
+        0,
+        'The camera is unplugged.',
+      ]);
+      device.plug();
+      await playing(way);
+      device.stall();
+      await state('(Stalled|No picture)');
+      await camera.close();
+      await state('Ended');
+    },
+  );
 
   test('the buttons switch between the players, and stay on the page', async () => {
     const { status } = await visit({ maxClients: 1 });

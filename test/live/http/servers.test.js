@@ -70,7 +70,8 @@ describe.each(Object.entries(SERVERS))('in %s', (_, { base, runtime, code }) => 
     await control('button', 'MJPEG').click();
     await playing('MJPEG');
     await control('slider', 'Brightness').fill('48');
-    const brightness = async () => JSON.parse((await ask(`/controls?token=${TOKEN}`)).text)[0].value;
+    const brightness = async () =>
+      JSON.parse((await ask(`/controls?token=${TOKEN}`)).text)[0].value;
     await waitFor('the change', async () => (await brightness()) === 48);
     await current().goto('about:blank');
     await viewers(0);
@@ -102,7 +103,8 @@ describe.each(Object.entries(SERVERS))('in %s', (_, { base, runtime, code }) => 
 
   test('the token and the origin are checked', async () => {
     await start();
-    const from = (Origin, query = `?token=${TOKEN}`) => ask(`/status${query}`, { headers: { Origin } });
+    const from = (Origin, query = `?token=${TOKEN}`) =>
+      ask(`/status${query}`, { headers: { Origin } });
     const answers = [await from(APP), await from(APP, ''), await from('http://other.example')];
     expect(answers.map(({ status }) => status)).toEqual([200, 401, 403]);
     expect([APP, '*']).toContain(answers[0].headers['access-control-allow-origin']);

@@ -52,7 +52,10 @@ test('viewers and a recording share one microphone, and viewers one encoder, whi
   await player.page.evaluate('viewers.slice(0, 2).forEach((each) => each.connection.close())');
   await waitFor('the encoder to end', () => processes()[1] === 0);
   const before = recording.stats.duration - recording.stats.silence;
-  await waitFor('more sound', () => recording.stats.duration - recording.stats.silence > before + 1000);
+  await waitFor(
+    'more sound',
+    () => recording.stats.duration - recording.stats.silence > before + 1000,
+  );
   await recording.stop();
   expect(processes()).toEqual([0, 0]);
 });
@@ -119,7 +122,11 @@ test('without audio the page has no such button', async () => {
 test.each([
   [['--audio'], 1, /no microphone on its own USB device/],
   [['--audio', '--no-webrtc'], 2, /--audio needs WebRTC/],
-  [['--allow-origin', 'http://a.example/?token=secret'], 2, /--allow-origin must be a whole origin.*…'/],
+  [
+    ['--allow-origin', 'http://a.example/?token=secret'],
+    2,
+    /--allow-origin must be a whole origin.*…'/,
+  ],
 ])('the command refuses %j at its start', async (flags, status, message) => {
   expect(await videobuf('serve', 'virtual', '-p', '0', ...flags)).toMatchObject({
     status,

@@ -120,10 +120,15 @@ test('a session keeps to a cap on the rate, and ends with its source', async () 
   await player.watch();
   await waitFor('pictures', async () => (await player.received(0)).framesDecoded >= 5);
   const { framesDecoded } = await player.received(0);
-  expect(framesDecoded).toBeLessThanOrEqual((camera.stats.delivered + camera.stats.dropped) / 6 + 2);
+  expect(framesDecoded).toBeLessThanOrEqual(
+    (camera.stats.delivered + camera.stats.dropped) / 6 + 2,
+  );
   await camera.close();
   await waitFor('the place', async () => (await status()).viewers === 0);
-  expect(await ask('/whep', post(offer))).toMatchObject({ status: 503, text: 'The source has ended.\n' });
+  expect(await ask('/whep', post(offer))).toMatchObject({
+    status: 503,
+    text: 'The source has ended.\n',
+  });
 });
 
 test('a new viewer has the picture within half a second of frames', async () => {

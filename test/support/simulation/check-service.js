@@ -68,7 +68,8 @@ function* checkViewers(run, node) {
     if (!rewinds) yield* inOrder(feed, shown);
     // It may come to frames that are on their way already.
     const most = (node.fps * (endedAt - startedAt + GRACE_MS)) / 1000;
-    if (!rewinds && pictures.length > most) yield `gave ${pictures.length} pictures at ${node.fps} fps`;
+    if (!rewinds && pictures.length > most)
+      yield `gave ${pictures.length} pictures at ${node.fps} fps`;
     const until = Math.min(endedAt, node.leavingAt);
     const over = chain.some(
       (link) =>

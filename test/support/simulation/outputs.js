@@ -19,7 +19,13 @@ async function readOutput(run, node) {
   const judged = CONSUMERS[node.kind]?.judged;
   if (judged === 'handler')
     for (const viewer of node.viewers) viewer.shown = await world.numbersOf(viewer.pictures);
-  if (judged === 'loop') node.shown = await world.numbersOf(node.frames);
+  if (judged === 'loop') {
+    const shown = (node.shown = await world.numbersOf(node.frames));
+    // What does not look at a damaged JPEG passes it on, and it shows no number.
+    node.frames.forEach(({ damaged, dropped }, at) => {
+      if (damaged && at > 0) shown[at] = shown[at - 1] + dropped + 1;
+    });
+  }
   let first = node.shown?.[0];
   if (judged === 'recording' || judged === 'time-lapse') {
     const children = childrenOf(run, node);

@@ -97,7 +97,12 @@ async function view(run, node, handler, viewer) {
 /** Resolves once the handler has been closed. */
 function serve(run, node, onProblem) {
   const ffmpeg = run.world.programOf(node.name);
-  const handler = createHandler(node.parent.value, { ffmpeg, onProblem, fps: node.fps, token: false });
+  const handler = createHandler(node.parent.value, {
+    ffmpeg,
+    onProblem,
+    fps: node.fps,
+    token: false,
+  });
   node.viewers = node.viewers.map((viewer) => ({ ...viewer, pictures: [] }));
   for (const viewer of node.viewers) void view(run, node, handler, viewer);
   return new Promise((resolve) => {

@@ -158,21 +158,27 @@ describe.each(ADAPTERS)('by %s', (adapter) => {
     ['the handler', { crop }],
     ['an encoder', { from: (camera) => encodeVideo(camera, { crop }) }],
     ['a loop', { from: (camera) => camera.frames({ convert: { format: 'i420', crop } }) }],
-  ])('modes that are too small for the crop of %s are neither offered nor taken', async (_, options) => {
-    const device = modesOf([640, 360], [320, 180], [290, 180]);
-    const { ask, camera } = await startServer({ device, ...options });
-    expect(JSON.parse((await ask('/modes')).text).map(({ width }) => width)).toEqual([640, 320]);
-    // The nearest to the second is too small.
-    for (const width of [290, 300])
-      expect(await ask('/mode', post({ width, height: 180 }))).toMatchObject({
-        status: 400,
-        text: 'That mode is too small for the crop.\n',
-      });
-    expect(camera.format.width).toBe(640);
-  });
+  ])(
+    'modes that are too small for the crop of %s are neither offered nor taken',
+    async (_, options) => {
+      const device = modesOf([640, 360], [320, 180], [290, 180]);
+      const { ask, camera } = await startServer({ device, ...options });
+      expect(JSON.parse((await ask('/modes')).text).map(({ width }) => width)).toEqual([640, 320]);
+      // The nearest to the second is too small.
+      for (const width of [290, 300])
+        expect(await ask('/mode', post({ width, height: 180 }))).toMatchObject({
+          status: 400,
+          text: 'That mode is too small for the crop.\n',
+        });
+      expect(camera.format.width).toBe(640);
+    },
+  );
 
   test('relative controls are marked, and a reset names what it left', async () => {
-    const controls = ['Pan, Relative', 'Pan, Speed', 'Gain'].map((label) => ({ label, default: 0 }));
+    const controls = ['Pan, Relative', 'Pan, Speed', 'Gain'].map((label) => ({
+      label,
+      default: 0,
+    }));
     const { ask, camera } = await startServer({ device: { controls } });
     camera.controls.reset = async () => ['gain'];
     const listed = JSON.parse((await ask('/controls/reset', post({}))).text);

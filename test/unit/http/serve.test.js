@@ -176,7 +176,6 @@ describe.each(ADAPTERS)('guards by %s', (adapter) => {
     first.destroy();
     await waitFor('the place', async () => (await ask('/snapshot.jpg')).status === 200);
   });
-
 });
 
 describe("the command's own server", () => {
