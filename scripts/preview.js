@@ -14,7 +14,7 @@ async function main() {
   const camera = await openCamera({ device: 'virtual', width: 640, height: 360 });
   const serving = await serve(camera, { port: 0, quality: 95 });
   try {
-    const viewport = { width: 1100, height: 640 };
+    const viewport = { width: 1100, height: 632 };
     const page = await newPage(browser, { viewport, colorScheme: 'dark' });
     await page.goto(serving.url('/'), { waitUntil: 'domcontentloaded' });
     while (camera.stats.delivered < FRAMES) await page.waitForResponse(/\/status\b/);

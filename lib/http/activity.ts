@@ -23,14 +23,25 @@ const ENDED: Problem = { cause: 'ended', message: 'The source has ended.' };
 const SILENCE_MS = 2000;
 const CHECK_MS = 250;
 
+/** What is known of one feed. Under a cap on the rate, each takes other frames of the source. */
+interface FeedState {
+  meter: Meter;
+  lastFrame: number;
+  /** Milliseconds between its last two frames. */
+  gap: number;
+  /** Why it has given nothing since. */
+  failure?: string;
+}
+
 /** Whether frames are reaching viewers, by any way, and if not then why. */
 export class Activity {
   /** The latest frame's. */
   format: Omit<Shown, 'timestamp'> | undefined;
   /** Frames that a viewer was too slow for, summed over the viewers. */
   skipped = 0;
-  /** By feed. Under a cap on the rate, each takes other frames of the source. */
-  readonly #feeds = new Map<object, { meter: Meter; lastFrame: number }>();
+  readonly #feeds = new Map<object, FeedState>();
+  /** The milliseconds between frames, of a source that has proved much slower than it says. */
+  #slowPeriod = 0;
   #problem: Problem | undefined;
   /** Set while anybody watches. */
   #check: NodeJS.Timeout | undefined;
@@ -41,12 +52,12 @@ export class Activity {
   ) {}
 
   get live(): boolean {
-    return !this.problem && this.#recentMeters().length > 0;
+    return !this.problem && [...this.#feeds.values()].some((state) => this.#isRecent(state));
   }
 
-  /** Measured. */
-  get fps(): number {
-    return Math.max(0, ...this.#recentMeters().map((meter) => meter.read().fps));
+  /** The milliseconds that are to be expected between frames. */
+  get period(): number {
+    return Math.max(this.info.period(), this.#slowPeriod);
   }
 
   get problem(): Problem | undefined {
@@ -54,25 +65,51 @@ export class Activity {
     return this.#problem;
   }
 
+  /** The measured rate of the quickest of these. */
+  fpsOf(...feeds: object[]): number {
+    const states = feeds.map((feed) => this.#stateOf(feed));
+    return Math.max(...states.map((state) => (this.#isRecent(state) ? state.meter.read().fps : 0)));
+  }
+
+  /** One feed may fail while another works, as when only it needs FFmpeg. */
+  problemOf(feed: object): string | undefined {
+    return this.problem?.message ?? this.#stateOf(feed).failure;
+  }
+
   /** Viewers wait for a camera that is away, so no error tells of that. It has to be asked. */
   setWatched(watched: boolean): void {
     clearInterval(this.#check);
-    this.#feeds.clear();
+    for (const state of this.#feeds.values()) state.lastFrame = -Infinity;
     this.#check = watched ? setInterval(() => this.#checkCamera(), CHECK_MS).unref() : undefined;
   }
 
   show(feed: object, { fourcc, width, height, timestamp }: Shown): void {
-    const known = this.#feeds.get(feed);
-    const meter = known && this.#isRecent(known.lastFrame) ? known.meter : new Meter();
-    meter.deliver(timestamp);
-    this.#feeds.set(feed, { meter, lastFrame: now() });
+    const state = this.#stateOf(feed);
+    const gap = (now() - state.lastFrame) / 1000;
+    // One long gap is an outage, and two are a rate.
+    const lesser = Math.min(gap, state.gap);
+    if (Math.max(gap, state.gap) < Infinity)
+      this.#slowPeriod = lesser > Math.max(SILENCE_MS / 3, 2 * this.info.period()) ? lesser : 0;
+    if (!this.#isRecent(state)) state.meter.restart();
+    state.meter.deliver(timestamp);
+    Object.assign(state, { lastFrame: now(), gap, failure: undefined });
     this.format = { fourcc, width, height };
     // Frames that were on their way do not mean that it is back.
     if (!this.#absence()) this.#problem = undefined;
   }
 
-  fail(error: Error): void {
-    this.#set({ cause: 'failed', message: error.message });
+  /** It has lost its last viewer, so the time until its next frame says nothing of the source. */
+  rest(feed: object): void {
+    this.#stateOf(feed).lastFrame = -Infinity;
+  }
+
+  fail(feed: object, { message }: Error): void {
+    const state = this.#stateOf(feed);
+    const isKnown = [state.failure, this.#problem?.message].includes(message);
+    Object.assign(state, { lastFrame: -Infinity, failure: message });
+    if (![...this.#feeds.values()].some((other) => this.#isRecent(other)))
+      this.#problem = { cause: 'failed', message };
+    if (!isKnown) this.report(message);
   }
 
   /** The source will give no more. Those who come later are given the first reason. */
@@ -105,12 +142,17 @@ export class Activity {
     else if (this.#problem === UNPLUGGED || this.#problem === NO_SIGNAL) this.#problem = undefined;
   }
 
-  #isRecent(time: number): boolean {
-    return (now() - time) / 1000 < Math.max(SILENCE_MS, 3 * this.info.period());
+  #stateOf(feed: object): FeedState {
+    const state = this.#feeds.get(feed) ?? {
+      meter: new Meter(),
+      lastFrame: -Infinity,
+      gap: Infinity,
+    };
+    this.#feeds.set(feed, state);
+    return state;
   }
 
-  #recentMeters(): Meter[] {
-    const feeds = [...this.#feeds.values()];
-    return feeds.filter(({ lastFrame }) => this.#isRecent(lastFrame)).map(({ meter }) => meter);
+  #isRecent({ lastFrame }: FeedState): boolean {
+    return (now() - lastFrame) / 1000 < Math.max(SILENCE_MS, 3 * this.period);
   }
 }

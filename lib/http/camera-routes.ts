@@ -66,12 +66,13 @@ export function cameraRoutes(info: SourceInfo, readOnly: boolean, timeout: numbe
   const { camera, needsPictures, crop } = info;
   const canShow = (fourcc: string): boolean =>
     VIDEO_FOURCCS.includes(fourcc) ? !needsPictures : automaticFormats([fourcc]).length > 0;
-  /** A stage before the crop may have enlarged the picture, so the present size counts too. */
-  const holdsCrop = ({ width, height }: Size, present = camera?.format): boolean =>
+  const first = camera?.format;
+  /** A stage before the crop may enlarge the picture, so the size that it was set up with is enough too. */
+  const holdsCrop = ({ width, height }: Size): boolean =>
     !crop ||
-    !present ||
-    (width >= Math.min(crop.left + crop.width, present.width) &&
-      height >= Math.min(crop.top + crop.height, present.height));
+    !first ||
+    (width >= Math.min(crop.left + crop.width, first.width) &&
+      height >= Math.min(crop.top + crop.height, first.height));
   /** Masks follow a change of mode best once they have been drawn, which this also sees to. */
   const masks = async (): Promise<string> => {
     const late = new AbortController();
@@ -123,7 +124,7 @@ export function cameraRoutes(info: SourceInfo, readOnly: boolean, timeout: numbe
     if (!holdsCrop({ width: wide, height: high })) throw tooSmall;
     const { fourcc, width, height, fps } = await camera.configure(mode).catch(refuseMode);
     // The camera gives the nearest that it has.
-    if (!holdsCrop({ width, height }, before)) {
+    if (!holdsCrop({ width, height })) {
       await camera.configure(before);
       throw tooSmall;
     }

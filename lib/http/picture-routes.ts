@@ -5,7 +5,7 @@ import { within } from '../util/waiting';
 import type { Activity } from './activity';
 import { HttpError } from './guard';
 import type { Pictures } from './pictures';
-import type { Place, Places } from './places';
+import type { ViewerPlace, ViewerPlaces } from './places';
 import type { Action, HttpRequest, HttpRoute, Reply, ReplyStream } from './route';
 
 const BOUNDARY = 'videobuf-frame';
@@ -16,7 +16,7 @@ export interface PictureRoutesSetup {
   /** Some of them may be the same. */
   feeds: Record<'stream' | 'snapshot' | 'full', Pictures>;
   activity: Activity;
-  places: Places;
+  places: ViewerPlaces;
   /** Throws if the source has ended. */
   checkRunning: () => void;
   timeout: number;
@@ -42,7 +42,11 @@ const streamHead = (request: HttpRequest): Reply => ({
 });
 
 /** The next picture, unless none comes in `timeout` milliseconds or the place is left. */
-async function nextOf(feed: Pictures, place: Place, timeout: number): Promise<Buffer | undefined> {
+async function nextOf(
+  feed: Pictures,
+  place: ViewerPlace,
+  timeout: number,
+): Promise<Buffer | undefined> {
   const pictures = feed.watch(place.signal);
   const step = await within(timeout, pictures.next()).finally(place.leave);
   await pictures.return();
@@ -69,8 +73,7 @@ export function pictureRoutes(setup: PictureRoutesSetup): Record<'stream' | 'sna
     const feed = url.searchParams.has('full') ? feeds.full : feeds.snapshot;
     const body =
       !isAway && (await nextOf(feed, places.take(url, 'snapshot', request.signal), timeout));
-    if (!body)
-      throw new HttpError(503, activity.problem?.message ?? 'The camera gives no picture.');
+    if (!body) throw new HttpError(503, activity.problemOf(feed) ?? 'The camera gives no picture.');
     return { type: 'image/jpeg', body };
   };
   return { stream: { GET: stream, HEAD: describeStream }, snapshot: { GET: snapshot } };

@@ -12,7 +12,7 @@ const SMOOTHING = 0.1;
 export class Pictures {
   /** The bytes in a picture, of late. */
   meanSize = 0;
-  viewers = 0;
+  #viewers = 0;
   readonly #fanout: Fanout;
 
   constructor(
@@ -27,7 +27,7 @@ export class Pictures {
       onFrame: (frame, jpeg) => {
         activity.show(this, frame);
         if (jpeg) this.meanSize += (jpeg.length - this.meanSize) * (this.meanSize ? SMOOTHING : 1);
-        else activity.skipped += this.viewers;
+        else activity.skipped += this.#viewers;
       },
     };
     const jpegs = through(
@@ -41,12 +41,14 @@ export class Pictures {
   /** One viewer's, until `left` is aborted or the source ends. */
   watch(left: AbortSignal): AsyncGenerator<Frame, void> {
     const { activity } = this;
-    this.viewers++;
-    left.addEventListener('abort', () => this.viewers--);
+    this.#viewers++;
+    left.addEventListener('abort', () => {
+      if (--this.#viewers === 0) activity.rest(this);
+    });
     return view(this.#fanout, {
       signal: left,
       onDrop: () => activity.skipped++,
-      onFailure: (error) => activity.fail(error),
+      onFailure: (error) => activity.fail(this, error),
       onEnd: (error) => activity.end(error),
     });
   }

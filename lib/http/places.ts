@@ -1,7 +1,7 @@
 import { HttpError } from './guard';
 
 /** One connection of a viewer's. */
-export interface Place {
+export interface ViewerPlace {
   /** Aborted once it has been left, replaced or closed. */
   readonly signal: AbortSignal;
   readonly leave: () => void;
@@ -16,8 +16,8 @@ const nameIn = (url: URL): string | undefined => url.searchParams.get('viewer') 
  * Counts viewers, up to a limit. Requests with the same `?viewer=` are one viewer, who may have one
  * connection for each use. A second replaces the first, which may have died without a word.
  */
-export class Places {
-  readonly #viewers = new Map<string | symbol, Map<Use, Place>>();
+export class ViewerPlaces {
+  readonly #viewers = new Map<string | symbol, Map<Use, ViewerPlace>>();
 
   constructor(
     readonly limit: number,
@@ -38,11 +38,11 @@ export class Places {
   }
 
   /** `left` gives the place up. */
-  take(url: URL, use: Use, left: AbortSignal): Place {
+  take(url: URL, use: Use, left: AbortSignal): ViewerPlace {
     if (left.aborted) throw new HttpError(400, 'The request was cancelled.');
     this.check(url);
     const name = nameIn(url) ?? Symbol();
-    const uses = this.#viewers.get(name) ?? new Map<Use, Place>();
+    const uses = this.#viewers.get(name) ?? new Map<Use, ViewerPlace>();
     const replaced = uses.get(use);
     const controller = new AbortController();
     const leave = (): void => {

@@ -9,7 +9,7 @@ import { type CheckedHandlerOptions, DEFAULT_TIMEOUT } from './options';
 import { pageRoutes } from './page-routes';
 import { type PictureRoutesSetup, pictureRoutes } from './picture-routes';
 import { Pictures } from './pictures';
-import { Places } from './places';
+import { ViewerPlaces } from './places';
 import { type Action, json, type HttpRoute } from './route';
 import { WebRtcBroadcast } from './webrtc/broadcast';
 import { whepRoutes } from './webrtc/whep';
@@ -41,7 +41,7 @@ export function createRoutes(
   const { camera, ended, crop = options.crop } = source.info;
   const capped = cap ? limitRate(source, cap, { ffmpeg }) : source;
   const activity = new Activity(capped.info, options.onProblem);
-  const places = new Places(maxClients, (watched) => activity.setWatched(watched));
+  const places = new ViewerPlaces(maxClients, (watched) => activity.setWatched(watched));
   const feeds = createFeeds({ source, capped }, activity, options);
   // Sound is the source's whatever the rate.
   const peers = new WebRtcBroadcast(capped, source.info, activity, options);
@@ -56,14 +56,14 @@ export function createRoutes(
     if (ended?.() && places.size === 0) activity.end();
     const viewers = places.size;
     const live = viewers > 0 && activity.live;
-    const fps = live ? activity.fps : 0;
+    const fps = live ? activity.fpsOf(feeds.stream, ...peers.videoFeeds) : 0;
     const { fourcc, width, height } = camera?.format ?? activity.format ?? {};
     return json({
       id,
       name: options.name ?? camera?.info.name ?? 'Video',
       path: camera?.info.path,
       format: fourcc && { fourcc, width, height, fps: camera?.format.fps },
-      period: capped.info.period(),
+      period: activity.period,
       readOnly,
       maxClients,
       viewers,
@@ -74,7 +74,7 @@ export function createRoutes(
       cause: activity.problem?.cause,
       dropped: camera ? camera.stats.dropped + camera.stats.damaged : 0,
       skipped: activity.skipped,
-      mjpegBitrate: feeds.stream.viewers > 0 ? Math.round(feeds.stream.meanSize * 8 * fps) : 0,
+      mjpegBitrate: live ? Math.round(feeds.stream.meanSize * 8 * activity.fpsOf(feeds.stream)) : 0,
       iceServers: webrtc ? webrtc.iceServers : undefined,
       audio: peers.sound !== undefined,
       audioProblem: peers.sound?.problem,

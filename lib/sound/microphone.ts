@@ -5,21 +5,21 @@ import { throwIfAborted } from '../util/errors';
 import { SoundCapture } from './sound-capture';
 import type { MicrophoneChoice } from './sound-device';
 
-interface SharedCapture {
+interface SharedSound {
   readonly choice: MicrophoneChoice;
   readonly capture: SoundCapture;
   /** Empty once it is stopping. */
   readonly users: Set<Microphone>;
 }
 
-const captures = new Set<SharedCapture>();
+const captures = new Set<SharedSound>();
 
 const isSameDevice = (a: MicrophoneChoice, b: MicrophoneChoice): boolean =>
   a.audio === b.audio &&
   (a.audio !== true || a.camera === b.camera) &&
   (a.ffmpeg ?? 'ffmpeg') === (b.ffmpeg ?? 'ffmpeg');
 
-function captureFor(choice: MicrophoneChoice): SharedCapture {
+function captureFor(choice: MicrophoneChoice): SharedSound {
   const latest = [...captures].filter((each) => isSameDevice(each.choice, choice)).at(-1);
   if (latest && latest.users.size > 0) return latest;
   const users = new Set<Microphone>();
@@ -36,7 +36,7 @@ function captureFor(choice: MicrophoneChoice): SharedCapture {
 /** One consumer's use of a sound device. */
 export class Microphone implements SoundSource {
   readonly device: true | string;
-  readonly #shared: SharedCapture;
+  readonly #shared: SharedSound;
   readonly #unlisten = new Set<() => void>();
   #closing: Promise<void> | undefined;
 

@@ -125,6 +125,7 @@ const STEPS = [
       image: /\/(webcam|vivid-f\w+|coded-frames|runtime|addon|encode-video|odd-codecs)\.test/,
       profile: /\/testing\//,
       video: /\/(record|cli|testing)\/|\/(encode-video|h264-level)\.test/,
+      http: /\/serving\.test/,
       cli: /\/(cli|pipeline)\/|\/(motors|odd-webcams)\.test/,
       lab: /\/lab\/|\/contract\.test/,
       manual: /\/(codec|loopback|recipes|choosing)\.test/,

@@ -5,7 +5,7 @@ const { DISTURBANCES } = require('../support/simulation/disturbances');
 const { SOURCES } = require('../support/simulation/sources');
 
 const SEED = Number(process.env.VIDEOBUF_SEED ?? 1);
-const SEQUENCES = Number(process.env.VIDEOBUF_SEQUENCES ?? 1500);
+const SEQUENCES = Number(process.env.VIDEOBUF_SEQUENCES ?? 2000);
 const TIME_LIMIT = 600_000 + 200 * SEQUENCES;
 
 const rarerThan = (least, counts, names) => names.filter((name) => !(counts[name] >= least));
@@ -56,7 +56,7 @@ describe('the sequences', () => {
   });
 
   // The rest shows that the usual ones are thorough. Another seed may miss the rarest cases.
-  if (SEED !== 1 || SEQUENCES < 1500) return;
+  if (SEED !== 1 || SEQUENCES < 2000) return;
 
   test('join each kind of consumer to each kind of source that it can read', () => {
     const pairs = Object.entries(CONSUMERS).flatMap(([consumer, { reads = () => true }]) =>

@@ -24,11 +24,11 @@ test('no change chooses no step', () => {
   expect(stepsFor(ALL, [])).toEqual([]);
 });
 
-test('a change to the handler runs its suites and the browser, and none in a guest', () => {
+test('a change to the handler runs its suites and the browser, and only its own in a guest', () => {
   const file = 'lib/http/handler.ts';
   expect([
     runs(file, 'host', 'test/unit/http/serve.test.js'),
-    runs(file, 'live', 'test/live/page.test.js'),
+    runs(file, 'live', 'test/live/http/page.test.js'),
     runs(file, 'bun', 'test/runtime/virtual.test.js'),
     runs(file, 'host', 'test/unit/vb2/queue.test.js'),
     runs(file, 'bun', 'test/kernel/camera/runtime.test.js'),
@@ -36,7 +36,8 @@ test('a change to the handler runs its suites and the browser, and none in a gue
   const booting = stepsFor(ALL, [file]).filter(
     ({ kernel, onHost, bootsGuests }) => (kernel && !onHost) || bootsGuests,
   );
-  expect(booting).toEqual([]);
+  expect(booting.map(({ name }) => name)).toEqual(['kernel-6.12', 'sound']);
+  expect(runs(file, 'kernel-6.12', 'test/kernel/record/service.test.js')).toBe(false);
 });
 
 test.each(['package.json', 'scripts/test/steps.js', 'lib/new-folder/index.ts'])(

@@ -7,6 +7,7 @@ const SILENCE_MS = 2000;
 const FIRST_PICTURE_MS = 10_000;
 const RECONNECT_MS = 1000;
 const [FIRST_RETRY_MS, LONGEST_RETRY_MS] = [5000, 60_000];
+const TRIAL_MS = 4000;
 /** A session that has played for this long has worked, however it ends. */
 const SETTLED_MS = 15_000;
 const NO_PICTURE = 'WebRTC brought no steady picture.';
@@ -38,7 +39,7 @@ export class Playback {
     const [webrtc, mjpeg] = [this.#webrtc, this.#mjpeg].map((each) =>
       each?.closed ? undefined : each,
     );
-    return this.#isLive(webrtc) ? webrtc : (mjpeg ?? webrtc);
+    return this.#webrtcWorks() ? webrtc : (mjpeg ?? webrtc);
   }
 
   get live() {
@@ -82,7 +83,7 @@ export class Playback {
     if (this.#webrtc?.closed) this.#afterWebRtc(this.#webrtc);
     if (this.#mjpeg?.closed) this.#afterMjpeg(this.#mjpeg);
     if (this.live) this.error = undefined;
-    if (this.#isLive(this.#webrtc)) this.fallback = undefined;
+    if (this.#webrtcWorks()) this.fallback = undefined;
     else this.fallback = this.#webrtc?.unusable ?? this.fallback;
     const mayStart = (name) =>
       !status.full && status.cause !== 'ended' && performance.now() >= this.#due[name];
@@ -91,7 +92,7 @@ export class Playback {
     else if (mayStart('webrtc')) this.#webrtc ??= new WebRtcPlayer(this.onChange, status);
     if (this.#choice === 'mjpeg' || this.fallback) {
       if (mayStart('mjpeg')) this.#mjpeg ??= new MjpegPlayer(this.onChange);
-    } else if (this.#isLive(this.#webrtc)) this.#mjpeg = this.#mjpeg?.close();
+    } else if (this.#webrtcWorks()) this.#mjpeg = this.#mjpeg?.close();
     if (this.#choice === 'mjpeg') this.fallback = undefined;
   }
 
@@ -108,6 +109,13 @@ export class Playback {
       !player.closed &&
       performance.now() - player.reception.lastPicture < this.limit
     );
+  }
+
+  /** A stand-in that works is not given up for a picture or two. */
+  #webrtcWorks() {
+    if (!this.#isLive(this.#webrtc)) return false;
+    const { lastPicture, steadySince } = this.#webrtc.reception;
+    return !this.fallback || !this.#isLive(this.#mjpeg) || lastPicture - steadySince > TRIAL_MS;
   }
 
   /** Whether it has had nothing, for all the time that the server had frames or did not know of it. */

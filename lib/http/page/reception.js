@@ -4,6 +4,8 @@ const WINDOW_MS = 4000;
 export class Reception {
   lastPicture = -Infinity;
   lastByte = -Infinity;
+  /** Since when pictures have come without a silence. */
+  steadySince = Infinity;
   #bytes = 0;
   #pictures = 0;
   /** The totals at each time that there were more pictures. */
@@ -17,6 +19,7 @@ export class Reception {
       this.lastByte = at;
     }
     if (pictures > this.#pictures) {
+      if (at - this.lastPicture > limit) this.steadySince = at;
       this.lastPicture = at;
       this.#samples.push({ at, pictures, bytes });
       while (this.#samples.length > 2 && at - this.#samples[1].at > WINDOW_MS)

@@ -53,6 +53,9 @@ export class WebRtcPlayer {
     const reports = [...((await this.#connection?.getStats().catch(() => {}))?.values() ?? [])];
     const video = reports.find(({ type, kind }) => type === 'inbound-rtp' && kind === 'video');
     if (!video || this.element.readyState < HTMLMediaElement.HAVE_CURRENT_DATA) return;
+    // A media key may have paused it, or the browser may not let it play with sound.
+    if (this.element.paused)
+      return void this.element.play().catch(() => (this.element.muted = true));
     this.reception.note(video.framesDecoded ?? 0, video.bytesReceived ?? 0, limit);
   }
 

@@ -7,7 +7,7 @@ import { ignore } from '../../util/waiting';
 import type { Activity } from '../activity';
 import { HttpError } from '../guard';
 import type { CheckedHandlerOptions } from '../options';
-import type { Place } from '../places';
+import type { ViewerPlace } from '../places';
 import { PeerHost } from './peer-host';
 import type { PeerEvent, PeerSetup } from './peer-messages';
 import type { Offer, WebRtcCodec } from './sdp';
@@ -16,7 +16,7 @@ import { VideoFeed } from './video-feed';
 
 interface PeerSession {
   readonly offer: Offer;
-  readonly place: Place;
+  readonly place: ViewerPlace;
   connected: boolean;
   /** How many more of the viewer's candidates may be tried. */
   candidatesLeft: number;
@@ -68,6 +68,10 @@ export class WebRtcBroadcast {
     );
   }
 
+  get videoFeeds(): VideoFeed[] {
+    return Object.values(this.#video);
+  }
+
   /** Throws if it is known that this offer would get no picture. */
   async check({ codec }: Offer): Promise<void> {
     if (this.#refusal) throw this.#refusal;
@@ -75,7 +79,7 @@ export class WebRtcBroadcast {
   }
 
   /** Gives the session's name, and the promise of its answer. It lasts as long as its place. */
-  open(setup: PeerSetup, takePlace: () => Place): { id: string; answer: Promise<string> } {
+  open(setup: PeerSetup, takePlace: () => ViewerPlace): { id: string; answer: Promise<string> } {
     // An offer may have been on its way.
     if (this.#refusal) throw this.#refusal;
     const place = takePlace();
@@ -125,7 +129,7 @@ export class WebRtcBroadcast {
   async close(): Promise<void> {
     this.#endAll((this.#refusal = new HttpError(503, 'The server is closing.')));
     this.#stopHost();
-    const feeds = Object.values(this.#video).map((feed) => feed.close());
+    const feeds = this.videoFeeds.map((feed) => feed.close());
     await Promise.all([...feeds, this.sound?.close(), this.#exited]);
   }
 

@@ -3,7 +3,7 @@ import { clearInterval, setInterval } from '../../util/clock';
 import { toError } from '../../util/errors';
 import type { PeerCommand, PeerEvent, PeerSetup } from './peer-messages';
 import { asksForKeyFrame } from './rtp';
-import { type Library, SoundTrack, VideoTrack } from './tracks';
+import { type Library, AudioTrack, VideoTrack } from './tracks';
 
 const CHECKS = 10;
 
@@ -17,7 +17,7 @@ function iceServerOf({ urls, username, credential }: PeerSetup['iceServers'][num
 export class Peer {
   readonly #connection: DataChannel.PeerConnection;
   readonly #video: VideoTrack;
-  readonly #sound: SoundTrack | undefined;
+  readonly #sound: AudioTrack | undefined;
   readonly #timer: NodeJS.Timeout;
   #state: 'connecting' | 'lacks-key-frame' | 'playing' | 'closed' = 'connecting';
   /** Whether it owes an answer: by connecting, or by a report on what it was sent. */
@@ -38,7 +38,7 @@ export class Peer {
       ...(ports && { portRangeBegin: ports[0], portRangeEnd: ports[1] }),
     }));
     const { stream } = (this.#video = new VideoTrack(library, connection, offer));
-    this.#sound = offer.audio && new SoundTrack(library, connection, offer.audio, stream);
+    this.#sound = offer.audio && new AudioTrack(library, connection, offer.audio, stream);
     this.#timer = setInterval(() => {
       if (this.#owes && ++this.#silentChecks > CHECKS) this.close();
     }, timeout / CHECKS);

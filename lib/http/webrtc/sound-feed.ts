@@ -21,7 +21,12 @@ const TICK_MS = 100;
 const QUIET_TICKS = 5;
 /** Silence ends this long ago, so that sound which is on its way still has its turn. */
 const SILENCE_LAG_US = 100_000;
+/** Older sound is left out. After a pause of this process, it would make players buffer for seconds. */
+const STALE_US = 1_000_000;
 const RETRY_MS = 2000;
+const AWAY = 'There is no sound: the microphone is away.';
+
+const isFresh = (timestamp: number): boolean => now() - timestamp < STALE_US;
 
 /** Numbers the packets' samples. It fills pauses with silence, since some players wait for every track. */
 export class SoundTimeline {
@@ -80,7 +85,7 @@ export class SoundFeed {
   ) {}
 
   get problem(): string | undefined {
-    return this.#heard?.away ? 'There is no sound: the microphone is away.' : this.#failure;
+    return this.#failure;
   }
 
   setViewers(count: number): void {
@@ -102,28 +107,33 @@ export class SoundFeed {
   async #run(signal: AbortSignal): Promise<void> {
     const wanted = (): boolean => !signal.aborted;
     const timeline = new SoundTimeline(this.send);
-    const ticker = setInterval(() => timeline.tick(now()), TICK_MS);
+    const ticker = setInterval(() => {
+      timeline.tick(now());
+      if (this.#heard?.away) this.#fail(AWAY);
+    }, TICK_MS);
     while (wanted()) {
       const failure = await this.#encode(timeline, signal).catch(toError);
       if (!wanted()) break;
-      const message = `There is no sound: ${failure.message}`;
-      if (message !== this.#failure) this.report(message);
-      this.#failure = message;
+      this.#fail(`There is no sound: ${failure.message}`);
       await delay(RETRY_MS, signal).catch(ignore);
     }
     clearInterval(ticker);
+  }
+
+  #fail(message: string): void {
+    if (message !== this.#failure) this.report(message);
+    this.#failure = message;
   }
 
   /** Gives, or throws, why it has ended. */
   async #encode(timeline: SoundTimeline, signal: AbortSignal): Promise<Error> {
     const source = (this.#heard = this.given ?? (await Microphone.open(this.choice, signal)));
     const encoder = new OpusEncoder(this.choice.ffmpeg, (data, timestamp) => {
-      this.#failure = undefined;
-      timeline.add(data, timestamp);
+      if (!source.away) this.#failure = undefined;
+      if (isFresh(timestamp)) timeline.add(data, timestamp);
     });
-    // A history first gives its past.
-    const since = now() - JUMP_US;
-    const unlisten = source.listen((chunk) => chunk.timestamp > since && encoder.write(chunk));
+    // That also leaves out the past, which a history gives first.
+    const unlisten = source.listen((chunk) => isFresh(chunk.timestamp) && encoder.write(chunk));
     const ended = new Condition();
     void encoder.ended.then(() => ended.notify());
     await ended.wait(signal).catch(ignore);

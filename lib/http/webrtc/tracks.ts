@@ -65,7 +65,7 @@ export class VideoTrack {
  * It also sends the reports by which a player lines the two tracks up. The library's go by when a
  * packet is sent, and would put the picture later by all the time that its encoder takes.
  */
-export class SoundTrack {
+export class AudioTrack {
   readonly track: DataChannel.Track;
   readonly #stream: RtpStream;
   /** The date at timestamp 0, in milliseconds. It is set once, so that a change of the date moves neither track. */

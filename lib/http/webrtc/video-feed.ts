@@ -52,6 +52,7 @@ export class VideoFeed {
     if (count === 0) {
       this.#sending?.abort();
       this.#sending = undefined;
+      this.activity.rest(this);
     } else if (!this.#sending) void this.#send((this.#sending = new AbortController()).signal);
   }
 
@@ -77,7 +78,7 @@ export class VideoFeed {
       onDrop: () => (activity.skipped += this.#viewers),
       onFailure: (error) => {
         // A camera's trouble is the same for MJPEG, and may pass. An encoder's is a reason to use that.
-        if (error.name === 'V4l2Error') activity.fail(error);
+        if (error.name === 'V4l2Error') activity.fail(this, error);
         else sink.end(this.#fail(error, FAILURE_US));
       },
       onEnd: (error) => {

@@ -5,7 +5,7 @@ import { networkInterfaces } from 'node:os';
 import { readBody } from '../body';
 import { hostNameOf, HttpError, isLoopback } from '../guard';
 import type { WebRtcOptions } from '../options';
-import type { Places } from '../places';
+import type { ViewerPlaces } from '../places';
 import type { Action, HttpRequest, Routes } from '../route';
 import type { WebRtcBroadcast } from './broadcast';
 import type { IceServer } from './peer-messages';
@@ -42,7 +42,11 @@ function addressFor({ localAddress, headers }: HttpRequest): string {
 export function whepRoutes(
   broadcast: WebRtcBroadcast,
   options: WebRtcOptions | false,
-  { places, checkRunning, timeout }: { places: Places; checkRunning: () => void; timeout: number },
+  {
+    places,
+    checkRunning,
+    timeout,
+  }: { places: ViewerPlaces; checkRunning: () => void; timeout: number },
 ): Routes {
   const { address: given, ports, iceServers = [] } = options || {};
   const links = { Link: iceServers.map(linkTo) };

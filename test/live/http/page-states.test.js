@@ -191,6 +191,14 @@ describe.each(SCREENS)('on %s', (screen) => {
     await playing('WebRTC');
   });
 
+  test('a video that something has paused plays on', async () => {
+    await visit();
+    const video = current().locator('#video');
+    await video.evaluate((element) => element.pause());
+    await waitFor('it to play', () => video.evaluate(({ paused }) => !paused));
+    expect(await playing('WebRTC')).toBe(true);
+  });
+
   test('a camera that is full says so, and takes the page when a place is free', async () => {
     const { serving, open } = await startServer({ maxClients: 1 });
     const other = (await open('/stream.mjpg')).resume();

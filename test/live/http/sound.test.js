@@ -95,6 +95,7 @@ test('without its microphone a viewer has the picture and silence, and then soun
   expect([await problem(), onProblem.mock.calls.length]).toEqual([undefined, 1]);
   await pulse.close();
   await waitFor('silence again', async () => (await problem()) && (await player.level()) < 0.01);
+  expect(onProblem).toHaveBeenLastCalledWith('There is no sound: the microphone is away.');
   await start();
   await player.hears();
 });

@@ -131,6 +131,23 @@ test('a session keeps to a cap on the rate, and ends with its source', async () 
   });
 });
 
+test('MJPEG that fails beside WebRTC that works is reported once, and says why', async () => {
+  const device = {
+    format: 'h264',
+    width: 128,
+    height: 96,
+    fps: 25,
+    source: await encodeStream('h264'),
+  };
+  const onProblem = jest.fn();
+  const options = { device, ffmpeg: '/no/ffmpeg', onProblem, timeout: 5000 };
+  const { player, ask } = await serverAndPlayer(options);
+  await waitFor('a picture', await player.watch().then((viewer) => () => player.colours(viewer)));
+  const reason = async () => /needs FFmpeg/.test((await ask('/snapshot.jpg')).text);
+  await waitFor('the reason', reason);
+  expect(onProblem.mock.calls).toEqual([[expect.stringContaining('needs FFmpeg')]]);
+});
+
 test('a new viewer has the picture within half a second of frames', async () => {
   const { player, device, status, camera } = await serverAndPlayer({
     device: { ...countingDevice(), clock: 'manual' },

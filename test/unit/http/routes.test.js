@@ -2,6 +2,7 @@
 const { finished } = require('node:stream/promises');
 const sharp = require('sharp');
 const { encodeVideo, mapFrames } = require('videobuf');
+const clock = require('../../../dist/util/clock');
 const { scratchFolders } = require('../../support/command');
 const { ADAPTERS, picturesOf, postJson: post, servers } = require('../../support/serving');
 const { counting, countingDevice, range } = require('../../support/sources');
@@ -73,11 +74,12 @@ describe.each(ADAPTERS)('by %s', (adapter) => {
         await waitFor('the picture', () => pictures.length > Math.floor(number / 5));
       }
       expect(await Promise.all(pictures.map(numberOfJpeg))).toEqual([0, 5, 10]);
+      expect((await status()).period).toBeGreaterThanOrEqual(200);
       const snapshot = ask('/snapshot.jpg');
       await waitFor('its viewer', async () => (await status()).viewers === 2);
       await device.step();
       expect(await numberOfJpeg((await snapshot).body)).toBe(11);
-      expect(await status()).toMatchObject({ period: 200, skipped: 0, dropped: 0 });
+      expect(await status()).toMatchObject({ skipped: 0, dropped: 0 });
     });
 
     test('compressed video is decoded, so that frames can be left out', async () => {
@@ -147,6 +149,23 @@ describe.each(ADAPTERS)('by %s', (adapter) => {
     expect(onProblem.mock.calls).toEqual([[problem], [problem]]);
   });
 
+  test('a source that is much slower than it says is not taken for stalled', async () => {
+    const { now } = clock;
+    let passedMs = 0;
+    const time = jest.spyOn(clock, 'now').mockImplementation(() => now() + passedMs * 1000);
+    const { open, status, device } = await startServer({ device: { clock: 'manual' } });
+    const pictures = picturesOf(await open('/stream.mjpg'));
+    const periods = [];
+    for (const gap of [0, 5000, 5000, 0, 5000, 0]) {
+      passedMs += gap;
+      await device.step();
+      await waitFor('the picture', () => pictures.length > periods.length);
+      periods.push((await status()).period >= 5000);
+    }
+    time.mockRestore();
+    expect(periods).toEqual([false, false, true, false, false, false]);
+  });
+
   test('a format that the camera lacks is a bad request, and changes nothing', async () => {
     const { ask, camera } = await startServer({ device: modesOf([320, 180]) });
     expect((await ask('/mode', post({ format: 'NV12' }))).status).toBe(400);
@@ -171,6 +190,8 @@ describe.each(ADAPTERS)('by %s', (adapter) => {
           text: 'That mode is too small for the crop.\n',
         });
       expect(camera.format.width).toBe(640);
+      await camera.configure({ width: 290, height: 180 });
+      expect(JSON.parse((await ask('/modes')).text)).toHaveLength(2);
     },
   );
 
