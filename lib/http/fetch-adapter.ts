@@ -10,6 +10,13 @@ import { limitUnsent } from './socket';
 const isRequest = (value: unknown): boolean =>
   isObject(value) && typeof value.url === 'string' && isObject(value.headers) && 'signal' in value;
 
+/** Hono's server for Node passes its own response on, beside the request. */
+function nodeResponseIn(env: unknown): { destroy(): void } | undefined {
+  const { outgoing } = isObject(env) ? env : { outgoing: undefined };
+  const isResponse = isObject(outgoing) && typeof outgoing.destroy === 'function';
+  return isResponse ? (outgoing as { destroy(): void }) : undefined;
+}
+
 function adapt(request: Request, signal: AbortSignal, timeout: number): HttpRequest {
   const { host, pathname, search } = new URL(request.url);
   return {
@@ -29,45 +36,46 @@ function adapt(request: Request, signal: AbortSignal, timeout: number): HttpRequ
 }
 
 /**
- * A chunk is made only when the server asks for one. `onEnd` is called however it ends, which it
- * also does once the server has asked for none in `timeout` milliseconds.
+ * A chunk is made only when the server asks for one. `onEnd` is called however it ends. It is cut
+ * off once the server has asked for none in `timeout` milliseconds.
  */
 function toReadable(
   { chunks, cutOff }: ReplyStream,
   timeout: number,
-  onEnd: () => void,
+  onEnd: (isCut: boolean) => void,
 ): ReadableStream<Uint8Array> {
   let stalled: NodeJS.Timeout | undefined;
   let ended = false;
   let close = (): void => undefined;
-  const end = (): void => {
+  const end = (isCut: boolean): void => {
     if (ended) return;
     ended = true;
     clearTimeout(stalled);
     close();
-    onEnd();
+    onEnd(isCut);
     void chunks.return();
   };
+  const cut = (): void => end(true);
   const source = {
     start(controller: ReadableStreamDefaultController<Uint8Array>): void {
       close = () => controller.close();
-      stalled = setTimeout(end, timeout);
-      cutOff.addEventListener('abort', end);
-      if (cutOff.aborted) end();
+      stalled = setTimeout(cut, timeout);
+      cutOff.addEventListener('abort', cut);
+      if (cutOff.aborted) cut();
     },
     async pull(controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> {
       clearTimeout(stalled);
       const { value: parts } = await chunks.next();
-      if (!parts) end();
+      if (!parts) end(false);
       if (!parts || ended) return;
-      stalled = setTimeout(end, timeout);
+      stalled = setTimeout(cut, timeout);
       controller.enqueue(
         Buffer.concat(parts.map((part) => (typeof part === 'string' ? Buffer.from(part) : part))),
       );
     },
     cancel(): void {
       close = () => undefined;
-      end();
+      end(false);
     },
   };
   return new ReadableStream(source, { highWaterMark: 0 });
@@ -80,6 +88,7 @@ export function fetchHandler(
   return async (request, env) => {
     if (!isRequest(request))
       throw typeError('request', "a Request, such as Hono's c.req.raw", typeof request);
+    const outgoing = nodeResponseIn(env);
     const left = new AbortController();
     // Deno aborts a request that has been answered too, and warns of that whoever looks at its signal.
     const signal = 'Deno' in globalThis ? undefined : request.signal;
@@ -92,13 +101,18 @@ export function fetchHandler(
     const reply = await router.answer(adapt(request, left.signal, timeout));
     const { status = 200, type, body, stream } = reply;
     if (!stream) forget();
-    else if (isObject(env)) limitUnsent(env.outgoing);
+    else limitUnsent(outgoing);
     const headers = new Headers(type ? { 'Content-Type': type } : {});
     for (const [name, values] of Object.entries(reply.headers ?? {}))
       for (const value of [values].flat()) headers.append(name, value);
     const length = lengthOf(reply, request.method);
     if (length !== undefined) headers.set('Content-Length', String(length));
-    const content = stream ? toReadable(stream, STALL_TIMEOUTS * timeout, leave) : body || null;
+    const onEnd = (isCut: boolean): void => {
+      leave();
+      // A server that waits for a stalled client does not see that its stream has been closed.
+      if (isCut) outgoing?.destroy();
+    };
+    const content = stream ? toReadable(stream, STALL_TIMEOUTS * timeout, onEnd) : body || null;
     return new Response(request.method === 'HEAD' ? null : content, { status, headers });
   };
 }

@@ -1,5 +1,5 @@
 import { MATROSKA_INPUT, QUIET, words } from '../ffmpeg/arguments';
-import { soundCluster, soundHeader } from '../ffmpeg/matroska';
+import { SOUND, soundCluster, soundHeader } from '../ffmpeg/matroska';
 import { PACKET_OUTPUT } from '../ffmpeg/packet-output';
 import { Ffmpeg } from '../ffmpeg/process';
 import type { SoundChunk } from '../source/source';
@@ -9,6 +9,7 @@ import { ignore } from '../util/waiting';
 import { CHUNK_MS } from './sound-capture';
 
 const OUTPUT = words(`-c:a libopus -b:a 96k -frame_duration ${CHUNK_MS}`);
+const CHUNK_BYTES = CHUNK_MS * SOUND.samplesPerMs * SOUND.bytes;
 /** Opus decodes to its input of this much earlier. */
 const LOOKAHEAD_US = 6500;
 /** A second's worth. Sound is dropped while FFmpeg holds more, since it would come too late. */
@@ -45,7 +46,8 @@ export class OpusEncoder {
   }
 
   write({ data, timestamp }: SoundChunk): void {
-    if (this.#times.length >= MAX_HELD) return;
+    // A microphone's last chunk is short, and would put every later packet out of step with its time.
+    if (this.#times.length >= MAX_HELD || data.length !== CHUNK_BYTES) return;
     this.#times.push(timestamp);
     this.#ffmpeg.write(soundCluster(data, this.#written++ * CHUNK_MS), ignore);
   }

@@ -72,5 +72,5 @@ export function display(server, playback, paused) {
   }
   const silence = isMjpeg ? 'MJPEG has no sound.' : status?.audioProblem;
   setText('silence', (shown && status?.audio && silence) || '');
-  byId('sound').hidden = !status?.audio || isMjpeg;
+  if (player) byId('sound').hidden = !status.audio || isMjpeg;
 }

@@ -6,6 +6,7 @@ import { Reception } from './reception.js';
 
 /** A proxy may queue pictures for a slow link. A new connection leaves them behind. */
 const MAX_LAG_MS = 2000;
+const ANSWER_MS = 10_000;
 
 const numberIn = (head, name) => Number(new RegExp(`${name}: (\\d+)`).exec(head)?.[1]);
 
@@ -76,7 +77,9 @@ export class MjpegPlayer {
 
   async #read() {
     const headers = { Accept: 'application/octet-stream' };
+    const unanswered = setTimeout(() => this.close(), ANSWER_MS);
     const { body } = await send('stream.mjpg', { headers, signal: this.#stop.signal });
+    clearTimeout(unanswered);
     this.connectedAt = performance.now();
     let leastDelay = Infinity;
     for await (const [jpeg, delay] of jpegsOf(body, (count) => (this.#bytes += count))) {

@@ -9,9 +9,10 @@ export type Library = typeof DataChannel;
 const VIDEO_RATE = 90_000;
 /**
  * Packets that are kept for a viewer that has missed them. A key frame leaves in one burst, of
- * which a slower link drops most, so they must all still be there when it asks.
+ * which a slower link drops most. The library's SRTP refuses to send any older packet again, and
+ * then gives up on the rest that were asked for with it.
  */
-const KEPT_PACKETS = 4096;
+const KEPT_PACKETS = 1024;
 const REPORT_US = 500_000;
 const OPUS_PARAMETERS = 'minptime=10;stereo=1;sprop-stereo=1';
 

@@ -191,6 +191,15 @@ describe.each(SCREENS)('on %s', (screen) => {
     await playing('WebRTC');
   });
 
+  test('a request for the stream that is never answered is made again', async () => {
+    const { serving } = await startServer();
+    await current().clock.install();
+    await current().route(/stream\.mjpg/, () => {}, { times: 1 });
+    await Promise.all([current().waitForRequest(/stream\.mjpg/), goTo(serving.url('/?mjpeg'))]);
+    await current().clock.fastForward(10_000);
+    expect(await playing('MJPEG')).toBe(true);
+  });
+
   test('a video that something has paused plays on', async () => {
     await visit();
     const video = current().locator('#video');

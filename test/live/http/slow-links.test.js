@@ -50,7 +50,7 @@ test.each([
 test('key frames of a megabyte play through a link of 50 Mbit/s with a queue of 150 kB', async () => {
   const still = 'nullsrc=1280x720:rate=10,geq=random(1)*255:128:128,loop=-1:1';
   const encoder =
-    '-frames:v 20 -c:v libx264 -profile:v baseline -qp 19 -bsf:v h264_metadata=aud=insert';
+    '-frames:v 20 -c:v libx264 -profile:v baseline -qp 18 -bsf:v h264_metadata=aud=insert';
   const { stdout } = await run('ffmpeg', `-f lavfi -i ${still} ${encoder} -f h264 -`.split(' '));
   const source = stdout
     .toString('latin1')

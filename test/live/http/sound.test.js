@@ -115,6 +115,19 @@ test('the page starts muted, has a button for the sound, and says that MJPEG has
   expect(await current().textContent('#silence')).toBe('MJPEG has no sound.');
 });
 
+test('a hidden tab goes on only while it is heard', async () => {
+  const { status } = await visit({ audio: AUDIO, ffmpeg: (await setUp()).ffmpeg });
+  const page = current();
+  await control('button', 'Unmute').click();
+  await page.evaluate("Object.defineProperty(document, 'hidden', { value: true })");
+  for (let poll = 0; poll < 2; poll++) await page.waitForResponse(/status/);
+  expect((await status()).viewers).toBe(1);
+  await control('button', 'MJPEG').click();
+  await waitFor('it to leave', async () => (await status()).viewers === 0);
+  await page.locator('#state', { hasText: 'Connecting' }).waitFor();
+  expect(await page.locator('#sound').isHidden()).toBe(true);
+});
+
 test('without audio the page has no such button', async () => {
   await visit();
   expect(await control('button', 'Unmute').count()).toBe(0);

@@ -1,4 +1,5 @@
 // The handler in other people's servers, and on sources that are not cameras.
+const { randomFillSync } = require('node:crypto');
 const { once } = require('node:events');
 const { createServer } = require('node:http');
 const express = require('express');
@@ -90,6 +91,24 @@ test('in Hono, it has its routes under a path, and needs its token', async () =>
   expect(await Promise.all(paths.map(async (path) => (await ask(path)).status))).toEqual([
     401, 200, 404,
   ]);
+});
+
+test('in Hono, close() ends the connection of a viewer that has stopped reading', async () => {
+  const source = ({ data }) => void randomFillSync(data);
+  const { camera } = await smallCamera({ format: 'i420', width: 640, height: 480, source });
+  const handler = createHandler(camera, { token: false, timeout: 600_000 });
+  let socket;
+  const { open, status } = await listen((request, response) => {
+    socket ??= request.socket;
+    return fetchListener(handler)(request, response);
+  });
+  await open('/stream.mjpg');
+  await waitFor(
+    'the stall',
+    async () => (await status()).skipped > 10 && socket.writableLength > 0,
+  );
+  await handler.close();
+  expect(socket.destroyed).toBe(true);
 });
 
 describe('handler.fetch', () => {

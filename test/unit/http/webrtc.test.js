@@ -2,7 +2,9 @@
 const { RtpStream } = require('../../../dist/http/webrtc/rtp');
 const { candidatesIn, PLAYOUT_DELAY, readOffer } = require('../../../dist/http/webrtc/sdp');
 const { SoundTimeline } = require('../../../dist/http/webrtc/sound-feed');
+const { OpusEncoder } = require('../../../dist/sound/opus-encoder');
 const { range } = require('../../support/sources');
+const { waitFor } = require('../../support/wait-for');
 
 const offerWith = (...lines) => ['v=0', 'm=video 9 RTP/SAVPF 0', 'a=mid:v', ...lines].join('\r\n');
 const VP8 = 'a=rtpmap:120 VP8/90000';
@@ -101,4 +103,14 @@ describe('the timeline of the sound', () => {
     expect(sent.slice(silent.length + 1)).toMatchObject([{ data: SOUND, timestamp: 3_000_000 }]);
     for (const { position, timestamp } of sent) expect(position).toBe((timestamp * 48) / 1000);
   });
+});
+
+test('each Opus packet has the time of its chunk, less the lookahead, even after a short one', async () => {
+  const times = [];
+  const encoder = new OpusEncoder(undefined, (_, timestamp) => times.push(timestamp));
+  [3840, 1920, 1920, 3840, 3840].forEach((bytes, at) =>
+    encoder.write({ data: Buffer.alloc(bytes), timestamp: 6500 + at * 1e6 }),
+  );
+  await waitFor('the packets', () => times.length >= 3).finally(() => encoder.close());
+  expect(times).toEqual([0, 3e6, 4e6]);
 });
