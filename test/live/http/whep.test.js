@@ -42,6 +42,14 @@ const children = (text) =>
     readFileSync(`/proc/${pid}/stat`, 'utf8').includes(` ${process.pid} `),
   );
 
+const h264Device = async () => ({
+  format: 'h264',
+  width: 128,
+  height: 96,
+  fps: 25,
+  source: await encodeStream('h264'),
+});
+
 async function serverAndPlayer(options) {
   const server = await startServer({ ...PATIENT, ...options });
   return { ...server, player: await keep(playerOn(browser, server.origin)) };
@@ -132,13 +140,7 @@ test('a session keeps to a cap on the rate, and ends with its source', async () 
 });
 
 test('MJPEG that fails beside WebRTC that works is reported once, and says why', async () => {
-  const device = {
-    format: 'h264',
-    width: 128,
-    height: 96,
-    fps: 25,
-    source: await encodeStream('h264'),
-  };
+  const device = await h264Device();
   const onProblem = jest.fn();
   const options = { device, ffmpeg: '/no/ffmpeg', onProblem, timeout: 5000 };
   const { player, ask } = await serverAndPlayer(options);
@@ -180,13 +182,7 @@ test('a new viewer has the picture within half a second of frames', async () => 
 });
 
 test('an H.264 camera is passed through, and a program is served its own frames', async () => {
-  const device = {
-    format: 'h264',
-    width: 128,
-    height: 96,
-    fps: 25,
-    source: await encodeStream('h264'),
-  };
+  const device = await h264Device();
   const { player } = await serverAndPlayer({ device, ffmpeg: '/no/ffmpeg' });
   await waitFor('a picture', await player.watch().then((viewer) => () => player.colours(viewer)));
   await player.close();

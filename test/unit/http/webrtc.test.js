@@ -1,7 +1,7 @@
 // Offers and packets. The expected bytes are those of the RFCs' diagrams.
 const { RtpStream } = require('../../../dist/http/webrtc/rtp');
 const { candidatesIn, PLAYOUT_DELAY, readOffer } = require('../../../dist/http/webrtc/sdp');
-const { SoundTimeline } = require('../../../dist/http/webrtc/sound-feed');
+const { SoundTimeline } = require('../../../dist/http/webrtc/sound-timeline');
 const { OpusEncoder } = require('../../../dist/sound/opus-encoder');
 const { range } = require('../../support/sources');
 const { waitFor } = require('../../support/wait-for');
