@@ -150,7 +150,7 @@ describe.each(SCREENS)('on %s', (screen) => {
         return box;
       }
 
-      await swipe(100, 3);
+      await swipe(50, 3);
       await waitFor(
         'a sideways drag to count',
         async () => (await camera.controls.get('knob_1')) !== 128,
