@@ -15,7 +15,7 @@ const keep = closeAfterEach();
 const folder = scratchFolders();
 
 /** Passes requests on, and lists the responses of streams so that a test can disturb one. */
-async function proxyTo(port) {
+async function proxyTo(port, onStream = () => {}) {
   const streams = [];
   const server = createServer((incoming, outgoing) => {
     const { url: path, method, headers } = incoming;
@@ -23,7 +23,9 @@ async function proxyTo(port) {
       response
         .on('error', () => {})
         .pipe(outgoing.writeHead(response.statusCode, response.headers));
-      if (path.startsWith('/stream.mjpg')) streams.push({ response, outgoing });
+      if (!path.startsWith('/stream.mjpg')) return;
+      streams.push({ response, outgoing });
+      onStream(response, outgoing);
     });
     outgoing.on('close', () => onward.destroy());
     incoming.pipe(onward).on('error', () => outgoing.destroy());
@@ -31,6 +33,28 @@ async function proxyTo(port) {
   await once(server, 'listening');
   await keep({ close: () => server.close().closeAllConnections() });
   return { origin: `http://127.0.0.1:${server.address().port}`, streams };
+}
+
+/** In the page: keeps its latest question for WebRTC's statistics. */
+function noteStatistics() {
+  const { prototype } = globalThis.RTCPeerConnection;
+  const { getStats } = prototype;
+  prototype.getStats = function () {
+    return (globalThis.statistics = getStats.call(this));
+  };
+}
+
+/** In the page, once it has its answer to that: its state, and something that each new picture changes. */
+async function look() {
+  const reports = [...((await globalThis.statistics)?.values() ?? [])];
+  await new Promise((resolve) => {
+    const { port1, port2 } = new MessageChannel();
+    port1.onmessage = resolve;
+    port2.postMessage(0);
+  });
+  const element = (id) => globalThis.document.getElementById(id);
+  const { framesDecoded } = reports.find(({ type }) => type === 'inbound-rtp') ?? {};
+  return { state: element('state').textContent, picture: framesDecoded ?? element('picture').src };
 }
 
 describe.each(SCREENS)('on %s', (screen) => {
@@ -73,18 +97,27 @@ describe.each(SCREENS)('on %s', (screen) => {
       const { child } = await keep(startListening(port, process.execPath, words));
       const page = current();
       await page.clock.install();
+      await page.addInitScript(noteStatistics);
       await goTo(`http://127.0.0.1:${port}/${way === 'MJPEG' ? '?mjpeg' : ''}`);
       await playing(way);
       await waitFor('a rate', async () => Number((await texts('fps'))[0]) > 0);
-      // From here on the page's clock moves only when it is told to.
-      await page.clock.pauseAt((await page.evaluate(() => Date.now())) + 1000);
+      // From here on the page's clock moves only when it is told to, and if it is not there already.
+      const pause = async () => page.clock.pauseAt((await page.evaluate('Date.now()')) + 500);
+      await waitFor('the pause', () =>
+        pause().then(
+          () => true,
+          () => false,
+        ),
+      );
       child.kill('SIGSTOP');
-      const labels = [];
-      for (let step = 0; step < 12; step++) {
+      let [last, silentMs] = [await page.evaluate(look), 0];
+      while (last.state === 'Live' && silentMs <= 3000) {
         await page.clock.runFor(250);
-        labels.push(...(await texts('state')));
+        const seen = await page.evaluate(look);
+        // A picture may have been on its way.
+        [last, silentMs] = [seen, seen.picture === last.picture ? silentMs + 250 : 0];
       }
-      expect(labels.at(-1)).not.toBe('Live');
+      expect(silentMs).toBeLessThanOrEqual(3000);
       await page.clock.resume();
       await state('Offline');
       expect([await shownCount(), ...(await texts('fps', 'bitrate', 'viewers'))]).toEqual([
@@ -98,18 +131,18 @@ describe.each(SCREENS)('on %s', (screen) => {
 
   test("the rate is this viewer's own, and not the server's", async () => {
     const { port } = await startServer({ device: { fps: 30 } });
-    const { origin, streams } = await proxyTo(port);
-    await goTo(`${origin}/?mjpeg`);
-    await playing('MJPEG');
+    let count = 0;
     // One picture in ten gets through.
-    const { response, outgoing } = streams.at(-1);
-    let [rest, count] = ['', 0];
-    const thin = (chunk) => {
-      const parts = (rest + chunk.toString('latin1')).split(/(?=Content-Type: image)/);
-      rest = parts.pop();
-      for (const part of parts) if (count++ % 10 === 0) outgoing.write(part, 'latin1');
-    };
-    response.unpipe().on('data', thin).resume();
+    const { origin } = await proxyTo(port, (response, outgoing) => {
+      let rest = '';
+      const thin = (chunk) => {
+        const parts = (rest + chunk.toString('latin1')).split(/(?=Content-Type: image)/);
+        rest = parts.pop();
+        for (const part of parts) if (count++ % 10 === 0) outgoing.write(part, 'latin1');
+      };
+      response.unpipe().on('data', thin).resume();
+    });
+    await goTo(`${origin}/?mjpeg`);
     const fps = async () => Number((await texts('fps'))[0]);
     await waitFor('its own rate', async () => count > 30 && (await fps()) < 5);
     expect(await fps()).not.toBeGreaterThan(10);
@@ -244,6 +277,7 @@ describe.each(SCREENS)('on %s', (screen) => {
 
   test('the heading has the size and the rate that are served', async () => {
     await visit({ rotate: 90, fps: 5 });
-    expect((await texts('mode'))[0]).toMatch(/ 180×320 at 5 fps · WebRTC$/);
+    const heading = async () => / (\d+×\d+) at 5 fps · WebRTC$/.exec((await texts('mode'))[0]);
+    expect((await waitFor('the rate', heading))[1]).toBe('180×320');
   });
 });
