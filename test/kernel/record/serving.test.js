@@ -1,8 +1,9 @@
 // What the handler says of real drivers' cameras.
+const sharp = require('sharp');
 const { openCamera } = require('videobuf');
 const { createHandler } = require('videobuf/http');
 const { closeAfterEach } = require('../../support/cameras');
-const { picturesOf, postJson: post } = require('../../support/serving');
+const { fetchListener, picturesOf, postJson: post } = require('../../support/serving');
 const { listen } = require('../../support/video-kinds');
 const { useVivid, v4l2ctl } = require('../../support/vivid');
 const { waitFor } = require('../../support/wait-for');
@@ -13,10 +14,16 @@ const keep = closeAfterEach();
 const HDMI = '3';
 const SLOWLY = { interval: 200 };
 
-async function watch(camera) {
+async function watch(camera, adapt = (handler) => handler) {
   const onProblem = jest.fn();
-  const handler = createHandler(camera, { timeout: 600_000, width: 64, fps: 2, onProblem });
-  const client = await listen(handler, keep);
+  const handler = createHandler(camera, {
+    timeout: 600_000,
+    token: false,
+    width: 64,
+    fps: 2,
+    onProblem,
+  });
+  const client = await listen(handler, keep, adapt(handler));
   const pictures = picturesOf(await client.open('/stream.mjpg'));
   async function goesOn() {
     const before = pictures.length;
@@ -45,11 +52,13 @@ test('a webcam refuses a format that it lacks, and is said to be unplugged until
   expect(told()).toContain('The camera is unplugged.');
 });
 
-test('an HDMI input is said to have no signal', async () => {
+test('through fetch, an HDMI input gives a full snapshot, and is said to have no signal', async () => {
   await v4l2ctl(nodes.capture, '-i', HDMI);
   const camera = await keep(openCamera({ device: nodes.capture }));
   const signal = (mode) => camera.controls.set({ dv_timings_signal_mode: mode });
-  const { goesOn, says, told } = await watch(camera);
+  const { ask, goesOn, says, told } = await watch(camera, fetchListener);
+  const { width } = await sharp((await ask('/snapshot.jpg?full')).body).metadata();
+  expect([width, width > 64]).toEqual([camera.format.width, true]);
   await signal('No Signal');
   await says('no-signal');
   await signal('Current DV Timings');
