@@ -99,7 +99,7 @@ export function cameraRoutes(info: SourceInfo, readOnly: boolean, timeout: numbe
   };
   const modes = async (): Promise<Reply> => {
     const shown = ((await camera?.modes()) ?? []).filter(({ fourcc }) => canShow(fourcc));
-    return json(shown.flatMap(pointsOf).filter((size) => holdsCrop(size)));
+    return json(shown.flatMap(pointsOf).filter(holdsCrop));
   };
   const change =
     (apply: (camera: Camera, body: unknown) => Promise<Reply>): Action =>

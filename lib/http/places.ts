@@ -20,7 +20,7 @@ export class ViewerPlaces {
   readonly #viewers = new Map<string | symbol, Map<Use, ViewerPlace>>();
 
   constructor(
-    readonly limit: number,
+    private readonly limit: number,
     /** Called when the first viewer has come, and when the last has gone. */
     private readonly onWatched: (watched: boolean) => void,
   ) {}

@@ -43,8 +43,7 @@ export function createRoutes(
   const activity = new Activity(capped.info, options.onProblem);
   const places = new ViewerPlaces(maxClients, (watched) => activity.setWatched(watched));
   const feeds = createFeeds({ source, capped }, activity, options);
-  // Sound is the source's whatever the rate.
-  const peers = new WebRtcBroadcast(capped, source.info, activity, options);
+  const peers = new WebRtcBroadcast(capped, activity, options);
   const id = randomUUID();
 
   const checkRunning = (): void => {

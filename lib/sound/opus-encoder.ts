@@ -6,10 +6,10 @@ import type { SoundChunk } from '../source/source';
 import { codedError } from '../util/errors';
 import { Fifo } from '../util/fifo';
 import { ignore } from '../util/waiting';
-import { CHUNK_MS } from './sound-capture';
+import { CHUNK_MS, CHUNK_SAMPLES } from './sound-capture';
 
 const OUTPUT = words(`-c:a libopus -b:a 96k -frame_duration ${CHUNK_MS}`);
-const CHUNK_BYTES = CHUNK_MS * SOUND.samplesPerMs * SOUND.bytes;
+const CHUNK_BYTES = CHUNK_SAMPLES * SOUND.bytes;
 /** Opus decodes to its input of this much earlier. */
 const LOOKAHEAD_US = 6500;
 /** A second's worth. Sound is dropped while FFmpeg holds more, since it would come too late. */

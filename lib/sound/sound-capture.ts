@@ -10,13 +10,14 @@ import { findSoundDevice, type MicrophoneChoice } from './sound-device';
 import type { SoundChunk } from '../source/source';
 
 export const CHUNK_MS = 20;
+export const CHUNK_SAMPLES = CHUNK_MS * SOUND.samplesPerMs;
 const RETRY_MS = 1000;
 /** A chunk that claims to be older than this, or from the future, was stamped across a change of the date. */
 const [OLDEST_MS, NEWEST_MS] = [10_000, 100];
 
 const OUTPUT = [
   '-af',
-  `aresample=${SOUND.rate},aformat=s16:channel_layouts=stereo,asetnsamples=${CHUNK_MS * SOUND.samplesPerMs}:p=0`,
+  `aresample=${SOUND.rate},aformat=s16:channel_layouts=stereo,asetnsamples=${CHUNK_SAMPLES}:p=0`,
   ...words('-c:a pcm_s16le'),
   ...PACKET_OUTPUT,
 ];

@@ -20,6 +20,8 @@ import {
 import { timeLapse } from '../source/time-lapse';
 import { checkDecoding, type Decoding, DecodingStage } from './decoding';
 
+const ALWAYS = (): boolean => true;
+
 /** A stream with its last frame put back. */
 class Unread extends Stage {
   constructor(
@@ -49,7 +51,7 @@ class DecodeOnDemand extends Stage {
     private readonly info: SourceInfo,
     private tolerance: Tolerance,
     private readonly options: Decoding,
-    private readonly isWanted = (): boolean => true,
+    private readonly isWanted = ALWAYS,
   ) {
     super(input);
   }
@@ -129,33 +131,34 @@ class ConvertingStage extends Stage {
   }
 }
 
-/** A source whose frames `convert` takes. Each opening of it has a decoder of its own, if it needs one. */
-export function decoded(source: Source, options: Decoding = {}): Source {
+/**
+ * A source whose frames `convert` takes. Each opening of it has a decoder of its own, if it needs
+ * one. Compressed video passes as it is for as long as `isWanted` says no.
+ */
+export function decoded(source: Source, options: Decoding = {}, isWanted = ALWAYS): Source {
   const { info } = source;
-  const fourcc = (): string | undefined => (needsDecoder(info.fourcc()) ? 'YU12' : info.fourcc());
+  const changes: Partial<SourceInfo> = {
+    fourcc: () => (needsDecoder(info.fourcc()) && isWanted() ? 'YU12' : info.fourcc()),
+    encoded: () => !isWanted() && info.encoded?.() === true,
+    needsPictures: info.needsPictures ?? false,
+  };
   return through(
     source,
-    { fourcc, encoded: undefined, needsPictures: info.needsPictures ?? false },
-    (input, read) => new DecodeOnDemand(input, info, read, options),
+    changes,
+    (input, read) => new DecodeOnDemand(input, info, read, options, isWanted),
   );
 }
 
 /**
- * At most `fps` frames a second. None can be left out of compressed video, so that is decoded,
+ * At most `fps` frames a second, and all of the sound. None can be left out of compressed video, so that is decoded,
  * unless it comes from a camera that is slow enough already.
  */
 export function limitRate(source: Source, fps: number, options: Decoding): Source {
   const { info } = source;
   const every = 1000 / fps;
   const isTooFast = (): boolean => !info.camera || info.period() < every;
-  const fourcc = (): string | undefined =>
-    needsDecoder(info.fourcc()) && isTooFast() ? 'YU12' : info.fourcc();
-  const thinnable = through(
-    source,
-    { fourcc },
-    (input, read) => new DecodeOnDemand(input, info, read, options, isTooFast),
-  );
-  return timeLapse(thinnable, every);
+  const thinned = timeLapse(decoded(source, options, isTooFast), every);
+  return through(thinned, { sound: info.sound }, (stream) => stream);
 }
 
 /** Throws if it is known that the source's frames, once decoded, cannot be converted so. */

@@ -6,7 +6,6 @@ import { byId, clearMessages, create, setText, showError } from './dom.js';
 const KEEP_SNAPSHOT_MS = 60_000;
 
 const [video, screen, snapshot] = ['video', 'screen', 'snapshot'].map(byId);
-let taking = false;
 
 /** The local time, as a file name can have it. */
 function timeStamp() {
@@ -16,8 +15,7 @@ function timeStamp() {
 }
 
 async function saveSnapshot() {
-  if (taking) return;
-  taking = true;
+  if (snapshot.hasAttribute('aria-busy')) return;
   clearMessages('#action-message');
   snapshot.setAttribute('aria-busy', true);
   try {
@@ -28,7 +26,6 @@ async function saveSnapshot() {
     showError(byId('action-message'), error);
   }
   snapshot.removeAttribute('aria-busy');
-  taking = false;
 }
 
 /** It takes the notice along, so that a picture which stops says why there too. */

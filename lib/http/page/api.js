@@ -4,7 +4,7 @@ const viewer = crypto.getRandomValues(new Uint32Array(4)).join('-');
 const TIMEOUT_MS = 15_000;
 
 /** The address of one of the server's paths. It is relative, so that a proxy may add a prefix. */
-export function address(path) {
+function address(path) {
   const url = new URL(path, location.href);
   if (token !== null) url.searchParams.set('token', token);
   url.searchParams.set('viewer', viewer);

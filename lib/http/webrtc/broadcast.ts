@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { pictureOptionsOf } from '../../image/options';
 import { soundOfSource } from '../../sound/sound-device';
-import type { Source, SourceInfo } from '../../source/source';
+import type { Source } from '../../source/source';
 import { clearTimeout, setTimeout } from '../../util/clock';
 import { ignore } from '../../util/waiting';
 import type { Activity } from '../activity';
@@ -40,13 +40,7 @@ export class WebRtcBroadcast {
   /** Why all offers are refused. */
   #refusal: HttpError | undefined;
 
-  /** `original` tells of the source's sound. */
-  constructor(
-    source: Source,
-    original: SourceInfo,
-    activity: Activity,
-    options: CheckedHandlerOptions,
-  ) {
+  constructor(source: Source, activity: Activity, options: CheckedHandlerOptions) {
     const { audio, bitrate, ffmpeg } = options;
     const feed = (codec: WebRtcCodec, encoder?: string): VideoFeed =>
       new VideoFeed(
@@ -61,8 +55,8 @@ export class WebRtcBroadcast {
     this.#video = { h264: feed('h264', options.encoder), vp8: feed('vp8') };
     if (!audio) return;
     this.sound = new SoundFeed(
-      { audio, camera: original.camera, ffmpeg },
-      soundOfSource(original, audio),
+      { audio, camera: source.info.camera, ffmpeg },
+      soundOfSource(source.info, audio),
       (packet) => void this.#host?.send({ type: 'sound', ...packet }),
       (message) => activity.report(message),
     );

@@ -45,7 +45,7 @@ export class RtpStream {
   #octets = 0;
 
   constructor(
-    readonly payloadType: number,
+    private readonly payloadType: number,
     /** The number of the header extension by which its packets ask for no buffering. */
     private readonly playoutDelayId?: number,
   ) {}

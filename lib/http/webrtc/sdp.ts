@@ -26,6 +26,7 @@ export interface Offer {
 export const PLAYOUT_DELAY = 'http://www.webrtc.org/experiments/rtp-hdrext/playout-delay';
 const MAX_SECTIONS = 8;
 const CONSTRAINED_BASELINE = /profile-level-id=42[ec]0/i;
+const MID = /^a=mid:([\w-]{1,32})$/m;
 const CANDIDATE = /^\s*a=(candidate|end-of-candidates)/i;
 
 const linesOf = (text: string): string[] => text.trim().split(/\r\n|[\r\n]/);
@@ -39,7 +40,7 @@ export const ufragIn = (text: string): string | undefined => /^a=ice-ufrag:(\S+)
 
 /** The payload types that a section has for an encoding. */
 function tracksFor(section: string, encoding: string): OfferedTrack[] {
-  const mid = /^a=mid:([\w-]{1,32})$/m.exec(section)?.[1];
+  const mid = MID.exec(section)?.[1];
   if (!mid) return [];
   const map = new RegExp(`^a=rtpmap:(\\d\\d?|1[01]\\d|12[0-7]) ${encoding}$`, 'gim');
   return [...section.matchAll(map)].map(([, type = '']) => ({
@@ -72,8 +73,7 @@ export function readOffer(text: string): Offer {
       (section) => section.startsWith(`m=${kind} `) && !/^a=(sendonly|inactive)$/m.test(section),
     ) ?? '';
   const video = receiving('video');
-  if (!/^a=mid:[\w-]{1,32}$/m.test(video))
-    throw new HttpError(400, 'The offer does not ask to receive video.');
+  if (!MID.test(video)) throw new HttpError(400, 'The offer does not ask to receive video.');
   const extension = [...video.matchAll(/^a=extmap:([1-9]|1[0-4])(?:\/\w*recv\w*)? (\S+)$/gm)].find(
     ([, , uri]) => uri === PLAYOUT_DELAY,
   );

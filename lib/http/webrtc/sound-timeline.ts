@@ -1,10 +1,8 @@
-import { SOUND } from '../../ffmpeg/matroska';
-import { CHUNK_MS } from '../../sound/sound-capture';
+import { CHUNK_MS, CHUNK_SAMPLES } from '../../sound/sound-capture';
 import { dateAt } from '../../util/clock';
 import type { SoundPacket } from './peer-messages';
 
 const PACKET_US = CHUNK_MS * 1000;
-const PACKET_SAMPLES = CHUNK_MS * SOUND.samplesPerMs;
 /** An Opus packet of 20 ms that decodes to nothing. */
 const SILENCE = Buffer.of(0xfc, 0xff, 0xfe);
 /** A packet that is further than this from its turn is late by a gap, or has been sent as silence. */
@@ -44,14 +42,14 @@ export class SoundTimeline {
   }
 
   #skipTo(time: number): void {
-    this.#position += Math.round((time - (this.#due ?? time)) / PACKET_US) * PACKET_SAMPLES;
+    this.#position += Math.round((time - (this.#due ?? time)) / PACKET_US) * CHUNK_SAMPLES;
     this.#due = time;
   }
 
   #emit(data: Buffer): void {
     const timestamp = this.#due ?? 0;
     this.send({ data, position: this.#position, timestamp, date: dateAt(timestamp).getTime() });
-    this.#position += PACKET_SAMPLES;
+    this.#position += CHUNK_SAMPLES;
     this.#due = timestamp + PACKET_US;
   }
 }
