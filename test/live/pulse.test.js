@@ -1,5 +1,5 @@
 // Sound from a PulseAudio server of the test's own, which hums.
-const { readdirSync, readFileSync } = require('node:fs');
+const { readdirSync } = require('node:fs');
 const { join } = require('node:path');
 const { encodeVideo, openCamera, record, startRecording } = require('videobuf');
 const { VirtualCamera } = require('videobuf/testing');
@@ -16,13 +16,13 @@ const keep = closeAfterEach();
 
 async function setUp() {
   const home = folder();
-  const ffmpeg = ffmpegFor(home);
+  const { ffmpeg, runs } = ffmpegFor(home);
   const server = await keep(startPulseAudio(home));
   return {
     home,
     ffmpeg,
     server,
-    firstRun: () => parseInt(readFileSync(join(home, 'runs'), 'utf8')),
+    firstRun: () => runs()[0],
     camera: await keep(openCamera({ device: 'virtual', width: 320, height: 180, fps: 10 })),
   };
 }

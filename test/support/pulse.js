@@ -1,10 +1,11 @@
 // A PulseAudio server of a test's own, which hums.
 const { spawn } = require('node:child_process');
 const { once } = require('node:events');
-const { existsSync, rmSync, writeFileSync } = require('node:fs');
+const { existsSync, rmSync } = require('node:fs');
 const { join } = require('node:path');
 const { fetchPulseAudio } = require('../../scripts/test/downloads');
 const { waitFor } = require('./wait-for');
+const { watchedFfmpeg } = require('./watched-ffmpeg');
 
 const HUM = ['module-null-sink sink_name=hum', 'module-sine sink=hum'];
 
@@ -32,15 +33,8 @@ async function startPulseAudio(home, sources = HUM) {
   return { close: () => (server.kill('SIGKILL'), exited) };
 }
 
-/** An FFmpeg that hears that server, and notes the id of each of its runs in the file `runs`. */
-function ffmpegFor(home) {
-  const ffmpeg = join(home, 'ffmpeg');
-  writeFileSync(
-    ffmpeg,
-    `#!/bin/sh\necho $$ >>${home}/runs\nHOME=${home} PULSE_SERVER=unix:${home}/socket exec ffmpeg "$@"`,
-    { mode: 0o755 },
-  );
-  return ffmpeg;
-}
+/** A watched FFmpeg that hears that server. */
+const ffmpegFor = (home) =>
+  watchedFfmpeg(home, `export HOME=${home} PULSE_SERVER=unix:${home}/socket`);
 
 module.exports = { ffmpegFor, startPulseAudio };

@@ -7,7 +7,7 @@ const { serve } = require('../../dist/cli/server');
 const { createHandler } = require('../../dist/http');
 const { VirtualCamera } = require('../../dist/testing');
 
-/** Requests to a server, by their paths. Only `status` adds the token. */
+/** Requests to a server, by their paths. Only `json` and `status` add the token. */
 function clientOf(origin, token) {
   /** Gives the response as soon as its headers have come. */
   async function open(path, { body, ...settings } = {}) {
@@ -24,24 +24,31 @@ function clientOf(origin, token) {
     return { status: response.statusCode, headers: response.headers, body, text: String(body) };
   }
 
-  const status = async () =>
-    JSON.parse((await ask(token ? `/status?token=${token}` : '/status')).text);
-  return { open, ask, status };
+  const json = async (path) =>
+    JSON.parse((await ask(token ? `${path}?token=${token}` : path)).text);
+  return { open, ask, json, status: () => json('/status') };
+}
+
+/** A server on loopback, and its client. */
+async function listenOn(listener, port = 0, host = '127.0.0.1') {
+  const server = createServer(listener).listen(port, host);
+  await once(server, 'listening');
+  const origin = `http://${host}:${server.address().port}`;
+  return { server, origin, close: () => server.close().closeAllConnections(), ...clientOf(origin) };
 }
 
 /** A listener for node:http that goes through something's `fetch`. */
 const fetchListener = ({ fetch }) => getRequestListener(fetch, { overrideGlobalObjects: false });
 
 /** What `serve` does, through `handler.fetch`. It needs a token in the same cases. */
-async function serveByFetch(source, { host = '127.0.0.1', port, ...options }) {
+async function serveByFetch(source, { host, port, ...options }) {
   const token = options.allowHost || options.allowOrigin ? undefined : false;
   const handler = createHandler(source, { token, ...options });
-  const server = createServer(fetchListener(handler)).listen(port, host);
-  await once(server, 'listening');
+  const { origin, close } = await listenOn(fetchListener(handler), port, host);
   const query = handler.token ? `?token=${handler.token}` : '';
   return {
-    url: (path) => `http://${host}:${server.address().port}${path}${query}`,
-    close: () => Promise.all([handler.close(), server.close().closeAllConnections()]),
+    url: (path) => origin + path + query,
+    close: () => Promise.all([handler.close(), close()]),
   };
 }
 
@@ -105,6 +112,7 @@ module.exports = {
   ADAPTERS: Object.keys(ADAPTERS),
   clientOf,
   fetchListener,
+  listenOn,
   picturesOf,
   postJson,
   servers,

@@ -1,7 +1,5 @@
 // Every kind of source and of consumer, for the contract that any pair keeps. Frames show their numbers.
-const { once } = require('node:events');
 const { writeFileSync } = require('node:fs');
-const { createServer } = require('node:http');
 const { join } = require('node:path');
 const { Readable } = require('node:stream');
 const sharp = require('sharp');
@@ -18,7 +16,7 @@ const {
 const { createHandler } = require('videobuf/http');
 const { VirtualCamera } = require('videobuf/testing');
 const { take } = require('./cameras');
-const { clientOf, fetchListener, picturesOf } = require('./serving');
+const { fetchListener, listenOn, picturesOf } = require('./serving');
 const {
   BITS,
   counting,
@@ -220,10 +218,9 @@ async function motion(source, { ffmpeg }) {
 
 /** Serves a handler on loopback until the end of the test, and gives a client. */
 async function listen(handler, keep, listener = handler) {
-  const server = createServer(listener).listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  await keep({ close: () => Promise.all([handler.close(), server.close().closeAllConnections()]) });
-  return clientOf(`http://127.0.0.1:${server.address().port}`);
+  const client = await listenOn(listener);
+  await keep({ close: () => Promise.all([handler.close(), client.close()]) });
+  return client;
 }
 
 function viewer(options, adapt = (handler) => handler) {

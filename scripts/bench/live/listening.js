@@ -44,7 +44,7 @@ report(async () => {
   const draw = (/** @type {{ data: Buffer }} */ { data }) =>
     void data.fill(128).fill(isOn(date()) ? 235 : 16, 0, SIZE.width * SIZE.height);
   const device = new VirtualCamera({ format: 'i420', ...SIZE, fps: 50, source: draw });
-  const options = { port: 8080, audio: 'pulse:beep', ffmpeg: ffmpegFor(home) };
+  const options = { port: 8080, audio: 'pulse:beep', ffmpeg: ffmpegFor(home).ffmpeg };
   const serving = await serve(await openCamera({ device }), options);
   const browser = await launchBrowser();
   const player = await playerOn(browser, 'http://127.0.0.1:8080');

@@ -1,7 +1,5 @@
 // The page in Debian's Firefox, in a frame of a page that reports what it shows.
-const { once } = require('node:events');
 const { readFileSync } = require('node:fs');
-const { createServer } = require('node:http');
 const { json } = require('node:stream/consumers');
 const { openCamera } = require('videobuf');
 const { createHandler } = require('videobuf/http');
@@ -10,6 +8,7 @@ const { scratchFolders } = require('../../support/command');
 const { openInFirefox } = require('../../support/firefox');
 const { colourError } = require('../../support/media');
 const { addAddress } = require('../../support/network');
+const { listenOn } = require('../../support/serving');
 const { waitFor } = require('../../support/wait-for');
 const { watchedFfmpeg } = require('../../support/watched-ffmpeg');
 
@@ -50,9 +49,7 @@ async function visit(options) {
     response.writeHead(200, { 'Content-Type': 'text/html' });
     response.end(`<iframe src="/door/"></iframe><script>setInterval(${report}, 200)</script>`);
   }
-  const server = createServer((...pair) => handler(...pair, () => answer(...pair)));
-  await once(server.listen(8080, '127.0.0.1'), 'listening');
-  await keep({ close: () => server.close().closeAllConnections() });
+  await keep(listenOn((...pair) => handler(...pair, () => answer(...pair)), 8080));
   const { failed } = await keep(openInFirefox(`${ORIGIN}/`));
   const shows = (way) => latest.fps > 0 && latest.mode.endsWith(way) && latest;
   return {

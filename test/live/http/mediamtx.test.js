@@ -40,7 +40,7 @@ async function startMediaMtx(door) {
 async function hum() {
   const home = folder();
   await keep(startPulseAudio(home));
-  return { audio: 'pulse:hum.monitor', ffmpeg: ffmpegFor(home) };
+  return { audio: 'pulse:hum.monitor', ffmpeg: ffmpegFor(home).ffmpeg };
 }
 
 async function expectToPlay(audio) {

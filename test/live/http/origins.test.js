@@ -1,7 +1,5 @@
 // The picture in a page of another origin, and behind nginx. The pages and settings are the recipes'.
-const { once } = require('node:events');
 const { writeFileSync } = require('node:fs');
-const { createServer } = require('node:http');
 const { join } = require('node:path');
 const { fetchNginx } = require('../../../scripts/test/downloads');
 const { closeAfterEach } = require('../../support/cameras');
@@ -9,7 +7,7 @@ const { MAIN, scratchFolders } = require('../../support/command');
 const { pageForEach } = require('../../support/page');
 const { startListening } = require('../../support/programs');
 const { programsOf } = require('../../support/recipes');
-const { clientOf } = require('../../support/serving');
+const { clientOf, listenOn } = require('../../support/serving');
 const { waitFor } = require('../../support/wait-for');
 
 const keep = closeAfterEach();
@@ -33,11 +31,9 @@ describe('a page on another port', () => {
   async function openSite(port, headers) {
     const [html] = programsOf('recipes.md', HEADING, 'html');
     const plain = `<img id="plain" src="${CAMERA}/stream.mjpg?token=${TOKEN}&plain">`;
-    const site = createServer((_, response) =>
-      response.writeHead(200, { 'Content-Type': 'text/html', ...headers }).end(html + plain),
-    ).listen(port, '127.0.0.1');
-    await once(site, 'listening');
-    await keep({ close: () => site.close().closeAllConnections() });
+    const site = (_, response) =>
+      response.writeHead(200, { 'Content-Type': 'text/html', ...headers }).end(html + plain);
+    await keep(listenOn(site, port));
     await goTo(`http://localhost:${port}/`);
   }
 
@@ -140,13 +136,11 @@ describe('nginx, under a path', () => {
   });
 
   test("with the recipe's, by that name, has WebRTC and the controls", async () => {
-    const { ask } = await serveAsIn('nginx');
+    const { json } = await serveAsIn('nginx');
     await startNginx(RECIPE);
     await goTo(`http://home.example:8000/door/?token=${TOKEN}`);
     await control('slider', 'Brightness').fill('48');
-    const brightness = async () =>
-      JSON.parse((await ask(`/controls?token=${TOKEN}`)).text)[0].value;
-    await waitFor('the change', async () => (await brightness()) === 48);
+    await waitFor('the change', async () => (await json('/controls'))[0].value === 48);
     await playing('WebRTC');
   });
 });

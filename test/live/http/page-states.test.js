@@ -1,6 +1,5 @@
 // What the page says of its picture, and which player it uses.
-const { createServer, request } = require('node:http');
-const { once } = require('node:events');
+const { request } = require('node:http');
 const { renameSync } = require('node:fs');
 const { closeAfterEach } = require('../../support/cameras');
 const { MAIN, scratchFolders } = require('../../support/command');
@@ -8,6 +7,7 @@ const { freePort } = require('../../support/free-port');
 const { blockUdp } = require('../../support/network');
 const { pageForEach, SCREENS } = require('../../support/page');
 const { startListening } = require('../../support/programs');
+const { listenOn } = require('../../support/serving');
 const { waitFor } = require('../../support/wait-for');
 const { watchedFfmpeg } = require('../../support/watched-ffmpeg');
 
@@ -17,7 +17,7 @@ const folder = scratchFolders();
 /** Passes requests on, and lists the responses of streams so that a test can disturb one. */
 async function proxyTo(port, onStream = () => {}) {
   const streams = [];
-  const server = createServer((incoming, outgoing) => {
+  const pass = (incoming, outgoing) => {
     const { url: path, method, headers } = incoming;
     const onward = request({ host: '127.0.0.1', port, path, method, headers }, (response) => {
       response
@@ -29,10 +29,8 @@ async function proxyTo(port, onStream = () => {}) {
     });
     outgoing.on('close', () => onward.destroy());
     incoming.pipe(onward).on('error', () => outgoing.destroy());
-  }).listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  await keep({ close: () => server.close().closeAllConnections() });
-  return { origin: `http://127.0.0.1:${server.address().port}`, streams };
+  };
+  return { origin: (await keep(listenOn(pass))).origin, streams };
 }
 
 /** In the page: keeps its latest question for WebRTC's statistics. */

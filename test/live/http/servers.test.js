@@ -58,7 +58,7 @@ async function run(code, [program, ...words]) {
 }
 
 describe.each(Object.entries(SERVERS))('in %s', (_, { base, runtime, code }) => {
-  const { open, ask, status } = clientOf(ORIGIN + base, TOKEN);
+  const { open, ask, json, status } = clientOf(ORIGIN + base, TOKEN);
   const start = async () => run(SETUP + code, await runtime());
   const viewers = (count) =>
     waitFor(`${count} viewers`, async () => (await status()).viewers === count);
@@ -70,9 +70,7 @@ describe.each(Object.entries(SERVERS))('in %s', (_, { base, runtime, code }) => 
     await control('button', 'MJPEG').click();
     await playing('MJPEG');
     await control('slider', 'Brightness').fill('48');
-    const brightness = async () =>
-      JSON.parse((await ask(`/controls?token=${TOKEN}`)).text)[0].value;
-    await waitFor('the change', async () => (await brightness()) === 48);
+    await waitFor('the change', async () => (await json('/controls'))[0].value === 48);
     await current().goto('about:blank');
     await viewers(0);
     expect(output().replace(/^Listening on.*\n/, '')).toBe('');

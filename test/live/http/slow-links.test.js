@@ -1,7 +1,6 @@
 // Links that tc has shaped.
 const { randomFillSync } = require('node:crypto');
 const { once } = require('node:events');
-const { createServer } = require('node:http');
 const { openCamera } = require('videobuf');
 const { createHandler } = require('videobuf/http');
 const { VirtualCamera } = require('videobuf/testing');
@@ -9,7 +8,7 @@ const { launchBrowser } = require('../../support/browser');
 const { closeAfterEach } = require('../../support/cameras');
 const { run } = require('../../support/media');
 const { shapeLink, UDP } = require('../../support/network');
-const { clientOf, fetchListener, picturesOf, servers } = require('../../support/serving');
+const { fetchListener, listenOn, picturesOf, servers } = require('../../support/serving');
 const { waitFor } = require('../../support/wait-for');
 const { playerOn } = require('../../support/whep');
 
@@ -27,12 +26,10 @@ test.each([
     const handler = await keep(
       createHandler(await keep(openCamera({ device })), { timeout: 120_000, token: false }),
     );
-    const server = createServer(adapt(handler)).listen(8080, '127.0.0.1');
-    await once(server, 'listening');
-    await keep({ close: () => server.close().closeAllConnections() });
+    const { server, open } = await keep(listenOn(adapt(handler), 8080));
     const [[sender], response] = await Promise.all([
       once(server, 'connection'),
-      clientOf('http://127.0.0.1:8080').open('/stream.mjpg'),
+      open('/stream.mjpg'),
     ]);
     const pictures = picturesOf(response);
     await waitFor('a fast start', () => pictures.length > 30);

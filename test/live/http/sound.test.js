@@ -1,9 +1,8 @@
 // Sound over WebRTC, from PulseAudio to Chromium. test/sound has it beside the picture.
-const { readFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { keepHistory, startRecording } = require('videobuf');
 const { closeAfterEach } = require('../../support/cameras');
-const { scratchFolders, videobuf } = require('../../support/command');
+const { scratchFolders } = require('../../support/command');
 const { processesWith } = require('../../support/media');
 const { pageForEach } = require('../../support/page');
 const { ffmpegFor, startPulseAudio } = require('../../support/pulse');
@@ -18,13 +17,13 @@ const AUDIO = 'pulse:hum.monitor';
 async function setUp({ running = true } = {}) {
   const home = folder();
   const start = () => keep(startPulseAudio(home));
-  const own = () => readFileSync(join(home, 'runs'), 'utf8').split('\n').map(Number);
+  const { ffmpeg, runs } = ffmpegFor(home);
   /** How many of this test's FFmpegs capture sound, and how many encode it for viewers. */
   const processes = () =>
     ['-fragment_size', '-frame_duration'].map(
-      (text) => processesWith(text).filter(({ pid }) => own().includes(pid)).length,
+      (text) => processesWith(text).filter(({ pid }) => runs().includes(pid)).length,
     );
-  return { ffmpeg: ffmpegFor(home), pulse: running && (await start()), start, processes };
+  return { ffmpeg, pulse: running && (await start()), start, processes };
 }
 
 async function listenTo({ origin }) {
@@ -131,20 +130,4 @@ test('a hidden tab goes on only while it is heard', async () => {
 test('without audio the page has no such button', async () => {
   await visit();
   expect(await control('button', 'Unmute').count()).toBe(0);
-});
-
-test.each([
-  [['--audio'], 1, /no microphone on its own USB device/],
-  [['--audio', '--no-webrtc'], 2, /--audio needs WebRTC/],
-  [
-    ['--allow-origin', 'http://a.example/?token=secret'],
-    2,
-    /--allow-origin must be a whole origin.*…'/,
-  ],
-])('the command refuses %j at its start', async (flags, status, message) => {
-  expect(await videobuf('serve', 'virtual', '-p', '0', ...flags)).toMatchObject({
-    status,
-    stdout: '',
-    stderr: expect.stringMatching(message),
-  });
 });

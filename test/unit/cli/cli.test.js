@@ -143,3 +143,19 @@ test.concurrent('serve prints its addresses, on loopback, and ends at Ctrl-C', a
   }
   expect((await ended).status).toBe(0);
 });
+
+test.each([
+  [['--audio'], 1, /no microphone on its own USB device/],
+  [['--audio', '--no-webrtc'], 2, /--audio needs WebRTC/],
+  [
+    ['--allow-origin', 'http://a.example/?token=secret'],
+    2,
+    /--allow-origin must be a whole origin.*…'/,
+  ],
+])('serve refuses %j at its start', async (flags, status, message) => {
+  expect(await videobuf('serve', 'virtual', '-p', '0', ...flags)).toMatchObject({
+    status,
+    stdout: '',
+    stderr: expect.stringMatching(message),
+  });
+});
