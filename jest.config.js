@@ -7,6 +7,8 @@ const project = (name, globs, settings) => ({
   ...settings,
 });
 
+const PRELOADED = { globalSetup: '<rootDir>/test/support/preload-programs.js' };
+
 module.exports = {
   // This is for a test that hangs. A busy host makes a guest several times slower.
   testTimeout: 600_000,
@@ -17,8 +19,8 @@ module.exports = {
     project('runtime', ['runtime/*', 'kernel/camera/{runtime,contract}']),
     project('simulation', ['simulation/*']),
     project('live', ['live/**/*']),
-    project('sound', ['sound/*']),
-    project('check', ['check/*']),
+    project('sound', ['sound/*'], PRELOADED),
+    project('check', ['check/*'], PRELOADED),
     project('kernel', ['kernel/**/*']),
     project('sanitizers', [
       'sanitizers/*',
