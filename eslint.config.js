@@ -15,6 +15,7 @@ const layers = [
   'draw',
   'frame',
   'kernel',
+  'libcamera',
   'virtual',
   'device',
   'profile',

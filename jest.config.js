@@ -30,6 +30,7 @@ module.exports = {
       'unit/draw/jpeg',
     ]),
     project('pipeline', ['pipeline/*']),
+    project('libcamera', ['libcamera/*']),
     project('lab', ['lab/**/*']),
     project('package', ['package/*'], {
       globalSetup: '<rootDir>/test/package/support/setup.js',

@@ -24,18 +24,14 @@ export type { EncodeOptions } from './image/encode';
 export type { Geometry } from './image/geometry';
 export type { PictureOptions, SampleRange } from './image/options';
 export type { Tensor, TensorArrays, TensorOptions } from './image/tensor';
-export {
-  type DeviceChange,
-  listCameras,
-  listDevices,
-  watchDevices,
-} from './kernel/discovery/devices';
+export { type DeviceChange, listDevices, watchDevices } from './kernel/discovery/devices';
 export { DmaBuf } from './kernel/memory/dma-buf';
 export type { EdidName } from './kernel/node/edid';
 export type { Input, Inputs, Standard, Timings } from './kernel/node/inputs';
 export type { MediaEntity, MediaGraph, MediaLink } from './kernel/node/media';
 export type { PadFormat, RouteEnd, RouteLink } from './kernel/pipeline/describe-route';
 export { allocateUserMemory } from './kernel/memory/region-memory';
+export type { CameraMetadata } from './frame/description';
 export type { ControlFlag, ControlType, ControlValue, MenuItem } from './port/controls';
 export type { DeviceEvent, DeviceEventType } from './port/events';
 export type { DeviceInfo, DeviceKind } from './port/info';
@@ -80,6 +76,7 @@ export type { FrameInit } from './frame/frame-init';
 export type { FrameImageData, WebColorSpace, WebDecoderConfig, WebFrameInit } from './frame/web';
 export type { PipeOptions, StreamOptions } from './camera/frame-streams';
 export type { CameraStats } from './camera/meter';
+export { listCameras } from './device/list-cameras';
 export type { DeviceChoice } from './device/open-port';
 export type { Output, OutputOptions } from './output/output';
 export type { Conversion, ConvertedFramesOptions } from './camera/converting-reader';

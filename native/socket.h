@@ -1,4 +1,4 @@
-// The socket option that Node has no call for.
+// What Node's sockets have no call for: an option of TCP's, and messages that carry descriptors.
 #pragma once
 
 #include <napi.h>

@@ -2,7 +2,7 @@ import { type Format, fits, rawPlanes } from '../format/format';
 import { isJpeg } from '../format/fourcc';
 import { totalSize } from '../format/layout';
 import type { Size } from '../format/picture';
-import type { FrameFormat, FrameMetadata } from '../frame/description';
+import type { CameraMetadata, FrameFormat, FrameMetadata } from '../frame/description';
 import { Frame, type Loan } from '../frame/frame';
 import { hasStartCode, hasUnits, isKeyFrame } from '../bitstream/units';
 import { extentOfJpeg, sizeOfJpeg } from '../image/jpeg';
@@ -52,6 +52,7 @@ export class CaptureBuffer implements FrameMetadata, Loan {
   timecode: Timecode | undefined = undefined;
   driverSequence = 0;
   driverTimestamp = 0;
+  metadata: CameraMetadata | undefined = undefined;
   /** Whether `timestamp` is the time of capture, and not merely the time of dequeuing. */
   timed = false;
   /** The frame was captured before the stream started. */
@@ -143,6 +144,7 @@ export class CaptureBuffer implements FrameMetadata, Loan {
     this.timecode = buffer.timecode;
     this.driverSequence = buffer.sequence;
     this.driverTimestamp = buffer.timestamp;
+    this.metadata = buffer.metadata as CameraMetadata | undefined;
   }
 
   #readHeader(): void {

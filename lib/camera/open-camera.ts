@@ -1,21 +1,23 @@
-import { findCamera, findRoutedCamera } from '../device/find-camera';
 import { fromMode, type WithMode } from '../device/mode-options';
 import { type FormatOptions, formatSchema, type FormatRequest } from '../device/negotiate';
-import { checkDeviceChoice, type DeviceChoice, openVideoPort } from '../device/open-port';
+import { checkDeviceChoice, type DeviceChoice } from '../device/open-port';
 import { checkColorFields, type ColorSpaceInit } from '../format/color-space';
-import { PipelinePort } from '../kernel/pipeline/pipeline-port';
 import type { FieldOrder } from '../port/port';
 import { abortError, throwIfAborted } from '../util/errors';
 import { abortSignal, boolean, checkOptions, matching, oneOf } from '../util/validate';
 import type { VirtualDevice } from '../virtual/virtual-device';
 import { awaitCamera } from './await-camera';
 import { Camera, type CameraDecoder } from './camera';
+import { openCameraPort } from './camera-port';
 import { type CameraPort, DeviceConnection } from './device-connection';
 import { fieldOrders } from './field-order';
 
 /** Which camera to open, and in what mode. */
 export interface CameraOptions extends FormatOptions {
-  /** Default: the first real camera that offers the format, and colour before grey or depth. */
+  /**
+   * Default: the first real camera that offers the format, and colour before grey or depth. One of
+   * libcamera's is taken if V4L2 has none.
+   */
   device?: DeviceChoice | undefined;
   /**
    * First sets up the media pipeline from a sensor or bridge, whose controls the camera then has.
@@ -73,16 +75,6 @@ function warnOnce(device: unknown, { message }: Error): void {
   process.emitWarning(message, { code: 'VIDEOBUF_FORMAT' });
 }
 
-function openVirtualPort(device: 'virtual' | VirtualDevice): CameraPort {
-  /* eslint-disable @typescript-eslint/no-require-imports -- a program with a real camera never loads these */
-  const { createPatternCamera } =
-    require('../virtual/pattern-camera') as typeof import('../virtual/pattern-camera');
-  const { VirtualPort } =
-    require('../virtual/virtual-port') as typeof import('../virtual/virtual-port');
-  /* eslint-enable @typescript-eslint/no-require-imports */
-  return new VirtualPort(device === 'virtual' ? createPatternCamera() : device, 'capture');
-}
-
 async function awaitVirtual(
   device: VirtualDevice,
   signal = new AbortController().signal,
@@ -90,18 +82,6 @@ async function awaitVirtual(
   await device.reconnect?.(signal).catch((error: unknown) => {
     throw signal.aborted ? abortError(signal) : error;
   });
-}
-
-async function openPort(
-  device: ReturnType<typeof checkDeviceChoice> | undefined,
-  formats: readonly string[] | undefined,
-  pipeline: boolean | string,
-): Promise<CameraPort> {
-  if (device === 'virtual' || typeof device === 'object') return openVirtualPort(device);
-  const path =
-    device ??
-    (await (pipeline === false ? findCamera(formats) : findRoutedCamera(formats, pipeline)));
-  return PipelinePort.over(await openVideoPort(path, 'capture'), pipeline);
 }
 
 /** @internal */
@@ -126,9 +106,10 @@ export async function openCameraWith(
     signal: abortSignal,
     ...formatSchema,
   });
+  const formats = given.format ?? policy.searchFormats;
   const open = async (): Promise<Camera> => {
     throwIfAborted(signal);
-    const port = await openPort(device, given.format ?? policy.searchFormats, pipeline);
+    const port = await openCameraPort(device, { formats, pipeline, signal });
     try {
       if (wait && typeof device === 'object') await awaitVirtual(device, signal);
       const request = (await policy.complete?.(given, port)) ?? given;

@@ -1,14 +1,16 @@
 import type { Camera } from '../camera/camera';
+import type { Control } from '../device/controls';
 import { describeFormat } from '../format/format';
 import type { Choice } from '../format/modes';
 import type { CameraProfile } from '../profile/profile';
 import { profileOf } from '../profile/profile-of';
 import { standardName } from '../profile/standard-controls';
-import { hasCode, throwIfAborted } from '../util/errors';
+import { hasCode, throwIfAborted, toError } from '../util/errors';
 import { checkReading, safeControls, tryControl, withShortExposure } from './controls';
-import { type Find, finderOf, type Finding } from './findings';
+import { type Find, finderOf, type Finding, forRibbonCable } from './findings';
+import { tryReportedControls } from './reported-controls';
 import { noteSettings, restoreSettings, type Settings } from './settings';
-import { spreadOf } from './spread';
+import { spreadOf, withTwoFormats } from './spread';
 import {
   enterMode,
   MEMORY_TYPES,
@@ -44,6 +46,8 @@ export interface CheckReport {
   /** The names of the controls that were written. */
   controlsTried: string[];
   profile: CameraProfile;
+  /** For a camera of libcamera's, since a profile cannot hold all of them. */
+  controls?: readonly Control[];
 }
 
 /** The memory types, restarting and the controls. */
@@ -72,7 +76,9 @@ class CameraCheck {
     private readonly options: CheckOptions,
   ) {
     this.#trial = { camera, signal: options.signal, timeout: options.timeout };
-    this.#spread = spreadOf(report.profile.modes, before.format);
+    const { modes } = report.profile;
+    const { format } = before;
+    this.#spread = spreadOf(report.controls ? withTwoFormats(modes, format) : modes, format);
   }
 
   readonly findAbout = (subject: string): Find => finderOf(this.report.findings, subject);
@@ -96,7 +102,10 @@ class CameraCheck {
       const { tried, started } = (this.report.restarts = await tryRestarts(this.#trial, find));
       return `it started ${started} times of ${tried}`;
     });
-    await this.#step('controls', () => this.#controls(canStream));
+    await this.#step('controls', async () => {
+      if (!this.report.controls) return this.#controls(canStream);
+      return canStream ? this.#reportedControls() : NOT_TRIED;
+    });
   }
 
   async #step(title: string, work: (find: Find) => Promise<string>): Promise<void> {
@@ -143,6 +152,12 @@ class CameraCheck {
       .join(', ');
   }
 
+  async #reportedControls(): Promise<string> {
+    const { tried, confirmed } = await tryReportedControls(this.#trial, this.findAbout);
+    this.report.controlsTried = tried;
+    return `${tried.length} of ${this.before.controls.length} tried, and the frames confirm ${confirmed}`;
+  }
+
   async #controls(canStream: boolean): Promise<string> {
     const { camera } = this.#trial;
     // List the controls again, since their ranges may depend on the mode, which has changed.
@@ -177,6 +192,7 @@ class CameraCheck {
 export async function checkCamera(camera: Camera, options: CheckOptions): Promise<CheckReport> {
   const before = await noteSettings(camera);
   const { info } = camera;
+  const isLibcamera = camera.controls.keepsSettings;
   const report: CheckReport = {
     passed: false,
     interrupted: false,
@@ -186,16 +202,18 @@ export async function checkCamera(camera: Camera, options: CheckOptions): Promis
     restarts: { tried: 0, started: 0 },
     controlsTried: [],
     profile: profileOf({ info, ...before, modes: await camera.modes() }),
+    ...(isLibcamera && { controls: before.controls }),
   };
   const check = new CameraCheck(camera, before, report, options);
   try {
     await check.run().finally(() => restoreSettings(camera, before, check.findAbout));
   } catch (error) {
-    if (hasCode(error, 'ENODEV'))
-      check.findAbout('the camera')('failure', 'unplugged', 'it went away during the check');
+    const gone = isLibcamera ? toError(error).message : 'it went away during the check';
+    if (hasCode(error, 'ENODEV')) check.findAbout('the camera')('failure', 'unplugged', gone);
     else if (hasCode(error, 'ABORT_ERR')) report.interrupted = true;
     else throw error;
   }
+  if (isLibcamera) report.findings = report.findings.map(forRibbonCable);
   report.passed = !report.interrupted && report.findings.every(({ level }) => level !== 'failure');
   return { ...report, ...withoutSerial(report, info) };
 }

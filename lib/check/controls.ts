@@ -5,6 +5,7 @@ import { type ControlValue, hasFlag } from '../port/controls';
 import { standardName } from '../profile/standard-controls';
 import { now } from '../util/clock';
 import { hasCode, throwIfAborted, toError } from '../util/errors';
+import { toJson } from '../util/json';
 import type { Find } from './findings';
 import { rethrowFatal, seconds, since, type Trial, whileStreaming } from './streaming';
 
@@ -39,6 +40,9 @@ export function safeControls(all: readonly Control[]): Control[] {
 const switchOf = ({ id }: Control, controls: readonly Control[]): Control | undefined =>
   controls.find((each) => each.id === switchFor.get(id) && inRange(each, manualSetting(each.id)));
 
+const shown = (value: ControlValue | undefined): string =>
+  typeof value === 'object' ? toJson(value) : String(value);
+
 const SLOW_WRITE_MS = 1000;
 
 /** UVC's unit of exposure time is a ten-thousandth of a second. */
@@ -53,7 +57,7 @@ function valueUpTo({ min, max, step }: Control, most: number): number {
 }
 
 /** The ends of its range, or all its items. A camera may cut an exposure to the frame's period. */
-function valuesToTry(control: Control, fps = 30): ControlValue[] {
+function valuesToTry(control: Control, fps = 30): (number | boolean)[] {
   const { type, menu, min, value } = control;
   if (type === 'boolean') return [!value];
   const most = nameOf(control) === 'exposure_time_absolute' ? EXPOSURE_UNITS / fps : Infinity;
@@ -94,7 +98,7 @@ async function tryValues({ camera, signal }: Trial, control: Control): Promise<O
         outcome.taken++;
         const read = await controls.get(control.id);
         if (read !== value)
-          outcome.ignored.push(`set to ${String(value)}, it reads ${String(read)}`);
+          outcome.ignored.push(`set to ${String(value)}, it reads ${shown(read)}`);
       } catch (error) {
         rethrowFatal(error);
         outcome.refused.push(
@@ -201,6 +205,6 @@ export function checkReading(control: Control, find: Find): void {
     find(
       'note',
       'control-out-of-range',
-      `its ${what} of ${String(each)} is not one that it takes (${min} to ${max})`,
+      `its ${what} of ${shown(each)} is not one that it takes (${min} to ${max})`,
     );
 }

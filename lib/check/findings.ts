@@ -82,3 +82,12 @@ export const finderOf =
   (findings: Finding[], subject: string): Find =>
   (level, code, message) =>
     void findings.push({ level, code, subject, message, remedy: REMEDIES[code] });
+
+/** A finding whose remedy suits a sensor on a board, which has no USB hub and no MJPEG. */
+export const forRibbonCable = (finding: Finding): Finding => ({
+  ...finding,
+  remedy: finding.remedy
+    .replace('It may lack power: try a powered hub. ', '')
+    .replace(LINK, 'Check both ends of the ribbon cable, and look at dmesg.')
+    .replace('MJPEG or ', ''),
+});

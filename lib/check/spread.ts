@@ -1,4 +1,5 @@
 // Which of a camera's modes to try. A webcam may have hundreds.
+import { automaticFormats } from '../device/auto-format';
 import { type Choice, chooseMode, type Mode, type Range } from '../format/modes';
 
 const MAX_MODES = 8;
@@ -38,6 +39,13 @@ function extremesOf(modes: readonly Mode[]): Choice[] {
     fastest,
     all.at(-1),
   ].flatMap((choice) => choice ?? []);
+}
+
+/** An image processor makes a dozen formats alike, and it is the sensor's sizes that may differ. */
+export function withTwoFormats(modes: readonly Mode[], present: Choice): Mode[] {
+  const usable = automaticFormats(modes.map(({ fourcc }) => fourcc));
+  const other = usable.find((fourcc) => fourcc !== present.fourcc);
+  return modes.filter(({ fourcc }) => fourcc === present.fourcc || fourcc === other);
 }
 
 /** The present mode, and then each format's extremes in turn. They are grouped by format. */

@@ -48,7 +48,7 @@ export const since = (start: number): number => Math.round((now() - start) / 100
 export const seconds = (milliseconds: number): string => `${(milliseconds / 1000).toFixed(1)} s`;
 
 /** The timeout for a frame, which allows for a few periods of a slow mode. */
-const frameTimeout = ({ camera, timeout }: Trial): number =>
+export const frameTimeout = ({ camera, timeout }: Trial): number =>
   Math.max(timeout, 4000 / (camera.format.fps ?? Infinity));
 
 /** Streams until `see` asks to stop. Returns the first error, if there was one. */

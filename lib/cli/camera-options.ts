@@ -32,11 +32,12 @@ export interface CameraFlags extends DeviceFlags {
   wait?: boolean;
 }
 
-export const DEVICE_HELP = "0, video0, a path, or 'virtual' (default: the first colour camera)";
+export const DEVICE_HELP =
+  "0, video0, a path, 'libcamera' or 'virtual' (default: the first colour camera)";
 
 /** Whether an argument that could be something else names a device. */
 export function looksLikeDevice(word: string): boolean {
-  return /^(\d{1,5}|virtual|(video|vbi|radio|swradio|v4l-touch|v4l-subdev)\d+|\/dev\/(video\d+|v4l\/.+))$/.test(
+  return /^(\d{1,5}|virtual|libcamera(:[^=]+)?|(video|vbi|radio|swradio|v4l-touch|v4l-subdev)\d+|\/dev\/(video\d+|v4l\/.+))$/.test(
     word,
   );
 }

@@ -4,9 +4,10 @@ import type { Controls } from '../device/controls';
 import { type Device, openDevice } from '../device/device';
 import { describeRoute } from '../kernel/pipeline/describe-route';
 import { listRoutedNodes } from '../kernel/pipeline/routed-nodes';
+import { namesLibcamera } from '../libcamera/location';
 import { hasCode } from '../util/errors';
 
-/** A device that is open to be looked at. A camera has a `node` too, unless it is virtual. */
+/** A device that is open to be looked at. A camera has a `node` too, unless it is virtual or libcamera's. */
 export interface Inspected {
   readonly controls: Controls;
   readonly opened: Camera | Device;
@@ -36,7 +37,7 @@ export async function inspect(
 ): Promise<void> {
   const opened = await (device === undefined
     ? openFirst(end)
-    : device === 'virtual'
+    : device === 'virtual' || namesLibcamera(device)
       ? openCamera({ device })
       : openDevice(device));
   try {

@@ -12,6 +12,7 @@ import { addList } from './commands/list';
 import { addPlay } from './commands/play';
 import { addRecord } from './commands/record';
 import { addServe } from './commands/serve';
+import { addSetup } from './commands/setup';
 import { addSnap } from './commands/snap';
 import { addStream } from './commands/stream';
 import { type Context, Exit, statusFor, trapSignals } from './exit';
@@ -41,6 +42,7 @@ function createProgram(context: Context): Command {
     addStream,
     addServe,
     addPlay,
+    addSetup,
     addLab,
   ])
     add(program, context);

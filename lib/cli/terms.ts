@@ -10,6 +10,7 @@ export const commandTerms: Terms = {
   overwrite: '--overwrite',
   ffmpegOption: '--ffmpeg',
   usePipeline: 'use --pipeline',
+  useLibcamera: 'use --device libcamera',
   // Later arguments may hold a stream key, which does not belong in a log.
   underLibcamera: () => `libcamerify npx videobuf ${shellWord(process.argv[2] ?? 'list')} ...`,
   writeEdid: (path) => `write one with: videobuf edid ${shellWord(path)} 1080p`,

@@ -6,10 +6,19 @@ import {
   elementArrays,
   elementCount,
   type MenuItem,
+  sidesOf,
 } from '../port/controls';
 import { findByLabel } from '../util/labels';
-import { bytes, integer, isObject, rangeError, suggest, typeError } from '../util/validate';
-import { isRect, packRect } from './control-rect';
+import {
+  bytes,
+  integer,
+  isObject,
+  numberWhere,
+  rangeError,
+  suggest,
+  typeError,
+} from '../util/validate';
+import { checkRectangles, isRect, packRect } from './control-rect';
 
 const bounds: Partial<Record<ControlDescription['type'], [number, number]>> = {
   u8: [0, 0xff],
@@ -17,6 +26,9 @@ const bounds: Partial<Record<ControlDescription['type'], [number, number]>> = {
   u32: [0, 0xffffffff],
   bitmask: [0, 0xffffffff],
 };
+
+/** No more than a 32-bit float holds. */
+const checkFloat = numberWhere('a finite number', (value) => Number.isFinite(Math.fround(value)));
 
 function checkMenu({ name, type, menu = [] }: ControlDescription, value: unknown): number {
   const labelled =
@@ -72,6 +84,8 @@ function checkElement(
       return checkMenu(control, value);
     case 'integer64':
       return checkBigInt(name, value);
+    case 'float':
+      return checkFloat(value, name);
     case 'string':
       return checkString(control, value);
     default:
@@ -81,6 +95,7 @@ function checkElement(
 
 export function checkValue(control: ControlDescription, value: unknown): ControlValue {
   const { name, type, dimensions, elementSize } = control;
+  if (type === 'rectangle') return checkRectangles(control, value);
   if (type !== 'compound' && !dimensions) return checkElement(control, value);
 
   const unit = type === 'compound' ? elementSize : 1;
@@ -117,5 +132,8 @@ export function toSaved(value: ControlValue): number | boolean | string | (numbe
   const plain = (item: number | bigint): number | string =>
     typeof item === 'bigint' ? String(item) : item;
   if (types.isTypedArray(value)) return Array.from(value as ArrayLike<number | bigint>, plain);
-  return typeof value === 'bigint' ? plain(value) : value;
+  if (typeof value !== 'object') return typeof value === 'bigint' ? plain(value) : value;
+  return [value]
+    .flat()
+    .flatMap((item): (number | string)[] => (typeof item === 'string' ? [item] : sidesOf(item)));
 }

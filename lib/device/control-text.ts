@@ -1,8 +1,9 @@
 // Controls' values to and from what is typed and printed.
 import { types } from 'node:util';
-import { isRect, parseRect, showRect } from './control-rect';
+import { isRect, parseRect, showRect, unpackRect } from './control-rect';
 import { usableDefault } from './control-rules';
 import type { Control, Controls, ControlValues } from './controls';
+import type { Rectangle } from '../format/picture';
 import type { ControlDescription, ControlValue } from '../port/controls';
 import { rangeError } from '../util/validate';
 
@@ -11,6 +12,7 @@ const switchWords = new Map<string, boolean>([
   ...['0', 'false', 'off', 'no'].map((word) => [word, false] as const),
 ]);
 const SHOWN_ELEMENTS = 8;
+const RECTANGLE = '(left,top)/WIDTHxHEIGHT';
 
 /**
  * Text that does not parse is returned unchanged, so that `controls.set` reports what was expected.
@@ -19,6 +21,8 @@ function parseElement({ type, menu }: ControlDescription, typed: string): Contro
   if (type === 'string') return typed;
   const word = typed.trim().toLowerCase();
   if (type === 'boolean') return switchWords.get(word) ?? typed;
+  if (type === 'float')
+    return /^[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?$/.test(word) ? Number(word) : typed;
   if (!/^([-+]?\d+|0x[\da-f]+)$/.test(word)) return typed;
   if (type === 'integer64') return BigInt(word);
   // An integer menu is printed by its labels, so a number is tried as a label before it is tried as
@@ -31,14 +35,19 @@ function parseElement({ type, menu }: ControlDescription, typed: string): Contro
   return labelled || !indexed ? word : Number(word);
 }
 
+function parseRectangle({ name }: ControlDescription, typed: string): Rectangle {
+  const rectangle = parseRect(typed);
+  if (rectangle) return rectangle;
+  throw rangeError(name, 'a rectangle such as (0,0)/640x480', typed);
+}
+
 function parseValue(control: ControlDescription, typed: string): ControlValues[string] {
   const { type, dimensions } = control;
   // Sixteen numbers are its bytes, as for any compound control.
-  if (isRect(control) && typed.split(',').length !== control.elementSize) {
-    const rectangle = parseRect(typed);
-    if (rectangle) return rectangle;
-    throw rangeError(control.name, 'a rectangle such as (0,0)/640x480', typed);
-  }
+  if (isRect(control) && typed.split(',').length !== control.elementSize)
+    return parseRectangle(control, typed);
+  if (type === 'rectangle')
+    return typed.split(/,(?=\s*\()/).map((each) => parseRectangle(control, each));
   if (dimensions || type === 'compound')
     return typed.split(',').map((element) => parseElement(control, element));
   if (typed !== 'default' || type === 'string') return parseElement(control, typed);
@@ -62,11 +71,14 @@ export async function setFromText(
 export function showValue(control: Control, value: ControlValue | undefined): string {
   const { type, menu } = control;
   if (value === undefined) return '-';
-  if (isRect(control) && types.isUint8Array(value)) return showRect(value);
+  if (isRect(control) && types.isUint8Array(value)) return unpackRect(value).map(showRect).join();
+  if (type === 'rectangle' && Array.isArray(value))
+    return (value as Rectangle[]).map(showRect).join();
   if (Array.isArray(value) || types.isTypedArray(value)) {
     const first = Array.from(value.slice(0, SHOWN_ELEMENTS) as ArrayLike<unknown>).join(',');
     return value.length > SHOWN_ELEMENTS ? `${first},... (${value.length})` : first;
   }
+  if (typeof value === 'object') return showRect(value);
   if (typeof value === 'boolean') return value ? 'on' : 'off';
   if (typeof value === 'string') return `"${value}"`;
   if (type === 'bitmask') return `0x${value.toString(16)}`;
@@ -83,9 +95,8 @@ export function showChoices(control: Control): string {
     button: 'button',
     string: `text of ${range} bytes`,
     bitmask: `bits of ${showValue(control, max)}`,
-    compound: isRect(control)
-      ? '(left,top)/WIDTHxHEIGHT'
-      : `${control.elementSize} bytes${structure}`,
+    compound: isRect(control) ? RECTANGLE : `${control.elementSize} bytes${structure}`,
+    rectangle: RECTANGLE + (control.bounds ? ` within ${showRect(control.bounds)}` : ''),
     'integer-menu': menu?.map(({ label }) => label).join(', '),
     menu: menu?.map(({ value, label }) => `${value}: ${label}`).join(', '),
   };

@@ -1,5 +1,4 @@
 import { types } from 'node:util';
-import type { Rectangle } from '../format/picture';
 import {
   type Assignment,
   type ControlDescription,
@@ -15,6 +14,7 @@ import { checkValue, toSaved } from './control-input';
 import { matchControl } from './control-lookup';
 import { ControlMemory } from './control-memory';
 import { inRange, isOrder, isPosition, isSetting, switches, usableDefault } from './control-rules';
+import { DirectWriter } from './direct-writer';
 import { withControlName, ControlWriter, peek, sameValue } from './control-writer';
 
 /** A control with its value. That is missing if the control is write-only or would not be read. */
@@ -23,9 +23,7 @@ export interface Control extends ControlDescription {
 }
 
 /** Values by control name or id. A menu takes a label or a number, a rect a rectangle, a button anything. */
-export type ControlValues = Readonly<
-  Record<string | number, ControlValue | Rectangle | readonly unknown[]>
->;
+export type ControlValues = Readonly<Record<string | number, ControlValue | readonly unknown[]>>;
 
 /** Values by name, in types that JSON keeps. */
 export type SavedControls = Record<string, number | boolean | string | (number | string)[]>;
@@ -50,7 +48,8 @@ function settingsOf(controls: readonly Control[]): Assignment[] {
 
 /** Copies an array or a rectangle, since the caller may change it while the call waits its turn. */
 function ownCopy(value: unknown): unknown {
-  if (Array.isArray(value)) return value.slice();
+  if (Array.isArray(value))
+    return value.map((item: unknown) => (isObject(item) ? { ...item } : item));
   // A Buffer's slice is no copy.
   if (types.isTypedArray(value)) return Uint8Array.prototype.slice.call(value);
   return isObject(value) && 'width' in value ? { ...value } : value;
@@ -131,7 +130,12 @@ export class Controls {
    * saved.
    */
   async save(): Promise<SavedControls> {
-    const settings = settingsOf(await this.list());
+    const all = await this.list();
+    // What such a camera has chosen for itself would stay fixed once it was restored.
+    const own = this.#source().keepsSettings
+      ? all.filter((each) => !hasFlag(each, 'volatile'))
+      : all;
+    const settings = settingsOf(own);
     return Object.fromEntries(settings.map(([{ name }, value]) => [name, toSaved(value)]));
   }
 
@@ -165,6 +169,8 @@ export class Controls {
    */
   reset(): Promise<string[]> {
     return this.#change(async () => {
+      const source = this.#source();
+      if (source.reset) return source.reset().then(() => []);
       const controls = await this.#list();
       const wanted: Assignment[] = [];
       const left: string[] = [];
@@ -205,7 +211,9 @@ export class Controls {
 
   /** @internal Records the present settings, whoever made them, for `restoreSettings`. */
   rememberSettings(): Promise<void> {
-    return this.#serial.run(async () => this.#memory.see(settingsOf(await this.#list())));
+    return this.#serial.run(async () => {
+      if (!this.#source().keepsSettings) this.#memory.see(settingsOf(await this.#list()));
+    });
   }
 
   /** @internal Writes every remembered setting to a device that has been reset. */
@@ -223,9 +231,24 @@ export class Controls {
     return this.#serial.run(() => this.#find(name));
   }
 
+  /** @internal Whether a listed control has its default, or no value at all. */
+  isAtDefault(control: Control): Promise<boolean> {
+    return this.#serial.run(async () => {
+      const { value } = control;
+      if (typeof value !== 'object')
+        return value === undefined || Number(value) === Number(control.default);
+      return sameValue(await peek(this.#source(), control, 'default'), value);
+    });
+  }
+
   /** @internal The ids of the controls that the last `list` had to leave out. */
   get unanswered(): readonly number[] {
     return this.#source().unanswered ?? [];
+  }
+
+  /** @internal Its values are kept in this process, so reading one back proves nothing. */
+  get keepsSettings(): boolean {
+    return this.#source().keepsSettings === true;
   }
 
   /** @internal Runs a task in turn with the other calls. */
@@ -261,7 +284,8 @@ export class Controls {
     return controls;
   }
 
-  async #writer(chosen = true): Promise<ControlWriter> {
+  async #writer(chosen = true): Promise<ControlWriter | DirectWriter> {
+    if (this.#source().keepsSettings) return new DirectWriter(this.#source());
     return new ControlWriter(this.#source(), await this.#describe(false), this.#memory, chosen);
   }
 

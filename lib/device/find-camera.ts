@@ -33,6 +33,8 @@ async function offeredBy(path: string, pipeline: boolean | string = false): Prom
   }
 }
 
+const NO_FORMAT = Number.MAX_SAFE_INTEGER;
+
 /** Scores how badly a camera matches, for `leastBy`. All zeros is a perfect match. */
 function misses(offered: readonly string[], names: readonly string[] | undefined): number[] {
   const usable = names ? resolveFormats(names, offered) : offered;
@@ -45,15 +47,16 @@ function misses(offered: readonly string[], names: readonly string[] | undefined
   // A depth camera's infrared node may offer YUV too, but it lists grey first.
   const colour = usable.some((fourcc) => kindRank(fourcc) === 0) || usable.length === 0;
   const first = colour ? kindRank(offered[0] ?? '') : 0;
-  return [
-    Number(offered.length === 0),
-    Math.min(Number.MAX_SAFE_INTEGER, ...usable.map(rankOf)),
-    first,
-  ];
+  return [Number(offered.length === 0), Math.min(NO_FORMAT, ...usable.map(rankOf)), first];
 }
 
-/** The first camera that offers one of these formats; colour before Bayer, grey and depth. */
-export async function findCamera(names: readonly string[] | undefined): Promise<string> {
+/**
+ * The first camera that offers one of these formats; colour before Bayer, grey and depth. If none
+ * does, it is the likeliest, so that opening it reports what it does offer.
+ */
+export async function findCamera(
+  names: readonly string[] | undefined,
+): Promise<{ path: string; hasFormat: boolean }> {
   const seen: { path: string; misses: number[] }[] = [];
   const isPerfect = async ({ kind, path }: { kind: string; path: string }): Promise<boolean> => {
     if (kind !== 'camera') return false;
@@ -62,12 +65,11 @@ export async function findCamera(names: readonly string[] | undefined): Promise<
     return camera.misses.every((miss) => miss === 0);
   };
   try {
-    return await findNode(isPerfect, lack);
+    return { path: await findNode(isPerfect, lack), hasFormat: true };
   } catch (error) {
-    // If no camera has the format, return the likeliest, so that opening it reports what it does
-    // offer.
     const best = leastBy(seen, (camera) => camera.misses);
-    if (best && error instanceof V4l2Error) return best.path;
+    if (best && error instanceof V4l2Error)
+      return { path: best.path, hasFormat: !best.misses.includes(NO_FORMAT) };
     const [routed] = hasCode(error, 'ENOENT') ? await listRoutedNodes() : [];
     if (routed) {
       const reason: Reason = (terms) =>
@@ -90,7 +92,7 @@ export async function findRoutedCamera(
       seen.push({ path, misses: misses(await offeredBy(path, pipeline), names) });
   }
   const best = leastBy(seen, (camera) => camera.misses);
-  if (best || pipeline === true) return best?.path ?? findCamera(names);
+  if (best || pipeline === true) return best?.path ?? (await findCamera(names)).path;
   const known = [...new Set(nodes.flatMap(({ sensors }) => sensors))].map((name) => `'${name}'`);
   throw rangeError(
     'pipeline',

@@ -1,4 +1,4 @@
-import { eachDevice, listCameras } from '../kernel/discovery/devices';
+import { eachDevice, listCameraNodes } from '../kernel/discovery/devices';
 import { isFreeLoopback, restoreLoopbackOutput } from '../kernel/discovery/free-loopback';
 import { usbPlaceOf } from '../kernel/discovery/usb-place';
 import { KernelNode, type KernelPort } from '../kernel/kernel-port';
@@ -11,7 +11,10 @@ import { type Check, isObject, typeError } from '../util/validate';
 import type { VirtualDevice } from '../virtual/virtual-device';
 import { checkDevicePath } from './device-path';
 
-/** A path, a number, `'virtual'` or a virtual device; an entry of `listDevices` will do too. */
+/**
+ * A path, a number, `'virtual'` or a virtual device; for a camera also `'libcamera'` or
+ * `'libcamera:ID'`. An entry of `listCameras` or `listDevices` will do too.
+ */
 export type DeviceChoice = string | number | DeviceInfo | VirtualDevice;
 
 /** Gives a path, `'virtual'`, or the object for `VirtualPort` to check. */
@@ -76,7 +79,7 @@ async function whyNoCamera({
   // Each video function of a USB device counts its nodes from zero.
   const own = await usbPlaceOf(path);
   const siblings: DeviceInfo[] = [];
-  for (const camera of await listCameras()) {
+  for (const camera of await listCameraNodes()) {
     const place = await usbPlaceOf(camera.path);
     const same = place?.port === own?.port && place?.interface === own?.interface;
     if (camera.bus === bus && same) siblings.push(camera);

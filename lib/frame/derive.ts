@@ -17,8 +17,8 @@ export interface Packet {
 /** A copy that does not keep the frame's bytes in memory. */
 export function metadataOf(frame: Metadata): Metadata {
   const { sequence, timestamp, damaged, field, flags, timecode, dropped } = frame;
-  const { driverSequence, driverTimestamp } = frame;
-  const driver = { driverSequence, driverTimestamp };
+  const { driverSequence, driverTimestamp, metadata } = frame;
+  const driver = { driverSequence, driverTimestamp, metadata };
   return { sequence, timestamp, damaged, field, flags, timecode, dropped, ...driver };
 }
 

@@ -15,15 +15,17 @@ import {
   type Check,
   checkOptions,
   integer,
+  isObject,
   numberWhere,
   oneOf,
   rangeError,
+  shaped,
   typeError,
   uint32,
 } from '../util/validate';
 import { checkTimecode } from '../vb2/submission';
 import { type Field, fields, MAX_PLANE_SIZE, MAX_PLANES, type Timecode } from '../vb2/types';
-import type { FrameFormat, FrameMetadata } from './description';
+import type { CameraMetadata, FrameFormat, FrameMetadata } from './description';
 import { assumedColors } from './chunk-colors';
 
 /** A picture's bytes and what they mean. A frame that came through `postMessage` is one. */
@@ -52,6 +54,7 @@ export interface FrameInit {
   timecode?: Timecode | undefined;
   driverSequence?: number | undefined;
   driverTimestamp?: number | undefined;
+  metadata?: CameraMetadata | undefined;
 }
 
 const count = integer(0, Number.MAX_SAFE_INTEGER);
@@ -67,6 +70,26 @@ const checkData: Check<Uint8Array> = (value, name) => {
   if (!types.isAnyArrayBuffer(value))
     throw typeError(name, 'a Buffer, a typed array or an ArrayBuffer', value);
   return value.byteLength === 0 ? new Uint8Array() : new Uint8Array(value);
+};
+
+const MAX_METADATA = 2048;
+const finite = numberWhere('a finite number', Number.isFinite);
+const sides = { left: finite, top: finite, width: finite, height: finite };
+const rectangle = shaped(sides, 'left', 'top', 'width', 'height');
+
+const checkMetadata: Check<CameraMetadata> = (value, name) => {
+  if (!isObject(value)) throw typeError(name, 'an object of values by name', value);
+  const element: Check<unknown> = (each, key) => {
+    if (typeof each === 'boolean') return each;
+    return isObject(each) ? Object.freeze(rectangle(each, key)) : finite(each, key);
+  };
+  const entries = Object.entries(value).map(([key, each]) => [
+    key,
+    Array.isArray(each)
+      ? Object.freeze(arrayOf(element, 0, MAX_METADATA)(each, `${name}.${key}`))
+      : element(each, `${name}.${key}`),
+  ]);
+  return Object.freeze(Object.fromEntries(entries) as CameraMetadata);
 };
 
 const schema = {
@@ -86,6 +109,7 @@ const schema = {
   timecode: checkTimecode,
   driverSequence: count,
   driverTimestamp: time,
+  metadata: checkMetadata,
   borrowed: boolean,
 };
 
@@ -164,6 +188,7 @@ export function readFrameInit(init: unknown): {
       timecode,
       driverSequence,
       driverTimestamp,
+      metadata: given.metadata,
     },
     dropped: given.dropped ?? 0,
     data,

@@ -15,7 +15,12 @@ import { lazily } from '../util/load';
 import type { OwnedBuffer } from '../util/owned-buffer';
 import type { Memory } from '../vb2/memory';
 import { BufferFlag, type Field, type Timecode } from '../vb2/types';
-import type { FrameFormat, FrameMetadata } from './description';
+import {
+  type CameraMetadata,
+  type FrameFormat,
+  type FrameMetadata,
+  NO_METADATA,
+} from './description';
 import { type FrameInit, readFrameInit } from './frame-init';
 import { drawnFrames, inheritMasks, looseMasks, maskContexts } from './mask-contexts';
 import type { FrameImageData, WebDecoderConfig, WebFrameInit } from './web';
@@ -78,6 +83,8 @@ export class Frame implements Picture {
   declare readonly driverSequence: number;
   /** Microseconds on `driverClock`. */
   declare readonly driverTimestamp: number;
+  /** What a camera of libcamera's reported with it, such as `exposure_time`. Otherwise it is empty. */
+  declare readonly metadata: CameraMetadata;
   /** Whether `data` is the device's own memory, to be given back. */
   declare readonly borrowed: boolean;
   /** Bytes from row to row in each colour plane; 0 in a compressed frame. */
@@ -113,6 +120,8 @@ export class Frame implements Picture {
     this.timecode = metadata.timecode;
     this.driverSequence = metadata.driverSequence;
     this.driverTimestamp = metadata.driverTimestamp;
+    const reported = metadata.metadata;
+    if (reported && reported !== NO_METADATA) this.metadata = reported;
     this.borrowed = loan !== undefined;
     this.#layout = format.planes;
     this.#loan = loan;
@@ -130,8 +139,10 @@ export class Frame implements Picture {
     return new Frame(format, metadata, dropped, data);
   }
 
-  // A borrowed frame's `data`. TypeScript would leave a declared getter out of `{ ...frame }`.
   static {
+    // Most frames have none, and then it costs nothing and is not printed.
+    Object.defineProperty(this.prototype, 'metadata', { value: NO_METADATA, writable: true });
+    // A borrowed frame's `data`. TypeScript would leave a declared getter out of `{ ...frame }`.
     Object.defineProperty(this.prototype, 'data', {
       configurable: true,
       get(this: Frame): Buffer {

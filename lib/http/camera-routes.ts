@@ -36,8 +36,11 @@ function asText(body: unknown): Record<string, string> {
   return Object.fromEntries(Object.entries(body).map(([name, value]) => [name, String(value)]));
 }
 
-const isOrdinary = ({ type, dimensions, flags }: Control): boolean =>
-  type !== 'compound' && !dimensions && !flags.includes('disabled');
+/** V4L2's arrays are tables of a driver's own, while libcamera's are settings such as the colour gains. */
+const isOrdinary = ({ type, dimensions, flags }: Control, camera?: Camera): boolean =>
+  type !== 'compound' &&
+  (!dimensions || camera?.controls.keepsSettings === true) &&
+  !flags.includes('disabled');
 
 const has = (range: number | Range, value: number): boolean =>
   typeof range === 'number' ? range === value : value >= range.min && value <= range.max;
@@ -55,7 +58,7 @@ function pointsOf({ fourcc: format, width, height, fps }: Mode): Size[] {
 
 /** These would take the scene from under a mask. */
 const movesPicture = ({ name }: { name: string }): boolean =>
-  /(^|_)(pan|tilt|roll|zoom|rotate|rotation|[hv]?flip|mirror)(ed)?(_|$)/.test(name);
+  /(^|_)(pan|tilt|roll|zoom|rotate|rotation|[hv]?flip|mirror|crops?)(ed)?(_|$)/.test(name);
 
 function refuseMode(error: unknown): never {
   const isLacking = hasCode(error, 'EINVAL', 'ERANGE') && error instanceof Error;
@@ -88,7 +91,9 @@ export function cameraRoutes(info: SourceInfo, readOnly: boolean, timeout: numbe
   };
   /** `left` names those that a reset has not set. */
   const controls = async (left: readonly string[] = []): Promise<Reply> => {
-    const listed = ((await camera?.controls.list()) ?? []).filter(isOrdinary);
+    const listed = ((await camera?.controls.list()) ?? []).filter((each) =>
+      isOrdinary(each, camera),
+    );
     return json(
       listed.map((control) => ({
         ...control,
@@ -138,12 +143,10 @@ export function cameraRoutes(info: SourceInfo, readOnly: boolean, timeout: numbe
     return setFromText(camera.controls, values).then(() => controls());
   });
   const resetControls = change(async (camera) => {
-    const all = await camera.controls.list();
-    await guardMasks(
-      all.filter(
-        ({ value, default: usual }) => value !== undefined && Number(value) !== Number(usual),
-      ),
-    );
+    const changed: Control[] = [];
+    for (const control of (await camera.controls.list()).filter(movesPicture))
+      if (!(await camera.controls.isAtDefault(control))) changed.push(control);
+    await guardMasks(changed);
     return camera.controls.reset().then(controls);
   });
   return [

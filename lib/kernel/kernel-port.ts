@@ -1,3 +1,4 @@
+import type { StatedFormat } from '../format/format';
 import type { ControlSource } from '../port/controls';
 import type { EventSource } from '../port/events';
 import type { DeviceInfo } from '../port/info';
@@ -9,7 +10,7 @@ import { ignore, persist, within } from '../util/waiting';
 import type { Memory } from '../vb2/memory';
 import type { Queue } from '../vb2/queue';
 import { type BufferType, bufferTypeNames, type IoMode, isOutputType } from '../vb2/types';
-import { describeNode, openNode } from './discovery/node-info';
+import { describeFromSysfs, describeNode, openNode } from './discovery/node-info';
 import { Identity } from './discovery/reopen';
 import type { Handle } from './file/handle';
 import { DmaBuf } from './memory/dma-buf';
@@ -24,6 +25,7 @@ import { avoidUsbLocks } from './node/usb-locks';
 import { pipelineRemedy } from './pipeline/advice';
 import { createQueue } from './queue/create-queue';
 import { LIBCAMERA_DRIVER, releaseCamera } from './queue/libcamera';
+import { LayerFormat } from './queue/libcamera-format';
 import { LOOPBACK_DRIVER, loopbackTraits } from './queue/loopback';
 
 /** A little longer than uvcvideo waits for a webcam's answer. */
@@ -31,7 +33,7 @@ const USB_TRANSFER_MS = 6000;
 /** A device's thread that takes longer than this to answer has been waiting for the queue's lock. */
 const LOCKED_MS = 50;
 
-const videobuf2Traits: PortTraits = {
+export const videobuf2Traits: PortTraits = {
   lendsBuffers: true,
   replaysFrame: false,
   dropsOldest: false,
@@ -71,6 +73,8 @@ export class KernelNode {
     readonly handle: Handle,
     readonly info: DeviceInfo,
     readonly identity: Identity,
+    /** Under `libcamerify`. */
+    readonly layer: LayerFormat | undefined,
   ) {
     this.controls = new KernelControls(handle);
     this.events = new KernelEvents(handle);
@@ -85,7 +89,9 @@ export class KernelNode {
     try {
       const info = await describeNode(handle);
       await avoidUsbLocks(handle, info);
-      return new KernelNode(handle, info, await Identity.of(info));
+      const emulated = info.driver === LIBCAMERA_DRIVER;
+      const layer = emulated ? new LayerFormat((await describeFromSysfs(path)).driver) : undefined;
+      return new KernelNode(handle, info, await Identity.of(info), layer);
     } catch (error) {
       await handle.close();
       throw error;
@@ -134,11 +140,21 @@ export class KernelPort extends KernelFormats implements Port<KernelNode> {
     this.traits = traitsByDriver.get(node.info.driver) ?? videobuf2Traits;
   }
 
+  override async getFormat(): Promise<StatedFormat> {
+    const stated = await super.getFormat();
+    return this.node.layer?.correct(stated) ?? stated;
+  }
+
+  override async setRate(fps: number): Promise<void> {
+    await super.setRate(fps);
+    if (this.node.layer) this.node.layer.rate = fps;
+  }
+
   override async setFormat(request: DriverFormatRequest): Promise<void> {
     if (this.traits === loopbackTraits)
       return setLoopbackFormat(this.handle, this.type, request, (each) => super.setFormat(each));
     await super.setFormat(request);
-    if (this.info.driver === LIBCAMERA_DRIVER) await releaseCamera(this.handle);
+    if (this.node.layer) await releaseCamera(this.handle);
   }
 
   followSignal(): Promise<boolean> {
@@ -170,7 +186,10 @@ export class KernelPort extends KernelFormats implements Port<KernelNode> {
     return now() - start > LOCKED_MS * 1000;
   }
 
-  createQueue(io?: IoMode): Promise<Queue> {
+  async createQueue(io?: IoMode): Promise<Queue> {
+    // The sensor has the last rate that any file of this process has set, whatever the layer says.
+    const rate = this.node.layer && (this.node.layer.rate ?? (await this.getFormat()).fps);
+    if (rate) await super.setRate(rate);
     return createQueue(this.handle, this.info, this.type, io);
   }
 

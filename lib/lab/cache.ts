@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { mkdir, mkdtemp, readdir, rename, rm, stat } from 'node:fs/promises';
-import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
+import { userCache } from '../util/user-cache';
 import { hasCode } from '../util/errors';
 import { ignore } from '../util/waiting';
 
@@ -10,9 +10,8 @@ const ABANDONED_AFTER_MS = 6 * 3600 * 1000;
 
 /** Where kernels and modules are kept between runs. */
 export function cacheFolder(): string {
-  const { VIDEOBUF_LAB_CACHE: chosen, XDG_CACHE_HOME: base } = process.env;
-  if (chosen) return resolve(chosen);
-  return join(base?.startsWith('/') ? base : join(homedir(), '.cache'), 'videobuf', 'lab');
+  const chosen = process.env.VIDEOBUF_LAB_CACHE;
+  return chosen ? resolve(chosen) : userCache('lab');
 }
 
 export function remove(path: string): Promise<void> {

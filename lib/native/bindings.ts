@@ -51,6 +51,12 @@ export interface Native extends NativePixels, NativeJpeg {
   pollNow(descriptor: NativeDescriptor, events: number): number;
   /** Sets a TCP socket's `TCP_NOTSENT_LOWAT`: it takes no more while it holds so many unsent bytes. */
   limitUnsent(fd: number, bytes: number): Errno;
+  /** Two connected sockets that keep the bounds of messages, and carry descriptors. */
+  messagePair(): [NativeDescriptor, NativeDescriptor] | Errno;
+  /** Neither of these waits. */
+  sendMessage(socket: NativeDescriptor, text: string, files?: readonly NativeDescriptor[]): Errno;
+  /** 0 once the other end has been closed. */
+  receiveMessage(socket: NativeDescriptor): [text: string, ...files: NativeDescriptor[]] | Errno;
 
   /** One reply for each argument, up to and including the first failure. */
   ioctls<N extends IoctlName>(

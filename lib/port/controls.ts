@@ -1,6 +1,7 @@
+import type { Rectangle } from '../format/picture';
 import type { Request } from '../vb2/request';
 
-/** The type of a control's value, or of each element if it has `dimensions`. */
+/** The type of a control's value, or of each element if it has `dimensions`. The last two are libcamera's. */
 export type ControlType =
   | 'integer'
   | 'integer64'
@@ -13,8 +14,11 @@ export type ControlType =
   | 'u8'
   | 'u16'
   | 'u32'
-  | 'compound';
+  | 'compound'
+  | 'float'
+  | 'rectangle';
 
+/** V4L2's. */
 export const controlTypes: readonly ControlType[] = [
   ...(['integer', 'integer64', 'boolean', 'menu', 'integer-menu', 'bitmask'] as const),
   ...(['button', 'string', 'u8', 'u16', 'u32', 'compound'] as const),
@@ -50,7 +54,10 @@ export type ControlValue =
   | Uint16Array
   | Uint32Array
   | Int32Array
-  | BigInt64Array;
+  | Float64Array
+  | BigInt64Array
+  | Rectangle
+  | Rectangle[];
 
 /** One choice of a menu. The values may have gaps. */
 export interface MenuItem {
@@ -72,11 +79,14 @@ export interface ControlDescription {
   /** Bigints for `'integer64'`; for a string, its length. */
   readonly min: number | bigint;
   readonly max: number | bigint;
+  /** 0 for a `'float'`. */
   readonly step: number | bigint;
   /** For an array, that of each element. */
   readonly default: number | bigint | boolean;
   readonly flags: readonly ControlFlag[];
   readonly menu?: readonly MenuItem[];
+  /** What a `'rectangle'` must lie within, if the camera says. */
+  readonly bounds?: Rectangle;
   /** The size of an array in each dimension; for a dynamic array, the most that it takes. */
   readonly dimensions?: readonly number[];
   /** Bytes in one element of an array, string or compound value. */
@@ -98,6 +108,13 @@ export interface ControlSource {
   read(control: ControlDescription, from?: Request | 'default'): Promise<ControlValue>;
   /** Sets them together, and returns what was granted. Rejects with a `ControlFailure`. */
   write(assignments: readonly Assignment[], request?: Request): Promise<ControlValue[]>;
+  /**
+   * The settings live in this process. The source itself sends them at each start and after a
+   * reconnection, and sorts out how those of one `write` bear on each other.
+   */
+  readonly keepsSettings?: boolean;
+  /** Sets every default, where writing each would not come to that. */
+  reset?(): Promise<void>;
 }
 
 /** The name that `v4l2-ctl` makes of a label. */
@@ -123,9 +140,7 @@ export function withDistinctNames<T extends { readonly name: string }>(
 export const hasFlag = (control: ControlDescription, ...flags: ControlFlag[]): boolean =>
   control.flags.some((flag) => flags.includes(flag));
 
-type ElementArray = new (
-  buffer: ArrayBuffer,
-) => Exclude<ControlValue, number | bigint | boolean | string | string[]>;
+type ElementArray = new (buffer: ArrayBuffer) => Extract<ControlValue, ArrayBufferView>;
 
 /** The typed array that holds an array of each type. Strings and compound values have none. */
 export const elementArrays: Readonly<Partial<Record<ControlType, ElementArray>>> = {
@@ -138,8 +153,24 @@ export const elementArrays: Readonly<Partial<Record<ControlType, ElementArray>>>
   u8: Uint8Array,
   u16: Uint16Array,
   u32: Uint32Array,
+  float: Float64Array,
 };
 
 export function elementCount({ dimensions = [] }: ControlDescription): number {
   return dimensions.reduce((product, size) => product * size, 1);
+}
+
+/** A rectangle as four numbers, which is how it is saved and how libcamera takes it. */
+export const sidesOf = ({ left, top, width, height }: Rectangle): number[] => [
+  left,
+  top,
+  width,
+  height,
+];
+
+export function rectanglesOf(sides: readonly number[]): Rectangle[] {
+  return Array.from({ length: sides.length >> 2 }, (_, index) => {
+    const [left = 0, top = 0, width = 0, height = 0] = sides.slice(4 * index, 4 * index + 4);
+    return { left, top, width, height };
+  });
 }

@@ -15,6 +15,10 @@ const pick = (from: object, keys: string): Record<string, unknown> =>
     Object.entries(from).filter(([key, value]) => keys.split(' ').includes(key) && value !== ''),
   );
 
+/** A profile describes a V4L2 device, which has neither of these types. */
+const fitsProfile = ({ type }: { type?: unknown }): boolean =>
+  type !== 'float' && type !== 'rectangle';
+
 function controlOf(control: object, index: number): ProfileControl {
   const fields = pick(control, 'name id type min max step default flags menu dimensions');
   return checkControl(
@@ -33,7 +37,7 @@ export function profileOf({ info, format, modes = [], controls = [] }: Described
       ...pick(info, 'name driver usbId'),
       format: present && pick(present, 'fourcc width height fps'),
       modes: modes.filter((mode) => hasSize(mode) && isKnown(mode)),
-      controls: controls.map(controlOf),
+      controls: controls.filter(fitsProfile).map(controlOf),
     },
     'profile',
   );

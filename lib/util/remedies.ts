@@ -11,10 +11,13 @@ export interface Terms {
   readonly overwrite: string;
   readonly ffmpegOption: string;
   readonly usePipeline: string;
+  readonly useLibcamera: string;
   /** The command that runs this program under libcamera's V4L2 layer. */
   underLibcamera(): string;
   writeEdid(path: string): string;
 }
+
+export const SETUP_COMMAND = 'npx videobuf setup libcamera';
 
 /** A word as it is typed at a shell. */
 export function shellWord(word: string): string {
@@ -30,6 +33,7 @@ const libraryTerms: Terms = {
   overwrite: 'overwrite: true',
   ffmpegOption: "the 'ffmpeg' option",
   usePipeline: 'pass pipeline: true',
+  useLibcamera: "pass device: 'libcamera'",
   underLibcamera: () => `libcamerify node ${shellWord(process.argv[1] ?? 'program.js')}`,
   writeEdid: (path) => `write one to ${path} with inputs.setEdid('1080p')`,
 };

@@ -71,6 +71,8 @@ export class VideoBuffer {
   /** The request that it is bound to. */
   request: Request | undefined = undefined;
 
+  /** @internal What the driver has reported with this frame, by control name. */
+  metadata: object | undefined = undefined;
   /** @internal The driver's `bufferInit` has run. */
   initialized = false;
   /** @internal The driver's `bufferPrepare` has run. */

@@ -1,3 +1,4 @@
+import { ControlListeners } from '../port/control-listeners';
 import {
   type Assignment,
   type ControlDescription,
@@ -11,7 +12,6 @@ import {
   withDistinctNames,
 } from '../port/controls';
 import type { DeviceEventType, EventListener, EventSource, Unsubscribe } from '../port/events';
-import { now } from '../util/clock';
 import { V4l2Error } from '../util/errors';
 import { wordsOf } from '../util/labels';
 import type { VirtualControl } from './virtual-device';
@@ -66,7 +66,7 @@ export class VirtualControls implements ControlSource, EventSource {
   readonly values: Record<string, number> = {};
   readonly #controls: ReadonlyMap<number, ModelledControl>;
   readonly #present = new Map<number, ControlValue>();
-  readonly #listeners = new Set<{ id: number; listener: EventListener }>();
+  readonly #listeners = new ControlListeners();
 
   constructor(
     controls: readonly ModelledControl[],
@@ -99,22 +99,10 @@ export class VirtualControls implements ControlSource, EventSource {
         throw this.#accessError(control);
     return assignments.map(([control, wanted]) => {
       if (control.type === 'button') return 0;
-      const { name, id, flags } = control;
-      const before = this.#present.get(id);
+      const before = this.#present.get(control.id);
       const value = granted(control, wanted);
       this.#keep(control, value);
-      for (const each of before === value ? [] : this.#listeners) {
-        if (each.id !== id) continue;
-        each.listener.event({
-          type: 'control',
-          timestamp: now(),
-          name,
-          id,
-          value,
-          flags,
-          changes: ['value'],
-        });
-      }
+      if (before !== value) this.#listeners.report(control, value, ['value']);
       return value;
     });
   }
@@ -125,15 +113,11 @@ export class VirtualControls implements ControlSource, EventSource {
     control?: ControlDescription,
   ): Promise<Unsubscribe | undefined> {
     this.assertOpen();
-    if (!control) return undefined;
-    const entry = { id: control.id, listener };
-    this.#listeners.add(entry);
-    return async () => void this.#listeners.delete(entry);
+    return control && this.#listeners.add(control, listener);
   }
 
   end(error?: Error): void {
-    for (const { listener } of this.#listeners) listener.end(error);
-    this.#listeners.clear();
+    this.#listeners.end(error);
   }
 
   #keep({ id, name, type }: ControlDescription, value: ControlValue): void {

@@ -1,9 +1,10 @@
-// The measurements on vivid, in guests that count instructions. Each group has a guest of its own.
+// The measurements on vivid and vimc, in guests that count instructions. Each group has a guest of its own.
 const { PassThrough } = require('node:stream');
 const { text } = require('node:stream/consumers');
 const { runInLab } = require('../../dist/lab');
 const { ROOT } = require('../setup');
 const { fetchNode } = require('../test/downloads');
+const { prepareLibcamera } = require('../test/libcamera');
 
 /** @typedef {import('./table').Row} Row */
 /** @typedef {{ peers: string, loop: string, node: string }} Tools */
@@ -17,6 +18,22 @@ const MEASURE = require.resolve('./guest/measure');
 const job = (...words) => ({ command: ['node', MEASURE, ...words] });
 
 /**
+ * Gives what a command prints in a new guest.
+ * @param {string[]} command
+ * @param {string[]} drivers
+ * @param {Record<string, string> | undefined} env
+ */
+async function runCounted(command, drivers, env) {
+  const stdout = new PassThrough();
+  const printed = text(stdout);
+  const options = { drivers, countInstructions: true, timeout: Infinity, env, cwd: ROOT, stdout };
+  const { status } = await runInLab(command, options);
+  stdout.end();
+  if (status !== 0) throw new Error(`a measurement ended with status ${status}`);
+  return printed;
+}
+
+/**
  * Runs the jobs in turn, and gives what each printed.
  * @param {Tools} tools
  * @param {Job[]} jobs
@@ -25,22 +42,9 @@ const job = (...words) => ({ command: ['node', MEASURE, ...words] });
 async function run({ peers, node }, jobs) {
   const cameras = Math.max(...jobs.map((each) => each.cameras ?? 1));
   const each = (/** @type {string} */ value) => Array(cameras).fill(value).join(',');
-  const stdout = new PassThrough();
-  const printed = text(stdout);
-  const { status } = await runInLab(
-    [node, require.resolve('./guest/run-jobs'), JSON.stringify(jobs)],
-    {
-      drivers: [`vivid n_devs=${cameras} node_types=${each('0x1')} num_inputs=${each('1')}`],
-      countInstructions: true,
-      timeout: Infinity,
-      env: { BENCH_PEERS: peers },
-      cwd: ROOT,
-      stdout,
-    },
-  );
-  stdout.end();
-  if (status !== 0) throw new Error(`a measurement ended with status ${status}`);
-  return JSON.parse(await printed);
+  const command = [node, require.resolve('./guest/run-jobs'), JSON.stringify(jobs)];
+  const vivid = `vivid n_devs=${cameras} node_types=${each('0x1')} num_inputs=${each('1')}`;
+  return JSON.parse(await runCounted(command, [vivid], { BENCH_PEERS: peers }));
 }
 
 /** @type {(measure: string, ours: number, beside: string, theirs: number, unit?: string) => Row} */
@@ -136,6 +140,32 @@ const groups = {
       row('fs.readFile beside 16 cameras', beside.median, 'with no camera', alone.median),
       row('fs.readFile beside 16 cameras', beside.median, PEER, besidePeer.median),
     ];
+  },
+
+  async libcamera({ node }) {
+    const { env } = await prepareLibcamera('0.0.3');
+    const announce = `require(${JSON.stringify(require.resolve('../../test/support/vimc'))}).announceToUdev()`;
+    const script = '"$0" -e "$1" && shift && "$@" && LIBCAMERA_LOG_LEVELS=*:ERROR libcamerify "$@"';
+    /** @type {Row[]} */
+    const rows = [];
+    for (const size of [
+      ['324', '180'],
+      ['1278', '720'],
+    ]) {
+      const command = ['sh', '-c', script, node, announce, node, MEASURE, 'libcamera', ...size];
+      const lines = (await runCounted(command, ['vimc'], env)).trim().split('\n');
+      const [ours, layer] = lines.map((line) => JSON.parse(line));
+      rows.push(
+        row(
+          `A frame of ${size.join('x')} through the helper`,
+          ours.cost,
+          'libcamerify',
+          layer.cost,
+        ),
+        row("Node's part of that", ours.node, 'libcamerify', layer.cost),
+      );
+    }
+    return rows;
   },
 
   async pipe(tools) {

@@ -7,7 +7,17 @@ const { formatTable } = require('./table');
 
 async function main() {
   const { addon, missingPackages } = await setup({
-    jobs: ['guest', 'download', 'bench', 'jpeg', 'arm64', 'package', 'browser', 'sound'],
+    jobs: [
+      'guest',
+      'download',
+      'bench',
+      'jpeg',
+      'arm64',
+      'package',
+      'browser',
+      'sound',
+      'libcamera',
+    ],
   });
   if (!addon || missingPackages.length > 0)
     throw new Error('the benchmarks need the addon and the packages above');

@@ -25,6 +25,8 @@ const NEEDS = {
   drivers: { 'v4l-utils': ['v4l2-ctl'] },
   edid: { 'edid-decode': ['edid-decode'] },
   libcamera: {
+    pkgconf: ['pkg-config'],
+    'libcamera-dev': ['/usr/lib/x86_64-linux-gnu/pkgconfig/libcamera.pc'],
     'libcamera-tools': ['libcamerify'],
     'libcamera-v4l2': ['/usr/lib/x86_64-linux-gnu/v4l2-compat.so'],
     'libcamera-ipa': ['/usr/lib/x86_64-linux-gnu/libcamera/ipa_vimc.so'],

@@ -8,6 +8,7 @@ const { ROOT } = require('../setup');
 
 /** The parts of the project that a step can name as its inputs, by how their paths begin. */
 const PARTS = {
+  libcamera: ['lib/libcamera/', 'native/libcamera-helper/'],
   addon: ['native/', 'binding.gyp', 'CMakeLists.txt', '.clang-tidy', 'scripts/cmake.js'].concat(
     'scripts/fuzz.js',
     'scripts/jpeg-sources.js',

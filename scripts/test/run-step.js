@@ -96,12 +96,12 @@ async function launcherFor(step, output) {
   }
   const launch = (await step.prepare?.()) ?? {};
   // Under emulation, optimising Jest's code takes longer than running it.
-  const { node = process.execPath, flags = [], guestFlags = ['--no-opt'] } = launch;
+  const { node = process.execPath, flags = [], guestFlags = ['--no-opt'], wrapper = [] } = launch;
   return async (args, added, folder) => {
     const env = { ...launch.env, ...added };
     if (!step.kernel)
       return runOnHost([...(step.wrapper ?? []), node, ...flags, ...args], { ...output, env });
-    const { status } = await runInLab([node, ...flags, ...guestFlags, ...args], {
+    const { status } = await runInLab([...wrapper, node, ...flags, ...guestFlags, ...args], {
       ...output,
       kernel,
       loopback,

@@ -7,7 +7,14 @@ const { fetchNode, fetchRuntime } = require('./downloads');
 const ON_HOST = /\/test\/runtime\//;
 
 /** @type {import('./changes').Inputs} */
-const INPUTS = { addon: true, core: true, kernel: true, image: true, video: ON_HOST };
+const INPUTS = {
+  addon: true,
+  core: true,
+  kernel: true,
+  image: true,
+  video: ON_HOST,
+  libcamera: /libcamera/,
+};
 
 /** @type {(name: string, own: Partial<Step>) => Step} */
 const runtime = (name, own) => ({

@@ -8,6 +8,7 @@ const {
   fetchPulseAudio,
   fetchRuntime,
 } = require('./downloads');
+const { LIBCAMERA_STEPS } = require('./libcamera');
 const { ONLY_LOOPBACK } = require('./namespace');
 const { RUNTIME_STEPS } = require('./runtimes');
 
@@ -40,6 +41,7 @@ const { RUNTIME_STEPS } = require('./runtimes');
  * @typedef {object} Launch
  * @property {string} [node] another Node than the running one, or another runtime
  * @property {string[]} [flags] for that runtime
+ * @property {string[]} [wrapper] in a guest, the command that it is run under
  * @property {Record<string, string>} [env]
  * @property {string[]} [guestFlags] more flags in a guest, in place of Node's
  * @property {Record<string, string>} [guestEnv] more variables in a guest
@@ -92,6 +94,7 @@ const MAIN_SUITES = ['contract', 'device', 'webcam', 'output', 'codec'];
 const SLOW_HOST_SUITES = [
   ...['mp4/add-index', 'mp4/interruptions', 'record/urls', 'record/endings', 'vb2/storm'],
   ...['testing/like-a-camera', 'cli/format-defaults', 'image/\\w+-ffmpeg', 'codec/h264-level'],
+  'libcamera/setup',
 ];
 
 /** What every suite that opens a real device rests on. */
@@ -200,6 +203,7 @@ const STEPS = [
     prepare: withSanitizers,
   },
   ...RUNTIME_STEPS,
+  ...LIBCAMERA_STEPS,
   {
     name: 'pipeline',
     seconds: 130,
@@ -219,13 +223,14 @@ const STEPS = [
       video: unit('mp4', 'source', 'video', 'motion', 'record', 'http', 'testing', 'cli', 'camera'),
       http: unit('http', 'video', 'cli'),
       check: unit('check', 'cli'),
+      libcamera: unit('libcamera'),
       lab: unit('lab', 'cli'),
-      cli: unit('cli', 'http', 'record', 'check', 'video'),
+      cli: unit('cli', 'http', 'record', 'check', 'video', 'libcamera'),
       manual: unit('cli'),
     },
     project: 'host',
-    needs: ['media', 'jpeg'],
-    everyday: { pattern: `^(?!.*${suites(...SLOW_HOST_SUITES)})` },
+    needs: ['media', 'jpeg', 'libcamera'],
+    everyday: { pattern: `^(?!.*${suites(...SLOW_HOST_SUITES)})`, needs: ['media', 'jpeg'] },
   },
   {
     name: 'video',
@@ -252,7 +257,14 @@ const STEPS = [
   {
     name: 'live',
     seconds: 400,
-    inputs: { core: true, video: true, http: /\/http\//, cli: true, manual: /origins|servers/ },
+    inputs: {
+      core: true,
+      video: true,
+      http: /\/http\//,
+      cli: true,
+      libcamera: /libcamera/,
+      manual: /origins|servers/,
+    },
     project: 'live',
     needs: ['media', 'browser', 'jpeg'],
     wrapper: ONLY_LOOPBACK,

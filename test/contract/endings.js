@@ -2,7 +2,7 @@
 const { V4l2Error } = require('videobuf');
 const { failureOf, pendingNext, take } = require('../support/cameras');
 
-module.exports = function endingsContract({ open }) {
+module.exports = function endingsContract({ open, width, hasModes }) {
   /** A second camera could not stream if the first still had the device. */
   async function expectFree() {
     const second = await open({ fps: 60 });
@@ -18,7 +18,7 @@ module.exports = function endingsContract({ open }) {
       const loop = async () => {
         for await (const frame of camera.frames()) throw new Error(`frame of ${frame.width}`);
       };
-      await expect(loop()).rejects.toThrow('frame of 320');
+      await expect(loop()).rejects.toThrow(`frame of ${width}`);
     },
     async abort(camera) {
       const controller = new AbortController();
@@ -39,13 +39,15 @@ module.exports = function endingsContract({ open }) {
       });
     },
     async 'a time-out'(camera) {
-      const error = await failureOf(take(camera.frames({ timeout: 120 }), Infinity));
+      // It is shorter than a frame, also where the rate cannot be lowered.
+      const timeout = hasModes ? 120 : 1;
+      const error = await failureOf(take(camera.frames({ timeout }), Infinity));
 
       expect(error).toBeInstanceOf(V4l2Error);
       expect(error).toMatchObject({
         code: 'ETIMEDOUT',
         errno: -110,
-        message: expect.stringContaining('within 120 ms'),
+        message: expect.stringContaining(`within ${timeout} ms`),
       });
     },
     async 'return() during a pending next()'(camera) {

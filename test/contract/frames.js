@@ -5,50 +5,9 @@ const { Frame } = require('videobuf');
 const { failureOf, increases, microseconds, sum, take } = require('../support/cameras');
 const { waitFor } = require('../support/wait-for');
 
-const SIZE = 320 * 180 * 2;
-
-module.exports = function framesContract({ open }) {
-  test('grants the nearest mode, and leaves alone what is not asked for', async () => {
-    const camera = await open({ width: 600, height: 350, fps: 29, format: 'yuy2' });
-    expect(camera.format).toMatchObject({
-      fourcc: 'YUYV',
-      width: 640,
-      height: 360,
-      fps: 30,
-      planes: [{ stride: 1280 }],
-    });
-    expect(await camera.configure({ format: ['H264', 'rgb24'] })).toMatchObject({
-      fourcc: 'RGB3',
-      width: 640,
-      height: 360,
-      fps: 30,
-    });
-    expect(await camera.configure({ width: 320 })).toMatchObject({
-      fourcc: 'RGB3',
-      width: 320,
-      height: 180,
-    });
-  });
-
-  test('refuses a miss when it is to be exact, and keeps its mode', async () => {
-    const camera = await open();
-    await expect(camera.configure({ width: 641, height: 360, exact: true })).rejects.toThrow(
-      /exactly YUYV 641x360.*640x360/,
-    );
-    await expect(camera.configure({ fps: 31, exact: true })).rejects.toThrow(
-      /exactly .* at 31 fps/,
-    );
-    const [frame] = await take(camera.frames(), 1);
-    expect([frame.width, camera.format.fps]).toEqual([320, 30]);
-  });
-
-  test('lists the formats it has when asked for another', async () => {
-    const camera = await open();
-    await expect(camera.configure({ format: 'mjpeg' })).rejects.toMatchObject({
-      code: 'EINVAL',
-      message: expect.stringMatching(/not offer MJPG; it offers YUYV.*NV12/),
-    });
-  });
+module.exports = function framesContract(model) {
+  const { open, format, width, height, size, white, planar, pause, brightness } = model;
+  const planarSize = width * height * planar.bytesPerPixel;
 
   test('gives owned frames that outlive the loop, each in an ArrayBuffer of its own size', async () => {
     const camera = await open();
@@ -58,9 +17,9 @@ module.exports = function framesContract({ open }) {
     for (const frame of frames) {
       expect(frame).toBeInstanceOf(Frame);
       expect(frame).toMatchObject({
-        fourcc: 'YUYV',
-        width: 320,
-        height: 180,
+        fourcc: format,
+        width,
+        height,
         borrowed: false,
         damaged: false,
         keyframe: true,
@@ -68,22 +27,21 @@ module.exports = function framesContract({ open }) {
         driverClock: 'monotonic',
       });
       expect([frame.data.length, frame.data.buffer.byteLength, frame.planes[0].stride]).toEqual([
-        SIZE,
-        SIZE,
-        640,
+        size,
+        size,
+        size / height,
       ]);
-      // The first bar is 75% white.
-      expect(Math.abs(frame.data[0] - 180)).toBeLessThanOrEqual(1);
+      expect(Math.abs(frame.data[0] - white)).toBeLessThanOrEqual(1);
     }
     expect(
       increases([before, ...frames.map((frame) => frame.timestamp), microseconds() + 1e6]),
     ).toBe(true);
     const moved = structuredClone(frames[0].data.buffer, { transfer: [frames[0].data.buffer] });
-    expect([moved.byteLength, frames[0].data.length]).toEqual([SIZE, 0]);
+    expect([moved.byteLength, frames[0].data.length]).toEqual([size, 0]);
   });
 
   test('an owned frame keeps its picture when it is cloned, sent or compared', async () => {
-    const frame = await (await open({ format: 'nv12' })).snapshot();
+    const frame = await (await open({ format: planar.format })).snapshot();
     const pixels = Buffer.from(frame.data);
     const other = frame.clone();
     expect(isDeepStrictEqual(frame, other)).toBe(true);
@@ -93,24 +51,15 @@ module.exports = function framesContract({ open }) {
     const arrived = Frame.from(structuredClone(frame, { transfer: [frame.data.buffer] }));
     expect([arrived.data.equals(pixels), frame.data.length]).toEqual([true, 0]);
     expect([JSON.parse(JSON.stringify(arrived)), 'data' in logged]).toEqual([logged, false]);
-    expect(arrived.planes.map(({ data }) => data.length)).toEqual([57600, 28800]);
-  });
-
-  test('has a plane for each colour plane', async () => {
-    const camera = await open({ format: 'nv12' });
-    const [frame] = await take(camera.frames(), 1);
-    expect(frame.planes.map(({ data, stride }) => [data.length, stride])).toEqual([
-      [57600, 320],
-      [28800, 320],
-    ]);
-    expect(frame.planes[1].data.equals(frame.data.subarray(57600))).toBe(true);
+    const lengthsOf = ({ planes }) => planes.map(({ data }) => data.length);
+    expect([lengthsOf(arrived), sum(lengthsOf(arrived))]).toEqual([lengthsOf(other), planarSize]);
   });
 
   test('counts what a slow consumer loses', async () => {
     const camera = await open({ fps: 60 });
     const frames = [];
     for await (const frame of camera.frames()) {
-      if (frames.push(frame) === 2) await delay(300);
+      if (frames.push(frame) === 2) await delay(pause);
       if (frames.length === 10) break;
     }
     const lost = frames.at(-1).sequence - frames[0].sequence + 1 - frames.length;
@@ -126,18 +75,18 @@ module.exports = function framesContract({ open }) {
   });
 
   test.each([
-    ['waits', () => delay(400)],
+    ['waits', () => delay(pause)],
     [
       'blocks the event loop',
-      () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 400),
+      () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, pause),
     ],
   ])(
     'with latest, a consumer that %s gets no frame from the start of its pause',
-    async (_, pause) => {
+    async (_, wait) => {
       const camera = await open();
       const frames = camera.frames({ latest: true });
       await frames.next();
-      await pause();
+      await wait();
       const { value } = await frames.next();
       // It is none of the four that filled the buffers.
       expect(value.dropped).toBeGreaterThan(4);
@@ -145,7 +94,7 @@ module.exports = function framesContract({ open }) {
   );
 
   test('empties a borrowed frame when the loop goes on', async () => {
-    const camera = await open({ format: 'nv12' });
+    const camera = await open({ format: planar.format });
     const frames = camera.frames({ zeroCopy: true });
     const { value: frame } = await frames.next();
     const views = [frame.data, frame.data.subarray(8), ...frame.planes.map((plane) => plane.data)];
@@ -156,7 +105,7 @@ module.exports = function framesContract({ open }) {
       true,
     ]);
     await frames.next();
-    expect(views.map((view) => view.length)).toEqual([0, 0, 0, 0]);
+    expect(views.map((view) => view.length)).toEqual([0, 0, ...copy.planes.map(() => 0)]);
     for (const use of [
       () => frame.data,
       () => frame.planes,
@@ -166,7 +115,7 @@ module.exports = function framesContract({ open }) {
       expect(use).toThrow(expect.objectContaining({ code: 'ERR_FRAME_RELEASED' }));
     }
     await expect(frame.convert('rgb24')).rejects.toMatchObject({ code: 'ERR_FRAME_RELEASED' });
-    expect(copy.data.length).toBe(86400);
+    expect(copy.data.length).toBe(planarSize);
   });
 
   test('lends each buffer again and again, and empties every loan', async () => {
@@ -175,9 +124,9 @@ module.exports = function framesContract({ open }) {
     for await (const { data } of camera.frames({ zeroCopy: true, buffers: 2 })) {
       expect([
         data.length,
-        Math.abs(data[0] - 180) <= 1,
+        Math.abs(data[0] - white) <= 1,
         sum(views.map((view) => view.length)),
-      ]).toEqual([SIZE, true, 0]);
+      ]).toEqual([size, true, 0]);
       if (views.push(data) === 10) break;
     }
     expect(views.at(-1).length).toBe(0);
@@ -192,7 +141,7 @@ module.exports = function framesContract({ open }) {
       bytes ??= Buffer.from(view);
       if (camera.stats.delivered === 8) break;
     }
-    await camera.configure({ format: 'rgb24' });
+    await camera.configure({ format: 'rgb24', width: 2 * width });
     await take(camera.frames({ zeroCopy: true }), 5);
     expect(view.equals(bytes)).toBe(true);
     kept[Symbol.dispose]();
@@ -241,7 +190,7 @@ module.exports = function framesContract({ open }) {
     expect([snapshot.borrowed, snapshot.timestamp > asked, first.data.length]).toEqual([
       false,
       true,
-      SIZE,
+      size,
     ]);
     expect((await frames.next()).done).toBe(false);
   });
@@ -257,7 +206,7 @@ module.exports = function framesContract({ open }) {
     const held = [];
     for (const frames of stalled) held.push((await frames.next()).value);
     expect((await take(camera.frames({ zeroCopy: true }), 15)).length).toBe(15);
-    expect(held.map((frame) => frame.data.length)).toEqual([SIZE, SIZE, SIZE, SIZE]);
+    expect(held.map((frame) => frame.data.length)).toEqual([size, size, size, size]);
     expect((await stalled[0].next()).value.dropped).toBeGreaterThan(8);
   });
 
@@ -265,10 +214,10 @@ module.exports = function framesContract({ open }) {
     const camera = await open();
     const frames = [];
     for await (const frame of camera.frames({ zeroCopy: true })) {
-      if (frames.length === 2) await camera.configure({ width: 640, height: 360 });
+      if (frames.length === 2) await camera.configure({ width: 2 * width, height: 2 * height });
       if (frames.push(frame.clone()) === 5) break;
     }
-    expect(frames.map((frame) => frame.data.length / SIZE)).toEqual([1, 1, 1, 4, 4]);
+    expect(frames.map((frame) => frame.data.length / size)).toEqual([1, 1, 1, 4, 4]);
     expect(increases(frames.map((frame) => frame.timestamp))).toBe(true);
     expect(increases(frames.map((frame) => frame.sequence))).toBe(true);
   });
@@ -283,15 +232,17 @@ module.exports = function framesContract({ open }) {
     const camera = await open();
     const events = camera.events({ types: ['control'] });
     const normal = await camera.snapshot();
-    expect(await camera.controls.set({ brightness: 300 })).toEqual({ brightness: 255 });
+    expect(await camera.controls.set({ brightness: brightness.tooMuch })).toEqual({
+      brightness: brightness.max,
+    });
     expect((await events.next()).value).toMatchObject({
       type: 'control',
       name: 'brightness',
-      value: 255,
+      value: brightness.max,
       changes: ['value'],
     });
     const bright = await camera.snapshot();
-    await camera.controls.set({ brightness: 128 });
+    await camera.controls.set({ brightness: brightness.usual });
     expect(bright.data[0]).toBeGreaterThan(normal.data[0] + 30);
     await camera.close();
     await waitFor('the events to end', async () => (await events.next()).done);

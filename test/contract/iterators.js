@@ -3,7 +3,7 @@ const { setTimeout: delay } = require('node:timers/promises');
 const { take } = require('../support/cameras');
 const { block, iteratorContract } = require('../support/iterators');
 
-module.exports = function iteratorsContract({ open }) {
+module.exports = function iteratorsContract({ open, brightness }) {
   describe.each([
     {},
     { latest: true },
@@ -28,12 +28,12 @@ module.exports = function iteratorsContract({ open }) {
         // The kernel merges changes that nobody has fetched, so each is seen by another reader first.
         const witness = camera.events({ types: ['control'] });
         for (let left = count; left > 0; left--) {
-          await camera.controls.set({ brightness: 127 + left });
+          await camera.controls.set({ brightness: brightness.usual + left * brightness.step });
           await witness.next();
         }
         await witness.return();
       };
-      await camera.controls.set({ brightness: 128 });
+      await camera.controls.set({ brightness: brightness.usual });
       return { iterator: camera.events({ signal, types: ['control'] }), supply };
     }));
 

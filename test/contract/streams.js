@@ -7,18 +7,16 @@ const { pipeline } = require('node:stream/promises');
 const { failureOf, scratchFolder, take } = require('../support/cameras');
 const { waitFor } = require('../support/wait-for');
 
-const SIZE = 320 * 180 * 2;
-
-module.exports = function streamsContract({ open }) {
+module.exports = function streamsContract({ open, width, height, size }) {
   const scratch = scratchFolder();
 
   test('stream() works with pipeline and Readable.toWeb', async () => {
     const camera = await open();
     await pipeline(camera.stream({ count: 3 }), createWriteStream(scratch('piped')));
-    expect(readFileSync(scratch('piped')).length).toBe(3 * SIZE);
+    expect(readFileSync(scratch('piped')).length).toBe(3 * size);
     const chunks = await take(Readable.toWeb(camera.stream()), 2);
-    expect(chunks.map((chunk) => chunk.length)).toEqual([SIZE, SIZE]);
-    expect((await take(camera.stream({ objectMode: true }), 1))[0].width).toBe(320);
+    expect(chunks.map((chunk) => chunk.length)).toEqual([size, size]);
+    expect((await take(camera.stream({ objectMode: true }), 1))[0].width).toBe(width);
   });
 
   test('a stream that nobody reads counts drops and buffers one frame', async () => {
@@ -41,10 +39,10 @@ module.exports = function streamsContract({ open }) {
     const firstRow = (await camera.snapshot()).data.subarray(0, 640);
     expect(
       [0, 1, 2, 3].map((frame) =>
-        saved.subarray(frame * SIZE, frame * SIZE + 640).equals(firstRow),
+        saved.subarray(frame * size, frame * size + 640).equals(firstRow),
       ),
     ).toEqual([true, true, true, true]);
-    expect(saved.length).toBe(4 * SIZE);
+    expect(saved.length).toBe(4 * size);
   });
 
   test('pipeTo() gives any other sink copies that it may keep', async () => {
@@ -54,26 +52,27 @@ module.exports = function streamsContract({ open }) {
     await camera.pipeTo(sink, { count: 3 });
     expect([sink.writableFinished, ...chunks.map((chunk) => chunk.length)]).toEqual([
       true,
-      SIZE,
-      SIZE,
-      SIZE,
+      size,
+      size,
+      size,
     ]);
   });
 
   test('a stalled pipe costs drops, holds up nobody, and gets its last frame whole after close()', async () => {
-    const camera = await open({ fps: 60, width: 640, height: 360, format: 'rgb24' });
+    const camera = await open({ fps: 60, width: 2 * width, height: 2 * height, format: 'rgb24' });
+    const stride = 2 * width * 3;
     const child = spawn('cat');
     const piping = camera.pipeTo(child.stdin);
     await waitFor('drops', () => camera.stats.dropped > 10);
     // Bun's pipes do not count what they are writing.
-    if (!process.versions.bun) expect(child.stdin.writableLength).toBe(640 * 360 * 3);
+    if (!process.versions.bun) expect(child.stdin.writableLength).toBe(2 * height * stride);
     const [frame] = await take(camera.frames(), 5);
     await camera.close();
     const received = Buffer.concat(await child.stdout.toArray());
     await piping;
     expect(received.length % frame.data.length).toBe(0);
     // A row of the bars that lies beyond what the pipe had taken before the close.
-    const row = (data) => data.subarray(data.length - 100 * 1920, data.length - 99 * 1920);
+    const row = (data) => data.subarray(data.length - 100 * stride, data.length - 99 * stride);
     expect(row(received).equals(row(frame.data))).toBe(true);
   });
 
@@ -108,7 +107,7 @@ module.exports = function streamsContract({ open }) {
     await waitFor('frames', () => camera.stats.delivered > 2);
     await camera.close();
     expect(ended).toHaveBeenCalled();
-    expect([file.writableFinished, readFileSync(scratch('closed')).length % SIZE]).toEqual([
+    expect([file.writableFinished, readFileSync(scratch('closed')).length % size]).toEqual([
       true,
       0,
     ]);

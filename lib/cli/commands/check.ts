@@ -2,6 +2,7 @@ import { release } from 'node:os';
 import type { Command } from 'commander';
 import type { CheckReport } from '../../check/check-camera';
 import type { Finding, Level } from '../../check/findings';
+import { ignore } from '../../util/waiting';
 import {
   type CameraFlags,
   DEVICE_HELP,
@@ -53,6 +54,11 @@ function verdict({ passed, interrupted, findings }: CheckReport): string {
   return `${interrupted ? 'Interrupted' : passed ? 'Passed' : 'Failed'}: ${counts.join(', ')}.`;
 }
 
+async function libcameraVersion(): Promise<string | undefined> {
+  const { listLibcameras } = await import('../../libcamera/discovery.js');
+  return (await listLibcameras().catch(ignore))?.version;
+}
+
 async function check(
   device: string | undefined,
   flags: CheckFlags,
@@ -90,6 +96,7 @@ async function check(
       kernel: release(),
       node: process.versions.node,
       arch: process.arch,
+      ...(report.controls && { libcamera: await libcameraVersion() }),
     };
     printJson({ version: 1, system, ...report });
   } else {

@@ -61,6 +61,8 @@ async function run(words: string[], flags: ControlsFlags): Promise<void> {
     const shown = await apply(controls, words.slice(isDevice ? 1 : 0), flags.reset);
     if (flags.json) printJson(shown);
     else show(shown);
+    if (controls.keepsSettings && words.some((word) => word.includes('=')))
+      say("libcamera forgets these now. To use them, give them to a command with '--control'.");
   };
   await inspect(chooseDevice(isDevice ? first : undefined, flags), use, 'sensor');
 }

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { camerasBeyondV4l2 } from '../../device/list-cameras';
 import { listDevices } from '../../kernel/discovery/devices';
 import { pipelineRemedy } from '../../kernel/pipeline/advice';
 import { listRoutedNodes } from '../../kernel/pipeline/routed-nodes';
@@ -7,7 +8,8 @@ import { print, printJson, say, table } from '../terminal';
 import { commandTerms } from '../terms';
 
 async function list({ all, json }: { all?: boolean; json?: boolean }): Promise<void> {
-  const nodes = await listDevices();
+  const warn = ({ message }: Error): void => say(`libcamera's cameras are left out: ${message}`);
+  const nodes = [...(await listDevices()), ...(await camerasBeyondV4l2(warn))];
   const devices = all ? nodes : nodes.filter(({ kind }) => kind === 'camera');
   const closed = nodes.filter((node) => node.error && !devices.includes(node));
   if (json) {

@@ -59,16 +59,40 @@ function watchGestures(range, { move, finish, cancel }) {
   return () => hold !== undefined;
 }
 
+function trackOf({ name, type, min, max, step }) {
+  // libcamera's runs from microseconds to minutes.
+  if (name === 'exposure_time' && max >= 1e6) {
+    const toValue = (position) => Math.min(Math.round(10 ** position), max);
+    const ends = { min: Math.log10(Math.max(min, 1)), max: Math.log10(max) };
+    return { ...ends, step: 0.01, toPosition: Math.log10, toValue };
+  }
+  // A power of ten that gives at least a hundred positions.
+  const fine = Number(`1e${Math.floor(Math.log10(max - min || 1)) - 2}`);
+  return { min, max, step: type === 'float' ? fine : step };
+}
+
+const rounded = (number) => String(Number(Number(number).toPrecision(4)));
+
 /** A relative control is a move by its value. It is sent once, when it is let go, and springs back. */
-function slider({ label, min, max, step, relative }, send) {
-  const range = create('input', { type: 'range', min, max, step });
-  const number = typedField({ type: 'number', min, max, step }, (value) => commit(value));
+function slider(control, send) {
+  const { type, label, min, max, step, relative } = control;
+  const isFloat = type === 'float';
+  const { toPosition = String, toValue = String, ...track } = trackOf(control);
+  const range = create('input', { type: 'range', ...track });
+  const number = typedField(
+    { type: 'number', min, max, step: isFloat ? 'any' : step },
+    (value) => commit(value),
+    isFloat ? rounded : String,
+  );
   const [field] = number.inputs;
   field.setAttribute('aria-label', `${label}, as a number`);
-  field.style.setProperty('--digits', Math.max(String(min).length, String(max).length));
+  field.style.setProperty(
+    '--digits',
+    isFloat ? 6 : Math.max(String(min).length, String(max).length),
+  );
   let known = 0;
   const put = (value) => {
-    range.value = value;
+    range.value = toPosition(value);
     number.show(value);
   };
   const commit = (value) => {
@@ -76,7 +100,7 @@ function slider({ label, min, max, step, relative }, send) {
     put(relative ? 0 : (known = value));
   };
   const isHeld = watchGestures(range, {
-    move: () => (relative ? number.show(range.value) : commit(range.value)),
+    move: () => (relative ? number.show(range.value) : commit(toValue(range.value))),
     finish: () => relative && commit(range.value),
     cancel: () => put(known),
   });
@@ -108,7 +132,19 @@ function button({ label }, send) {
   return { inputs: [input], show() {} };
 }
 
+const showRectangle = ({ left, top, width, height }) => `(${left},${top})/${width}x${height}`;
+
+/** Arrays and rectangles are typed as on the command line. */
+function list({ type, bounds }, send) {
+  const show = { rectangle: showRectangle, float: rounded }[type] ?? String;
+  const placeholder = type === 'rectangle' ? '(left,top)/WIDTHxHEIGHT' : 'Numbers, with commas';
+  const title = bounds ? `Within ${showRectangle(bounds)}` : '';
+  const properties = { type: 'text', spellcheck: false, required: true, placeholder, title };
+  return typedField(properties, send, (value) => [value].flat().map(show).join(', '));
+}
+
 const builders = {
+  rectangle: list,
   integer: slider,
   boolean: toggle,
   menu,
@@ -122,4 +158,5 @@ const builders = {
 };
 
 /** Gives a control's `inputs`, and the function that will `show` a value in them. */
-export const inputsFor = (control, send) => (builders[control.type] ?? slider)(control, send);
+export const inputsFor = (control, send) =>
+  (control.dimensions ? list : (builders[control.type] ?? slider))(control, send);

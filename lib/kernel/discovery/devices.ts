@@ -71,7 +71,7 @@ export async function listDevices(): Promise<DeviceInfo[]> {
 }
 
 /** The nodes that `openCamera` can capture from. */
-export async function listCameras(): Promise<DeviceInfo[]> {
+export async function listCameraNodes(): Promise<DeviceInfo[]> {
   return (await listDevices()).filter((device) => device.kind === 'camera');
 }
 

@@ -26,7 +26,7 @@ export function blankValue(control: ControlDescription): RawValue {
 export function packValue(control: ControlDescription, value: ControlValue): RawValue {
   const { id, elementSize } = control;
   if (typeof value === 'string' || Array.isArray(value)) {
-    const texts = [value].flat();
+    const texts = [value].flat() as string[];
     const payload = Buffer.alloc(elementSize * texts.length);
     texts.forEach((text, index) => payload.write(text, index * elementSize, elementSize - 1));
     return { id, payload };

@@ -10,6 +10,7 @@ import { KernelPort } from '../kernel-port';
 import { KernelControls } from '../node/controls';
 import { KernelEvents } from '../node/events';
 import { Inputs } from '../node/inputs';
+import { libcameraRemedy } from './advice';
 import { OpenGraph } from './open-graph';
 import { Pipeline } from './pipeline';
 import type { Route } from './route';
@@ -50,7 +51,7 @@ export class PipelinePort extends KernelPort {
     this.node.upstream = { events: this.events, inputs: this.#inputs };
     this.handle.whyNoStart = (terms) =>
       `the driver refused the route from '${opened.nameOf(route[0].source.entity)}'; ` +
-      `if it needs an image processor set up, use libcamera: ${terms.underLibcamera()}`;
+      `if it needs an image processor set up, ${libcameraRemedy(terms)}`;
   }
 
   /** Takes over a port, and closes it if this fails. A node that needs no pipeline stays as it is. */

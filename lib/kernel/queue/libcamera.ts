@@ -13,6 +13,7 @@ import { EAGAIN } from '../file/system-error';
 import { READABLE } from '../file/watch';
 import { DmaBuf } from '../memory/dma-buf';
 import { BufferSlots, memoryCodes } from './buffer-slots';
+import { FrameNumbers } from './libcamera-frames';
 
 export const LIBCAMERA_DRIVER = 'libcamera';
 
@@ -47,6 +48,7 @@ export class LibcameraReader implements DriverOps {
   /** Exported, not mapped: the layer must see each munmap, which our mappings never get. */
   readonly #ring: { memory: DmaBuf; timestamp: number }[] = [];
   #running: Queue | undefined;
+  #numbers = new FrameNumbers();
 
   constructor(private readonly handle: Handle) {
     this.#slots = new BufferSlots(handle, type);
@@ -84,6 +86,7 @@ export class LibcameraReader implements DriverOps {
       await this.#release();
       throw error;
     }
+    this.#numbers = new FrameNumbers();
     this.#running = queue;
     this.#watch();
   }
@@ -131,6 +134,12 @@ export class LibcameraReader implements DriverOps {
     const failed = buffer.timestamp === source.timestamp;
     source.timestamp = buffer.timestamp;
     buffer.flags &= ~BufferFlag.ERROR;
+    if (this.#numbers.isStartUp(failed)) {
+      this.#requeue(index);
+      return true;
+    }
+    const { sequence, timestamp } = buffer;
+    buffer.sequence = this.#numbers.next({ failed, sequence, timestamp }) >>> 0;
     const [plane] = buffer.planes;
     plane.bytesUsed = failed ? 0 : Math.min(plane.bytesUsed, source.memory.length);
     source.memory.read(0, plane.bytesUsed, plane.data);

@@ -43,6 +43,27 @@ const measurements = {
     return { cost: (early + late) / 2, early, late, threads: threads().length };
   },
 
+  /** A frame of vimc's, with the helper's share. vimc makes its pictures on a thread of the kernel's. */
+  async libcamera(width, height) {
+    const [warmUp, counted] = [600, 400];
+    const size = { width: Number(width), height: Number(height) };
+    const camera = await require('../../../dist').openCamera(size);
+    const [helper] =
+      readFileSync(`/proc/self/task/${process.pid}/children`, 'utf8').match(/\d+/) ?? [];
+    /** @type {number[][]} */
+    const marks = [];
+    let frames = 0;
+    for await (const frame of camera.frames({ zeroCopy: true })) {
+      frames += Math.sign(frame.data[0]);
+      if (frames % 200 === 0) marks.push([spent(), helper ? scheduled(0, helper) / 1e3 : 0]);
+      if (frames === warmUp + counted) break;
+    }
+    await camera.close();
+    const [first, last] = [marks[warmUp / 200 - 1], marks[marks.length - 1]];
+    const [node, other] = [0, 1].map((part) => (last[part] - first[part]) / counted);
+    return { cost: node + other, node };
+  },
+
   async delay(reader) {
     const delays = new Float64Array(WARM_UP + COUNTED);
     let frames = 0;
