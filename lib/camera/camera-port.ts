@@ -32,6 +32,14 @@ function openLibcameraPort(path: string, signal: AbortSignal | undefined): Promi
   return LibcameraPort.open(path, signal);
 }
 
+/** libcamera's failure is the answer if there is a sensor for it to find. Otherwise a webcam may yet come. */
+async function noCameraError(ofV4l2: Error, ofLibcamera: Error): Promise<Error> {
+  if ((await listRoutedNodes()).length > 0) return ofLibcamera;
+  if (hasCode(ofLibcamera, 'ENOENT') || !hasCode(ofV4l2, 'ENOENT')) return ofV4l2;
+  const reason = `V4L2 has no camera, and libcamera has failed: ${ofLibcamera.message}`;
+  return new V4l2Error('ENOENT', reason, { cause: ofLibcamera });
+}
+
 /** V4L2's first camera, unless it has none in these formats and libcamera has one. */
 async function openFirst({ formats, signal }: PortOptions): Promise<CameraPort> {
   const found = await findCamera(formats).catch(toError);
@@ -40,10 +48,8 @@ async function openFirst({ formats, signal }: PortOptions): Promise<CameraPort> 
     try {
       return await openLibcameraPort('libcamera', signal);
     } catch (error) {
-      // That libcamera has no camera, or cannot look, is the answer only if there is one for it to find.
-      const foundNone = hasCode(error, 'ENOENT', 'ENODEV', 'ERR_LIBCAMERA_UNAVAILABLE');
-      if (!foundNone || (!('hasFormat' in found) && (await listRoutedNodes()).length > 0))
-        throw error;
+      if (!hasCode(error, 'ENOENT', 'ENODEV', 'ERR_LIBCAMERA_UNAVAILABLE')) throw error;
+      if (!('hasFormat' in found)) throw await noCameraError(found, toError(error));
     }
   }
   if (!('hasFormat' in found)) throw found;

@@ -154,6 +154,10 @@ export class Capture implements SharedCapture, SessionListener {
     return wasBusy === true;
   }
 
+  async hasHung(): Promise<boolean> {
+    return (await this.device.lastPort.hasHung?.()) === true;
+  }
+
   explainTimeout(timeout: number, damaged: number): Promise<Error> {
     const { session } = this;
     const state = {

@@ -17,6 +17,8 @@ export interface TimedCapture {
   restart(session: Session, error: Error): void;
   /** Delivers any frames that a slow control write has held back. Returns whether there was such a write. */
   catchUp(): Promise<boolean>;
+  /** Whether the device is about to be found unplugged, because it has hung. */
+  hasHung(): Promise<boolean>;
   /** The error for a timeout, given how many damaged frames came during the wait. */
   explainTimeout(timeout: number, damaged: number): Promise<Error>;
 }
@@ -111,7 +113,9 @@ export class FrameTimeout {
     const { capture } = this;
     const { session } = capture;
     const wasBusy = await capture.catchUp();
+    const hasHung = Boolean(this.reader.options.reconnect) && (await capture.hasHung());
     if (!overdue()) return;
+    if (hasHung) return this.reset();
     // The driver may have had no buffer to fill meanwhile, and `latest` drops what was held back.
     if (wasBusy && !this.#extended) {
       this.#extended = true;

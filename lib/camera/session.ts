@@ -3,7 +3,7 @@ import { memoryFor, memoryTypeOf } from '../port/buffers';
 import type { FieldOrder, Port } from '../port/port';
 import { checkWholePictures } from '../port/whole-pictures';
 import { now, setImmediate, setTimeout } from '../util/clock';
-import { toError } from '../util/errors';
+import { hasCode, toError } from '../util/errors';
 import { ignore } from '../util/waiting';
 import type { VideoBuffer } from '../vb2/buffer';
 import type { Memory } from '../vb2/memory';
@@ -80,16 +80,19 @@ export class Session implements CaptureBufferOwner {
     format: Format,
     options: SessionOptions,
     listener: SessionListener,
+    count = options.buffers,
   ): Promise<Session> {
     await checkWholePictures(port, format);
     const queue = await port.createQueue(options.memory);
     const session = new Session(port, queue, format, options, listener);
     try {
-      await session.#start();
+      await session.#start(count);
       return session;
     } catch (error) {
       await session.stop().catch(ignore);
-      throw error;
+      const { length } = session.buffers;
+      if (!port.traits.allocatesAtStart || !hasCode(error, 'ENOMEM') || length <= 2) throw error;
+      return Session.start(port, format, options, listener, length >> 1);
     }
   }
 
@@ -148,9 +151,9 @@ export class Session implements CaptureBufferOwner {
     }
   }
 
-  async #start(): Promise<void> {
+  async #start(count: number): Promise<void> {
     const { port, queue, options } = this;
-    await queue.requestBuffers(options.buffers, { memory: memoryTypeOf(options.memory) });
+    await queue.requestBuffers(count, { memory: memoryTypeOf(options.memory) });
     for (const buffer of queue.buffers) {
       const memories = await memoryFor(port, buffer, this.#owned);
       this.buffers.push(new CaptureBuffer(this, buffer, memories));

@@ -16,12 +16,13 @@ export function unpackRect(bytes: Uint8Array): Rectangle[] {
   return rectanglesOf([...new Int32Array(Uint8Array.from(bytes).buffer)]);
 }
 
-/** Takes rectangles, or the four numbers of each as they are saved. */
+/** Takes rectangles, or the four numbers of each as they are saved. An empty one stands for `'default'`. */
 export function checkRectangles(
   control: ControlDescription,
   value: unknown,
 ): Rectangle | Rectangle[] {
   const { name, dimensions, flags } = control;
+  if (value === 'default') return { left: 0, top: 0, width: 0, height: 0 };
   const most = elementCount(control);
   const least = flags.includes('dynamic-array') ? 1 : most;
   const shape = '{ left, top, width, height }';

@@ -46,6 +46,7 @@ function parseValue(control: ControlDescription, typed: string): ControlValues[s
   // Sixteen numbers are its bytes, as for any compound control.
   if (isRect(control) && typed.split(',').length !== control.elementSize)
     return parseRectangle(control, typed);
+  if (type === 'rectangle' && typed === 'default') return typed;
   if (type === 'rectangle')
     return typed.split(/,(?=\s*\()/).map((each) => parseRectangle(control, each));
   if (dimensions || type === 'compound')

@@ -135,8 +135,14 @@ export class Controls {
     const own = this.#source().keepsSettings
       ? all.filter((each) => !hasFlag(each, 'volatile'))
       : all;
-    const settings = settingsOf(own);
-    return Object.fromEntries(settings.map(([{ name }, value]) => [name, toSaved(value)]));
+    const saved: [string, SavedControls[string]][] = [];
+    for (const [control, value] of settingsOf(own)) {
+      // The default crop has the shape of the mode, and must go on following it.
+      const isUsual =
+        control.type === 'rectangle' && (await this.isAtDefault({ ...control, value }));
+      saved.push([control.name, isUsual ? 'default' : toSaved(value)]);
+    }
+    return Object.fromEntries(saved);
   }
 
   /** Sets as many saved values as the device takes, and returns the names of the others. */

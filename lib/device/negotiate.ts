@@ -205,7 +205,7 @@ async function apply(
     );
   }
   // A new format resets a webcam's rate, so the old rate is set again unless another is requested.
-  const stays = differs ? current.fps : undefined;
+  const stays = differs && !port.traits.keepsRate ? current.fps : undefined;
   // 'auto' has a default rate, but not where frames come from another program or go to one.
   const free = format?.some(isAuto) && !port.traits.hasProducer && port.direction === 'capture';
   const fps = request.fps ?? (free ? USUAL.fps : stays);

@@ -104,7 +104,9 @@ export function cameraRoutes(info: SourceInfo, readOnly: boolean, timeout: numbe
   };
   const modes = async (): Promise<Reply> => {
     const shown = ((await camera?.modes()) ?? []).filter(({ fourcc }) => canShow(fourcc));
-    return json(shown.flatMap(pointsOf).filter(holdsCrop));
+    // Ranges may overlap.
+    const points = new Map(shown.flatMap(pointsOf).map((point) => [JSON.stringify(point), point]));
+    return json([...points.values()].filter(holdsCrop));
   };
   const change =
     (apply: (camera: Camera, body: unknown) => Promise<Reply>): Action =>
@@ -122,7 +124,9 @@ export function cameraRoutes(info: SourceInfo, readOnly: boolean, timeout: numbe
     const resizes = (['format', 'width', 'height'] as const).some(
       (key) => (mode[key] ?? present[key]) !== present[key],
     );
-    if ((await masks()) === 'fixed' && resizes)
+    // With libcamera, another size may show another part of the sensor.
+    const state = await masks();
+    if (resizes && (state === 'fixed' || (state !== 'none' && camera.controls.keepsSettings)))
       throw new HttpError(409, 'The picture has a mask that could not follow a change of mode.');
     const tooSmall = new HttpError(400, 'That mode is too small for the crop.');
     const { width: wide = Infinity, height: high = Infinity } = mode;

@@ -48,9 +48,28 @@ const ADDED_IDS = 0x10000000;
 
 export const isAdded = ({ id }: ControlInfo): boolean => id >= ADDED_IDS;
 
+/** What a camera starts with, where some versions of libcamera state no default. */
+const UNSTATED_DEFAULTS: Readonly<Record<string, number>> = {
+  AeEnable: 1,
+  AwbEnable: 1,
+  ExposureTime: 20_000,
+  AnalogueGain: 1,
+};
+const MINIMAL_NOISE_REDUCTION = 3;
+
+function withDefault(info: ControlInfo): ControlInfo {
+  const { name, choices, default: stated } = info;
+  // A Raspberry Pi states the first item, which is off, but starts as it would with this one.
+  const hasMinimal = choices.some(([value]) => value === MINIMAL_NOISE_REDUCTION);
+  if (name === 'NoiseReductionMode' && hasMinimal && stated[0] === 0)
+    return { ...info, default: [MINIMAL_NOISE_REDUCTION] };
+  const usual = UNSTATED_DEFAULTS[name];
+  return stated.length === 0 && usual !== undefined ? { ...info, default: [usual] } : info;
+}
+
 /**
  * Makes the controls of every version alike. Before 0.5 there are no exposure modes, so they are
- * added. Some versions give no default for algorithms that are on from the start.
+ * added.
  */
 export function completeControls(infos: readonly ControlInfo[]): ControlInfo[] {
   const named = (name: string): ControlInfo | undefined => infos.find((each) => each.name === name);
@@ -64,12 +83,8 @@ export function completeControls(infos: readonly ControlInfo[]): ControlInfo[] {
     const range = { min: [0], max: [1], default: [0], choices: [], enumerators };
     return [{ id: ADDED_IDS + value.id, name: `${name}Mode`, type: 'i32', size: 0, ...range }];
   });
-  const isOn = ({ name, default: stated }: ControlInfo): boolean =>
-    stated.length === 0 && (name === 'AeEnable' || name === 'AwbEnable');
   const place = ({ id }: ControlInfo): number => (id >= ADDED_IDS ? id - ADDED_IDS + 0.5 : id);
-  return [...infos.map((info) => (isOn(info) ? { ...info, default: [1] } : info)), ...added].sort(
-    (a, b) => place(a) - place(b),
-  );
+  return [...infos.map(withDefault), ...added].sort((a, b) => place(a) - place(b));
 }
 
 /**

@@ -8,7 +8,14 @@ import { hasCode, V4l2Error } from '../util/errors';
 import { ignore } from '../util/waiting';
 import { CameraLock } from './camera-lock';
 import type { BufferSupply } from './driver';
-import { fourccOf, modesOf, type RatesAtSize, sensorSizes, statedFormat } from './formats';
+import {
+  fourccOf,
+  modesOf,
+  type RatesAtSize,
+  sensorModesOf,
+  statedFormat,
+  usableFormats,
+} from './formats';
 import type { Helper } from './helper';
 import type {
   Calls,
@@ -38,7 +45,8 @@ export class Configuration implements BufferSupply {
   wantedRate = USUAL_RATE;
   readonly #lock: CameraLock;
   readonly #formats: readonly OfferedFormat[];
-  readonly #sensorModes: RatesAtSize[] = [];
+  readonly #sensorModes: ReturnType<typeof sensorModesOf>;
+  readonly #sensorRates: RatesAtSize[] = [];
   #request!: DriverFormatRequest;
   #granted!: Granted;
 
@@ -48,7 +56,8 @@ export class Configuration implements BufferSupply {
     private readonly onControls: (infos: readonly ControlInfo[]) => void,
   ) {
     this.#lock = new CameraLock(helper);
-    this.#formats = offer.formats.filter(({ name }) => fourccOf(name));
+    this.#formats = usableFormats(offer);
+    this.#sensorModes = sensorModesOf(offer);
   }
 
   /** Takes the camera, and gives it its default format for video. */
@@ -62,11 +71,11 @@ export class Configuration implements BufferSupply {
     const usual = { fourcc, width: offer.size[0], height: offer.size[1], fps: undefined };
     await configuration.#lock.holding(async () => {
       // The rates of a sensor's mode can be learnt only by choosing it, and not during a stream.
-      for (const size of sensorSizes(offer)) {
+      for (const { size } of configuration.#sensorModes) {
         const request = { fourcc, width: size[0], height: size[1] };
         const granted = await configuration.#configure(request).catch(ignore);
         const rates = granted?.stream.size.join() === size.join() && ratesOf(granted);
-        if (rates) configuration.#sensorModes.push({ size, rates });
+        if (rates) configuration.#sensorRates.push({ size, rates });
       }
       await configuration.#adopt(chooseMode(configuration.#modes(fourcc), usual, usual) ?? usual);
     });
@@ -100,8 +109,7 @@ export class Configuration implements BufferSupply {
       // A small board may not have the contiguous memory for several pictures of its sensor's size.
       for (let buffers = count; ; buffers >>= 1) {
         try {
-          // Another helper of this program may have configured the camera meanwhile.
-          await this.#adopt(this.#request, buffers);
+          await this.#configureAgain(buffers);
           const memories = await this.#takeBuffers();
           this.#lock.busy = true;
           return { memories, frameSize: this.#granted.stream.frameSize };
@@ -120,15 +128,20 @@ export class Configuration implements BufferSupply {
 
   #modes(fourcc: string, rates?: Range): Mode[] {
     const offered = this.#formats.find(({ name }) => fourccOf(name) === fourcc);
-    return offered ? modesOf(offered, this.#sensorModes, rates) : [];
+    return offered ? modesOf(offered, this.#sensorRates, rates) : [];
   }
 
   async #configure(request: DriverFormatRequest, buffers = USUAL_BUFFERS): Promise<Granted> {
     const { fourcc, width, height, stride = 0 } = request;
     const offered = this.#formats.find(({ name }) => fourccOf(name) === fourcc);
-    if (offered) return this.helper.call('configure', offered.name, width, height, stride, buffers);
-    const { path } = this.helper;
-    throw new V4l2Error('EINVAL', `the camera's format ${fourcc} is not supported`, { path });
+    const { helper } = this;
+    if (!offered)
+      throw new V4l2Error('EINVAL', `the format ${fourcc} is not supported`, { path: helper.path });
+    const configure = (bits: number): Promise<Granted> =>
+      helper.call('configure', offered.name, width, height, stride, buffers, bits);
+    // Left to itself, a Pi would scale from a slower mode that has more bits.
+    const own = this.#sensorModes.find(({ size }) => size[0] === width && size[1] === height);
+    return own?.bits ? configure(own.bits).catch(() => configure(0)) : configure(0);
   }
 
   async #adopt(request: DriverFormatRequest, buffers?: number): Promise<void> {
@@ -137,8 +150,26 @@ export class Configuration implements BufferSupply {
     this.onControls(this.#granted.controls);
   }
 
+  /** Another helper of this program may have configured the camera meanwhile. */
+  async #configureAgain(buffers: number): Promise<void> {
+    const { helper } = this;
+    try {
+      await this.#adopt(this.#request, buffers);
+    } catch (error) {
+      // Without udev, as in a container, this is the only sign that the device has been removed.
+      if (hasCode(error, 'EINVAL', 'ENODEV')) await helper.fail('libcamera has lost the camera');
+      helper.assertAlive();
+      throw error;
+    }
+  }
+
   async #takeBuffers(): Promise<DmaBuf[]> {
-    const [layouts, files] = await this.helper.callForFiles('allocate');
+    const [layouts, files] = await this.helper
+      .callForFiles('allocate')
+      .catch(async (error: unknown) => {
+        if (hasCode(error, 'EMFILE')) await this.free();
+        throw error;
+      });
     const memories: DmaBuf[] = [];
     try {
       for (let file; (file = files.shift());) memories.push(new DmaBuf(file));

@@ -1,3 +1,4 @@
+import type { CameraMetadata } from '../frame/description';
 import { kernelClockLead } from '../kernel/file/kernel-clock';
 import { DmaBuf } from '../kernel/memory/dma-buf';
 import { FrameNumbers } from '../kernel/queue/libcamera-frames';
@@ -11,12 +12,23 @@ import { readMetadata } from './control-types';
 import type { Helper } from './helper';
 import type { CompletedRequest, ControlWords } from './protocol';
 import type { CameraSettings } from './settings';
+import type { Settling } from './settling';
 
 /** Where a stream's buffers come from. */
 export interface BufferSupply {
   /** It may give fewer or more. */
   allocate(count: number): Promise<{ memories: DmaBuf[]; frameSize: number }>;
   free(): Promise<void>;
+}
+
+/**
+ * A Raspberry Pi 5 stamps a buffer when its ISP has finished, so the sensor's time is better. One that
+ * is later than that is on another clock.
+ */
+function timestampOf(buffer: number, { sensor_timestamp: sensor }: CameraMetadata): number {
+  return typeof sensor === 'number' && sensor > 0
+    ? Math.min(Math.floor(sensor / 1000), buffer)
+    : buffer;
 }
 
 /** A camera of libcamera's as a driver: each buffer of the queue is one of its requests. */
@@ -34,6 +46,7 @@ export class LibcameraDriver implements DriverOps {
     private readonly helper: Helper,
     private readonly settings: CameraSettings,
     private readonly supply: BufferSupply,
+    private readonly settling: Settling,
   ) {}
 
   readonly allocator: AllocatorOps = {
@@ -64,11 +77,12 @@ export class LibcameraDriver implements DriverOps {
     const waiting = this.#waiting.splice(0);
     await helper.call('start', ...settings.takeAll());
     this.#numbers = new FrameNumbers();
+    this.settling.restart();
     this.#running = queue;
     helper.watchStream((request) => this.#complete(queue, request));
     // Some cameras ignore the controls of a start, so the first request has them too.
     for (const [place, buffer] of [...waiting, ...this.#waiting.splice(0)].entries())
-      this.#submit(buffer, place === 0 ? settings.takeAll() : []);
+      this.#submit(buffer, place === 0 ? settings.takeAll() : settings.takeChanges());
   }
 
   async stopStreaming(queue: Queue): Promise<void> {
@@ -105,13 +119,15 @@ export class LibcameraDriver implements DriverOps {
   }
 
   #complete(queue: Queue, request: CompletedRequest): void {
-    const { index, status, sequence, timestamp, bytes } = request;
+    const { index, status, sequence, bytes } = request;
     const buffer = queue.getBuffer(index);
     if (buffer?.state !== 'active') return;
     // A Raspberry Pi cancels every request from the moment that its sensor stops sending.
     if (status === 'cancelled') return void this.helper.fail('libcamera has given up the stream');
     const metadata = (this.settings.reported = readMetadata(request.metadata));
-    if (this.#numbers.isStartUp(status !== 'success')) return this.bufferQueue(buffer);
+    const timestamp = timestampOf(request.timestamp, metadata);
+    const isEarly = this.settling.isUnsettled(metadata, timestamp) || status !== 'success';
+    if (this.#numbers.isStartUp(isEarly)) return this.bufferQueue(buffer);
     const failed = status === 'error';
     const duration = metadata.frame_duration as number | undefined;
     const [plane] = buffer.planes;

@@ -68,10 +68,24 @@ export function statedFormat(stream: StreamConfiguration, fps: number | undefine
 const isRange = ({ min, max, step }: OfferedFormat): boolean =>
   step[0] > 0 && min.join() !== max.join();
 
-/** The sizes of the sensor's own modes. */
-export function sensorSizes({ rawFormats }: CameraOffer): Pair[] {
-  const sizes = rawFormats.flatMap((format) => (isRange(format) ? [] : format.sizes));
-  return [...new Map(sizes.map((size) => [size.join(), size])).values()];
+/** A Raspberry Pi 5 offers all that its ISP's driver lists. On others libcamera aborts, or gives raw data. */
+const PISP_FORMATS =
+  /^(YUV420|NV(12|21|16|61)|YUYV|UYVY|(RGB|BGR)888|X(RGB|BGR)8888|(RGB|BGR)X8888)$/;
+
+/** The formats that both the camera and this library can handle. */
+export function usableFormats({ formats }: CameraOffer): OfferedFormat[] {
+  const isPisp = formats.some(({ name }) => name.includes('_PISP_'));
+  return formats.filter(({ name }) => fourccOf(name) && (!isPisp || PISP_FORMATS.test(name)));
+}
+
+/** The sizes of the sensor's own modes, each with the most bits that it has for a sample. */
+export function sensorModesOf({ rawFormats }: CameraOffer): { size: Pair; bits: number }[] {
+  const modes = rawFormats.flatMap((format) => {
+    const bits = Number(/(\d+)(_CSI2P)?$/.exec(format.name)?.[1] ?? 0);
+    return isRange(format) ? [] : format.sizes.map((size) => ({ size, bits }));
+  });
+  modes.sort((a, b) => a.size[0] - b.size[0] || a.size[1] - b.size[1] || a.bits - b.bits);
+  return [...new Map(modes.map((mode) => [mode.size.join(), mode])).values()];
 }
 
 /** The rates that a camera has when it is configured for a size. */
@@ -81,8 +95,8 @@ export interface RatesAtSize {
 }
 
 /**
- * First the sensor's own sizes, each with its rates, and then all that it can be scaled to. Sizes
- * whose rates are not known get those of all the others, or else the `present` ones.
+ * First the sensor's own sizes, and then the sizes that each can be scaled down to, all with that
+ * mode's rates. Without such modes, there are only the `present` rates to go by.
  */
 export function modesOf(
   offered: OfferedFormat,
@@ -90,20 +104,28 @@ export function modesOf(
   present: Range | undefined,
 ): Mode[] {
   const fourcc = fourccOf(offered.name) ?? '';
-  const known = sensorModes.length > 0 ? sensorModes.map(({ rates }) => rates) : [present];
-  const ends = known.flatMap((rates) => (rates ? [rates.min, rates.max] : []));
-  const anyRate = (): Mode['fps'] =>
-    ends.length > 0 ? { min: Math.min(...ends), max: Math.max(...ends) } : [];
-  const at = ([width, height]: Pair): Mode => {
-    const own = sensorModes.find(({ size }) => size[0] === width && size[1] === height);
-    return { fourcc, width, height, fps: own ? { ...own.rates } : anyRate() };
-  };
-  if (!isRange(offered)) return offered.sizes.map(at);
+  const modeOf = (width: Mode['width'], height: Mode['height'], rates = present): Mode => ({
+    fourcc,
+    width,
+    height,
+    fps: rates ? { ...rates } : [],
+  });
+  const ratesAt = (size: Pair): Range | undefined =>
+    sensorModes.find((mode) => mode.size.join() === size.join())?.rates;
+  if (!isRange(offered)) return offered.sizes.map((size) => modeOf(...size, ratesAt(size)));
   const { min, max, step } = offered;
-  const side = (axis: 0 | 1): Range => ({ min: min[axis], max: max[axis], step: step[axis] || 1 });
+  const upTo = (size: Pair, rates?: Range): Mode => {
+    const side = (axis: 0 | 1): Range => ({
+      min: min[axis],
+      max: size[axis],
+      step: step[axis] || 1,
+    });
+    return modeOf(side(0), side(1), rates);
+  };
   const inside = sensorModes.filter(({ size }) => size[0] <= max[0] && size[1] <= max[1]);
   return [
-    ...inside.map(({ size }) => at(size)),
-    { fourcc, width: side(0), height: side(1), fps: anyRate() },
+    ...inside.map(({ size, rates }) => modeOf(...size, rates)),
+    ...inside.slice(0, -1).map(({ size, rates }) => upTo(size, rates)),
+    upTo(max, inside.at(-1)?.rates),
   ];
 }

@@ -4,6 +4,7 @@ import { existsSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { stripVTControlCharacters } from 'node:util';
 import { now } from '../util/clock';
+import { V4l2Error } from '../util/errors';
 import { ignore, within } from '../util/waiting';
 import { helperPath, needsSetup, notBuilt } from './location';
 
@@ -23,6 +24,13 @@ function environment(): NodeJS.ProcessEnv {
   // Under libcamerify, its V4L2 layer would answer libcamera's own ioctls.
   const preloaded = LD_PRELOAD.split(/[: ]/).filter((name) => !name.includes('v4l2-compat'));
   return { LIBCAMERA_LOG_LEVELS: '*:ERROR', ...inherited, LD_PRELOAD: preloaded.join(':') };
+}
+
+/** Building it again does not help if the system is short of descriptors or memory. */
+function spawnError({ code = 'EIO', message }: NodeJS.ErrnoException, path: string): Error {
+  const reason = "libcamera's helper cannot be started";
+  if (['ENOENT', 'EACCES', 'ENOEXEC'].includes(code)) return needsSetup(`${reason} (${message})`);
+  return new V4l2Error(code, reason, { syscall: 'spawn', path });
 }
 
 export class HelperProcess {
@@ -57,9 +65,7 @@ export class HelperProcess {
       this.#exited = true;
     });
     this.ended = new Promise((resolve) => {
-      child.on('error', ({ message }) =>
-        resolve(needsSetup(`libcamera's helper cannot be started (${message})`)),
-      );
+      child.on('error', (error) => resolve(spawnError(error, path)));
       child.on('close', (status, signal) => {
         const changed = 'libcamera has changed since its helper was built';
         if (status === OUTDATED) resolve(needsSetup(this.withLog(changed)));

@@ -1,4 +1,5 @@
 // Calls to the helper, each with a deadline, and its events.
+import { constants } from 'node:os';
 import { Handle } from '../kernel/file/handle';
 import { codeOf, EAGAIN, EPIPE, systemError } from '../kernel/file/system-error';
 import { READABLE } from '../kernel/file/watch';
@@ -9,6 +10,8 @@ import { V4l2Error } from '../util/errors';
 import { ignore, loopTurn } from '../util/waiting';
 import { HelperProcess } from './helper-process';
 import type { Calls, CompletedRequest, ControlWords, HelperMessage } from './protocol';
+
+const { EMFILE } = constants.errno;
 
 /**
  * Deadlines are counted in ticks of a second. A pause of this whole process or machine is one tick,
@@ -153,6 +156,14 @@ export class Helper {
   #receive(): boolean {
     if (this.#socket.closed) return false;
     const received = this.#native.receiveMessage(this.#socket.descriptor);
+    if (received === -EMFILE) {
+      // Only a reply carries descriptors, and it has been lost with them.
+      this.#reply(
+        { errno: EMFILE, reason: 'this process has too many open files for the buffers' },
+        [],
+      );
+      return true;
+    }
     if (typeof received === 'number') {
       if (received !== -EAGAIN) this.#socketFailed(received);
       return false;

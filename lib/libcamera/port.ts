@@ -4,7 +4,7 @@ import { videobuf2Traits } from '../kernel/kernel-port';
 import type { DeviceInfo } from '../port/info';
 import { type DriverFormatRequest, PLAIN_SCAN, type Port, type Scan } from '../port/port';
 import { now } from '../util/clock';
-import { abortError, throwIfAborted, V4l2Error } from '../util/errors';
+import { abortError, throwIfAborted, toError, V4l2Error } from '../util/errors';
 import { delay } from '../util/waiting';
 import type { Memory } from '../vb2/memory';
 import { Queue } from '../vb2/queue';
@@ -15,22 +15,34 @@ import { chooseCamera, infoOf } from './discovery';
 import { LibcameraDriver } from './driver';
 import { Helper } from './helper';
 import { CameraSettings } from './settings';
+import { Settling } from './settling';
 
-/** libcamera's most. */
+/** The most that V4L2 drivers give libcamera. */
 const MAX_BUFFERS = 32;
 const FIRST_DELAY_MS = 100;
 const MAX_DELAY_MS = 5000;
 /** Microseconds after which a helper has worked, and its failure is the first of a series. */
 const HEALTHY = 30e6;
 
+/** Failures in a row, with the codes that have been reported. */
+const newSeries = (): { count: number; codes: Set<unknown> } => ({ count: 0, codes: new Set() });
+
+function warnOfRestart(error: Error, { codes }: ReturnType<typeof newSeries>): void {
+  const { code, message } = error as NodeJS.ErrnoException;
+  if (!codes.has(code))
+    process.emitWarning(`restarting the camera: ${message}`, { code: 'VIDEOBUF_RESTART' });
+  codes.add(code);
+}
+
 /** A camera of libcamera's, opened. It has a helper of its own. */
 export class LibcameraPort implements Port<never> {
   readonly direction = 'capture';
-  readonly traits = videobuf2Traits;
+  readonly traits = { ...videobuf2Traits, keepsRate: true, allocatesAtStart: true };
   readonly events: LibcameraControls;
+  readonly #settling = new Settling();
   readonly #openedAt = now();
-  /** How many helpers before this one have failed in a row. */
-  #failures = 0;
+  /** Those of the helpers before this one. */
+  #failures = newSeries();
   #driver: LibcameraDriver | undefined;
 
   private constructor(
@@ -115,9 +127,21 @@ export class LibcameraPort implements Port<never> {
     const { helper, settings, configuration } = this;
     const { rate } = configuration;
     settings.frameDuration = rate && Math.round(1e6 / rate);
-    const ops = (this.#driver = new LibcameraDriver(helper, settings, configuration));
+    const ops = (this.#driver = new LibcameraDriver(
+      helper,
+      settings,
+      configuration,
+      this.#settling,
+    ));
     const base = { type: 'video-capture', name: this.info.path, maxBuffers: MAX_BUFFERS } as const;
     return new Queue({ ...base, ops, allocator: ops.allocator, allowRemove: false });
+  }
+
+  hasHung(): Promise<boolean> {
+    return this.helper.call('ping').then(
+      () => false,
+      () => true,
+    );
   }
 
   async allocate(): Promise<Memory> {
@@ -128,17 +152,23 @@ export class LibcameraPort implements Port<never> {
     return false;
   }
 
-  /** Starts helpers until one has the camera. It gets the same settings. */
+  /**
+   * Starts helpers until one has the camera, and gives it the same settings. No reader gets the
+   * errors, so each kind in a series of failures is a warning.
+   */
   async reopen(signal: AbortSignal): Promise<LibcameraPort> {
-    if (now() - this.#openedAt > HEALTHY) this.#failures = 0;
-    for (let failures = this.#failures; ; failures++) {
-      await delay(Math.min(FIRST_DELAY_MS * 2 ** failures, MAX_DELAY_MS), signal);
+    const series = now() - this.#openedAt > HEALTHY ? newSeries() : this.#failures;
+    for (let failure = this.helper.failure; ;) {
+      if (failure) warnOfRestart(failure, series);
+      await delay(Math.min(FIRST_DELAY_MS * 2 ** series.count++, MAX_DELAY_MS), signal);
       try {
         const port = await LibcameraPort.open(this.info.path, signal, this.settings);
-        port.#failures = failures + 1;
+        port.#failures = series;
+        this.settings.focusAgain();
         return port;
       } catch (error) {
-        if (!(error instanceof V4l2Error)) throw error;
+        throwIfAborted(signal);
+        failure = toError(error);
       }
     }
   }

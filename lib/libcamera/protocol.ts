@@ -72,13 +72,17 @@ export interface Calls {
   open(index: number): CameraOffer;
   acquire(): null;
   release(): null;
-  /** The ranges of the controls depend on the configuration. */
+  /**
+   * Unless `sensorBits` is 0, the sensor is to run at this very size, where libcamera can be told so.
+   * The ranges of the controls depend on the configuration.
+   */
   configure(
     format: string,
     width: number,
     height: number,
     stride: number,
     buffers: number,
+    sensorBits: number,
   ): { readonly stream: StreamConfiguration; readonly controls: readonly ControlInfo[] };
   /**
    * A DMABUF for each buffer comes with the reply, which has the offsets of the planes in it. An

@@ -15,10 +15,14 @@ import {
 import { controlName, defaultOf, limited, toNumbers } from './control-types';
 import type { ControlInfo, ControlWords, FlatValue } from './protocol';
 
-export const FRAME_DURATIONS = 'frame_duration_limits';
+const FRAME_DURATIONS = 'frame_duration_limits';
+const AF_TRIGGER = 'af_trigger';
 const NONE: ControlWords = [];
 
 const isZero = (numbers: FlatValue): boolean => numbers.every((number) => number === 0);
+
+const isExposure = (name: string): boolean =>
+  EXPOSURE_MODES.some(({ decides }) => decides[0] === name);
 
 export class CameraSettings {
   /** The controls of the present configuration, by name. */
@@ -33,6 +37,9 @@ export class CameraSettings {
    */
   readonly #chosen = new Map<string, FlatValue | undefined>();
   readonly #unsent = new Set<string>();
+  /** What the next request must have, although the last had it too. */
+  #repeated: [string, FlatValue][] = [];
+  #lastScan: FlatValue | undefined;
   readonly #actions = new Map<string, FlatValue>();
 
   configure(infos: readonly ControlInfo[]): void {
@@ -79,9 +86,17 @@ export class CameraSettings {
   /** For a control that makes something happen once. */
   trigger(name: string, value: FlatValue): void {
     this.#actions.set(name, value);
+    if (name === AF_TRIGGER) this.#lastScan = value;
+  }
+
+  /** Call for a new helper, whose lens is not where the last scan left it. */
+  focusAgain(): void {
+    if (this.#lastScan && this.isOverridden('lens_position'))
+      this.trigger(AF_TRIGGER, this.#lastScan);
   }
 
   reset(): void {
+    this.#lastScan = undefined;
     this.#actions.clear();
     // Autofocus leaves the lens wherever it was.
     const moved = AUTOMATIC_MODES.filter(({ name }) => this.#chosen.has(name));
@@ -97,9 +112,14 @@ export class CameraSettings {
 
   /** What has changed since the last call, for the next request. */
   takeChanges(): ControlWords {
-    if (this.#unsent.size + this.#actions.size === 0) return NONE;
+    if (this.#unsent.size + this.#actions.size + this.#repeated.length === 0) return NONE;
     const values = new Map([...this.#unsent].flatMap((name) => this.#toSend(name)));
-    for (const [name, value] of this.#actions) values.set(name, value);
+    const isSuperseded = [...values.keys()].some((name) => name === AE_ENABLE || isExposure(name));
+    const repeated = isSuperseded ? [] : this.#repeated;
+    // Turning AeEnable off may cut an exposure that comes with it to the length of the last frame.
+    const turnsOff = values.get(AE_ENABLE)?.[0] === 0 && this.#exposureModes.length > 0;
+    this.#repeated = turnsOff ? [...values].filter(([name]) => isExposure(name)) : [];
+    for (const [name, value] of [...repeated, ...this.#actions]) values.set(name, value);
     this.#unsent.clear();
     this.#actions.clear();
     return [...values].flatMap(([name, value]) => {
@@ -143,7 +163,7 @@ export class CameraSettings {
     this.#chosen.delete(RIVALS[name] ?? '');
     // The default crop has the shape of the picture, and goes on following it.
     const isRectangle = this.infos.get(name)?.type === 'rectangle';
-    const isUsual = isRectangle && value.join() === this.defaultOf(name)?.join();
+    const isUsual = isRectangle && (isZero(value) || value.join() === this.defaultOf(name)?.join());
     this.#choose(name, isUsual ? undefined : value);
   }
 
@@ -153,6 +173,8 @@ export class CameraSettings {
     const [first] = mode.decides;
     if (value !== mode.manual) for (const name of mode.decides) this.#chosen.delete(name);
     else if (!wasManual && this.infos.has(first)) this.#choose(first, this.#lastReported(first));
+    // Without its value, the camera would cut the exposure to the length of the last frame.
+    else if (this.#chosen.has(first)) this.#unsent.add(first);
   }
 
   #toSend(name: string): [string, FlatValue][] {

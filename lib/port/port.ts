@@ -57,6 +57,10 @@ export interface PortTraits {
   readonly keepsLastBuffer: boolean;
   /** In this direction it streams only after S_FMT, even if the format is unchanged. */
   readonly needsSetFormat: 'capture' | 'output' | false;
+  /** A new format keeps the rate that was last asked for, as far as it can. */
+  readonly keepsRate?: boolean;
+  /** It takes more memory when it starts, from where its buffers came from, so fewer of those may help. */
+  readonly allocatesAtStart?: boolean;
   /** The order in its `'interlaced'` frames, if that does not follow the television standard. */
   readonly fieldOrder?: FieldOrder;
 }
@@ -94,6 +98,8 @@ export interface Port<Node = unknown> {
    * whether it was busy.
    */
   catchUp?(): Promise<boolean>;
+  /** Waits until it is known whether the device has hung. One that has counts as unplugged. */
+  hasHung?(): Promise<boolean>;
   /** Memory that the queue takes as USERPTR or DMABUF. */
   allocate(type: 'userptr' | 'dmabuf', size: number): Promise<Memory>;
   /** Whether the queue takes another device's memory as a DMABUF. */

@@ -47,6 +47,13 @@ class OpenCamera {
     std::string format;
     words >> format >> stream.size.width >> stream.size.height >> stream.stride >>
         stream.bufferCount;
+#if LIBCAMERA_VERSION_MAJOR > 0 || LIBCAMERA_VERSION_MINOR >= 2
+    if (unsigned int bits = 0; words >> bits && bits > 0) {
+      configuration->sensorConfig.emplace();
+      configuration->sensorConfig->bitDepth = bits;
+      configuration->sensorConfig->outputSize = stream.size;
+    }
+#endif
     stream.pixelFormat = libcamera::PixelFormat::fromString(format);
     if (configuration->validate() == libcamera::CameraConfiguration::Invalid) {
       throw Failure{EINVAL, "find a configuration near that one"};

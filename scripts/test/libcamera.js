@@ -101,7 +101,7 @@ const onLibcamera = (release, seconds, pattern) => ({
 
 /** Only Debian 12's own version has FFmpeg beside it, and only the newest has a virtual camera. */
 const LIBCAMERA_STEPS = [
-  onLibcamera('0.0.3', 400, '(?<!/(virtual|layer)\\.test\\.js)$'),
+  onLibcamera('0.0.3', 340, '(?<!/(virtual|layer)\\.test\\.js)$'),
   onLibcamera('0.4', 200, '/(contract|camera|layer)\\.test\\.js$'),
   onLibcamera('newest', 200, '/(contract|camera|layer|virtual)\\.test\\.js$'),
 ];

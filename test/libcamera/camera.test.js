@@ -16,7 +16,15 @@ const {
   scratchFolder,
   take,
 } = require('../support/cameras');
-const { helpersOf, RELEASE, SMALL, statusOf, useVimc, VIMC } = require('../support/libcamera');
+const {
+  helpersOf,
+  RELEASE,
+  setUpVimc,
+  SMALL,
+  statusOf,
+  useVimc,
+  VIMC,
+} = require('../support/libcamera');
 const { loadModule, unloadModule } = require('../support/modules');
 const { v4l2ctl } = require('../support/vivid');
 const { waitFor } = require('../support/wait-for');
@@ -145,6 +153,18 @@ test('a snapshot in another mode comes between the frames of a loop, with the se
     191,
     156,
   ]);
+});
+
+test('a camera that was removed while idle is unplugged, and is found again with reconnect', async () => {
+  const camera = await open();
+  await camera.snapshot({ timeout });
+  for (const action of ['unbind', 'bind'])
+    writeFileSync(`/sys/bus/platform/drivers/vimc/${action}`, 'vimc.0');
+  await expect(camera.snapshot({ timeout })).rejects.toThrow(
+    /ENODEV: libcamera has lost the camera/,
+  );
+  await setUpVimc(nodes);
+  expect((await take(camera.frames({ reconnect: true, timeout }), 1))[0].width).toBe(156);
 });
 
 describe('another process', () => {

@@ -12,14 +12,19 @@ const VIMC = 'libcamera:platform/vimc.0 Sensor B';
 /** libcamera gives vimc's sides in multiples of six. */
 const SMALL = { device: 'libcamera', width: 156, height: 120 };
 
-/** Loads vimc for a suite, with a small sensor and no text in its picture. Gives its nodes by name. */
+/** Loads vimc afresh, with no text in its picture, and fills in its nodes by name. */
+async function setUpVimc(nodes) {
+  Object.assign(nodes, await loadVimc());
+  announceToUdev();
+  await v4l2ctl(nodes['Sensor B'], '-c', 'show_information=2');
+}
+
+/** Gives a suite vimc's nodes, with a small sensor behind them. */
 function useVimc() {
   const nodes = {};
   beforeAll(async () => {
     await unloadModule('vivid');
-    Object.assign(nodes, await loadVimc());
-    announceToUdev();
-    await v4l2ctl(nodes['Sensor B'], '-c', 'show_information=2');
+    await setUpVimc(nodes);
     // It is Jest's copy of the environment, so only what is given that gets it, as a helper is.
     process.env.LD_PRELOAD = SMALL_SENSOR;
   });
@@ -87,6 +92,7 @@ module.exports = {
   hasBuffers,
   helpersOf,
   RELEASE,
+  setUpVimc,
   SMALL,
   statusOf,
   useHelperScript,

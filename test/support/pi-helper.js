@@ -10,10 +10,11 @@ const { version = '0.8', cameras = [WEBCAM, PI], memory = Infinity, log } = opti
 const [ENOMEM, EINVAL, READABLE] = [12, 22, 1];
 const native = addon();
 const socket = native.duplicate(0);
-const pi = new Pi(version);
+const pi = new Pi(version, options.board);
 const send = (message, files) => native.sendMessage(socket, JSON.stringify(message), files);
 let buffers = [];
 let bufferCount, stream;
+let starts = 0;
 
 const cancel = (index) =>
   send({ index, status: 'cancelled', sequence: 0, timestamp: 0, bytes: 0, metadata: [] });
@@ -41,9 +42,12 @@ function expose() {
   for (const [plane, offset] of pi.offsets.entries())
     buffers[index].write(offset, Buffer.alloc(64, plane > 0 ? 128 : 126 + 100 * pi.brightness));
   buffers[index].flush();
-  // From 0.5 the frames of the start-up are given out, where before they were dropped inside.
-  const status = (pi.hasModes && ['error', 'startup', 'startup'][sequence]) || 'success';
-  send({ index, status, sequence, timestamp, bytes: frameSize, metadata: pi.metadata(timestamp) });
+  // From 0.5 the frames of the first start-up are given out, where before they were dropped inside.
+  const early = starts === 1 ? ['error', 'startup', 'startup'] : ['error'];
+  const status = (pi.hasModes && early[sequence]) || 'success';
+  const stamped = pi.board === 5 ? Math.max(native.monotonicTime(), timestamp) + 3000 : timestamp;
+  const metadata = pi.metadata(timestamp);
+  send({ index, status, sequence, timestamp: stamped, bytes: frameSize, metadata });
 }
 
 const calls = {
@@ -65,6 +69,10 @@ const calls = {
   },
   free: () => buffers.splice(0).forEach((buffer) => buffer.close()),
   start(...words) {
+    // Its own raw buffers come from the same memory.
+    if (buffers.length * pi.stream.frameSize + (options.memoryAtStart ?? 0) > memory)
+      throw { errno: ENOMEM, reason: 'libcamera could not start the camera' };
+    starts++;
     pi.apply(pi.read(words));
     stream = { requests: [], sequence: 0, due: native.monotonicTime() };
     expose();

@@ -1,5 +1,5 @@
-// What a Raspberry Pi 4 with a Camera Module 3 answers at the helper's seam, under libcamera 0.4 and
-// 0.8. It follows what the rpi/vc4 pipeline handler and its IPA do, and was not recorded from a Pi.
+// What a Raspberry Pi 4 or 5 with a Camera Module 3 answers at the helper's seam, under libcamera 0.4 and
+// 0.8. It follows what the rpi pipeline handlers and their IPA do, and was not recorded from a Pi.
 
 /** Each with its shortest frame in microseconds, and the part of the sensor that it reads. */
 const SENSOR_MODES = [
@@ -9,6 +9,8 @@ const SENSOR_MODES = [
 ];
 const LONGEST_FRAME = 112_075_593;
 const BYTES_PER_PIXEL = { YUV420: 1, NV12: 1, YUYV: 2, BGR888: 3, XRGB8888: 4, RGB161616: 6 };
+/** A Pi 5 lists these too, and cannot make them. */
+const ONLY_LISTED = ['YVU420', 'YUV422', 'R8', 'SBGGR10', 'BGGR_PISP_COMP1'];
 /** What its algorithms settle on. */
 const AUTOMATIC = { exposure: 29_000, gain: 3.5, gains: [2.1, 1.6], temperature: 4300, lens: 2.5 };
 const MATRIX = [1.7, -0.5, -0.2, -0.3, 1.7, -0.4, 0, -0.6, 1.6];
@@ -20,7 +22,8 @@ const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
 
 class Pi {
   /** 0.5 replaced `AeEnable` by a mode for each of exposure and gain. */
-  constructor(version) {
+  constructor(version, board = 4) {
+    this.board = board;
     this.hasModes = version !== '0.4';
     this.mode = SENSOR_MODES[1];
     this.durations = [33_333, 250e6];
@@ -31,13 +34,16 @@ class Pi {
     this.scans = 0;
     this.echoes = [];
     this.brightness = 0;
+    this.denoises = true;
   }
 
   offer() {
     const range = { min: [64, 64], max: [4608, 2592], step: [2, 2], sizes: [[640, 480]] };
     const sizes = SENSOR_MODES.map(({ size }) => size);
     return {
-      formats: Object.keys(BYTES_PER_PIXEL).map((name) => ({ name, ...range })),
+      formats: [...Object.keys(BYTES_PER_PIXEL), ...(this.board === 5 ? ONLY_LISTED : [])].map(
+        (name) => ({ name, ...range }),
+      ),
       rawFormats: [{ name: 'SBGGR10_CSI2P', min: sizes[0], max: sizes[2], step: [0, 0], sizes }],
       format: 'YUV420',
       size: [1920, 1080],
@@ -90,6 +96,13 @@ class Pi {
       ),
       menu(3, 'AeMeteringMode', 'Metering', ['CentreWeighted', 'Spot', 'Matrix', 'Custom']),
       menu(11, 'AeFlickerMode', 'Flicker', ['Off', 'Manual', 'Auto'], 2),
+      menu(10_002, 'NoiseReductionMode', 'NoiseReductionMode', [
+        'Off',
+        'Fast',
+        'HighQuality',
+        'Minimal',
+        'ZSL',
+      ]),
       control(12, 'AeFlickerPeriod', 'i32', 100, 1e6),
       control(6, 'ExposureValue', 'float', -8, 8, 0),
       control(14, 'Brightness', 'float', -1, 1, 0),
@@ -160,6 +173,7 @@ class Pi {
       AfTrigger: (trigger) => this.afMode === 1 && trigger === 0 && this.scans++,
       ScalerCrop: (crop) => (this.crop = crop),
       FrameDurationLimits: (limits) => (this.durations = limits),
+      NoiseReductionMode: (mode) => (this.denoises = mode !== 0),
       Brightness: (value) => (this.brightness = value),
     };
     const entries = Object.entries(values);
@@ -195,7 +209,7 @@ class Pi {
       one('LensPosition', 'float', this.lens),
       one('AfState', 'i32', this.scans > 0 ? 2 : 0),
       one('FocusFoM', 'i32', 812),
-      one('AeLocked', 'bool', 1),
+      this.hasModes ? one('AeState', 'i32', 2) : one('AeLocked', 'bool', 1),
       one('Lux', 'float', null),
       ...this.echoes.splice(0),
     ];

@@ -33,7 +33,7 @@ const secondBar = ({ data, width, height, strides }) => {
 };
 
 test('a pipeline that is not set up says what to run', async () => {
-  const remedy = /libcamerify node \S+ .*pass pipeline: true/;
+  const remedy = /npx videobuf setup libcamera.*libcamerify node \S+ .*pass pipeline: true/;
   const unnamed = await failureOf(openCamera());
   expect(unnamed).toMatchObject({ code: 'ENOENT', message: expect.stringMatching(remedy) });
   const named = await failureOf((await open({ device: rgb, pipeline: false })).snapshot(patient));

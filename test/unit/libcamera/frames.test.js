@@ -3,6 +3,7 @@ const { Frame } = require('videobuf');
 const { resolveColorSpace } = require('../../../dist/format/color-space');
 const { LayerFormat } = require('../../../dist/kernel/queue/libcamera-format');
 const { FrameNumbers } = require('../../../dist/kernel/queue/libcamera-frames');
+const { Settling } = require('../../../dist/libcamera/settling');
 
 function numbersOf(frames) {
   const numbers = new FrameNumbers();
@@ -53,6 +54,30 @@ test.each([
 ])("the layer's sRGB from %s is in full range: %s", (driver, fullRange) => {
   const { colorimetry } = new LayerFormat(driver).correct({ colorimetry: { colorspace: 8 } });
   expect(resolveColorSpace('YU12', colorimetry)).toMatchObject({ fullRange, matrix: 'smpte170m' });
+});
+
+describe('a later start', () => {
+  /** How many frames, of ten a second, are passed over in a stream that begins after this pause. */
+  function passedOver(pause, metadataOf) {
+    const settling = new Settling();
+    settling.isUnsettled({}, 0);
+    settling.restart();
+    let count = 0;
+    while (settling.isUnsettled(metadataOf(count), pause + count * 1e5)) count++;
+    return count;
+  }
+  const searches = (frame) => frame >= 2 && frame < 9;
+
+  test.each([
+    ['waits for ae_state', 60e6, (frame) => ({ ae_state: searches(frame) ? 1 : 2 }), 9],
+    ['waits for ae_locked', 60e6, (frame) => ({ ae_locked: !searches(frame) }), 9],
+    ['waits two seconds at most', 60e6, () => ({ ae_state: 1 }), 20],
+    ['does not wait after a change of mode', 1e6, () => ({ ae_state: 1 }), 0],
+    ['does not wait with a manual exposure', 60e6, () => ({ ae_state: 0 }), 0],
+    ['does not wait for a camera that says nothing', 60e6, () => ({}), 0],
+  ])('%s', (_, pause, metadataOf, expected) =>
+    expect(passedOver(pause, metadataOf)).toBe(expected),
+  );
 });
 
 describe('metadata', () => {

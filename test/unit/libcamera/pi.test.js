@@ -62,8 +62,17 @@ describe('modes', () => {
       { width: 1536, height: 864, fps: upTo(120.13) },
       { width: 2304, height: 1296, fps: upTo(56.03) },
       { width: 4608, height: 2592, fps: upTo(14.35) },
-      { width: { min: 64, max: 4608, step: 2 }, height: { min: 64, max: 2592, step: 2 } },
+      { width: { max: 1536 }, height: { max: 864 }, fps: upTo(120.13) },
+      { width: { max: 2304 }, height: { max: 1296 }, fps: upTo(56.03) },
+      { width: { min: 64, max: 4608, step: 2 }, height: { max: 2592 }, fps: upTo(14.35) },
     ]);
+  });
+
+  test('a Pi 5 is not offered the formats that it lists and cannot make', async () => {
+    play({ board: 5 });
+    await expect(open({ format: 'grey' })).rejects.toThrow(
+      'it offers YU12, NV12, YUYV, RGB3, XR24,',
+    );
   });
 
   test("the strides and colours are libcamera's", async () => {
@@ -86,6 +95,12 @@ describe('modes', () => {
     expect((await camera.configure({ width: 1920, height: 1080 })).fps).toBeCloseTo(56.03, 2);
     await expect(camera.configure({ fps: 60, exact: true })).rejects.toThrow('cannot do exactly');
     expect((await camera.configure({ fps: 29.97, exact: true })).fps).toBe(29.97);
+  });
+
+  test('the rate that was asked for comes back after a slower mode', async () => {
+    const camera = await open({ fps: 25 });
+    expect((await camera.configure({ width: 4608, height: 2592 })).fps).toBeCloseTo(14.35, 2);
+    expect((await camera.configure({ width: 1920, height: 1080 })).fps).toBe(25);
   });
 });
 
@@ -155,6 +170,15 @@ describe('controls', () => {
     const { controls } = await open();
     await expect(controls.set({ exposure_value: 1, ...values })).rejects.toThrow(message);
     expect(await controls.get('exposure_value')).toBe(0);
+  });
+
+  test('a crop that was saved at its default follows the shape of a later mode', async () => {
+    const camera = await open();
+    const saved = await camera.controls.save();
+    await camera.configure({ width: 640, height: 480 });
+    await camera.controls.set({ scaler_crop: area });
+    expect([saved.scaler_crop, await camera.controls.restore(saved)]).toEqual(['default', []]);
+    expect(await camera.controls.get('scaler_crop')).toMatchObject({ width: 2304, height: 1728 });
   });
 
   test('events tell of the mode that a value has turned off', async () => {

@@ -7,7 +7,7 @@ const { CameraSettings } = require('../../../dist/libcamera/settings');
 const { AUTOMATIC, Pi } = require('../../support/pi');
 
 /** A camera without a helper. `frame` sends one request, and gives its metadata. */
-function rig(version, isReversed = false) {
+function rig(version, isReversed = false, hasStreamed = true) {
   const settings = Object.assign(new CameraSettings(), { frameDuration: 33_333 });
   const source = new LibcameraControls(settings, 'libcamera', () => undefined);
   const camera = { pi: new Pi(version), controls: new Controls(() => source) };
@@ -20,8 +20,13 @@ function rig(version, isReversed = false) {
     source.configure(camera.pi.configure('YUV420', width, height, 0).controls);
     return send(settings.takeAll());
   };
-  camera.restartHelper = () => ((camera.pi = new Pi(version)), camera.start());
+  camera.restartHelper = () => (
+    (camera.pi = new Pi(version)),
+    settings.focusAgain(),
+    camera.start()
+  );
   camera.start();
+  if (!hasStreamed) settings.reported = {};
   return camera;
 }
 
@@ -76,12 +81,14 @@ describe.each(['0.4', '0.8'])('libcamera %s', (version) => {
     expect(await find()).toMatchObject({ value: 700, flags: [] });
   });
 
-  test('a lens position ends autofocus, and a trigger is sent once', async () => {
+  test('a lens position ends autofocus, and a trigger is sent once to each helper', async () => {
     const camera = await after({ af_mode: 'continuous' }, { lens_position: 0 });
     expect([camera.pi.afMode, camera.pi.lens]).toEqual([0, 0]);
     await camera.controls.set({ af_trigger: 'start', af_mode: 'auto' });
     for (const step of [camera.frame, camera.frame, camera.start]) step();
     expect(camera.pi.scans).toBe(1);
+    camera.restartHelper();
+    expect(camera.pi.lens).toBe(AUTOMATIC.lens);
   });
 
   test("a crop stays through a change of mode, within that mode's bounds, and the default follows the picture", async () => {
@@ -112,6 +119,33 @@ describe.each(['0.4', '0.8'])('libcamera %s', (version) => {
     expect(camera.start()).toMatchObject({ frame_duration: 400_000, exposure_time: 400_000 });
     await camera.controls.set({ frame_duration_limits: [0, 0] });
     expect(camera.frame()).toMatchObject({ frame_duration: 33_333, exposure_time: 33_333 });
+  });
+
+  test.each([false, true])(
+    'a long exposure with a manual gain is not cut to the frame before it (reversed: %s)',
+    async (isReversed) => {
+      const camera = rig(version, isReversed);
+      await camera.controls.set({ exposure_time: 400_000, analogue_gain: 2 }).then(camera.frame);
+      await camera.controls.set({ ae_enable: false }).then(camera.frame);
+      await camera.controls.set({ frame_duration_limits: [33_333, 500_000] });
+      expect(camera.frame().exposure_time).toBe(400_000);
+    },
+  );
+
+  test('automatic exposure that is turned off before any frame leaves a usual exposure', async () => {
+    const camera = rig(version, false, false);
+    await camera.controls.set({ exposure_time_mode: 'manual' });
+    expect(camera.start().exposure_time).toBe(20_000);
+  });
+
+  test('restoring and resetting leave the noise reduction on, as it is from the start', async () => {
+    const { controls, frame, pi } = await after();
+    await controls.restore(await controls.save()).then(frame);
+    const restored = pi.denoises;
+    await controls.set({ noise_reduction_mode: 'off' }).then(frame);
+    const turnedOff = pi.denoises;
+    await controls.reset().then(frame);
+    expect([restored, turnedOff, pi.denoises]).toEqual([true, false, true]);
   });
 
   test("a webcam's saved controls are named as not restored, and change nothing", async () => {
