@@ -115,7 +115,10 @@ export class FrameTimeout {
     const wasBusy = await capture.catchUp();
     const hasHung = Boolean(this.reader.options.reconnect) && (await capture.hasHung());
     if (!overdue()) return;
-    if (hasHung) return this.reset();
+    if (hasHung) {
+      this.reset();
+      return;
+    }
     // The driver may have had no buffer to fill meanwhile, and `latest` drops what was held back.
     if (wasBusy && !this.#extended) {
       this.#extended = true;
