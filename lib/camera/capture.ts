@@ -1,5 +1,4 @@
 import type { FormatRequest } from '../device/negotiate';
-import { DEFAULT_BUFFERS } from '../port/buffers';
 import { clearTimeout, now, setTimeout } from '../util/clock';
 import { hasCode, throwIfAborted, toError, V4l2Error } from '../util/errors';
 import { Condition, ignore, Serial, within } from '../util/waiting';
@@ -13,6 +12,7 @@ import { BackOff, isWorthRestart, restartable } from './restarts';
 import { type SessionListener, Session, type SessionOptions } from './session';
 import { SourceWatch } from './source-watch';
 import { StreamHeaders } from './stream-headers';
+import { needsOf, servesAll } from './stream-needs';
 import { Timeline } from './timeline';
 import { explainTimeout, noSignalError } from './timeout-error';
 
@@ -261,10 +261,7 @@ export class Capture implements SharedCapture, SessionListener {
   }
 
   #wanted(): SessionOptions {
-    const all = this.#readers.map((reader) => reader.options);
-    const buffers = Math.max(0, ...all.map((options) => options.buffers ?? 0)) || DEFAULT_BUFFERS;
-    const memory = all.find((options) => options.memory)?.memory;
-    return { buffers, memory, fieldOrder: this.device.corrections.fieldOrder };
+    return { ...needsOf(this.#readers), fieldOrder: this.device.corrections.fieldOrder };
   }
 
   /**
@@ -288,9 +285,7 @@ export class Capture implements SharedCapture, SessionListener {
     const { port } = this.device;
     const wanted = this.#wanted();
     if (this.session) {
-      const { buffers, memory = 'mmap' } = this.session.options;
-      const more = this.#readers.some(({ options }) => (options.buffers ?? 0) > buffers);
-      if (!more && (wanted.memory ?? memory) === memory) return;
+      if (servesAll(this.session.options, this.#readers)) return;
       await this.#endStream();
     }
     const first = this.#is('idle', 'no-signal');

@@ -5,6 +5,7 @@ import { checkColorFields, type ColorSpaceInit } from '../format/color-space';
 import type { FieldOrder } from '../port/port';
 import { abortError, throwIfAborted } from '../util/errors';
 import { abortSignal, boolean, checkOptions, matching, oneOf } from '../util/validate';
+import { warnOnce } from '../util/warnings';
 import type { VirtualDevice } from '../virtual/virtual-device';
 import { awaitCamera } from './await-camera';
 import { Camera, type CameraDecoder } from './camera';
@@ -66,13 +67,12 @@ const warned = new WeakMap<object, Set<string>>();
  * Emits each warning once, so that a program that opens its camera for every picture is not
  * flooded.
  */
-function warnOnce(device: unknown, { message }: Error): void {
+function warnOfFormat(device: unknown, { message }: Error): void {
   const owner =
     typeof device === 'object' && device !== null && 'modes' in device ? device : warned;
   const given = warned.get(owner) ?? new Set();
-  if (given.has(message)) return;
-  warned.set(owner, given.add(message));
-  process.emitWarning(message, { code: 'VIDEOBUF_FORMAT' });
+  warned.set(owner, given);
+  warnOnce(given, message, 'VIDEOBUF_FORMAT');
 }
 
 async function awaitVirtual(
@@ -128,5 +128,5 @@ export async function openCameraWith(
 
 /** @internal A program's own policy, in which advice is a warning. */
 export const warningPolicy = (options: WithMode<CameraOptions> | undefined): CameraPolicy => ({
-  warn: (warning) => warnOnce(options?.device, warning),
+  warn: (warning) => warnOfFormat(options?.device, warning),
 });

@@ -1,5 +1,6 @@
 // For `reconnect: 'always'`: when a stream that has stalled or failed is started again.
 import { hasCode } from '../util/errors';
+import { warnOfRestart } from '../util/warnings';
 import type { SessionOptions } from './session';
 
 const FIRST_DELAY_MS = 100;
@@ -33,8 +34,7 @@ export class BackOff {
     const lasted = this.#lastFrame - (this.#firstFrame ?? Infinity);
     if (lasted >= HEALTHY_MS * 1000) this.#failures = 0;
     this.#firstFrame = undefined;
-    if (this.#failures === 0)
-      process.emitWarning(`restarting the camera: ${error.message}`, { code: 'VIDEOBUF_RESTART' });
+    if (this.#failures === 0) warnOfRestart(error);
     return Math.min(FIRST_DELAY_MS * 2 ** this.#failures++, MAX_DELAY_MS);
   }
 

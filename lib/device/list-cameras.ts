@@ -5,6 +5,7 @@ import { addon } from '../native/addon';
 import type { DeviceInfo } from '../port/info';
 import { toError } from '../util/errors';
 import { lazily } from '../util/load';
+import { warnOnce } from '../util/warnings';
 
 const discovery = lazily<typeof import('../libcamera/discovery')>(() =>
   // eslint-disable-next-line @typescript-eslint/no-require-imports -- most programs never load it
@@ -13,16 +14,13 @@ const discovery = lazily<typeof import('../libcamera/discovery')>(() =>
 
 const warned = new Set<string>();
 
-function warnOnce({ message }: Error): void {
-  if (!warned.has(message)) process.emitWarning(message, { code: 'VIDEOBUF_LIBCAMERA' });
-  warned.add(message);
-}
+const warnOfFailure = ({ message }: Error): void => warnOnce(warned, message, 'VIDEOBUF_LIBCAMERA');
 
 /** Whether to look for cameras through the helper. Under `libcamerify` they are V4L2 nodes already. */
 export const asksLibcamera = (): boolean => isSetUp() && !addon().libcameraLayer;
 
 /** A helper that fails must not hide V4L2's cameras, so that is only a warning. */
-export async function camerasBeyondV4l2(warn = warnOnce): Promise<DeviceInfo[]> {
+export async function camerasBeyondV4l2(warn = warnOfFailure): Promise<DeviceInfo[]> {
   if (!asksLibcamera()) return [];
   try {
     return (await discovery().listLibcameras()).cameras;

@@ -81,3 +81,18 @@ export async function unpackPackages(
     await runProgram('dpkg-deb', ['--extract', file, root], { signal, cwd });
   }
 }
+
+export async function latestOf(
+  offers: readonly PackageVersion[],
+  context: SetupContext,
+): Promise<PackageVersion | undefined> {
+  let latest;
+  for (const offer of offers)
+    if (!latest || (await isLater(offer.version, latest.version, context))) latest = offer;
+  return latest;
+}
+
+/** A package's own suite and, for a backport, the release that it builds on. */
+export const suitesOf = ({ codename }: PackageVersion): string[] => [
+  ...new Set([codename.replace(/-.*/, ''), codename]),
+];

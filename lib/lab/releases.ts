@@ -1,5 +1,5 @@
 // Which of Debian's kernels each of the lab's names stands for.
-import { describePackage, isLater, listVersions } from './debian';
+import { describePackage, latestOf, listVersions, suitesOf } from './debian';
 import { type SetupContext, unavailable } from './host';
 
 /** The kernels that the lab can fetch: two series, and Debian's newest. The first is the default. */
@@ -48,11 +48,11 @@ export async function latestRelease(
   // Point releases come and go, and these packages always depend on the current one.
   const metaPackages = [`linux-image-${flavour}`, `linux-image-${series}-${flavour}`];
   const prefix = series === 'newest' ? '' : `${series}.`;
-  let latest;
-  for (const offer of await listVersions(metaPackages, context)) {
-    if (!offer.version.startsWith(prefix)) continue;
-    if (!latest || (await isLater(offer.version, latest.version, context))) latest = offer;
-  }
+  const offers = await listVersions(metaPackages, context);
+  const latest = await latestOf(
+    offers.filter(({ version }) => version.startsWith(prefix)),
+    context,
+  );
   const meta = latest && (await describePackage(`${latest.name}=${latest.version}`, context));
   const image = meta?.depends.find((name) => /^linux-image-\d/.test(name));
   if (!latest || !image) {
@@ -64,7 +64,6 @@ export async function latestRelease(
   const release = image.slice('linux-image-'.length);
   const headers = await describePackage(`linux-headers-${release}=${latest.version}`, context);
   const [compiler = 'gcc'] = /gcc-\d+/.exec(headers?.depends.join(' ') ?? '') ?? [];
-  const base = latest.codename.replace(/-.*/, '');
-  const suites = series === 'newest' ? [...new Set([base, latest.codename])] : SUITES[series];
+  const suites = series === 'newest' ? suitesOf(latest) : SUITES[series];
   return { release, version: latest.version, suites, compiler };
 }

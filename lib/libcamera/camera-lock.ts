@@ -1,7 +1,7 @@
 // libcamera gives a camera to one process at a time, and each open camera has a process of its own.
 // So that a program can open one twice, as it can with V4L2, an idle helper hands it to the other.
 import { readdir, readFile } from 'node:fs/promises';
-import { describeProcess } from '../kernel/file/system-error';
+import { takenBy } from '../kernel/discovery/libcamera-lock';
 import { addon } from '../native/addon';
 import { hasCode, V4l2Error } from '../util/errors';
 import { ignore, Serial } from '../util/waiting';
@@ -26,14 +26,11 @@ export async function lockedError(path: string): Promise<V4l2Error | undefined> 
   }
   if (users.size === 0) return undefined;
   const others = [...users].filter((pid) => pid !== process.pid);
-  if (others.length === 0) return openTwice(path);
-  // A process in another namespace has no number here.
-  const names = await Promise.all(others.filter((pid) => pid > 0).map(describeProcess));
-  return takenError(path, names.length > 0 ? ` (${names.join('; ')})` : '');
+  return others.length === 0 ? openTwice(path) : takenError(path, others);
 }
 
-const takenError = (path: string, who = ''): V4l2Error =>
-  new V4l2Error('EBUSY', `another program has this camera through libcamera${who}`, { path });
+const takenError = async (path: string, pids: readonly number[] = []): Promise<V4l2Error> =>
+  new V4l2Error('EBUSY', await takenBy(pids), { path });
 
 const openTwice = (path: string): V4l2Error =>
   new V4l2Error('EBUSY', 'this program has the camera open twice, and the other is using it', {
@@ -58,7 +55,8 @@ export class CameraLock {
         if (camera.holder) await camera.holder.#release();
         camera.holder = undefined;
         await helper.call('acquire').catch(async (error: unknown) => {
-          throw hasCode(error, 'EBUSY') ? ((await lockedError(path)) ?? takenError(path)) : error;
+          if (!hasCode(error, 'EBUSY')) throw error;
+          throw (await lockedError(path)) ?? (await takenError(path));
         });
         camera.holder = this;
       }

@@ -3,6 +3,7 @@ import { interpretFormat, rawPlanes, type StatedFormat } from '../format/format'
 import { chooseMode, type Mode, type Range } from '../format/modes';
 import { DmaBuf } from '../kernel/memory/dma-buf';
 import { addon } from '../native/addon';
+import { DEFAULT_BUFFERS } from '../port/buffers';
 import type { DriverFormatRequest } from '../port/port';
 import { hasCode, V4l2Error } from '../util/errors';
 import { ignore } from '../util/waiting';
@@ -25,7 +26,6 @@ import type {
   StreamConfiguration,
 } from './protocol';
 
-const USUAL_BUFFERS = 4;
 const USUAL_RATE = 30;
 /** The lowest that the `fps` option takes. */
 const SLOWEST_RATE = 0.001;
@@ -126,14 +126,18 @@ export class Configuration implements BufferSupply {
     this.#lock.busy = false;
   }
 
+  #offered(fourcc: string): OfferedFormat | undefined {
+    return this.#formats.find(({ name }) => fourccOf(name) === fourcc);
+  }
+
   #modes(fourcc: string, rates?: Range): Mode[] {
-    const offered = this.#formats.find(({ name }) => fourccOf(name) === fourcc);
+    const offered = this.#offered(fourcc);
     return offered ? modesOf(offered, this.#sensorRates, rates) : [];
   }
 
-  async #configure(request: DriverFormatRequest, buffers = USUAL_BUFFERS): Promise<Granted> {
+  async #configure(request: DriverFormatRequest, buffers = DEFAULT_BUFFERS): Promise<Granted> {
     const { fourcc, width, height, stride = 0 } = request;
-    const offered = this.#formats.find(({ name }) => fourccOf(name) === fourcc);
+    const offered = this.#offered(fourcc);
     const { helper } = this;
     if (!offered)
       throw new V4l2Error('EINVAL', `the format ${fourcc} is not supported`, { path: helper.path });

@@ -134,6 +134,9 @@ export function toValue(control: ControlDescription, numbers: FlatValue): Contro
   return elements;
 }
 
+const clamp = (value: number, least = -Infinity, most = Infinity): number =>
+  Math.max(Math.min(value, most), least);
+
 /** A 64-bit integer is limited to what a number holds, and prints, exactly. */
 export function toNumbers(value: ControlValue): FlatValue {
   const limit = Number.MAX_SAFE_INTEGER;
@@ -142,14 +145,9 @@ export function toNumbers(value: ControlValue): FlatValue {
     : [value].flat();
   return items.flatMap((item) => {
     if (typeof item === 'object') return sidesOf(item);
-    return typeof item === 'bigint'
-      ? Math.min(Math.max(Number(item), -limit), limit)
-      : Number(item);
+    return typeof item === 'bigint' ? clamp(Number(item), -limit, limit) : Number(item);
   });
 }
-
-const clamp = (value: number, least = -Infinity, most = Infinity): number =>
-  Math.max(Math.min(value, most), least);
 
 /**
  * The nearest value that the camera takes in its present configuration. Arrays are left alone: a

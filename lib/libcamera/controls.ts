@@ -3,22 +3,21 @@ import { isDeepStrictEqual } from 'node:util';
 import {
   type Assignment,
   type ControlDescription,
-  controlFlags,
   type ControlSource,
   type ControlValue,
   hasFlag,
+  withFlags,
 } from '../port/controls';
-import { ControlListeners } from '../port/control-listeners';
-import type { DeviceEventType, EventListener, EventSource, Unsubscribe } from '../port/events';
+import { ControlEvents } from '../port/control-events';
 import { V4l2Error } from '../util/errors';
 import type { Request } from '../vb2/request';
 import { describeControl, toNumbers, toValue } from './control-types';
 import type { ControlInfo, FlatValue } from './protocol';
 import type { CameraSettings } from './settings';
 
-export class LibcameraControls implements ControlSource, EventSource {
+export class LibcameraControls implements ControlSource {
   readonly keepsSettings = true;
-  readonly #listeners = new ControlListeners();
+  readonly events = new ControlEvents(() => this.assertOpen());
 
   constructor(
     private readonly settings: CameraSettings,
@@ -69,19 +68,6 @@ export class LibcameraControls implements ControlSource, EventSource {
     this.#reportChanges(() => this.settings.configure(infos));
   }
 
-  async subscribe(
-    _type: DeviceEventType,
-    listener: EventListener,
-    control?: ControlDescription,
-  ): Promise<Unsubscribe | undefined> {
-    this.assertOpen();
-    return control && this.#listeners.add(control, listener);
-  }
-
-  end(error?: Error): void {
-    this.#listeners.end(error);
-  }
-
   #assertUsable(request: Request | undefined): void {
     this.assertOpen();
     if (request)
@@ -97,10 +83,10 @@ export class LibcameraControls implements ControlSource, EventSource {
     const info = settings.infos.get(name);
     const control = info && describeControl(info);
     if (!control || hasFlag(control, 'write-only')) return control;
-    const state = { inactive: settings.isOverridden(name), volatile: settings.isVolatile(name) };
-    const has = (flag: (typeof controlFlags)[number]): boolean =>
-      flag === 'inactive' || flag === 'volatile' ? state[flag] : hasFlag(control, flag);
-    return { ...control, flags: controlFlags.filter(has) };
+    return withFlags(control, {
+      inactive: settings.isOverridden(name),
+      volatile: settings.isVolatile(name),
+    });
   }
 
   #valueOf(control: ControlDescription): ControlValue | undefined {
@@ -110,7 +96,7 @@ export class LibcameraControls implements ControlSource, EventSource {
 
   /** One change may bring others with it, so all controls are compared. */
   #reportChanges(change: () => void): void {
-    if (this.#listeners.empty) return change();
+    if (this.events.empty) return change();
     const stateOf = (
       control: ControlDescription,
     ): Record<'value' | 'flags' | 'range', unknown> => ({
@@ -126,7 +112,7 @@ export class LibcameraControls implements ControlSource, EventSource {
         (key) => !isDeepStrictEqual(was?.[key], is[key]),
       );
       const value = hasFlag(control, 'has-payload') ? undefined : this.#valueOf(control);
-      if (changes.length > 0) this.#listeners.report(control, value, changes);
+      if (changes.length > 0) this.events.report(control, value, changes);
     }
   }
 }

@@ -56,8 +56,7 @@ export class HelperProcess {
     child.stderr?.setEncoding('utf8').on('error', ignore);
     child.stderr?.on('data', (text: string) => {
       if (showsLog) process.stderr.write(text);
-      const earlier = now() - this.#printedAt < SAME_FAILURE ? this.#stderr : '';
-      this.#stderr = (earlier + text).slice(-KEPT_CHARACTERS);
+      this.#stderr = (this.#recentLog + text).slice(-KEPT_CHARACTERS);
       this.#printedAt = now();
     });
     child.on('exit', () => {
@@ -76,8 +75,7 @@ export class HelperProcess {
 
   /** A reason, with the last lines that libcamera has printed. */
   withLog(reason: string): string {
-    const recent = now() - this.#printedAt < SAME_FAILURE ? this.#stderr : '';
-    const lines = stripVTControlCharacters(recent)
+    const lines = stripVTControlCharacters(this.#recentLog)
       .split('\n')
       .map((line) =>
         line
@@ -94,6 +92,10 @@ export class HelperProcess {
   async end(): Promise<void> {
     this.#kill();
     await within(EXIT_MS, this.ended);
+  }
+
+  get #recentLog(): string {
+    return now() - this.#printedAt < SAME_FAILURE ? this.#stderr : '';
   }
 
   #kill(): void {

@@ -1,11 +1,14 @@
 import type { StatedFormat } from '../format/format';
 import type { Mode } from '../format/modes';
 import { videobuf2Traits } from '../kernel/kernel-port';
+import type { EventSource } from '../port/events';
 import type { DeviceInfo } from '../port/info';
-import { type DriverFormatRequest, PLAIN_SCAN, type Port, type Scan } from '../port/port';
+import type { DriverFormatRequest, Port } from '../port/port';
+import { PortWithoutInput } from '../port/without-input';
 import { now } from '../util/clock';
 import { abortError, throwIfAborted, toError, V4l2Error } from '../util/errors';
 import { delay } from '../util/waiting';
+import { warnOfRestart } from '../util/warnings';
 import type { Memory } from '../vb2/memory';
 import { Queue } from '../vb2/queue';
 import type { IoMode } from '../vb2/types';
@@ -27,18 +30,11 @@ const HEALTHY = 30e6;
 /** Failures in a row, with the codes that have been reported. */
 const newSeries = (): { count: number; codes: Set<unknown> } => ({ count: 0, codes: new Set() });
 
-function warnOfRestart(error: Error, { codes }: ReturnType<typeof newSeries>): void {
-  const { code, message } = error as NodeJS.ErrnoException;
-  if (!codes.has(code))
-    process.emitWarning(`restarting the camera: ${message}`, { code: 'VIDEOBUF_RESTART' });
-  codes.add(code);
-}
-
 /** A camera of libcamera's, opened. It has a helper of its own. */
-export class LibcameraPort implements Port<never> {
+export class LibcameraPort extends PortWithoutInput implements Port<never> {
   readonly direction = 'capture';
   readonly traits = { ...videobuf2Traits, keepsRate: true, allocatesAtStart: true };
-  readonly events: LibcameraControls;
+  readonly events: EventSource;
   readonly #settling = new Settling();
   readonly #openedAt = now();
   /** Those of the helpers before this one. */
@@ -52,10 +48,11 @@ export class LibcameraPort implements Port<never> {
     private readonly settings: CameraSettings,
     private readonly configuration: Configuration,
   ) {
-    this.events = controls;
+    super();
+    this.events = controls.events;
     helper.onFailure = (error) => {
       this.#driver?.fail(error);
-      controls.end(error);
+      controls.events.end(error);
     };
   }
 
@@ -110,18 +107,6 @@ export class LibcameraPort implements Port<never> {
     this.configuration.wantedRate = fps;
   }
 
-  async followSignal(): Promise<boolean> {
-    return true;
-  }
-
-  async describeScan(): Promise<Scan> {
-    return PLAIN_SCAN;
-  }
-
-  async lacksSignal(): Promise<boolean> {
-    return false;
-  }
-
   async createQueue(io: IoMode = 'mmap'): Promise<Queue> {
     if (io !== 'mmap') throw this.#ownsMemory();
     const { helper, settings, configuration } = this;
@@ -158,8 +143,13 @@ export class LibcameraPort implements Port<never> {
    */
   async reopen(signal: AbortSignal): Promise<LibcameraPort> {
     const series = now() - this.#openedAt > HEALTHY ? newSeries() : this.#failures;
-    for (let failure = this.helper.failure; ;) {
-      if (failure) warnOfRestart(failure, series);
+    let failure: NodeJS.ErrnoException | undefined = this.helper.failure;
+    for (;;) {
+      const code = failure?.code;
+      if (failure && !series.codes.has(code)) {
+        series.codes.add(code);
+        warnOfRestart(failure);
+      }
       await delay(Math.min(FIRST_DELAY_MS * 2 ** series.count++, MAX_DELAY_MS), signal);
       try {
         const port = await LibcameraPort.open(this.info.path, signal, this.settings);
@@ -174,7 +164,7 @@ export class LibcameraPort implements Port<never> {
   }
 
   async close(error?: Error): Promise<void> {
-    this.controls.end(error);
+    this.controls.events.end(error);
     await this.helper.close();
   }
 

@@ -174,3 +174,14 @@ export function rectanglesOf(sides: readonly number[]): Rectangle[] {
     return { left, top, width, height };
   });
 }
+
+/** A control with some flags set or cleared. They stay in the order of their bits. */
+export function withFlags(
+  control: ControlDescription,
+  changes: Partial<Record<ControlFlag, boolean>>,
+): ControlDescription {
+  return {
+    ...control,
+    flags: controlFlags.filter((flag) => changes[flag] ?? hasFlag(control, flag)),
+  };
+}

@@ -1,17 +1,15 @@
-import { ControlListeners } from '../port/control-listeners';
+import { ControlEvents } from '../port/control-events';
 import {
   type Assignment,
   type ControlDescription,
   type ControlFailure,
-  type ControlFlag,
-  controlFlags,
   type ControlSource,
   type ControlValue,
   hasFlag,
+  withFlags,
   nameOf,
   withDistinctNames,
 } from '../port/controls';
-import type { DeviceEventType, EventListener, EventSource, Unsubscribe } from '../port/events';
 import { V4l2Error } from '../util/errors';
 import { wordsOf } from '../util/labels';
 import type { VirtualControl } from './virtual-device';
@@ -61,12 +59,12 @@ function granted({ type, min, max, step }: ControlDescription, wanted: ControlVa
 }
 
 /** A virtual device's controls, and the events of their changes. */
-export class VirtualControls implements ControlSource, EventSource {
+export class VirtualControls implements ControlSource {
   /** Those that are numbers or switches, by name. */
   readonly values: Record<string, number> = {};
   readonly #controls: ReadonlyMap<number, ModelledControl>;
   readonly #present = new Map<number, ControlValue>();
-  readonly #listeners = new ControlListeners();
+  readonly events = new ControlEvents(() => this.assertOpen());
 
   constructor(
     controls: readonly ModelledControl[],
@@ -102,22 +100,9 @@ export class VirtualControls implements ControlSource, EventSource {
       const before = this.#present.get(control.id);
       const value = granted(control, wanted);
       this.#keep(control, value);
-      if (before !== value) this.#listeners.report(control, value, ['value']);
+      if (before !== value) this.events.report(control, value, ['value']);
       return value;
     });
-  }
-
-  async subscribe(
-    _type: DeviceEventType,
-    listener: EventListener,
-    control?: ControlDescription,
-  ): Promise<Unsubscribe | undefined> {
-    this.assertOpen();
-    return control && this.#listeners.add(control, listener);
-  }
-
-  end(error?: Error): void {
-    this.#listeners.end(error);
   }
 
   #keep({ id, name, type }: ControlDescription, value: ControlValue): void {
@@ -132,9 +117,7 @@ export class VirtualControls implements ControlSource, EventSource {
 
   #asItIs(control: ControlDescription): ControlDescription {
     if (!this.#controls.get(control.id)?.lock) return control;
-    const has = (flag: ControlFlag): boolean =>
-      flag === 'inactive' ? this.#isLocked(control) : hasFlag(control, flag);
-    return { ...control, flags: controlFlags.filter(has) };
+    return withFlags(control, { inactive: this.#isLocked(control) });
   }
 
   #accessError(control: ControlDescription): ControlFailure {

@@ -8,14 +8,10 @@ import { interpretFormat, type StatedFormat } from '../format/format';
 import { isJpeg } from '../format/fourcc';
 import { layOutPlanes, totalSize } from '../format/layout';
 import { type Choice, chooseMode, type Mode, type Range } from '../format/modes';
+import type { EventSource } from '../port/events';
 import type { DeviceInfo } from '../port/info';
-import {
-  type DriverFormatRequest,
-  PLAIN_SCAN,
-  type Port,
-  type PortTraits,
-  type Scan,
-} from '../port/port';
+import type { DriverFormatRequest, Port, PortTraits } from '../port/port';
+import { PortWithoutInput } from '../port/without-input';
 import { V4l2Error } from '../util/errors';
 import { HeapMemory } from '../vb2/heap-memory';
 import type { Memory } from '../vb2/memory';
@@ -32,11 +28,11 @@ const usual = (side: number | Range, size: number): number =>
   typeof side === 'number' ? side : Math.min(Math.max(size, side.min), side.max);
 
 /** A virtual device, opened. */
-export class VirtualPort implements Port<never> {
+export class VirtualPort extends PortWithoutInput implements Port<never> {
   readonly traits: PortTraits;
   readonly info: DeviceInfo;
   readonly controls: VirtualControls;
-  readonly events: VirtualControls;
+  readonly events: EventSource;
   readonly #modes: Mode[];
   #choice: Choice;
   #request: Partial<DriverFormatRequest> = {};
@@ -46,6 +42,7 @@ export class VirtualPort implements Port<never> {
     private readonly device: VirtualDevice,
     readonly direction: 'capture' | 'output',
   ) {
+    super();
     const own = inspectVirtualDevice(device);
     const overrides = profileOverrides.get(device);
     const { modes = own.modes, controls = modelControls(own.controls) } = overrides ?? {};
@@ -69,7 +66,8 @@ export class VirtualPort implements Port<never> {
       height: usual(height, 480),
       fps: fps[0],
     };
-    this.controls = this.events = new VirtualControls(controls, () => this.#assertOpen());
+    this.controls = new VirtualControls(controls, () => this.#assertOpen());
+    this.events = this.controls.events;
     this.info = Object.freeze({
       path: PATH,
       name: device.name ?? 'Virtual device',
@@ -118,18 +116,6 @@ export class VirtualPort implements Port<never> {
     this.#choose(this.#choice, fps);
   }
 
-  async followSignal(): Promise<boolean> {
-    return true;
-  }
-
-  async describeScan(): Promise<Scan> {
-    return PLAIN_SCAN;
-  }
-
-  async lacksSignal(): Promise<boolean> {
-    return false;
-  }
-
   async createQueue(): Promise<Queue> {
     const format = interpretFormat(await this.getFormat());
     const copied = this.direction === 'output' || this.traits.ownClock;
@@ -160,7 +146,7 @@ export class VirtualPort implements Port<never> {
 
   async close(error?: Error): Promise<void> {
     this.#closed = true;
-    this.controls.end(error);
+    this.controls.events.end(error);
   }
 
   #choose({ fourcc, width, height }: Omit<Choice, 'fps'>, fps: number | undefined): void {

@@ -28,20 +28,17 @@ const PROGRAMS = [
 async function fetchLibcameraRoot(release) {
   // Not at the top: the list of steps is read before dist/ is built.
   const { cached, cacheFolder } = require('../../dist/lab/cache');
-  const { isLater, listVersions } = require('../../dist/lab/debian');
+  const { latestOf, listVersions, suitesOf } = require('../../dist/lab/debian');
   const { runProgram, unavailable } = require('../../dist/lab/host');
   const { withLists } = require('../../dist/lab/lists');
   const folder = path.join(cacheFolder(), 'libcamera', release);
   await cached(folder, async (root, scratch) => {
     const quiet = { signal: undefined, onProgress: () => undefined };
     const everywhere = await withLists({ suites: SUITES[release], scratch }, quiet);
-    let latest;
-    for (const offer of await listVersions(['libcamera-dev'], everywhere))
-      if (!latest || (await isLater(offer.version, latest.version, quiet))) latest = offer;
+    const latest = await latestOf(await listVersions(['libcamera-dev'], everywhere), quiet);
     if (!latest) throw unavailable(`the mirror has no libcamera in ${SUITES[release].join(', ')}`);
 
-    const suites = [...new Set([latest.codename.replace(/-.*/, ''), latest.codename])];
-    const { aptOptions = [] } = await withLists({ suites, scratch }, quiet);
+    const { aptOptions = [] } = await withLists({ suites: suitesOf(latest), scratch }, quiet);
     const archives = path.join(scratch, 'archives');
     await mkdir(path.join(archives, 'partial'), { recursive: true });
     const settings = [`Dir::Cache::Archives=${archives}`, 'Debug::NoLocking=true'];

@@ -13,13 +13,18 @@ const failures = new Map<string, number>();
 const busy = (path: string, reason: string): V4l2Error =>
   new V4l2Error('EBUSY', reason, { syscall: 'open', path });
 
+/** The reason for a camera that these processes have locked. One in another namespace is number 0. */
+export async function takenBy(pids: readonly number[]): Promise<string> {
+  const names = await Promise.all(pids.filter((pid) => pid > 0).map(describeProcess));
+  const who = names.length > 0 ? ` (${names.join('; ')})` : '';
+  return `another program has this camera through libcamera${who}`;
+}
+
 async function checkLock(sysfsNode: string, path: string): Promise<void> {
   const siblings = await readdir(`${sysfsNode}/device`).catch(() => []);
   for (const name of siblings.filter((each) => /^media\d+$/.test(each))) {
     const pid = await addon().libcameraLockHolder(`/dev/${name}`);
-    if (pid < 0) continue;
-    const who = pid === 0 ? '' : ` (${await describeProcess(pid)})`;
-    throw busy(path, `another program has this camera through libcamera${who}`);
+    if (pid >= 0) throw busy(path, await takenBy([pid]));
   }
 }
 

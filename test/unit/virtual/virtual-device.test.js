@@ -3,7 +3,7 @@ const { Readable, Writable } = require('node:stream');
 const { pipeline } = require('node:stream/promises');
 const { setImmediate } = require('node:timers/promises');
 const { openCamera, openOutput } = require('videobuf');
-const { VirtualControls } = require('../../../dist/virtual/virtual-controls');
+const { ControlEvents } = require('../../../dist/port/control-events');
 const { VirtualPort } = require('../../../dist/virtual/virtual-port');
 const { closeAfterEach, microseconds, take } = require('../../support/cameras');
 const { waitFor } = require('../../support/wait-for');
@@ -97,7 +97,7 @@ describe('as a camera', () => {
 
   test('a failure that comes with a change of source restarts the stream', async () => {
     let listener, running;
-    jest.spyOn(VirtualControls.prototype, 'subscribe').mockImplementationOnce(async (_, given) => {
+    jest.spyOn(ControlEvents.prototype, 'subscribe').mockImplementationOnce(async (_, given) => {
       listener = given;
       return async () => {};
     });

@@ -1,19 +1,33 @@
 import { now } from '../util/clock';
 import type { ControlDescription, ControlValue } from './controls';
-import type { DeviceEvent, EventListener, Unsubscribe } from './events';
+import type {
+  DeviceEvent,
+  DeviceEventType,
+  EventListener,
+  EventSource,
+  Unsubscribe,
+} from './events';
 
 type Changes = Extract<DeviceEvent, { type: 'control' }>['changes'];
 
-/** The subscribers to controls whose values are kept in this process, where no driver sends events. */
-export class ControlListeners {
+/** The events of controls whose values are kept in this process, where no driver sends events. */
+export class ControlEvents implements EventSource {
   readonly #entries = new Set<{ id: number; listener: EventListener }>();
+
+  constructor(private readonly assertOpen: () => void) {}
 
   get empty(): boolean {
     return this.#entries.size === 0;
   }
 
-  add({ id }: ControlDescription, listener: EventListener): Unsubscribe {
-    const entry = { id, listener };
+  async subscribe(
+    _type: DeviceEventType,
+    listener: EventListener,
+    control?: ControlDescription,
+  ): Promise<Unsubscribe | undefined> {
+    this.assertOpen();
+    if (!control) return undefined;
+    const entry = { id: control.id, listener };
     this.#entries.add(entry);
     return async () => void this.#entries.delete(entry);
   }
