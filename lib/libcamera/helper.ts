@@ -200,7 +200,9 @@ export class Helper {
   }
 
   #tick(): void {
-    this.collect();
+    // The answer may be waiting behind frames. Otherwise they are left to the poll phase, since one
+    // that is handed out here can be followed by the next before other timers have run.
+    if (this.#pending[0]?.ticks === 0) this.collect();
     const [call] = this.#pending;
     if (call) {
       const reason = `libcamera has hung: its helper gave no answer for ${ticksFor(call.name)} s`;
